@@ -7,7 +7,9 @@ the names below, `rck_alloc.testing` and the adapters in `rck_alloc.hosts`.
 from importlib.metadata import version as _version
 
 from rck_alloc.allocators.context import Context
-from rck_alloc.api import assess, backtest, compare, fetch_prices, stress, sweep
+from rck_alloc.api.allocation import allocate
+from rck_alloc.api.backtests import assess, backtest, compare, fetch_prices, stress, sweep
+from rck_alloc.api.results import Comparison, Result, load
 from rck_alloc.data.prices import read_prices
 from rck_alloc.data.rates import read_cash_rate
 from rck_alloc.data.request import PriceRequest
@@ -15,10 +17,15 @@ from rck_alloc.data.sample import sample_prices
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import AllocatorError, InputError, RckError, RckWarning, SolverError
 from rck_alloc.estimators.window import Window
-from rck_alloc.hookspecs import hookimpl
-from rck_alloc.registry import allocator, estimator, load_plugin, price_source, report_section
+from rck_alloc.extension.hooks import hookimpl
+from rck_alloc.extension.registry import (
+    allocator,
+    estimator,
+    load_plugin,
+    price_source,
+    report_section,
+)
 from rck_alloc.report.section import Section
-from rck_alloc.results import Comparison, Result, load
 from rck_alloc.risk.frontier import frontier, tune_to_risk
 from rck_alloc.risk.monte_carlo import simulate_bet
 from rck_alloc.solvers.bet import Bet
@@ -30,7 +37,6 @@ from rck_alloc.solvers.mixture import LognormalMixture
 from rck_alloc.solvers.optimality import check_bet
 from rck_alloc.solvers.scenarios import Scenarios
 from rck_alloc.solvers.stochastic import solve_stochastic
-from rck_alloc.today import allocate
 
 __version__ = _version("rck-alloc")
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc.api import backtest
-from rck_alloc.assembly import assemble
+from rck_alloc.api.backtests import backtest
 from rck_alloc.data.prices import checked
 from rck_alloc.data.sample import sample_prices
 from rck_alloc.errors import AllocatorError, RckWarning
+from rck_alloc.extension.assembly import assemble
 
 __all__ = ["check_allocator"]
 

@@ -3,7 +3,7 @@ from hypothesis import settings
 
 import rck_alloc as ra
 from rck_alloc.cli import main
-from rck_alloc.registry import registry
+from rck_alloc.extension.registry import registry
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

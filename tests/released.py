@@ -1,6 +1,6 @@
 """What a release offers and what it computes.
 
-`python -m tests.released` writes both to tests/data/released.json. Run it only at a release.
+`python -m tests.released` writes both to tests/fixtures/released.json. Run it only at a release.
 """
 
 import inspect
@@ -16,7 +16,7 @@ import rck_alloc as ra
 from rck_alloc.cli.app import app
 from tests.support import ROOT, finite_instance
 
-FILE = ROOT / "tests" / "data" / "released.json"
+FILE = ROOT / "tests" / "fixtures" / "released.json"
 ADAPTERS = {
     "testing": ["check_allocator"],
     "hosts.bt": ["WeighRck"],

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 ROOT = Path(__file__).parents[1]
-INPUTS = ROOT / "tests" / "data" / "inputs"
+INPUTS = ROOT / "tests" / "fixtures" / "inputs"
 LAM = np.log(0.1) / np.log(0.7)
 # Decide on every bar that can be decided on, and trade at once for nothing.
 FRICTIONLESS = {"window": 1, "rebalance": "daily", "lag": 0, "cost_bps": 0}

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.data.test_yahoo import chart, replies  # noqa: F401
 from tests.support import ROOT
-from tests.test_yahoo import chart, replies  # noqa: F401
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import rck_alloc as ra
-from rck_alloc._files import write_atomically
+from rck_alloc._support.files import write_atomically
 from rck_alloc.report import page
 from rck_alloc.report.style import INK, Colours, new_figure
 

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats
+from rck_alloc._support.arrays import Floats
 from rck_alloc.errors import InputError
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.limits import Limits

@@ -8,8 +8,9 @@ import pandas as pd
 import typer
 
 import rck_alloc as ra
+from rck_alloc.api.allocation import Allocation
 from rck_alloc.cli import options
-from rck_alloc.cli.job import build_job, load_plugins
+from rck_alloc.cli.inputs import gather_inputs, load_plugins
 from rck_alloc.cli.options import with_options
 from rck_alloc.cli.output import emit_json, say, show_table, tell
 from rck_alloc.cli.runs import Allocators, Files, Json
@@ -17,9 +18,8 @@ from rck_alloc.data.dates import show
 from rck_alloc.data.holdings import read_outcomes, read_positions
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.errors import unknown
-from rck_alloc.registry import registry
+from rck_alloc.extension.registry import registry
 from rck_alloc.report.tables import formatted, percent, short_percent
-from rck_alloc.today import Allocation
 
 STALE_DAYS = 5
 
@@ -42,14 +42,14 @@ def weights(
     """The allocation for the last date (by default guarded-rck's), and the orders to reach it."""
     # How numbers, dates and text are written applies to all three kinds of file.
     spelling = {name: shared[name] for name in ("decimal", "date_order", "encoding")}
-    job = build_job(files, allocator, shared if files else shared | dict.fromkeys(spelling))
+    inputs = gather_inputs(files, allocator, shared if files else shared | dict.fromkeys(spelling))
     positions = holdings and read_positions(holdings, ReadOptions(**spelling))
     values = ra.read_prices(equity, column=equity_column, **spelling) if equity else None
-    chosen, *others = job.strategies or ["guarded-rck"]
+    chosen, *others = inputs.strategies or ["guarded-rck"]
     if others:
         raise ra.InputError("weights takes one strategy. Choose it with -a NAME.")
     found = ra.allocate(
-        job.prices, chosen, holdings=positions, cash=cash, equity=values, **job.options
+        inputs.prices, chosen, holdings=positions, cash=cash, equity=values, **inputs.options
     )
     if found.age_days > STALE_DAYS:
         tell(f"Warning: the last price is {found.age_days:,} days old.")

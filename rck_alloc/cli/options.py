@@ -12,7 +12,7 @@ from rck_alloc.data.rates import UNITS, read_cash_rate
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import InputError
-from rck_alloc.parts import Typed
+from rck_alloc.extension.parts import Typed
 
 Group = dict[str, tuple[Any, str]]  # by name: the type and the help
 

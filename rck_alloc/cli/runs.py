@@ -7,15 +7,15 @@ from typing import Annotated, Any
 import typer
 
 import rck_alloc as ra
-from rck_alloc import storage
-from rck_alloc._json import plain
-from rck_alloc.assembly import DEFAULT_SWEEP, entries
+from rck_alloc._support.json import plain
+from rck_alloc.api.results import load_comparison
 from rck_alloc.cli import options
-from rck_alloc.cli.job import Job, build_job, load_plugins
+from rck_alloc.cli.inputs import Inputs, gather_inputs, load_plugins
 from rck_alloc.cli.options import with_options
 from rck_alloc.cli.output import emit_json, progress_bars, say, show_table, tell
+from rck_alloc.extension.assembly import DEFAULT_SWEEP, entries
 from rck_alloc.report import sentences, studies, tables
-from rck_alloc.results import load_comparison
+from rck_alloc.storage import runs as storage
 
 Files = Annotated[
     list[Path] | None,
@@ -67,9 +67,11 @@ def backtest(
 ) -> None:
     """Compare allocators on prices, save the run and write its report."""
     storage.check_destination(out)
-    job = build_job(files, allocator, shared)
+    inputs = gather_inputs(files, allocator, shared)
     with progress_bars() as progress:
-        comparison = ra.compare(job.prices, job.strategies, progress=progress, **job.options)
+        comparison = ra.compare(
+            inputs.prices, inputs.strategies, progress=progress, **inputs.options
+        )
     _conclude(comparison, _finish(comparison, out), as_json)
 
 
@@ -107,15 +109,15 @@ def report(
     _conclude(comparison, comparison.report(out or default), as_json)
 
 
-def _study(call: Any, job: Job, out: Path, **own: Any) -> Any:
+def _study(call: Any, inputs: Inputs, out: Path, **own: Any) -> Any:
     with progress_bars() as progress:
         own |= {"checkpoint": out / storage.CELLS, "progress": progress}
-        return call(job.prices, job.strategies, **job.options | own)
+        return call(inputs.prices, inputs.strategies, **inputs.options | own)
 
 
-def _with_study(job: Job, strategies: list[Any], out: Path, **study: Any) -> Path:
+def _with_study(inputs: Inputs, strategies: list[Any], out: Path, **study: Any) -> Path:
     """Save the study with a backtest of its strategies, and any other study of the same data."""
-    comparison = ra.compare(job.prices, strategies, **job.options)
+    comparison = ra.compare(inputs.prices, strategies, **inputs.options)
     kept: dict[str, Any] = {}
     if storage.is_run(out):
         try:
@@ -143,11 +145,13 @@ def stress(
 ) -> None:
     """Rerun whole strategies on resampled histories. Run it again to resume."""
     storage.check_destination(out)
-    job = build_job(files, allocator, shared)
+    inputs = gather_inputs(files, allocator, shared)
     own: dict[str, Any] = {"histories": histories, "block": block, "haircut": haircut}
-    own = job.spec.stress | {name: value for name, value in own.items() if value is not None}
-    done = _study(ra.stress, job, out, **own, workers=workers, scheduler=scheduler)
-    path = _with_study(job, job.strategies or list(done.about["strategies"]), out, stress=done)
+    own = inputs.spec.stress | {name: value for name, value in own.items() if value is not None}
+    done = _study(ra.stress, inputs, out, **own, workers=workers, scheduler=scheduler)
+    path = _with_study(
+        inputs, inputs.strategies or list(done.about["strategies"]), out, stress=done
+    )
     if as_json:
         found = {"summary": done.summary().to_dict("index"), "bounds": done.bounds}
         emit_json(done.about | found | {"failures": done.failures, "report": path})
@@ -177,14 +181,14 @@ def sweep(
 ) -> None:
     """Backtest a grid of settings, and test the early choice on the rest. Resumes like stress."""
     storage.check_destination(out)
-    job = build_job(files, allocator, shared)
-    own: dict[str, Any] = job.spec.sweep | ({} if split is None else {"split": split})
+    inputs = gather_inputs(files, allocator, shared)
+    own: dict[str, Any] = inputs.spec.sweep | ({} if split is None else {"split": split})
     for text in grid or ():
         name, values = options.pair("grid", text, "window=126,252")
         axis = {name.replace("-", "_"): [options.literal(v.strip()) for v in values.split(",")]}
         own["grid"] = own.get("grid", {}) | axis
-    done = _study(ra.sweep, job, out, **own, workers=workers, scheduler=scheduler)
-    path = _with_study(job, _first_cells(job, own.get("grid") or {}, done), out, sweep=done)
+    done = _study(ra.sweep, inputs, out, **own, workers=workers, scheduler=scheduler)
+    path = _with_study(inputs, _first_cells(inputs, own.get("grid") or {}, done), out, sweep=done)
     if as_json:
         found = {"summary": done.summary().to_dict("index"), "cells": done.cells}
         emit_json(done.about | found | {"failures": done.failures, "report": path})
@@ -195,14 +199,14 @@ def sweep(
     say(f"Report: {path}")
 
 
-def _first_cells(job: Job, grid: dict[str, Any], done: Any) -> list[dict[str, Any]]:
+def _first_cells(inputs: Inputs, grid: dict[str, Any], done: Any) -> list[dict[str, Any]]:
     """Each strategy at its first cell that ran, for the report's backtest.
 
     The promise stays the sweep's own, as it is the yardstick.
     """
     listed = {
         name or part: {"allocator": part, **own}
-        for name, part, own in entries(job.strategies or DEFAULT_SWEEP)
+        for name, part, own in entries(inputs.strategies or DEFAULT_SWEEP)
     }
     keys = [key for key in grid if key in done.cells and key not in ("alpha", "beta", "lam")]
     strategies = []

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats
-from rck_alloc._checks import number
+from rck_alloc._support.arrays import Floats
+from rck_alloc._support.checks import number
 from rck_alloc.data.dates import show, years_since_first
 from rck_alloc.data.events import Event
 from rck_alloc.errors import InputError

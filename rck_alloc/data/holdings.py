@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from rck_alloc._checks import number
+from rck_alloc._support.checks import number
 from rck_alloc.data.reader.numbers import is_number
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.plain import read_plain

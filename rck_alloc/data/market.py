@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Flags, Floats, Ints
+from rck_alloc._support.arrays import Flags, Floats, Ints
 from rck_alloc.data.cash import cash_growth
 from rck_alloc.data.dates import show, years_since_first
 from rck_alloc.data.events import Event

@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from rck_alloc._files import write_atomically
+from rck_alloc._support.files import write_atomically
 from rck_alloc.data.dates import show
 from rck_alloc.data.request import PriceRequest
 from rck_alloc.errors import InputError

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rck_alloc._arrays import Floats, Ints
+from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.market import Market
 from rck_alloc.engine.settings import Settings
 from rck_alloc.risk.bound import levels_with

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats, Ints
+from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.allocators.context import Context, as_weights
 from rck_alloc.data.dates import show
 from rck_alloc.data.events import Event

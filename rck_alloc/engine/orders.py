@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Flags, Floats
+from rck_alloc._support.arrays import Flags, Floats
 
 
 def whole_share_orders(

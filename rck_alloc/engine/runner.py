@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats, Ints
+from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.events import Event, event_table
 from rck_alloc.data.market import Market
 from rck_alloc.engine.account import Account

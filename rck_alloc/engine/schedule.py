@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Flags, Ints
+from rck_alloc._support.arrays import Flags, Ints
 from rck_alloc.data.dates import frequency, show
 from rck_alloc.data.market import Market
 from rck_alloc.engine.settings import Settings

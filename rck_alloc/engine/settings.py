@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from rck_alloc._checks import described, flag, number, whole
+from rck_alloc._support.checks import described, flag, number, whole
 from rck_alloc.data.cash import checked_rate
 from rck_alloc.data.dates import moment
 from rck_alloc.errors import InputError, unknown

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rck_alloc._checks import number
+from rck_alloc._support.checks import number
 from rck_alloc.estimators.window import Window, compound
 from rck_alloc.solvers.scenarios import Scenarios
 

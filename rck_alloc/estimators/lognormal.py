@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rck_alloc._arrays import Floats
-from rck_alloc._checks import whole
+from rck_alloc._support.arrays import Floats
+from rck_alloc._support.checks import whole
 from rck_alloc.estimators.window import Window
 from rck_alloc.solvers.mixture import covariance_root
 from rck_alloc.solvers.scenarios import Scenarios

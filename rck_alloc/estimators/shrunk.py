@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rck_alloc._arrays import Floats
-from rck_alloc._checks import number
+from rck_alloc._support.arrays import Floats
+from rck_alloc._support.checks import number
 from rck_alloc.estimators.window import Window
 from rck_alloc.solvers.scenarios import Scenarios
 

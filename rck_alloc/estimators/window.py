@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats
+from rck_alloc._support.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc.assembly import assemble
 from rck_alloc.data.prices import checked, warn
 from rck_alloc.engine.history import History
 from rck_alloc.engine.live_guard import LiveGuard
@@ -15,6 +14,7 @@ from rck_alloc.engine.schedule import period_ends
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
+from rck_alloc.extension.assembly import assemble
 from rck_alloc.solvers.limits import narrowed
 
 _HOSTS_OWN = ("lag", "start", "end", "cash_rate", "delisting_return")

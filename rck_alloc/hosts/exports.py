@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from rck_alloc.api.results import Result
 from rck_alloc.engine.measures import while_solvent
-from rck_alloc.results import Result
 
 
 def to_quantstats(result: Result) -> pd.Series:

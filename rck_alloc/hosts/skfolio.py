@@ -7,7 +7,7 @@ import pandas as pd
 from skfolio.optimization import BaseOptimization
 from sklearn.utils.validation import validate_data
 
-from rck_alloc._checks import whole
+from rck_alloc._support.checks import whole
 from rck_alloc.data.reader.kinds import prices_from_returns
 from rck_alloc.errors import InputError
 from rck_alloc.hosts._adviser import Adviser, hosted

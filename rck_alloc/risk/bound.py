@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rck_alloc._arrays import Floats, Ints
+from rck_alloc._support.arrays import Floats, Ints
 
 LEVELS = (0.9, 0.8, 0.7, 0.6, 0.5)
 

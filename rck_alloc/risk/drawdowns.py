@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats
+from rck_alloc._support.arrays import Floats
 
 
 def underwater(wealth: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._checks import number, whole
+from rck_alloc._support.checks import number, whole
 from rck_alloc.errors import unknown
 from rck_alloc.risk.monte_carlo import Estimate, simulate_bet
 from rck_alloc.solvers import sampling

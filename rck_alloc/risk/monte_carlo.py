@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats
-from rck_alloc._checks import number, whole
+from rck_alloc._support.arrays import Floats
+from rck_alloc._support.checks import number, whole
 from rck_alloc.risk.bound import LEVELS
 from rck_alloc.solvers import sampling
 from rck_alloc.solvers.limits import Limits, region_of

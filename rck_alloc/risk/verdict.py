@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rck_alloc._arrays import Floats, Ints
+from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.risk.bound import breach_counts
 
 WITHIN, CHANCE, BROKEN = "within the bound", "above the bound, within chance", "broken"

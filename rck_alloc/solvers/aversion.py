@@ -2,7 +2,7 @@
 
 import math
 
-from rck_alloc._checks import number
+from rck_alloc._support.checks import number
 from rck_alloc.errors import InputError
 
 ALPHA, BETA = 0.7, 0.1

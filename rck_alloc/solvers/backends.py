@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats
+from rck_alloc._support.arrays import Floats
 from rck_alloc.errors import InputError, RckError, SolverError, unknown
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.certificate import RISK_TOLERANCE, growth_and_risk

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from rck_alloc._arrays import Floats
+from rck_alloc._support.arrays import Floats
 from rck_alloc.solvers.limits import Limits
 
 

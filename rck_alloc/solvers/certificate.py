@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rck_alloc._arrays import Floats
+from rck_alloc._support.arrays import Floats
 from rck_alloc.errors import SolverError
 from rck_alloc.solvers.region import Region
 

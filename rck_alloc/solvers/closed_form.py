@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._checks import number
+from rck_alloc._support.checks import number
 from rck_alloc.errors import InputError
 from rck_alloc.solvers.aversion import risk_aversion
 from rck_alloc.solvers.bet import Bet

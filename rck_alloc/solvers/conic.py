@@ -11,7 +11,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from rck_alloc._arrays import Floats
+from rck_alloc._support.arrays import Floats
 from rck_alloc.errors import InputError, SolverError
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.certificate import strain_and_tangents, tangent_gap

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from rck_alloc._checks import number
+from rck_alloc._support.checks import number
 from rck_alloc.solvers.aversion import risk_aversion
 from rck_alloc.solvers.backends import restated, solve_arrays
 from rck_alloc.solvers.bet import Bet

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats
-from rck_alloc._checks import flag, number
+from rck_alloc._support.arrays import Floats
+from rck_alloc._support.checks import flag, number
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.region import Region
 

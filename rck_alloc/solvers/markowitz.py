@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rck_alloc._checks import number
+from rck_alloc._support.checks import number
 from rck_alloc.errors import InputError
 from rck_alloc.solvers.backends import conic_solvers, native_quadratic, restated
 from rck_alloc.solvers.bet import Bet

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats
-from rck_alloc._checks import number, whole
+from rck_alloc._support.arrays import Floats
+from rck_alloc._support.checks import number, whole
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers import sampling
 from rck_alloc.solvers.aversion import risk_aversion

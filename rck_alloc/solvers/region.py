@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rck_alloc._arrays import Floats
+from rck_alloc._support.arrays import Floats
 
 SLACK = 1e-9  # rounding allowed on any limit, as a share of wealth
 

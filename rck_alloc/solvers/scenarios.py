@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats
+from rck_alloc._support.arrays import Floats
 from rck_alloc.errors import InputError
 
 # If no gross return is above this, every outcome loses 75% on every asset: a likely mix-up.

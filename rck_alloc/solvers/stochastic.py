@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rck_alloc._arrays import Floats
-from rck_alloc._checks import flag, number, whole
+from rck_alloc._support.arrays import Floats
+from rck_alloc._support.checks import flag, number, whole
 from rck_alloc.solvers import sampling
 from rck_alloc.solvers.aversion import risk_aversion
 from rck_alloc.solvers.backends import qrck_from_moments

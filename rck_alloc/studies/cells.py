@@ -14,14 +14,14 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Protocol
 
-from rck_alloc._checks import whole
+from rck_alloc._support.checks import whole
 from rck_alloc.engine.runner import Progress
 from rck_alloc.errors import InputError, RckError, RckWarning
 
 Outcome = tuple[int, Any, str | None]  # the cell, its result in JSON types, or why it failed
 
 
-class Job(Protocol):
+class CellRunner(Protocol):
     def __call__(self, cell: int) -> Any: ...
 
 
@@ -36,7 +36,7 @@ class Execution:
 
 
 def run_cells(
-    job: Job, count: int, label: str, identity: str, execution: Execution
+    job: CellRunner, count: int, label: str, identity: str, execution: Execution
 ) -> tuple[dict[int, Any], dict[int, str]]:
     """Results and failures by cell. `identity` must change whenever the results could."""
     journal = _Journal(execution.checkpoint, label, identity)
@@ -94,7 +94,7 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
-def _attempt(job: Job, cell: int) -> Outcome:
+def _attempt(job: CellRunner, cell: int) -> Outcome:
     # One thread for each cell: no oversubscription, and the same sums on any number of workers.
     try:
         with _thread_pools().limit(limits=1):
@@ -103,7 +103,7 @@ def _attempt(job: Job, cell: int) -> Outcome:
         return cell, None, str(error) if isinstance(error, RckError) else repr(error)
 
 
-_unpacked: dict[str, Job] = {}
+_unpacked: dict[str, CellRunner] = {}
 
 
 def _attempt_packed(key: str, packed: bytes | Path, cell: int) -> Outcome:
@@ -120,7 +120,7 @@ def _attempt_packed(key: str, packed: bytes | Path, cell: int) -> Outcome:
     return _attempt(job, cell)
 
 
-def _outcomes(job: Job, cells: list[int], execution: Execution) -> Any:
+def _outcomes(job: CellRunner, cells: list[int], execution: Execution) -> Any:
     import cloudpickle
     import joblib
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._json import plain
+from rck_alloc._support.json import plain
 from rck_alloc.engine.strategy import Strategy
 
 

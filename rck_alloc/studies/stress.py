@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats, Ints
-from rck_alloc._checks import number, whole
-from rck_alloc._json import plain
+from rck_alloc._support.arrays import Floats, Ints
+from rck_alloc._support.checks import number, whole
+from rck_alloc._support.json import plain
 from rck_alloc.data.dates import show, years_since_first
 from rck_alloc.data.market import Market, build_market
 from rck_alloc.data.prices import Checked, warn
@@ -70,7 +70,7 @@ def stationary_rows(rng: np.random.Generator, pool: int, count: int, block: floa
 
 
 @dataclass(frozen=True, eq=False)
-class _Job:
+class _HistoryRunner:
     strategies: list[Strategy]
     bars: list[Ints]
     blank: Market  # the real calendar, with every asset listed throughout
@@ -143,7 +143,10 @@ def run_stress(
     )
     blank = build_market(flat.prices, 0.0, 0, 0.0)
     bars = [decision_bars(blank, strategy.settings) for strategy in runs]
-    job, options = _Job(runs, bars, blank, pool, block, seed), {"block": block, "haircut": haircut}
+    job, options = (
+        _HistoryRunner(runs, bars, blank, pool, block, seed),
+        {"block": block, "haircut": haircut},
+    )
     same = identity(strategies, data.about["sha256"], options)
     results, failures = run_cells(job, histories, "stress", same, execution)
     tables = [

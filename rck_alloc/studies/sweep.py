@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from rck_alloc._checks import number
-from rck_alloc._json import plain
+from rck_alloc._support.checks import number
+from rck_alloc._support.json import plain
 from rck_alloc.data.prices import Checked
 from rck_alloc.engine.alignment import Markets, starting
 from rck_alloc.engine.measures import yearly_growth
@@ -67,7 +67,7 @@ def _choice(cells: pd.DataFrame, part: str) -> pd.Series:
 
 
 @dataclass(frozen=True, eq=False)
-class _Job:
+class _GridRunner:
     strategies: list[Strategy]
     markets: Markets
     start: pd.Timestamp
@@ -128,7 +128,7 @@ def run_sweep(
     dates = dates[dates >= start]
     if not 0 < (middle := int(split * (len(dates) - 1))) < len(dates) - 1:
         raise InputError(f"split={split:g} leaves one part of the {len(dates)} bars empty.")
-    job = _Job(strategies, Markets(data.prices), start, dates[middle], yardstick)
+    job = _GridRunner(strategies, Markets(data.prices), start, dates[middle], yardstick)
     about = {"start": start, "middle": dates[middle], "end": dates[-1], "data": data.about}
     about = plain(about | {"alpha": yardstick.alpha, "lam": yardstick.lam})
     results, failures = run_cells(job, len(cells), "sweep", identity(strategies, about), execution)

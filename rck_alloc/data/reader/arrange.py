@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats, Ints
+from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.dates import show
 from rck_alloc.data.reader.files import check_cells
 from rck_alloc.data.reader.layout import Layout

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats
+from rck_alloc._support.arrays import Floats
 from rck_alloc.data.dates import frequency, show
 from rck_alloc.data.reader.options import option
 from rck_alloc.errors import InputError

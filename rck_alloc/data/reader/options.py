@@ -3,7 +3,7 @@
 import codecs
 from dataclasses import dataclass
 
-from rck_alloc._checks import described
+from rck_alloc._support.checks import described
 from rck_alloc.errors import InputError, unknown
 
 _CHOICES = {

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats, Ints
+from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.reader.numbers import decimal_mark, is_missing, parse_number
 from rck_alloc.data.reader.options import option
 from rck_alloc.errors import InputError

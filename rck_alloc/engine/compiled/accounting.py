@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from rck_alloc._arrays import Flags, Floats, Ints
-from rck_alloc._jit import FLAG, FLOAT, INT, array, entry, inner, record
+from rck_alloc._support.arrays import Flags, Floats, Ints
+from rck_alloc._support.jit import FLAG, FLOAT, INT, array, entry, inner, record
 from rck_alloc.engine.compiled.guard import NO_ORDER, committed, exposure_cap, guarded_order
 from rck_alloc.engine.compiled.ledger import LEDGER, Ledger, record_entry
 

@@ -2,8 +2,8 @@
 
 import math
 
-from rck_alloc._arrays import Floats
-from rck_alloc._jit import inner
+from rck_alloc._support.arrays import Floats
+from rck_alloc._support.jit import inner
 
 NO_ORDER = -1.0
 # Shares of the cap. Trimming early keeps an ordinary fall from forcing a full exit.

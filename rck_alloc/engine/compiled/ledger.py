@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rck_alloc._arrays import Floats, Ints
-from rck_alloc._jit import FLOAT, INT, array, inner, record
+from rck_alloc._support.arrays import Floats, Ints
+from rck_alloc._support.jit import FLOAT, INT, array, inner, record
 
 # The heaps, and the states of an entry. OPEN holds every entry that has not breached.
 SPARE, KEPT, OPEN = 0, 1, 2

@@ -1,6 +1,6 @@
 """The guard's two steps as entry points, for accounts that are kept elsewhere."""
 
-from rck_alloc._jit import FLAG, FLOAT, INT, entry
+from rck_alloc._support.jit import FLAG, FLOAT, INT, entry
 from rck_alloc.engine.compiled.guard import exposure_cap, guarded_order
 from rck_alloc.engine.compiled.ledger import LEDGER, Ledger, record_entry
 

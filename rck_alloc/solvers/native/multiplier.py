@@ -2,7 +2,7 @@
 
 import math
 
-from rck_alloc._jit import inner, summing
+from rck_alloc._support.jit import inner, summing
 from rck_alloc.solvers.native.utility import Point, Problem, dot, fill
 
 # The search aims this far inside the constraint, relative to E|strain|, to clear rounding.

@@ -6,8 +6,8 @@ promising others. The rest enter only through the gradient.
 
 import math
 
-from rck_alloc._arrays import Ints
-from rck_alloc._jit import inner
+from rck_alloc._support.arrays import Ints
+from rck_alloc._support.jit import inner
 from rck_alloc.solvers.native.quadratic import Model, newton_move, solve_model
 from rck_alloc.solvers.native.utility import (
     Point,

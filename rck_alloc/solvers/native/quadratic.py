@@ -8,8 +8,8 @@ the other free variables is updated as they come and go.
 import math
 from typing import NamedTuple
 
-from rck_alloc._arrays import Floats, Ints
-from rck_alloc._jit import inner
+from rck_alloc._support.arrays import Floats, Ints
+from rck_alloc._support.jit import inner
 
 # Duplicate or collinear assets give flat directions. This much curvature, relative to the
 # diagonal, keeps the factor regular and still lets the step run on to a bound.

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from rck_alloc._arrays import Floats
-from rck_alloc._jit import FLAG, FLOAT, array, entry, inner
+from rck_alloc._support.arrays import Floats
+from rck_alloc._support.jit import FLAG, FLOAT, array, entry, inner
 from rck_alloc.solvers.native.multiplier import FOUND, NEW_SEARCH, go_to_cash, next_multiplier
 from rck_alloc.solvers.native.newton import linear_gap, maximise
 from rck_alloc.solvers.native.quadratic import Model

@@ -10,8 +10,8 @@ E[gain - (nu / lam) strain], where nu = kappa lam and
 import math
 from typing import NamedTuple
 
-from rck_alloc._arrays import Floats
-from rck_alloc._jit import inner, summing
+from rck_alloc._support.arrays import Floats
+from rck_alloc._support.jit import inner, summing
 
 # exp() of this is far above any feasible strain, and its square is still finite.
 MAX_EXPONENT = 300.0

@@ -8,15 +8,15 @@ from typing import Any
 import pandas as pd
 
 import rck_alloc as ra
-from rck_alloc.assembly import merged
 from rck_alloc.cli import options
 from rck_alloc.cli.output import tell
 from rck_alloc.cli.spec import Spec, read_spec
 from rck_alloc.data.prices import SOURCE, describe
+from rck_alloc.extension.assembly import merged
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class Inputs:
     prices: pd.DataFrame
     strategies: list[Any] | None
     options: dict[str, Any]
@@ -28,9 +28,9 @@ def load_plugins(shared: Mapping[str, Any], *more: Path) -> None:
         ra.load_plugin(path)
 
 
-def build_job(
+def gather_inputs(
     files: list[Path] | None, allocators: list[str] | None, shared: Mapping[str, Any]
-) -> Job:
+) -> Inputs:
     """Options override a spec's [settings] and [data], but not a strategy's own keys."""
     files, spec = list(files or ()), Spec()
     if any(path.suffix.lower() == ".toml" for path in files):
@@ -55,7 +55,7 @@ def build_job(
     data = spec.data | options.given(shared, options.DOWNLOADS | options.FILES)
     prices = _prices(files or data.pop("files", []), data, chosen.get("end"))
     chosen |= {"limits": ra.Limits(**limits)} if limits else {}
-    return Job(prices, strategies or None, chosen, spec)
+    return Inputs(prices, strategies or None, chosen, spec)
 
 
 def _prices(files: list[Path], data: dict[str, Any], end: Any) -> pd.DataFrame:

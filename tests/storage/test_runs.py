@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 import rck_alloc as ra
-from rck_alloc import storage
-from rck_alloc._json import plain
+from rck_alloc._support.json import plain
+from rck_alloc.storage import runs as storage
 from tests.support import ROOT
 
-FORMAT_1 = ROOT / "tests" / "data" / "run-format-1"
+FORMAT_1 = ROOT / "tests" / "fixtures" / "run-format-1"
 NAMES = ["=1+1", "<script>", "NA", "0700", "'quoted'"]
 
 

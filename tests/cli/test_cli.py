@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import rck_alloc as ra
-from rck_alloc.assembly import DEFAULT_COMPARISON
+from rck_alloc.extension.assembly import DEFAULT_COMPARISON
 from tests.support import INPUTS, ROOT, prices_of
 
 

@@ -68,7 +68,9 @@ def test_a_cell_may_run_again_but_a_name_is_not_shared(sample):
     for share in (0.1, 0.2):
         ra.allocator("mine")(lambda context, share=share: {"KO": share})
     assert ra.backtest(sample, "mine", start="2022").targets.KO.max() == 0.2
-    with pytest.raises(ra.InputError, match=r"built in and tests\.test_plugins\.Creeping"):
+    with pytest.raises(
+        ra.InputError, match=r"built in and tests\.extension\.test_plugins\.Creeping"
+    ):
         ra.allocator("rck")(Creeping)
     with pytest.raises(ra.InputError, match="Did you mean 'guarded-rck'"):
         ra.backtest(sample, "guarded_rck")

@@ -6,7 +6,7 @@ from sklearn.covariance import ledoit_wolf
 import rck_alloc as ra
 from benchmarks.peers import random_returns
 from rck_alloc.estimators import historical, lognormal, shrunk
-from rck_alloc.registry import ESTIMATOR, registry
+from rck_alloc.extension.registry import ESTIMATOR, registry
 
 RETURNS = random_returns(1000, 4)
 

@@ -1,9 +1,9 @@
 """The package's own parts, offered through the same hooks as anyone's."""
 
-from rck_alloc.allocators import builtin as allocators
+from rck_alloc.allocators import standard as allocators
 from rck_alloc.data.yahoo import yahoo
 from rck_alloc.estimators import historical, lognormal, shrunk
-from rck_alloc.hookspecs import Parts, hookimpl
+from rck_alloc.extension.hooks import Parts, hookimpl
 
 
 @hookimpl

@@ -9,15 +9,15 @@ from typing import Any
 
 import pandas as pd
 
-from rck_alloc import storage
-from rck_alloc._files import write_atomically
+from rck_alloc._support.files import write_atomically
 from rck_alloc.data.dates import show
 from rck_alloc.engine.assessed import Assessed
 from rck_alloc.errors import InputError, RckWarning, unknown
-from rck_alloc.registry import SECTION, registry
+from rck_alloc.extension.registry import SECTION, registry
 from rck_alloc.report import backtest, figures, page, studies, tables
 from rck_alloc.report.section import Section
 from rck_alloc.report.style import Colours
+from rck_alloc.storage import runs as storage
 from rck_alloc.studies.stress import StressTest
 from rck_alloc.studies.sweep import Sweep
 

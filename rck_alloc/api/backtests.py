@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from rck_alloc import assembly
+from rck_alloc.api.results import Comparison, PathLike, Result, StressResult, SweepResult, recast
 from rck_alloc.data.dates import moment
 from rck_alloc.data.prices import announced, checked, warn
 from rck_alloc.data.request import PriceRequest
@@ -15,8 +15,8 @@ from rck_alloc.engine.runner import Progress, run
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
-from rck_alloc.registry import SOURCE, registry
-from rck_alloc.results import Comparison, PathLike, Result, StressResult, SweepResult, recast
+from rck_alloc.extension import assembly
+from rck_alloc.extension.registry import SOURCE, registry
 from rck_alloc.studies.cells import Execution
 from rck_alloc.studies.stress import run_stress
 from rck_alloc.studies.sweep import run_sweep

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._arrays import Floats
-from rck_alloc.assembly import assemble
+from rck_alloc._support.arrays import Floats
 from rck_alloc.data.dates import frequency, show, years_since_first
 from rck_alloc.data.holdings import checked_holdings
 from rck_alloc.data.market import Market
@@ -23,6 +22,7 @@ from rck_alloc.engine.schedule import all_decision_bars
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
+from rck_alloc.extension.assembly import assemble
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.certificate import growth_and_risk
 from rck_alloc.solvers.limits import region_of

@@ -20,9 +20,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._files import write_atomically
-from rck_alloc._json import dumps, plain
-from rck_alloc._tables import column_kinds, from_csv, to_csv
+from rck_alloc._support.csv import column_kinds, from_csv, to_csv
+from rck_alloc._support.files import write_atomically
+from rck_alloc._support.json import dumps, plain
 from rck_alloc.engine.record import Record
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import InputError

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from rck_alloc._arrays import Floats
+from rck_alloc._support.arrays import Floats
 from rck_alloc.allocators.context import Context
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.kelly import solve_fractional_kelly, solve_kelly, solve_qrck, solve_rck

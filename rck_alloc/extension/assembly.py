@@ -10,7 +10,7 @@ from typing import Any
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError, RckWarning, unknown
-from rck_alloc.registry import ALLOCATOR, ESTIMATOR, registry
+from rck_alloc.extension.registry import ALLOCATOR, ESTIMATOR, registry
 from rck_alloc.solvers.limits import Limits
 
 SETTINGS = tuple(field.name for field in fields(Settings))

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import rck_alloc as ra
 from rck_alloc.engine.orders import whole_share_orders
+from tests.extension.test_plugins import Creeping
 from tests.support import constant, prices_of
-from tests.test_plugins import Creeping
 
 
 @pytest.mark.parametrize("allocator", ["rck", "guarded-rck"])

@@ -14,9 +14,9 @@ from typing import Any
 import cloudpickle
 import pluggy
 
-from rck_alloc import builtin, hookspecs
 from rck_alloc.errors import InputError, RckWarning, unknown
-from rck_alloc.parts import Part
+from rck_alloc.extension import built_ins, hooks
+from rck_alloc.extension.parts import Part
 
 ALLOCATOR, ESTIMATOR, SOURCE, SECTION = "allocator", "estimator", "price source", "report section"
 HOOKS = {
@@ -34,12 +34,12 @@ class Registry:
         self._parts: list[Part] = []
         self._origin: str | None = None  # of the plugin being imported
         self._discovered = False
-        self._collect(builtin, "built in")
+        self._collect(built_ins, "built in")
 
     def _collect(self, plugin: object, origin: str) -> None:
         # One manager for each plugin: a hook that raises must not take the others with it.
-        manager = pluggy.PluginManager(hookspecs.PROJECT)
-        manager.add_hookspecs(hookspecs)
+        manager = pluggy.PluginManager(hooks.PROJECT)
+        manager.add_hookspecs(hooks)
         manager.register(plugin)
         manager.check_pending()
         for kind, hook in HOOKS.items():
@@ -64,7 +64,7 @@ class Registry:
     def _discover(self) -> None:
         if not self._discovered:
             self._discovered = True
-            for point in entry_points(group=hookspecs.PROJECT):
+            for point in entry_points(group=hooks.PROJECT):
                 package = f"{point.dist.name} {point.dist.version}" if point.dist else point.name
                 origin = f"{package} ({point.value})"
                 with self._loading(origin):

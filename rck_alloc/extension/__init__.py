@@ -1,0 +1,1 @@
+"""Plugins: from names and options to a strategy that the engine can run."""
