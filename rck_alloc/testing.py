@@ -1,12 +1,13 @@
 """Checks that the author of an allocator can run in their own tests."""
 
 import warnings
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from rck_alloc.api.backtests import backtest
+from rck_alloc.api.options import NameOrCallable, Options, Prices
 from rck_alloc.data.prices import checked
 from rck_alloc.data.sample import sample_prices
 from rck_alloc.errors import AllocatorError, RckWarning
@@ -15,7 +16,9 @@ from rck_alloc.extension.assembly import assemble
 __all__ = ["check_allocator"]
 
 
-def check_allocator(allocator: Any, prices: Any = None, **options: Any) -> None:
+def check_allocator(
+    allocator: NameOrCallable, prices: Prices | None = None, **options: Unpack[Options]
+) -> None:
     """Raise an AssertionError that names the first check that `allocator` fails.
 
     The checks: its weights are valid; a second run repeats the first; it copes with assets that
@@ -48,7 +51,8 @@ def _check_look_ahead(
 ) -> None:
     """Later prices get large shocks, once with each sign, so that any use of them shows."""
     original, rng, dates = prices.copy(), np.random.default_rng(0), prices.index.tz_localize(None)
-    for cut in first.index[np.unique(np.linspace(0, max(len(first) - 2, 0), 4).astype(int))]:
+    places = np.unique(np.linspace(0, max(len(first) - 2, 0), 4).astype(int))
+    for cut in first.index[places[: len(first)]]:  # one that always holds has no targets
         later = np.flatnonzero(dates.normalize() > cut if cut == cut.normalize() else dates > cut)
         shocks = rng.normal(0, 0.02, (len(later), prices.shape[1]))
         shocks[:1] += rng.permutation(np.linspace(0.3, -0.3, prices.shape[1]))

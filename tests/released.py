@@ -52,7 +52,7 @@ def surface():
         found[name] = {}
         if not inspect.isclass(value):
             found[name] = arguments(value) if inspect.isfunction(value) else {}
-        elif not issubclass(value, Exception):
+        elif not issubclass(value, Exception | dict):
             found[name] = {} if value is ra.Context else arguments(value)
             own = [base for base in value.__mro__ if base.__module__.startswith("rck_alloc")]
             for member in {m for base in own for m in vars(base) if not m.startswith("_")}:

@@ -19,5 +19,10 @@ def test_every_name_argument_and_flag_stays():
 def test_every_figure_stays():
     now = released.figures()
     for name, pinned in PINNED["figures"].items():
-        found = {key: now[name].get(key) for key in pinned}
-        assert found == pytest.approx(pinned, rel=1e-6, abs=1e-9, nan_ok=True), name
+        for key, value in pinned.items():
+            near = (
+                pytest.approx(value, rel=1e-6, abs=1e-9, nan_ok=True)
+                if type(value) is float
+                else value
+            )
+            assert now[name].get(key) == near, (name, key)

@@ -1,18 +1,23 @@
 """Numba set-up for the hot loops. Importing this module loads Numba, so import it late."""
 
-import hashlib
 import inspect
 import logging
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import numba
 from numba.core import event
 
+from rck_alloc._support.arrays import Flags, Floats, Ints, Struct, dtype_of
+from rck_alloc._support.sources import digest_with_imports
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 FLOAT, INT, FLAG = numba.float64, numba.int64, numba.boolean
+
+_ITEMS: dict[Any, Any] = {Floats: FLOAT, Ints: INT, Flags: FLAG}
+_SCALARS: dict[Any, Any] = {float: FLOAT, int: INT, bool: FLAG}
 
 _log = logging.getLogger("rck_alloc")
 # NumPy's error model drops the zero test on division, which lets loops vectorise.
@@ -30,9 +35,19 @@ def array(item: Any, dimensions: int, layout: str = "C", *, readonly: bool = Fal
     return numba.types.Array(item, dimensions, layout, readonly=readonly)
 
 
-def record(cls: type, *fields: Any) -> Any:
-    """A NamedTuple type for a signature."""
-    return numba.types.NamedTuple(fields, cls)
+def _type_of(annotation: Any) -> Any:
+    """Numba's type for a number, an array, a Struct, or a NamedTuple of those."""
+    if get_origin(annotation) is Annotated:
+        kind, dimensions = get_args(annotation)
+        return array(_ITEMS[kind], dimensions)
+    if annotation in _ITEMS:
+        return array(_ITEMS[annotation], 1)
+    if annotation in _SCALARS:
+        return _SCALARS[annotation]
+    if issubclass(annotation, Struct):
+        return numba.from_dtype(dtype_of(annotation))
+    fields = [_type_of(each) for each in annotation.__annotations__.values()]
+    return numba.types.BaseTuple.from_types(fields, annotation)
 
 
 def inner(function: F) -> F:
@@ -60,16 +75,19 @@ class _Announcer(event.Listener):
 
 
 def entry(*signature: Any, allocates: bool = True) -> Callable[[F], F]:
-    """Compile a function that Python calls, now, or load it from the cache on disk."""
+    """Compile a function that Python calls, now, or load it from the cache on disk.
+
+    Without a signature, its annotations give one.
+    """
 
     def decorate(function: F) -> F:
+        parameters = inspect.signature(function).parameters.values()
+        types = signature or tuple(_type_of(each.annotation) for each in parameters)
         # Numba checks only the entry's own file for changes. Naming the cache after every
-        # source in the folder keeps an upgrade from running the old code of a callee.
-        sources = sorted(Path(inspect.getfile(function)).parent.glob("*.py"))
-        digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources))
-        function.__qualname__ += "_" + digest.hexdigest()[:10]
+        # source that it imports keeps an upgrade from running the old code of a callee.
+        function.__qualname__ += "_" + digest_with_imports(Path(inspect.getfile(function)))[:10]
         with event.install_listener("numba:compile", _Announcer()):
             options = _INNER | {"no_cpython_wrapper": False, "_nrt": allocates}
-            return numba.njit(signature, cache=True, nogil=True, **options)(function)
+            return numba.njit(types, cache=True, nogil=True, **options)(function)
 
     return decorate

@@ -1,8 +1,9 @@
 """What an allocator is given, and how its answer is read."""
 
 from collections.abc import Mapping
+from enum import Enum
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Final, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,15 @@ from rck_alloc.errors import InputError
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.limits import Limits
 from rck_alloc.solvers.scenarios import Scenarios
+
+
+class Hold(Enum):
+    """The type of `HOLD`, the answer of an allocator that wants no trade at this decision."""
+
+    HOLD = "HOLD"
+
+
+HOLD: Final = Hold.HOLD
 
 
 class Past(Protocol):
@@ -24,6 +34,7 @@ class Past(Protocol):
     def prices(self) -> pd.DataFrame: ...
     def scenarios(self) -> Scenarios: ...
     def held(self) -> Floats: ...
+    def wealth(self) -> pd.Series: ...
     def limits(self) -> Limits: ...
     def seed(self) -> tuple[int, ...]: ...
 
@@ -58,6 +69,11 @@ class Context:
         """The risky weights held now, before this decision is traded."""
         return pd.Series(self._past.held(), index=self.assets, name="held")
 
+    @cached_property
+    def wealth(self) -> pd.Series:
+        """The value of one unit of the account by date, from 1 at its start to now."""
+        return self._past.wealth().rename("wealth")
+
     @property
     def lam(self) -> float:
         """The run's risk aversion, log β / log α."""
@@ -80,7 +96,7 @@ def as_weights(answer: Any, assets: pd.Index) -> Floats:
         labelled = answer.assets is not None and not answer.assets.equals(assets)
         answer = answer.weights if labelled else answer.values
     if answer is None:
-        raise InputError("it returned None. Return weights, or {} for all cash")
+        raise InputError("it returned None. Return weights, {} for all cash, or HOLD")
     try:
         if not isinstance(answer, Mapping | pd.Series):
             weights = np.asarray(answer, dtype=np.float64)

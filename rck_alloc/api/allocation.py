@@ -1,32 +1,32 @@
-"""The allocation for the last date, and the orders that reach it."""
+"""What to hold on one date, and the orders that reach it."""
 
-import inspect
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats
-from rck_alloc.data.dates import frequency, show, years_since_first
+from rck_alloc._support.by_asset import checked_by_asset, for_each_asset
+from rck_alloc.data.dates import show, years_since_first
 from rck_alloc.data.holdings import checked_holdings
 from rck_alloc.data.market import Market
-from rck_alloc.data.prices import REBASED, checked
-from rck_alloc.engine.curves import curve_records
-from rck_alloc.engine.history import History
-from rck_alloc.engine.live_guard import LiveGuard
-from rck_alloc.engine.orders import order_table, whole_share_orders
-from rck_alloc.engine.runner import simulate
-from rck_alloc.engine.schedule import all_decision_bars
+from rck_alloc.data.prices import Checked
+from rck_alloc.engine.costs import cost_rate
+from rck_alloc.engine.decider import AccountView, Decider
+from rck_alloc.engine.orders import DUST, Positions, Quotes, orders_toward
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
-from rck_alloc.extension.assembly import assemble
+from rck_alloc.extension.assembly import assemble, refuse_unused
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.certificate import growth_and_risk
 from rck_alloc.solvers.limits import region_of
 from rck_alloc.solvers.scenarios import unpack
+
+# Shares of wealth by which rounding may miss one weight, and all together, without a notice.
+FAR_IN_ONE, FAR_IN_ALL = 0.02, 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,16 +36,20 @@ class Allocation:
     Attributes:
         strategy, date: The allocator's name, and that date.
         age_days: Days from it to today.
-        targets: The allocator's weights: that date's row of a backtest's `targets`.
+        targets: The allocator's latest weights: a row of a backtest's `targets`.
         weights, cash: What to hold. The guard may have scaled the targets down.
         growth: The yearly growth over cash of `weights`, if the estimator's scenarios are right.
         risk: Their E x^-λ on those scenarios.
-        binds: Whether the risk constraint holds the targets back; None if there is none.
+        binds: Whether the risk constraint holds the targets back; None if there is none, or no
+            decision on this date.
         floor: The guard's floor as a share of today's wealth; None without the guard.
         orders: By asset: signed `shares`, `price`, `value` and `shares_after`.
-            None without holdings.
+            None from `allocate` without holdings.
         cash_after: The account's cash after those orders and their costs.
         notices: What was assumed, and what could not be done.
+        trade_today, reason: Whether to place orders now, and why or why not.
+        next_decision: When an account's allocator is next asked. The guard may act on any bar.
+        balance: The money in the account, if it is known.
     """
 
     strategy: str
@@ -61,80 +65,124 @@ class Allocation:
     orders: pd.DataFrame | None
     cash_after: float | None
     notices: tuple[str, ...]
+    trade_today: bool = True
+    reason: str = "rebalance now"
+    next_decision: pd.Timestamp | None = None
+    balance: float | None = None
+
+    @property
+    def headline(self) -> str:
+        """Whether to trade and why, in one line."""
+        verb = "Trade today" if self.trade_today else "No trade today"
+        return f"{verb}: {self.reason} ({self.strategy}, at the close of {show(self.date)})."
 
 
-def allocate(
-    prices: Any,
-    allocator: Any = "guarded-rck",
-    *,
-    holdings: Any = None,
-    cash: float | None = None,
-    equity: Any = None,
-    **options: Any,
-) -> Allocation:
-    """Decide as a backtest would on the last date of the prices.
+def days_since(date: pd.Timestamp) -> int:
+    return int((pd.Timestamp.now().normalize() - date.normalize()).days)
 
-    Args:
-        holdings: Shares by asset, as a dict, a Series or a file, with `cash` as one entry.
-        cash: The account's cash, if `holdings` does not give it.
-        equity: For the guard: the account's value by date up to today, free of deposits and
-            withdrawals, as a Series or a file. Without it, the account is taken to be new.
-        prices, allocator, **options: As for `backtest`.
-    """
-    data, strategy = checked(prices), assemble([allocator], options)[0]
-    market, settings = strategy.market(data.prices), strategy.settings
-    notices: list[str] = []
-    if market.age[-1].max() < settings.min_window:
-        raise InputError(
-            f"Too little history: {max(market.age[-1].max(), 0)} returns, and {strategy.name} "
-            f"needs {settings.min_window}. Give more data, or a smaller window or min_window."
-        )
-    account, held = None, np.zeros(len(market.assets))
-    if holdings is not None or cash is not None:
-        if getattr(prices, "attrs", {}).get(REBASED):
-            raise InputError("Orders need real prices, and these were rebuilt from returns.")
-        account = _Account(market, *checked_holdings(holdings, cash, market.assets))
-        held = account.values / account.wealth
-    history, last = _warmed_up(strategy, market), len(market.dates) - 1
-    targets, answer = history.decide(last, lambda: held)
-    weights, floor = targets, None
-    if settings.guard:
-        weights, floor = _guarded(targets, held, equity, settings, market.dates, notices)
-    elif equity is not None:
-        raise InputError("Only the guard uses an equity history. Add guard=True (--guard).")
-    orders, cash_after = account.orders(weights, settings, notices) if account else (None, None)
-    if len(young := market.assets[market.age[-1] < settings.min_window]):
-        notices.append(f"No weight, for want of history or prices: {', '.join(map(str, young))}.")
-    constrained = isinstance(answer, Bet) and answer.lam > 0
-    return Allocation(
-        strategy.name,
-        market.dates[-1],
-        (pd.Timestamp.now().normalize() - market.dates[-1].normalize()).days,
-        pd.Series(targets, market.assets, name="target"),
-        pd.Series(weights, market.assets, name="weight"),
-        float(round(1 - weights.sum(), 14)),
-        *_outlook(history, weights),
-        answer.kappa > 1e-9 if constrained else None,
-        floor,
-        orders,
-        cash_after,
-        tuple(notices),
+
+def strategy_and_lots(allocator: Any, options: Any, lot_size: Any) -> tuple[Strategy, Any]:
+    """A plugin that has a parameter named `lot_size` keeps that keyword."""
+    offered = {} if lot_size is None else {"lot_size": lot_size}
+    strategy = assemble([allocator], options | offered, strict=False)[0]
+    refuse_unused(options, [strategy])
+    return strategy, checked_lots(None if "lot_size" in strategy.parameters else lot_size)
+
+
+def checked_lots(lot_size: Any) -> Any:
+    return 1.0 if lot_size is None else checked_by_asset("lot_size", lot_size, 1e-10)
+
+
+def refuse_rebased(data: Checked) -> None:
+    if data.rebased:
+        raise InputError("Orders need real prices, and these were rebuilt from returns.")
+
+
+def positions_in(market: Market, settings: Settings, holdings: Any, cash: Any) -> Positions:
+    short, prices = settings.limits.allow_short, market.prices[-1]
+    series, money = checked_holdings(holdings, cash, market.assets, short=short)
+    shares = series.to_numpy()
+    if len(unpriced := market.assets[np.isnan(prices) & (shares != 0)]):
+        raise InputError(f"{unpriced[0]!r} is held, but has no recent price. Add one.")
+    if money + np.nansum(shares * prices) <= 0:
+        raise InputError("The account is worth nothing, so there is nothing to allocate.")
+    return Positions(shares, money)
+
+
+def quotes_in(market: Market, settings: Settings, lot_size: Any) -> Quotes:
+    return Quotes(
+        assets=market.assets,
+        prices=np.nan_to_num(market.prices[-1], nan=1.0),
+        tradable=market.tradable[-1],
+        lots=for_each_asset("lot_size", lot_size, list(market.assets), 1.0),
+        rate=cost_rate(settings.cost_bps),
     )
 
 
-def _warmed_up(strategy: Strategy, market: Market) -> History:
-    """An allocator or estimator that can keep state first lives through the earlier decisions."""
-    history = strategy.history(market)
-    if not all(map(inspect.isfunction, (strategy.allocator_code, strategy.estimator_code))):
-        bars = all_decision_bars(market, strategy.settings)
-        if len(earlier := bars[bars < len(market.dates) - 1]):
-            simulate(history, earlier)
-    return history
+def drawn_up(
+    weights: Floats, held: Positions, quotes: Quotes, most: float, cap: float, notices: list[str]
+) -> Floats:
+    """The orders toward `weights`, with a notice of what they fall short of.
+
+    Rounding up stays within the share `most` of wealth, and within the guard's `cap`.
+    """
+    from rck_alloc.engine.guard.exposure import TRIM_ABOVE
+
+    wanted = (np.abs(weights) > DUST) | (held.shares != 0)
+    if len(stale := quotes.assets[wanted & ~quotes.tradable]):
+        notices.append(f"No order, as the last price is stale: {', '.join(map(str, stale))}.")
+    room = min(most, max(TRIM_ABOVE * cap, float(weights.sum())))
+    orders = orders_toward(weights, held, quotes, room)
+    reached = quotes.weights(quotes.after(held, orders))
+    misses = np.abs(reached - weights) * quotes.tradable
+    advice = "If your broker trades fractions, set lot_size (--lot-size)."
+    if reached.sum() > cap >= weights.sum():
+        notices.append(
+            f"Rounding to lots leaves {reached.sum():.1%} at risk, above the guard's cap of "
+            f"{cap:.1%}, so its guarantee does not hold. {advice}"
+        )
+    elif weights.sum() <= most + DUST and (misses.max() > FAR_IN_ONE or misses.sum() > FAR_IN_ALL):
+        worst = int(misses.argmax())
+        notices.append(
+            f"Rounding to lots leaves the account far from its target: {quotes.assets[worst]} at "
+            f"{reached[worst]:.1%} in place of {weights[worst]:.1%}. {advice}"
+        )
+    return orders
 
 
-def _outlook(history: History, weights: Floats) -> tuple[float, float]:
-    market, settings = history.market, history.settings
-    context = history.context(len(market.dates) - 1, lambda: weights)
+def decision_notices(market: Market, settings: Settings, wanted: float, size: float) -> list[str]:
+    notices = []
+    if size < wanted - 1e-9:
+        notices.append(f"The guard cuts the risky share from {wanted:.1%} to {size:.1%}.")
+    if len(young := market.assets[market.age[-1] < settings.min_window]):
+        notices.append(f"No weight, for want of history or prices: {', '.join(map(str, young))}.")
+    return notices
+
+
+def describe(
+    decider: Decider, account: AccountView, targets: Floats, weights: Floats, answer: Any
+) -> dict[str, Any]:
+    """The fields of an `Allocation` that the last date and its weights settle."""
+    market, constrained = decider.market, isinstance(answer, Bet) and answer.lam > 0
+    growth, risk = _outlook(decider, account, weights)
+    return {
+        "strategy": decider.name,
+        "date": market.dates[-1],
+        "age_days": days_since(market.dates[-1]),
+        "targets": pd.Series(targets, market.assets, name="target"),
+        "weights": pd.Series(weights, market.assets, name="weight"),
+        "cash": float(round(1 - weights.sum(), 14)),
+        "growth": growth,
+        "risk": risk,
+        "binds": answer.kappa > 1e-9 if constrained else None,
+    }
+
+
+def _outlook(decider: Decider, account: AccountView, weights: Floats) -> tuple[float, float]:
+    market, settings = decider.market, decider.settings
+    context = decider.context(len(market.dates) - 1, account)
+    if not len(context.assets):
+        return math.nan, math.nan
     returns, chances, assets = unpack(context.scenarios, None)
     own = weights[market.assets.get_indexer(assets)]
     x = region_of(context.limits, len(own), assets).gross_returns(returns, own, 1 - own.sum())
@@ -142,86 +190,3 @@ def _outlook(history: History, weights: Floats) -> tuple[float, float]:
     dates = context.prices.index
     periods = (len(dates) - 1) / years_since_first(dates)[-1] / settings.horizon
     return math.expm1(min(growth * periods, 700)), risk
-
-
-def _guarded(
-    targets: Floats,
-    held: Floats,
-    equity: Any,
-    settings: Settings,
-    dates: pd.DatetimeIndex,
-    notices: list[str],
-) -> tuple[Floats, float]:
-    if settings.lag > 1:
-        notices.append("The guard assumes that no earlier order is still open.")
-    guard, path = LiveGuard(settings), np.ones(1)
-    if equity is None:
-        notices.append(
-            "No equity history was given, so the guard assumes a new account. That has no budget "
-            "for breaches yet, and holds less in its first days. Give it with equity= (--equity)."
-        )
-        held = np.zeros_like(held)
-    else:
-        path = _equity_path(equity, settings, dates, notices)
-    for wealth in path[:-1]:
-        guard.record(wealth)
-    wanted, exposure = float(targets.sum()), float(held.sum())
-    size = guard.order(path[-1], exposure, wanted, decided=True) or 0.0
-    if settings.lag and exposure > guard.cap:
-        notices.append("The holdings could reach the floor before an order fills: sell them all.")
-    if size < wanted - 1e-9:
-        notices.append(f"The guard cuts the risky share from {wanted:.1%} to {size:.1%}.")
-    return targets * (size / wanted if wanted else 0.0), float(guard.floor / path[-1])
-
-
-def _equity_path(
-    equity: Any, settings: Settings, dates: pd.DatetimeIndex, notices: list[str]
-) -> Floats:
-    data = checked(equity)
-    if data.prices.shape[1] != 1:
-        raise InputError("The equity history must have dates and one column of values.")
-    known = data.prices[: settings.end].dropna()
-    if known.empty or known.iloc[-1, 0] <= 0:
-        raise InputError("The equity history must end in a value above zero.")
-    if known.index[-1] < dates[-1]:
-        raise InputError(
-            f"The equity history ends on {show(known.index[-1])}, before the prices do, on "
-            f"{show(dates[-1])}. The guard needs the current value: add it."
-        )
-    if known.index[-1] > dates[-1]:
-        notices.append(
-            f"The guard uses the equity of {show(known.index[-1])}, after the last price."
-        )
-    if len(known) < 2:
-        return np.ones(1)
-    if frequency(known.index) != frequency(dates):
-        notices.append(
-            f"The guard sees only the {frequency(known.index)} values that it was given."
-        )
-    return next(curve_records(replace(data, prices=known), settings)).relative_wealth.to_numpy()
-
-
-class _Account:
-    def __init__(self, market: Market, shares: pd.Series, cash: float) -> None:
-        self.market, self.shares, self.cash = market, shares.to_numpy(), cash
-        if len(unpriced := market.assets[np.isnan(market.prices[-1]) & (self.shares > 0)]):
-            raise InputError(f"{unpriced[0]!r} is held, but has no recent price. Add one.")
-        self.prices = np.nan_to_num(market.prices[-1], nan=1.0)
-        self.values = self.shares * self.prices
-        self.wealth = cash + self.values.sum()
-        if self.wealth <= 0:
-            raise InputError("The account is worth nothing, so there is nothing to allocate.")
-
-    def orders(
-        self, weights: Floats, settings: Settings, notices: list[str]
-    ) -> tuple[pd.DataFrame, float]:
-        if weights.min() < -1e-9:
-            raise InputError("Orders are listed for long positions only. Leave the holdings out.")
-        if weights.sum() > 1 + 1e-9:
-            notices.append("The weights need borrowing. The orders spend only the cash there is.")
-        assets, fresh, cost = self.market.assets, self.market.tradable[-1], settings.cost_bps / 1e4
-        if len(stale := assets[~fresh & ((weights > 0) | (self.shares > 0))]):
-            notices.append(f"No order, as the last price is stale: {', '.join(map(str, stale))}.")
-        orders = whole_share_orders(weights, self.shares, self.prices, fresh, self.cash, cost)
-        left = self.cash - orders @ self.prices - cost * np.abs(orders) @ self.prices
-        return order_table(assets, orders, self.shares, self.prices), float(left)

@@ -1,16 +1,19 @@
 """The public calls that join the registry, the engine and the studies."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any, Unpack
 
 import pandas as pd
 
-from rck_alloc.api.results import Comparison, PathLike, Result, StressResult, SweepResult, recast
+from rck_alloc._support.arrays import Labelled
+from rck_alloc.api.options import Moment, NameOrCallable, Options, PathLike, Prices, Strategies
+from rck_alloc.api.results import Comparison, Result, StressResult, SweepResult
 from rck_alloc.data.dates import moment
+from rck_alloc.data.events import SERIOUS
 from rck_alloc.data.prices import announced, checked, warn
 from rck_alloc.data.request import PriceRequest
 from rck_alloc.engine.alignment import Markets
-from rck_alloc.engine.curves import curve_records
+from rck_alloc.engine.curves import curve_tables
 from rck_alloc.engine.runner import Progress, run
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy
@@ -21,24 +24,14 @@ from rck_alloc.studies.cells import Execution
 from rck_alloc.studies.stress import run_stress
 from rck_alloc.studies.sweep import run_sweep
 
-# Events that change what a result means, so that they are a warning as well as a record.
-_WARNED = (
-    "zero price",
-    "delisted",
-    "cash rate carried",
-    "loss beyond stress",
-    "leverage withheld",
-    "ruin",
-)
-
 
 def backtest(
-    prices: Any,
-    allocator: Any = "rck",
+    prices: Prices,
+    allocator: NameOrCallable = "rck",
     *,
     name: str | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> Result:
     """Run one allocator over the prices.
 
@@ -47,7 +40,8 @@ def backtest(
         allocator: A registered name, or any callable that takes a `Context` and gives weights.
         name: For tables and reports. By default the allocator's.
         progress: Called with a label, the steps done and the steps in all.
-        **options: Any field of `Settings`, and the parameters of the allocator and estimator.
+        **options: Any field of `Settings`, or all of them as `settings`; and the parameters of the
+            allocator and estimator, by name or in `parameters`.
             The defaults are alpha=0.7, beta=0.1, window=252, rebalance="monthly", lag=1,
             cost_bps=5 and cash_rate=0.0, unless the allocator prefers others.
 
@@ -63,7 +57,11 @@ def backtest(
 
 
 def compare(
-    prices: Any, strategies: Any = None, *, progress: Progress | None = None, **options: Any
+    prices: Prices,
+    strategies: Strategies | None = None,
+    *,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
 ) -> Comparison:
     """Run several strategies over the same dates: each waits for the one that starts last.
 
@@ -77,7 +75,11 @@ def compare(
     markets = Markets(data.prices)
     chosen = _strategies(strategies, assembly.DEFAULT_COMPARISON, options, markets)
     results = [
-        recast(run(strategy, markets.of(strategy), data.about, data.events, progress), Result)
+        Result(
+            **strategy.heading(),
+            data=data.about,
+            **run(strategy, markets.of(strategy), data.events, progress)._asdict(),
+        )
         for strategy in markets.aligned(assembly.assemble(chosen, options))
     ]
     _warn_of_events(results)
@@ -108,7 +110,7 @@ def _strategies(
 def _warn_of_events(results: Iterable[Result]) -> None:
     messages: dict[str, None] = {}
     for result in results:
-        serious = result.events[result.events["kind"].isin(_WARNED)]
+        serious = result.events[result.events["kind"].isin(SERIOUS)]
         for kind, events in serious.groupby("kind", sort=False):
             first = events.iloc[0]
             about = first["asset"] or ("cash" if kind == "cash rate carried" else result.name)
@@ -118,12 +120,12 @@ def _warn_of_events(results: Iterable[Result]) -> None:
 
 
 def assess(
-    equity: Any,
+    equity: Prices,
     alpha: float | None = None,
     beta: float | None = None,
     *,
     lam: float | None = None,
-    cash_rate: Any = 0.0,
+    cash_rate: float | Labelled = 0.0,
     seed: int = 0,
 ) -> Comparison:
     """Hold equity curves from anywhere against the bound: a Series, a DataFrame or a file.
@@ -132,12 +134,18 @@ def assess(
     """
     promise: dict[str, Any] = {"alpha": alpha, "beta": beta, "lam": lam}
     settings = Settings(**promise, cash_rate=cash_rate, seed=seed)
-    return Comparison([recast(each, Result) for each in curve_records(checked(equity), settings)])
+    data = checked(equity)
+    return Comparison(
+        [
+            Result(name, "equity curve", True, settings, {}, data.about, *tables)
+            for name, tables in curve_tables(data, settings)
+        ]
+    )
 
 
 def stress(
-    prices: Any,
-    strategies: Any = None,
+    prices: Prices,
+    strategies: Strategies | None = None,
     *,
     histories: int = 1000,
     block: float = 21,
@@ -146,7 +154,7 @@ def stress(
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> StressResult:
     """Rerun whole strategies on histories drawn by a stationary block bootstrap of whole rows.
 
@@ -166,20 +174,20 @@ def stress(
     done = run_stress(
         assembly.assemble(chosen, options), data, histories, block, haircut, execution
     )
-    return recast(done, StressResult)
+    return StressResult(*done)
 
 
 def sweep(
-    prices: Any,
-    strategies: Any = None,
-    grid: Mapping[str, Sequence[Any]] | None = None,
+    prices: Prices,
+    strategies: Strategies | None = None,
+    grid: Mapping[str, Collection[object]] | None = None,
     *,
     split: float = 0.5,
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
     progress: Progress | None = None,
-    **options: Any,
+    **options: Unpack[Options],
 ) -> SweepResult:
     """Backtest every combination of a grid of settings and parameters.
 
@@ -195,21 +203,20 @@ def sweep(
         raise InputError(f"grid must be a dict of lists, like {{'lam': [4, 8]}}, not {grid!r}.")
     data = checked(prices)
     chosen = _strategies(strategies, assembly.DEFAULT_SWEEP, options, Markets(data.prices))
-    yardstick = Settings(
-        **{key: options[key] for key in ("alpha", "beta", "lam") if key in options}
-    )
+    given = assembly.unpacked(options)
+    yardstick = Settings(**{key: given[key] for key in ("alpha", "beta", "lam") if key in given})
     cells = assembly.assemble_grid(chosen, grid, options)
     execution = Execution(workers, scheduler, checkpoint, progress)
-    return recast(run_sweep(cells, data, yardstick, split, execution), SweepResult)
+    return SweepResult(*run_sweep(cells, data, yardstick, split, execution))
 
 
 def fetch_prices(
     tickers: str | Iterable[str],
-    start: Any = None,
-    end: Any = None,
+    start: Moment | None = None,
+    end: Moment | None = None,
     *,
-    source: Any = "yahoo",
-    **parameters: Any,
+    source: NameOrCallable = "yahoo",
+    **parameters: object,
 ) -> pd.DataFrame:
     """Prices from a price source, from `start` to `end`, both included.
 

@@ -1,42 +1,47 @@
 """What the public calls return: records that can show and save themselves."""
 
-import os
+import html
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from rck_alloc._support.files import write_atomically
+from rck_alloc.api.options import PathLike
 from rck_alloc.data.dates import show
-from rck_alloc.engine.assessed import Assessed
+from rck_alloc.engine.record import Record
 from rck_alloc.errors import InputError, RckWarning, unknown
 from rck_alloc.extension.registry import SECTION, registry
 from rck_alloc.report import backtest, figures, page, studies, tables
 from rck_alloc.report.section import Section
 from rck_alloc.report.style import Colours
 from rck_alloc.storage import runs as storage
+from rck_alloc.storage.accounts import is_account
+from rck_alloc.storage.folder import REPORT
 from rck_alloc.studies.stress import StressTest
 from rck_alloc.studies.sweep import Sweep
 
-PathLike = str | os.PathLike[str]
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
 
 
-def recast(value: Any, cls: type) -> Any:
-    """The same fields in a subclass that adds methods."""
-    return cls(**{field.name: getattr(value, field.name) for field in fields(value)})
-
-
-class Result(Assessed):
+class Result(Record):
     """One strategy's backtest. Its attributes are described in docs/reference.md."""
 
-    def report(self, path: PathLike, *, stress: Any = None, sweep: Any = None) -> Path:
+    def report(
+        self,
+        path: PathLike,
+        *,
+        stress: "StressResult | None" = None,
+        sweep: "SweepResult | None" = None,
+    ) -> Path:
         """Write one HTML file that opens offline, with any stress test or sweep given."""
         return Comparison([self], stress, sweep).report(path)
 
-    def figure(self, name: str = "wealth") -> Any:
+    def figure(self, name: str = "wealth") -> "Figure":
         """One of the report's Plotly figures; see `Comparison.figure`."""
         return Comparison([self]).figure(name)
 
@@ -45,14 +50,14 @@ class Result(Assessed):
         return Comparison([self]).save(path)
 
     def __repr__(self) -> str:
-        return repr(Comparison([self]))
+        return repr(Comparison([self])) if len(self.bars) > 1 else f"{self.name}: just opened"
 
     def _repr_html_(self) -> str:
-        return Comparison([self])._repr_html_()
+        return Comparison([self])._repr_html_() if len(self.bars) > 1 else html.escape(repr(self))
 
 
 class StressResult(StressTest):
-    def figure(self, name: str = "fan") -> Any:
+    def figure(self, name: str = "fan") -> "Figure":
         """The Plotly figure "fan" or "bound"."""
         makers = {"fan": studies.fan, "bound": studies.stress_bound}
         if name not in makers:
@@ -74,7 +79,7 @@ class StressResult(StressTest):
 
 
 class SweepResult(Sweep):
-    def figure(self) -> Any:
+    def figure(self) -> "Figure":
         """Growth against realised risk, as a Plotly figure."""
         return studies.frontier(self, Colours())
 
@@ -115,7 +120,7 @@ class Comparison(Mapping[str, Result]):
         """`Result.summary`, one row for each strategy."""
         return tables.summaries(self.results)
 
-    def figure(self, name: str = "wealth", strategy: str | None = None) -> Any:
+    def figure(self, name: str = "wealth", strategy: str | None = None) -> "Figure":
         """A Plotly figure: "wealth", "bound", "underwater" or "yearly" for all strategies, or
         "weights", "guard-floor" or "guard-budget" for one (by default the first)."""
         if strategy is not None and strategy not in self:
@@ -157,9 +162,9 @@ class Comparison(Mapping[str, Result]):
     def save(self, path: PathLike) -> Path:
         """Write a run folder that `load` reads. It replaces an earlier run, but no other files."""
         folder = storage.save(path, self.results, {"stress": self.stress, "sweep": self.sweep})
-        if (folder / storage.REPORT).exists():  # it would show the earlier run
-            (folder / storage.REPORT).unlink()
-            self.report(folder / storage.REPORT)
+        if (folder / REPORT).exists():  # it would show the earlier run
+            (folder / REPORT).unlink()
+            self.report(folder / REPORT)
         return folder
 
     def __repr__(self) -> str:
@@ -171,6 +176,8 @@ class Comparison(Mapping[str, Result]):
 
 
 def load_comparison(path: PathLike) -> Comparison:
+    if is_account(Path(path)):
+        raise InputError(f"{path} holds an account. Open it with load_account.")
     records, saved = storage.load(path)
     stress = StressResult(**saved["stress"]) if "stress" in saved else None
     sweep = SweepResult(**saved["sweep"]) if "sweep" in saved else None

@@ -8,14 +8,18 @@ from typing import Annotated, Any
 import typer
 
 import rck_alloc as ra
-from rck_alloc.cli import decisions, runs
+from rck_alloc.cli import allocations, decisions, runs
 from rck_alloc.cli.output import messages, tell
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (runs.backtest, runs.report, decisions.weights, decisions.bet):
+for _command in (runs.backtest, runs.report, allocations.weights, decisions.bet):
     app.command()(_command)
 for _command in (runs.stress, runs.sweep, decisions.plugins):
     app.command()(_command)
+_account = typer.Typer(no_args_is_help=True, help="Keep a live or paper account in a folder.")
+_account.command("open")(allocations.open_account)
+_account.command("update")(allocations.update_account)
+app.add_typer(_account, name="account")
 
 
 def _print_version(asked: bool) -> None:
@@ -38,7 +42,9 @@ def _with_parameters(arguments: list[str], group: Any) -> list[str]:
 
     A plugin's parameters are not known until it is loaded, which is after the parsing.
     """
-    command = group.commands.get(arguments[0]) if arguments else None
+    command = group
+    for word in arguments[:2]:
+        command = getattr(command, "commands", {}).get(word, command)
     known = {
         name for each in getattr(command, "params", ()) for name in each.opts + each.secondary_opts
     }

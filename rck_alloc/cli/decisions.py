@@ -1,6 +1,5 @@
-"""The commands that print an answer: weights, bet and plugins."""
+"""The commands that print an answer and save nothing: bet and plugins."""
 
-from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,89 +7,16 @@ import pandas as pd
 import typer
 
 import rck_alloc as ra
-from rck_alloc.api.allocation import Allocation
 from rck_alloc.cli import options
-from rck_alloc.cli.inputs import gather_inputs, load_plugins
+from rck_alloc.cli.inputs import load_plugins
 from rck_alloc.cli.options import with_options
 from rck_alloc.cli.output import emit_json, say, show_table, tell
-from rck_alloc.cli.runs import Allocators, Files, Json
-from rck_alloc.data.dates import show
-from rck_alloc.data.holdings import read_outcomes, read_positions
+from rck_alloc.cli.runs import Json
+from rck_alloc.data.holdings import read_outcomes
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.errors import unknown
 from rck_alloc.extension.registry import registry
-from rck_alloc.report.tables import formatted, percent, short_percent
-
-STALE_DAYS = 5
-
-
-@with_options(options.RUNNING)
-def weights(
-    files: Files = None,
-    allocator: Allocators = None,
-    holdings: Annotated[
-        Path | None, typer.Option(help="A file of asset,shares with a row for cash. Lists orders.")
-    ] = None,
-    cash: Annotated[float | None, typer.Option(help="The cash, if that file has none.")] = None,
-    equity: Annotated[
-        Path | None, typer.Option(help="For the guard: a file of the account's value by date.")
-    ] = None,
-    equity_column: Annotated[str | None, typer.Option(help="Its column of values.")] = None,
-    as_json: Json = False,
-    **shared: Any,
-) -> None:
-    """The allocation for the last date (by default guarded-rck's), and the orders to reach it."""
-    # How numbers, dates and text are written applies to all three kinds of file.
-    spelling = {name: shared[name] for name in ("decimal", "date_order", "encoding")}
-    inputs = gather_inputs(files, allocator, shared if files else shared | dict.fromkeys(spelling))
-    positions = holdings and read_positions(holdings, ReadOptions(**spelling))
-    values = ra.read_prices(equity, column=equity_column, **spelling) if equity else None
-    chosen, *others = inputs.strategies or ["guarded-rck"]
-    if others:
-        raise ra.InputError("weights takes one strategy. Choose it with -a NAME.")
-    found = ra.allocate(
-        inputs.prices, chosen, holdings=positions, cash=cash, equity=values, **inputs.options
-    )
-    if found.age_days > STALE_DAYS:
-        tell(f"Warning: the last price is {found.age_days:,} days old.")
-    if as_json:
-        orders = None if found.orders is None else found.orders.reset_index()
-        emit_json({f.name: getattr(found, f.name) for f in fields(found)} | {"orders": orders})
-    else:
-        _print_allocation(found)
-
-
-def _print_allocation(found: Allocation) -> None:
-    say(f"{found.strategy} on {show(found.date)}; the data is {found.age_days:,} day(s) old.\n")
-    table = pd.DataFrame({"Target": found.targets, "Hold": found.weights})[found.targets != 0]
-    table = table.sort_values("Target", ascending=False).rename(index=str)
-    cash = pd.DataFrame({"Target": 1 - found.targets.sum(), "Hold": found.cash}, ["(cash)"])
-    table = pd.concat([table, cash]).rename_axis("asset").map(lambda w: percent(round(w, 9), 2))
-    show_table(table[["Hold"]] if found.floor is None else table)
-    say(f"Expected growth: {percent(found.growth)} a year over cash, if the estimate is right.")
-    if found.binds is None:
-        say(
-            f"This allocator has no risk constraint. E x^-λ is {found.risk:.6f}; RCK keeps it to 1."
-        )
-    else:
-        say(f"The risk constraint {'binds' if found.binds else 'does not bind'}.")
-    if found.floor is not None:
-        say(f"The guard's floor is at {percent(found.floor)} of today's wealth.")
-    for notice in found.notices:
-        say(notice)
-    if found.orders is not None:
-        orders = found.orders.assign(side=["buy" if n > 0 else "sell" for n in found.orders.shares])
-        columns: Any = {
-            "side": ("Order", str),
-            "shares": ("Shares", lambda count: f"{abs(count):,}"),
-            "price": ("Price", "{:,.6g}".format),
-            "value": ("Value", lambda value: f"{abs(value):,.2f}"),
-            "shares_after": ("Shares after", "{:,.10g}".format),
-        }
-        say()
-        show_table(formatted(orders, columns)) if len(orders) else say("No order is needed.")
-        say(f"Cash after the orders and their costs: {found.cash_after:,.2f}")
-
+from rck_alloc.report.tables import percent, short_percent
 
 _BET_FILE = {name: options.FILES[name] for name in ("decimal", "encoding", "sheet")}
 

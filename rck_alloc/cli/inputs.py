@@ -21,11 +21,15 @@ class Inputs:
     strategies: list[Any] | None
     options: dict[str, Any]
     spec: Spec
+    source: dict[str, Any]  # what `prices_from` takes
+    plugins: list[Path]
 
 
-def load_plugins(shared: Mapping[str, Any], *more: Path) -> None:
-    for path in [*more, *(shared.get("plugin") or ())]:
+def load_plugins(shared: Mapping[str, Any], *more: Path) -> list[Path]:
+    paths = [*more, *(shared.get("plugin") or ())]
+    for path in paths:
         ra.load_plugin(path)
+    return paths
 
 
 def gather_inputs(
@@ -39,7 +43,7 @@ def gather_inputs(
                 "Give one spec file by itself. It lists the price files under [data]."
             )
         spec = read_spec(files.pop())
-    load_plugins(shared, *spec.plugins)
+    plugins = load_plugins(shared, *spec.plugins)
     chosen = merged(spec.settings, options.setting_values(shared))
     for name in ("name", "allocator", "progress", "prices", "strategies"):
         if name in chosen:
@@ -53,12 +57,18 @@ def gather_inputs(
         by_name = {own.get("name", own["allocator"]): own for own in strategies}
         strategies = [by_name.get(n, n) for each in allocators for n in each.split(",")]
     data = spec.data | options.given(shared, options.DOWNLOADS | options.FILES)
-    prices = _prices(files or data.pop("files", []), data, chosen.get("end"))
+    data |= {"files": files} if files else {}
+    prices = prices_from(data, chosen.get("end"))
+    source = {name: value for name, value in data.items() if name != "refresh"}
+    source |= {"files": [path.absolute() for path in data["files"]]} if "files" in data else {}
     chosen |= {"limits": ra.Limits(**limits)} if limits else {}
-    return Inputs(prices, strategies or None, chosen, spec)
+    return Inputs(prices, strategies or None, chosen, spec, source, plugins)
 
 
-def _prices(files: list[Path], data: dict[str, Any], end: Any) -> pd.DataFrame:
+def prices_from(source: Mapping[str, Any], end: Any) -> pd.DataFrame:
+    """`source` has the keys of a spec's [data]."""
+    data = dict(source)
+    files = data.pop("files", [])
     if files and "tickers" in data:
         raise ra.InputError("Give files or --tickers, not both.")
     fitting = options.FILES if files else options.DOWNLOADS if "tickers" in data else {}

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from rck_alloc._support.by_asset import OTHERS
 from rck_alloc.data.rates import UNITS, read_cash_rate
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.engine.settings import Settings
@@ -84,8 +85,9 @@ def given(shared: Mapping[str, Any], group: Group) -> dict[str, Any]:
     return {name: shared[name] for name in group if shared.get(name) not in (None, [], ())}
 
 
-def pair(option: str, text: str, example: str) -> tuple[str, str]:
-    name, equals, value = text.rpartition("=") if option == "max-weight" else text.partition("=")
+def pair(option: str, text: str, example: str, *, last: bool = False) -> tuple[str, str]:
+    """With `last`, the name may hold an equals sign, as some tickers do."""
+    name, equals, value = text.rpartition("=") if last else text.partition("=")
     if not (name and equals and value):
         raise InputError(f"--{option} takes the form {example}, not {text!r}.")
     return name, value
@@ -101,14 +103,19 @@ def literal(text: str) -> Any:
     return {"true": True, "false": False, "none": None}.get(text.lower(), text)
 
 
+def by_asset(option: str, texts: list[str] | None) -> Any:
+    """A repeated option's VALUE and ASSET=VALUE as a value by asset; None if it is not given."""
+    if not texts:
+        return None
+    pairs = (pair(option, t if "=" in t else f"{OTHERS}={t}", "AAPL=0.1", last=True) for t in texts)
+    values = {name: literal(text) for name, text in pairs}
+    return values[OTHERS] if list(values) == [OTHERS] else values
+
+
 def limit_values(shared: Mapping[str, Any]) -> dict[str, Any]:
     values = given(shared, LIMITS)
     if "max_weight" in values:
-        texts = [text if "=" in text else f"*={text}" for text in values["max_weight"]]
-        caps = {
-            name: literal(cap) for name, cap in (pair("max-weight", t, "AAPL=0.1") for t in texts)
-        }
-        values["max_weight"] = caps["*"] if list(caps) == ["*"] else caps
+        values["max_weight"] = by_asset("max-weight", values["max_weight"])
     for text in values.pop("group", ()):
         name, rest = pair("group", text, "tech=AAPL,MSFT:0.3")
         members, colon, cap = rest.rpartition(":")

@@ -16,6 +16,8 @@ from rck_alloc.cli.output import emit_json, progress_bars, say, show_table, tell
 from rck_alloc.extension.assembly import DEFAULT_SWEEP, entries
 from rck_alloc.report import sentences, studies, tables
 from rck_alloc.storage import runs as storage
+from rck_alloc.storage.accounts import ACCOUNT, is_account
+from rck_alloc.storage.folder import REPORT
 
 Files = Annotated[
     list[Path] | None,
@@ -52,9 +54,9 @@ def _print_comparison(comparison: ra.Comparison) -> None:
 
 
 def _finish(comparison: ra.Comparison, out: Path) -> Path:
-    existed = (out / storage.REPORT).exists()  # then saving rebuilds it
+    existed = (out / REPORT).exists()  # then saving rebuilds it
     comparison.save(out)
-    return out / storage.REPORT if existed else comparison.report(out / storage.REPORT)
+    return out / REPORT if existed else comparison.report(out / REPORT)
 
 
 @with_options(options.RUNNING)
@@ -88,24 +90,28 @@ _CURVE = {"For an equity curve": options.PROMISE | options.CASH | options.FILES}
 
 @with_options(_CURVE | {"Plugins": options.PLUGINS})
 def report(
-    run: Annotated[Path, typer.Argument(help="A run folder, or a file of dates and equity.")],
+    run: Annotated[
+        Path, typer.Argument(help="A run or account folder, or a file of dates and equity.")
+    ],
     out: Annotated[Path | None, typer.Option(help="The HTML file, or a folder for it.")] = None,
     as_json: Json = False,
     **shared: Any,
 ) -> None:
-    """Rebuild a saved run's report, or hold any equity curve against the bound."""
+    """Report on a saved run or an account, or hold any equity curve against the bound."""
     load_plugins(shared)
-    run = run.parent if run.name == storage.MANIFEST else run
+    run = run.parent if run.name in (storage.RUN.manifest_name, ACCOUNT.manifest_name) else run
     if run.is_dir():
         for name in options.given(shared, *_CURVE.values()):
             raise ra.InputError(f"A saved run keeps its settings: drop --{name.replace('_', '-')}.")
-        comparison, default = load_comparison(run), run / storage.REPORT
+        account = ra.Account(run) if is_account(run) else None
+        comparison = ra.Comparison([account.result()]) if account else load_comparison(run)
+        default = run / REPORT
     else:
         curve = ra.read_prices(run, **options.given(shared, options.FILES))
         comparison = ra.assess(curve, **options.setting_values(shared))
         default = Path(f"{run.stem}-report.html")
     if out is not None and out.suffix.lower() not in (".html", ".htm"):
-        out = out / storage.REPORT
+        out = out / REPORT
     _conclude(comparison, comparison.report(out or default), as_json)
 
 

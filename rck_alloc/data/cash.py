@@ -44,3 +44,10 @@ def cash_growth(rate: "float | pd.Series", dates: pd.DatetimeIndex) -> tuple[Flo
         detail = f"The cash rate ends here; its last value, {rate.iloc[-1]:.2%}, is carried on."
         events.append(Event(last, "cash rate carried", "", detail))
     return (1 + rates) ** spans, events
+
+
+def late_cash_rate(rate: pd.Series, needed: pd.Timestamp) -> InputError:
+    return InputError(
+        f"The cash rate starts on {show(rate.index[0])}, but is needed from {show(needed)}. "
+        "Give an earlier rate, or a later start."
+    )

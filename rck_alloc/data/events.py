@@ -5,6 +5,14 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from rck_alloc.data.dates import show
+
+# Kinds that change what a result means, so that they are a warning as well as a record.
+SERIOUS = (
+    *("zero price", "delisted", "cash rate carried", "loss beyond stress", "budget overrun"),
+    *("leverage withheld", "ruin", "unexpected value"),
+)
+
 
 class Event(NamedTuple):
     date: pd.Timestamp
@@ -12,8 +20,15 @@ class Event(NamedTuple):
     asset: str  # empty if it concerns no single asset
     detail: str
 
+    def told(self) -> str:
+        return f"{', '.join(filter(None, (self.asset, show(self.date), self.kind)))}: {self.detail}"
+
 
 def event_table(events: Iterable[Event]) -> pd.DataFrame:
     table = pd.DataFrame(list(events), columns=list(Event._fields))
     table = table.astype({"date": "datetime64[us]", "kind": str, "asset": str, "detail": str})
     return table.sort_values("date", kind="stable", ignore_index=True)
+
+
+def events_in(table: pd.DataFrame) -> list[Event]:
+    return [Event(*row) for row in table.itertuples(index=False)]

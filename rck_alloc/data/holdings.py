@@ -1,5 +1,6 @@
 """An account's positions, and a table of a bet's outcomes, from their files."""
 
+import math
 import os
 import re
 from collections.abc import Mapping
@@ -36,16 +37,17 @@ def read_positions(path: str | os.PathLike[str], options: ReadOptions) -> dict[s
 
 
 def checked_holdings(
-    holdings: Any, cash: float | None, assets: pd.Index
+    holdings: Any, cash: float | None, assets: pd.Index, *, short: bool
 ) -> tuple[pd.Series, float]:
     """Shares of each of `assets`, and the cash, from a mapping or a file."""
     if holdings is not None and not isinstance(holdings, Mapping | pd.Series):
         holdings = read_positions(holdings, ReadOptions())
+    least = -math.inf if short else 0
     by_name = {str(asset): asset for asset in assets}
     shares, balances = pd.Series(0.0, assets), [] if cash is None else [number("cash", cash)]
     for name, amount in () if holdings is None else holdings.items():
         if str(name) in by_name:
-            shares[by_name[str(name)]] += number(f"The holding of {name!r}", amount, 0)
+            shares[by_name[str(name)]] += number(f"The holding of {name!r}", amount, least)
         elif word(name) == "cash":
             balances.append(number("cash", amount))
         elif amount:

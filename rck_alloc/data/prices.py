@@ -191,6 +191,7 @@ class Checked:
     prices: pd.DataFrame
     about: dict[str, Any]
     events: list[Event]
+    rebased: bool  # built from returns
 
 
 def checked(prices: Any, *, quiet: bool = False) -> Checked:
@@ -219,4 +220,4 @@ def checked(prices: Any, *, quiet: bool = False) -> Checked:
         "sha256": digest.hexdigest(),
     }
     notices = [Event(frame.index[0], "notice", "", notice) for notice in earlier + fresh]
-    return Checked(frame, about, notices + anomalies)
+    return Checked(frame, about, notices + anomalies, bool(known.get(REBASED)))

@@ -45,4 +45,4 @@ class Markets:
 
 
 def starting(strategy: Strategy, start: pd.Timestamp) -> Strategy:
-    return replace(strategy, settings=replace(strategy.settings, start=start))
+    return replace(strategy, settings=strategy.settings.replace(start=start))

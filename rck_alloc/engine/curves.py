@@ -1,21 +1,21 @@
-"""Records of equity curves that were not made here."""
+"""Tables of equity curves that were not made here."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from rck_alloc.data.cash import cash_growth
+from rck_alloc.data.cash import cash_growth, late_cash_rate
 from rck_alloc.data.dates import show
 from rck_alloc.data.events import Event, event_table
 from rck_alloc.data.prices import Checked
-from rck_alloc.engine.history import late_cash_rate
-from rck_alloc.engine.record import Record
+from rck_alloc.engine.record import Tables
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import InputError
 
 
-def curve_records(data: Checked, settings: Settings) -> Iterator[Record]:
+def curve_tables(data: Checked, settings: Settings) -> Iterator[tuple[str, Tables]]:
+    """The name and the tables of each column."""
     for label, column in data.prices.items():
         name, curve = str(label), column.dropna()
         events = [event for event in data.events if event.asset in ("", name)]
@@ -38,16 +38,4 @@ def curve_records(data: Checked, settings: Settings) -> Iterator[Record]:
             raise late_cash_rate(settings.cash_rate, curve.index[0])
         bars = pd.DataFrame({"wealth": curve / curve.iloc[0], "cash": growth.cumprod()})
         nothing = pd.DataFrame(index=curve.index, dtype=float)
-        yield Record(
-            name=name,
-            allocator="equity curve",
-            promises_bound=True,
-            settings=settings,
-            parameters={},
-            data=data.about,
-            bars=bars,
-            targets=nothing.iloc[:0],
-            weights=nothing,
-            traded=nothing,
-            events=event_table(events + carried),
-        )
+        yield name, Tables(bars, nothing.iloc[:0], nothing, nothing, event_table(events + carried))

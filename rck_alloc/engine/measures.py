@@ -1,21 +1,24 @@
 """The figures of a run."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from rck_alloc.data.dates import years_since_first
-from rck_alloc.engine.record import Record
+from rck_alloc.data.dates import show, years_since_first
+from rck_alloc.errors import InputError
 from rck_alloc.risk.bound import bound_ratios, breach_counts, levels_with, realised_lambda
 from rck_alloc.risk.drawdowns import underwater
+
+if TYPE_CHECKING:
+    from rck_alloc.engine.record import Record
 
 
 def log_growth(wealth: pd.Series) -> float:
     """The logarithmic growth per calendar year; -inf after ruin."""
     ratio = wealth.iloc[-1] / wealth.iloc[0]
-    return math.log(ratio) / years_since_first(wealth.index)[-1] if ratio > 0 else -math.inf
+    return -math.inf if ratio <= 0 else math.log(ratio) / years_since_first(wealth.index)[-1]
 
 
 def yearly_growth(wealth: pd.Series) -> float:
@@ -29,8 +32,18 @@ def while_solvent(wealth: pd.Series) -> pd.Series:
     return wealth.iloc[: int((wealth > 0).sum()) + 1]
 
 
-def breach_table(record: Record) -> pd.DataFrame:
-    wealth = while_solvent(record.relative_wealth).to_numpy()
+def measurable(record: "Record") -> pd.Series:
+    """The wealth that the bound is held against."""
+    if len(record.bars) < 2:
+        raise InputError(
+            f"The account has only its opening day, {show(record.bars.index[0])}, so there is "
+            "nothing to measure yet. Update it with later prices first."
+        )
+    return while_solvent(record.relative_wealth)
+
+
+def breach_table(record: "Record") -> pd.DataFrame:
+    wealth = measurable(record).to_numpy()
     levels = levels_with(record.settings.alpha)
     counts, entries = breach_counts(wealth, levels), len(wealth) - 1
     shares, lam = counts / entries, record.settings.lam
@@ -51,16 +64,16 @@ def yearly_returns(wealth: pd.Series) -> pd.Series:
     return ends / ends.shift(fill_value=wealth.iloc[0]) - 1
 
 
-def figures(record: Record) -> dict[str, Any]:
+def figures(record: "Record") -> dict[str, Any]:
     """The summary's numbers. docs/reference.md defines each."""
     bars, table = record.bars, breach_table(record)
     wealth = while_solvent(record.wealth).to_numpy()
-    relative = while_solvent(record.relative_wealth).to_numpy()
+    relative = measurable(record).to_numpy()
     years = years_since_first(bars.index)[len(wealth) - 1]
     returns, excess = wealth[1:] / wealth[:-1] - 1, relative[1:] / relative[:-1] - 1
     root = math.sqrt(len(returns) / years)
     spread = excess.std(ddof=1) if len(excess) > 1 else math.nan
-    solvent = record.wealth.where(record.wealth > 0)
+    solvent = record.wealth.where(record.wealth > 0) * bars.get("units", 1.0)
     own = table.loc[record.settings.alpha]
     found = {
         "start": bars.index[0],

@@ -1,39 +1,119 @@
-"""From weights to orders in whole shares."""
+"""From weights to orders in whole lots."""
 
-import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Floats
+from rck_alloc.engine.costs import trade_cost
+
+DUST = 1e-9  # a weight, or a part of a lot, that is only rounding
 
 
-def whole_share_orders(
-    weights: Floats, shares: Floats, prices: Floats, tradable: Flags, cash: float, cost: float
+class Positions(NamedTuple):
+    shares: Floats
+    cash: float
+
+
+@dataclass(frozen=True, eq=False)
+class Quotes:
+    """The terms on which orders are drawn up."""
+
+    assets: pd.Index
+    prices: Floats  # 1 for an asset that has none
+    tradable: Flags
+    lots: Floats
+    rate: float  # the cost per unit traded
+
+    def worth(self, positions: Positions) -> float:
+        return float(positions.cash + positions.shares @ self.prices)
+
+    def weights(self, positions: Positions) -> Floats:
+        return positions.shares * self.prices / self.worth(positions)
+
+    def after(self, positions: Positions, orders: Floats) -> Positions:
+        values = orders * self.prices
+        spent = values.sum() + trade_cost(values, self.rate).sum()
+        return Positions(positions.shares + orders, float(positions.cash - spent))
+
+
+def orders_toward(weights: Floats, held: Positions, quotes: Quotes, most: float) -> Floats:
+    """Shares to buy (positive) or sell: the nearest whole lots, and all of a position whose
+    weight is 0. No purchase takes the holdings above the share `most` of wealth."""
+    from rck_alloc.engine.trading import size_trades
+
+    prices, lots, tradable = quotes.prices, quotes.lots, quotes.tradable
+    size = float(np.abs(weights).sum())
+    wealth, scale = size_trades(
+        held.shares * prices, held.cash, np.array(weights), size, tradable.copy(), quotes.rate
+    )
+    exact = np.where(tradable, scale * weights / prices - held.shares, 0.0)
+    # Rounding must not open a short position.
+    largest_sale = np.where(tradable & (weights < -DUST), np.inf, held.shares.clip(0) * tradable)
+    closing = tradable & (np.abs(weights) <= DUST)
+    orders = np.where(closing, -held.shares, _in_lots(exact, lots, np.round).clip(-largest_sale))
+    orders = _within_cash(orders, exact, (orders > 0) & ~closing, held, quotes, (1 - most) * wealth)
+    least_cash = min(1 - weights.sum(), 0.0) * wealth
+    return _raising_cash(orders, exact, largest_sale, held, quotes, least_cash - DUST * wealth)
+
+
+def _in_lots(shares: Any, lots: Any, rounding: Any) -> Any:
+    return np.round(rounding(np.round(shares / lots, 9)) * lots, 12)
+
+
+def _within_cash(
+    nearest: Floats, exact: Floats, buying: Flags, held: Positions, quotes: Quotes, reserve: float
 ) -> Floats:
-    """Shares to buy (positive) or sell. No position is rounded up past its weight, and purchases
-    with their costs never exceed the cash plus what the sales bring in."""
-    values = shares * prices
-    wealth = after = cash + values.sum()
-    for _ in range(20):  # the weights apply to what is left after costs
-        after = wealth - cost * np.abs(weights * after - values)[tradable].sum()
-    wanted = np.floor(weights * after / prices - shares + 1e-9)
-    orders = np.where(tradable, np.maximum(wanted, -np.floor(shares)), 0.0)
-    buys = np.maximum(orders, 0.0)
-    available = max(cash + (1 - cost) * (buys - orders) @ prices, 0.0)
-    scale = available / max((1 + cost) * float(buys @ prices), 1e-300)
-    return orders if scale >= 1 else orders - buys + np.floor(buys * math.nextafter(scale, 0))
+    """All purchases shrink alike. What is then left goes to those furthest from their target."""
+
+    def spare(orders: Floats) -> float:
+        return max(quotes.after(held, orders).cash - reserve, 0.0)
+
+    if not buying.any() or quotes.after(held, nearest).cash >= reserve:
+        return nearest
+    orders = np.where(buying, 0.0, nearest)
+    each = quotes.prices + trade_cost(quotes.prices, quotes.rate)
+    share = min(spare(orders) / (exact * each)[buying].sum(), 1.0)
+    orders[buying] = _in_lots(share * exact, quotes.lots, np.floor)[buying]
+    for asset in np.argsort((orders - exact) * quotes.prices, kind="stable"):
+        if buying[asset]:
+            affordable = orders[asset] + spare(orders) / each[asset]
+            orders[asset] = min(nearest[asset], _in_lots(affordable, quotes.lots[asset], np.floor))
+    return orders
 
 
-def order_table(assets: pd.Index, orders: Floats, shares: Floats, prices: Floats) -> pd.DataFrame:
+def _raising_cash(
+    orders: Floats,
+    exact: Floats,
+    largest_sale: Floats,
+    held: Positions,
+    quotes: Quotes,
+    least_cash: float,
+) -> Floats:
+    """If the nearest sales leave the cash overdrawn, sell more where that misses the least."""
+    each = quotes.prices - trade_cost(quotes.prices, quotes.rate)
+    while (lacking := least_cash - quotes.after(held, orders).cash) > 0:
+        more = _in_lots(lacking / each, quotes.lots, np.ceil).clip(quotes.lots)
+        larger = (orders - more).clip(-largest_sale)
+        if not (larger < orders).any():
+            break
+        misses = np.where(larger < orders, np.abs(larger - exact) * quotes.prices, np.inf)
+        orders[misses.argmin()] = larger[misses.argmin()]
+    return orders
+
+
+def order_table(orders: Floats, held: Positions, quotes: Quotes) -> pd.DataFrame:
     """Sales come first, since they pay for the purchases."""
+    whole = (orders == orders.round()).all()
     table = pd.DataFrame(
         {
-            "shares": orders.astype(np.int64),
-            "price": prices,
-            "value": orders * prices,
-            "shares_after": shares + orders,
+            "shares": orders.astype(np.int64) if whole else orders,
+            "price": quotes.prices,
+            "value": orders * quotes.prices,
+            "shares_after": held.shares + orders,
         },
-        index=assets.rename("asset"),
+        index=quotes.assets.rename("asset"),
     )
     return table[orders != 0].sort_values("value", kind="stable")

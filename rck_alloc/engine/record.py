@@ -2,12 +2,28 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from rck_alloc.data.dates import years_since_first
+from rck_alloc.engine import measures
+from rck_alloc.engine.costs import cost_rate, trade_cost
 from rck_alloc.engine.settings import Settings
+from rck_alloc.risk.bound import levels_with
+from rck_alloc.risk.drawdowns import drawdown_table
+from rck_alloc.risk.verdict import Verdict, judge
+
+
+class Tables(NamedTuple):
+    """The tables of a `Record`."""
+
+    bars: pd.DataFrame
+    targets: pd.DataFrame
+    weights: pd.DataFrame
+    traded: pd.DataFrame
+    events: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -24,7 +40,8 @@ class Record:
         bars: By date: `wealth`, the value of 1 left in `cash`, trading `costs` and borrowing
             `fees`. With the guard, also its `floor`, whether it has `cut` the position, the
             share of the `budget_used` at the tightest level, and the `unguarded` wealth.
-        targets: The allocator's risky weights, by decision date.
+            For an account, also the `units` held and the `balance`.
+        targets: The allocator's risky weights, by decision date. A decision to hold has no row.
         weights: The risky weights held at each close, after trading.
         traded: The value bought (positive) or sold at each close.
         events: `date`, `kind`, `asset` and `detail` of everything out of the ordinary.
@@ -34,8 +51,8 @@ class Record:
     allocator: str
     promises_bound: bool
     settings: Settings
-    parameters: dict[str, Any]
-    data: dict[str, Any]
+    parameters: dict[str, object]
+    data: dict[str, str]
     bars: pd.DataFrame
     targets: pd.DataFrame
     weights: pd.DataFrame
@@ -44,8 +61,13 @@ class Record:
 
     @property
     def wealth(self) -> pd.Series:
-        """From the first decision date to the last bar, starting at 1."""
+        """The value of one unit, from 1 on the first decision date to the last bar."""
         return self.bars["wealth"]
+
+    @property
+    def balance(self) -> pd.Series:
+        """The money in the account, deposits and withdrawals included."""
+        return self.bars.get("balance", self.wealth).rename("balance")
 
     @property
     def relative_wealth(self) -> pd.Series:
@@ -59,14 +81,57 @@ class Record:
     @cached_property
     def trades(self) -> pd.DataFrame:
         """One row for each trade: `date`, `asset`, signed `value`, `cost`, and `weight` after."""
-        values = self.traded.to_numpy()
-        rows, columns = np.nonzero(values)
-        return pd.DataFrame(
-            {
-                "date": self.traded.index[rows],
-                "asset": self.traded.columns[columns],
-                "value": values[rows, columns],
-                "cost": np.abs(values[rows, columns]) * (self.settings.cost_bps / 1e4),
-                "weight": self.weights.to_numpy()[rows, columns],
-            }
-        )
+        return trade_list(self.traded, self.weights, self.settings)
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """Whether the breach shares kept to α^λ, allowing for chance."""
+        wealth, settings = measures.measurable(self), self.settings
+        years = years_since_first(wealth.index)[-1]
+        levels = levels_with(settings.alpha)
+        return judge(wealth.to_numpy(), levels, settings.lam, years, settings.seed)
+
+    @cached_property
+    def _figures(self) -> dict[str, object]:
+        return measures.figures(self)
+
+    def summary(self) -> pd.Series:
+        """Growth, risk, trading and the verdict. Rates are per calendar year, as fractions."""
+        verdict = {
+            "promises_bound": self.promises_bound,
+            "verdict": self.verdict.status,
+            "p_value": self.verdict.p_value,
+        }
+        return pd.Series(self._figures | verdict, name=self.name, dtype=object)
+
+    def bound_table(self) -> pd.DataFrame:
+        """The share of entry dates that later fell below α times their wealth, against α^λ.
+
+        `band_low` to `band_high` holds 90% of the shares of simulated paths that just satisfy
+        the constraint, and `p_value` is how often they reach this run's share.
+        """
+        verdict = self.verdict
+        table = measures.breach_table(self)
+        return table.assign(band_low=verdict.low, band_high=verdict.high, p_value=verdict.p_values)
+
+    def drawdowns(self) -> pd.DataFrame:
+        """Every fall from a peak, deepest first. The bound says nothing about these."""
+        return drawdown_table(self.wealth)
+
+    def yearly_returns(self) -> pd.Series:
+        """The return in each calendar year. The first and last may be partial."""
+        return measures.yearly_returns(self.wealth).rename(self.name)
+
+
+def trade_list(traded: pd.DataFrame, weights: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    values = traded.to_numpy()
+    rows, columns = np.nonzero(values)
+    return pd.DataFrame(
+        {
+            "date": traded.index[rows],
+            "asset": traded.columns[columns],
+            "value": values[rows, columns],
+            "cost": trade_cost(values[rows, columns], cost_rate(settings.cost_bps)),
+            "weight": weights.to_numpy()[rows, columns],
+        }
+    )

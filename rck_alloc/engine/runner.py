@@ -1,7 +1,7 @@
-"""Asks the allocator at each decision, trades its answers and writes the record."""
+"""Asks the allocator at each decision, steps through the bars, and tabulates the outcome."""
 
 from collections.abc import Callable, Iterable
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,109 +10,114 @@ import pandas as pd
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.events import Event, event_table
 from rck_alloc.data.market import Market
-from rck_alloc.engine.account import Account
-from rck_alloc.engine.history import History, late_cash_rate
-from rck_alloc.engine.record import Record
+from rck_alloc.engine.decider import Decider
+from rck_alloc.engine.events import eligibility_events, overrun_events, step_events
+from rck_alloc.engine.memory import can_remember, frozen, thawed
+from rck_alloc.engine.record import Tables
 from rck_alloc.engine.schedule import decision_bars
+from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.state import opening_state
+from rck_alloc.engine.stepper import Stepper, StepperView, budget_after, moves_of, rules_of
 from rck_alloc.engine.strategy import Strategy
+from rck_alloc.errors import RckError
 
 Progress = Callable[[str, int, int], None]  # a label, steps done, steps in all
 
 
-def simulate(history: History, bars: Ints, progress: Progress | None = None) -> Account:
-    settings, market = history.settings, history.market
-    if np.isnan(market.cash_growth[bars[0] + 1]):
-        raise late_cash_rate(settings.cash_rate, market.dates[bars[0]])
-    targets = np.zeros((len(bars), len(market.assets)))
-    account = Account(market, settings, bars, targets, settings.guard)
-    for row, bar in enumerate(bars.tolist()):
-        targets[row] = history.decide(bar, partial(account.held, row))[0]
+def take_decisions(
+    decider: Decider,
+    stepper: Stepper,
+    first: int,
+    before: pd.Series | None = None,
+    progress: Progress | None = None,
+) -> Any:
+    """The stepper's bars start at the market's bar `first`, after the wealth `before`.
+
+    Returns the allocator's last answer.
+    """
+    dates, answer = decider.market.dates[first:], None
+    for row, bar in enumerate(stepper.due.tolist()):
+        target, answer = decider.decide(first + bar, StepperView(stepper, row, dates, before))
+        stepper.decide(row, target)
         if progress:
-            progress(history.name, row + 1, len(bars))
-    return account.finish()
+            progress(decider.name, row + 1, len(stepper.due))
+    return answer
+
+
+def _new_stepper(market: Market, settings: Settings, bars: Ints) -> Stepper:
+    """From all cash at the first of `bars` to the market's last bar."""
+    moves = moves_of(market, settings, slice(bars[0], None), None)
+    rules = rules_of(settings)._replace(lag=min(settings.lag, len(moves.growth)))
+    budget = budget_after(np.empty(0), settings, len(moves.growth))
+    state = opening_state(len(market.assets), rules.lag)
+    return Stepper(state, budget, rules, moves, bars - bars[0])
+
+
+def simulate(decider: Decider, bars: Ints, progress: Progress | None = None) -> Stepper:
+    stepper = _new_stepper(decider.market, decider.settings, bars)
+    take_decisions(decider, stepper, int(bars[0]), progress=progress)
+    return stepper.finish()
+
+
+def bar_table(stepper: Stepper, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    log = stepper.log
+    columns: dict[str, Any] = {"wealth": log.wealth, "cash": stepper.moves.cash_index}
+    columns |= {"costs": log.costs, "fees": log.fees}
+    if stepper.rules.guarded:
+        columns |= {"floor": log.floor, "cut": log.cut, "budget_used": log.budget_used}
+    return pd.DataFrame(columns, index=dates)
+
+
+def target_table(stepper: Stepper, dates: pd.DatetimeIndex, assets: pd.Index) -> pd.DataFrame:
+    """A decision to hold has no row, and nor has one after ruin."""
+    given = ~stepper.decisions.holds & (stepper.due < max(stepper.closed, 1))
+    return pd.DataFrame(stepper.decisions.targets[given], dates[stepper.due[given]], assets)
 
 
 def run(
     strategy: Strategy,
     market: Market,
-    data: dict[str, Any],
     notices: Iterable[Event] = (),
     progress: Progress | None = None,
-) -> Record:
-    settings = strategy.settings
+) -> Tables:
+    settings, decider = strategy.settings, strategy.decider(market)
     bars = decision_bars(market, settings)
-    history = strategy.history(market)
-    account, events = simulate(history, bars, progress), history.events
-    book, targets, dates = account.book, account.tape.targets, market.dates[bars[0] :]
-    columns: dict[str, Any] = {
-        "wealth": book.wealth,
-        "cash": account.tape.cash_index,
-        "costs": book.costs,
-        "fees": book.fees,
-    }
-    events += _delays(account, dates, market.assets)
+    # A closure is not built afresh for each run, so only a copy made now is as new later.
+    unused = frozen(decider.parts) if settings.guard and can_remember(decider.parts) else None
+    stepper, dates = simulate(decider, bars, progress), market.dates[bars[0] :]
+    table = bar_table(stepper, dates)
+    events = eligibility_events(market, settings, bars) + decider.events
+    events += step_events(stepper, dates, market.assets)
     if settings.guard:
-        allowed = np.arange(len(dates))[:, None] * account.ledger.bounds
-        used = account.ledger.breached / np.maximum(allowed, 1e-300)
-        unguarded = Account(market, settings, bars, targets, guard=False).finish()
-        columns |= {"floor": book.floor, "cut": book.cut, "budget_used": used.max(axis=1)}
-        columns["unguarded"] = unguarded.book.wealth
-        events += _beyond_stress(book.risky_growth, dates, settings.lag + 1, settings.stress)
-        events += _leverage_withheld(targets, market.dates[bars])
-    if account.ruin:
-        bar, debt = account.ruin
-        detail = "Wealth ran out." + f" It left a debt of {debt:.1%} of the start." * (debt > 1e-9)
-        events = [event for event in events if event.date <= dates[bar]]
-        events.append(Event(dates[bar], "ruin", "", detail))
-        bars = bars[bars < bars[0] + max(bar, 1)]
-    return Record(
-        name=strategy.name,
-        allocator=strategy.allocator,
-        promises_bound=strategy.promises_bound,
-        settings=settings,
-        parameters=strategy.parameters,
-        data=data,
-        bars=pd.DataFrame(columns, index=dates),
-        targets=pd.DataFrame(targets[: len(bars)], market.dates[bars], market.assets),
-        weights=pd.DataFrame(book.weights, dates, market.assets, copy=False),
-        traded=pd.DataFrame(book.traded, dates, market.assets, copy=False),
-        events=event_table([*notices, *market.events, *events]),
+        events += overrun_events(table["budget_used"], events)
+        try:
+            table["unguarded"] = _unguarded(strategy, decider, stepper, bars, unused)
+        except RckError as error:
+            table["unguarded"] = np.nan
+            events.append(Event(dates[0], "no unguarded run", "", str(error)))
+    last = dates[min(stepper.closed, len(dates) - 1)]
+    return Tables(
+        bars=table,
+        targets=target_table(stepper, dates, market.assets),
+        weights=pd.DataFrame(stepper.log.weights, dates, market.assets, copy=False),
+        traded=pd.DataFrame(stepper.log.traded, dates, market.assets, copy=False),
+        events=event_table([*notices, *market.events, *(e for e in events if e.date <= last)]),
     )
 
 
-def _delays(account: Account, dates: pd.DatetimeIndex, assets: pd.Index) -> list[Event]:
-    waiting = account.book.waiting
-    if not waiting.any():
-        return []
-    began = waiting & ~np.vstack([np.zeros_like(waiting[:1]), waiting[:-1]])
-    detail = "An order was due, and waits for a fresh price."
-    return [
-        Event(dates[bar], "trade delayed", str(assets[column]), detail)
-        for bar, column in np.argwhere(began)
-    ]
+def without_guard(strategy: Strategy) -> Strategy:
+    return replace(strategy, settings=strategy.settings.replace(guard=False))
 
 
-def _beyond_stress(
-    growth: Floats, dates: pd.DatetimeIndex, span: int, stress: float
-) -> list[Event]:
-    """Dates on which the risky holdings ended a fall of more than `stress` within `span` bars."""
-    worst, running = growth.copy(), growth.copy()
-    for back in range(1, min(span, len(growth))):
-        running[back:] *= growth[:-back]
-        np.minimum(worst, running, out=worst)
-    return [
-        Event(
-            dates[bar],
-            "loss beyond stress",
-            "",
-            f"The risky assets lost {1 - worst[bar]:.1%} within {span} bar(s). "
-            f"The guard allows for {stress:.0%}, so its guarantee does not cover this.",
-        )
-        for bar in np.flatnonzero((worst < 1 - stress - 1e-12) & (growth < 1))
-    ]
-
-
-def _leverage_withheld(targets: Floats, dates: pd.DatetimeIndex) -> list[Event]:
-    levered = targets.sum(axis=1) > 1 + 1e-9
-    detail = f"The guard never borrows: it scaled down {levered.sum()} levered target(s)."
-    return [Event(dates[levered][0], "leverage withheld", "", detail)] if levered.any() else []
+def _unguarded(
+    strategy: Strategy, decider: Decider, guarded: Stepper, bars: Ints, unused: bytes | None
+) -> Floats:
+    """The wealth without the guard. An allocator that looked at the account is asked anew."""
+    strategy = without_guard(strategy)
+    if decider.saw_account:
+        parts = None if unused is None else thawed(unused)
+        return simulate(strategy.decider(decider.market, parts), bars).log.wealth
+    stepper = _new_stepper(decider.market, strategy.settings, bars)
+    stepper.decisions.targets[:] = guarded.decisions.targets
+    stepper.decisions.holds[:] = guarded.decisions.holds
+    return stepper.finish().log.wealth

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rck_alloc.data.dates import show
 from rck_alloc.data.market import Market, build_market
-from rck_alloc.engine.history import History
+from rck_alloc.engine.decider import Decider, Parts
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import InputError
 
@@ -28,14 +28,25 @@ class Strategy:
     estimator_code: Any
 
     def market(self, prices: pd.DataFrame) -> Market:
-        settings = self.settings
-        if settings.end is not None:
-            if settings.end < prices.index[0]:
-                raise InputError(f"end is before the first price, of {show(prices.index[0])}.")
-            prices = prices[prices.index <= settings.end]
-        return build_market(
-            prices, settings.cash_rate, settings.delist_after, settings.delisting_return
-        )
+        return market_of(prices, self.settings)
 
-    def history(self, market: Market) -> History:
-        return History(market, self.settings, self.name, self.new_allocator(), self.new_estimator())
+    def new_parts(self) -> Parts:
+        return Parts(self.new_allocator(), self.new_estimator())
+
+    def decider(self, market: Market, parts: Parts | None = None) -> Decider:
+        return Decider(market, self.settings, self.name, parts or self.new_parts())
+
+    def heading(self) -> dict[str, Any]:
+        """The fields of a record that say what was run."""
+        names = ("name", "allocator", "promises_bound", "settings", "parameters")
+        return {name: getattr(self, name) for name in names}
+
+
+def market_of(prices: pd.DataFrame, settings: Settings) -> Market:
+    if settings.end is not None:
+        if settings.end < prices.index[0]:
+            raise InputError(f"end is before the first price, of {show(prices.index[0])}.")
+        prices = prices[prices.index <= settings.end]
+    return build_market(
+        prices, settings.cash_rate, settings.delist_after, settings.delisting_return
+    )

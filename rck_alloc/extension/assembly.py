@@ -2,18 +2,17 @@
 
 import warnings
 from collections.abc import Collection, Mapping
-from dataclasses import fields
 from functools import partial
 from itertools import product
 from typing import Any
 
-from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.settings import ADDED, Settings, completed, overlaid, stated
+from rck_alloc.engine.settings import NAMES as SETTINGS
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError, RckWarning, unknown
 from rck_alloc.extension.registry import ALLOCATOR, ESTIMATOR, registry
 from rck_alloc.solvers.limits import Limits
 
-SETTINGS = tuple(field.name for field in fields(Settings))
 SWEEP_LAMBDAS = (2.0, 4.0, 10.0, 15.0, 25.0, 40.0)
 SWEEP_FRACTIONS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0)
 DEFAULT_SWEEP = ("guarded-rck", "rck", "qrck", "fractional-kelly")
@@ -24,22 +23,33 @@ DEFAULT_COMPARISON = ("guarded-rck", "rck", "qrck", "fractional-kelly", "kelly",
 def merged(*layers: Mapping[str, Any]) -> dict[str, Any]:
     """Options in which each layer overrides those before it."""
     options: dict[str, Any] = {}
-    for layer in layers:
-        # A later promise replaces an earlier one that was stated the other way.
-        if layer.get("lam") is not None:
-            options = {key: value for key, value in options.items() if key not in ("alpha", "beta")}
-        if layer.get("alpha") is not None or layer.get("beta") is not None:
-            options.pop("lam", None)
+    for layer in map(unpacked, layers):
         parameters = {**options.get("parameters", {}), **(layer.get("parameters") or {})}
-        options |= {**layer, "parameters": parameters}
+        options = overlaid(options, layer) | {"parameters": parameters}
     return options
 
 
-def _split(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+def unpacked(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Options with what their `settings` state, if they have any, under the other keywords."""
+    if not isinstance(settings := options.get("settings"), Settings):
+        return dict(options)
+    values = stated(settings)
+    # Only the added ones stay inside, where no parameter of the same name can claim them.
+    inside = Settings(**{key: values.pop(key) for key in ADDED if key in values})
+    return overlaid(values, {**options, "settings": inside})
+
+
+def _split(
+    options: Mapping[str, Any], claimed: Collection[str] = ()
+) -> tuple[dict[str, Any], dict[str, Any]]:
     """Settings, and the rest. `parameters` can reach one that has a setting's name."""
-    rest = {key: value for key, value in options.items() if key not in (*SETTINGS, "parameters")}
-    settings = {key: value for key, value in options.items() if key in SETTINGS}
-    return settings, rest | dict(options.get("parameters") or {})
+    options, settings = dict(options), {}
+    if isinstance(options.get("settings"), Settings):
+        settings = stated(options.pop("settings"))
+    own = dict(options.pop("parameters", None) or {})
+    names = set(SETTINGS) - set(ADDED).intersection(claimed)
+    settings |= {key: value for key, value in options.items() if key in names}
+    return settings, {key: value for key, value in options.items() if key not in names} | own
 
 
 def _assemble(allocator: Any, name: str | None, options: Mapping[str, Any]) -> Strategy:
@@ -47,10 +57,10 @@ def _assemble(allocator: Any, name: str | None, options: Mapping[str, Any]) -> S
     part = registry().resolve(ALLOCATOR, allocator)
     preferred = getattr(part.target, "defaults", None)
     preferred = preferred if isinstance(preferred, Mapping) else {}
-    chosen, given = _split(merged(preferred, options))
-    estimator = registry().resolve(ESTIMATOR, chosen.get("estimator", Settings.estimator))
-    chosen["estimator"] = estimator.name
-    settings = Settings(**chosen)
+    everything = merged(preferred, options)
+    estimator = registry().resolve(ESTIMATOR, everything.get("estimator", Settings.estimator))
+    chosen, given = _split(everything, {*part.parameters, *estimator.parameters})
+    settings = completed(chosen | {"estimator": estimator.name})
     if "estimator" not in options:  # otherwise some may be meant for the preferred estimator
         for key in _split(preferred)[1].keys() - {*part.parameters, *estimator.parameters}:
             raise unknown(f"key in the defaults of {part.name!r}:", key, SETTINGS)
@@ -80,7 +90,9 @@ def _assemble(allocator: Any, name: str | None, options: Mapping[str, Any]) -> S
 
 def refuse_unused(options: Mapping[str, Any], strategies: list[Strategy]) -> None:
     taken = {name for strategy in strategies for name in strategy.parameters}
-    for name in _split(options)[1]:
+    for name, value in _split(options)[1].items():
+        if name == "settings" and name not in taken:
+            raise InputError(f"settings must be an rck_alloc.Settings, not {value!r}.")
         if name in SETTINGS and name not in taken:
             raise InputError(f"{name!r} is a setting, not a parameter. Give it by its own name.")
         if name in vars(Limits()) and name not in taken:

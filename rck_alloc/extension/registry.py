@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, overload
 
 import cloudpickle
 import pluggy
@@ -19,6 +19,9 @@ from rck_alloc.extension import built_ins, hooks
 from rck_alloc.extension.parts import Part
 
 ALLOCATOR, ESTIMATOR, SOURCE, SECTION = "allocator", "estimator", "price source", "report section"
+P = TypeVar("P", bound=Callable[..., object])
+
+BUILT_IN, DIRECT = "built in", "passed directly"  # origins
 HOOKS = {
     ALLOCATOR: "rck_alloc_allocators",
     ESTIMATOR: "rck_alloc_estimators",
@@ -34,7 +37,7 @@ class Registry:
         self._parts: list[Part] = []
         self._origin: str | None = None  # of the plugin being imported
         self._discovered = False
-        self._collect(built_ins, "built in")
+        self._collect(built_ins, BUILT_IN)
 
     def _collect(self, plugin: object, origin: str) -> None:
         # One manager for each plugin: a hook that raises must not take the others with it.
@@ -113,7 +116,7 @@ class Registry:
     def resolve(self, kind: str, wanted: Any) -> Part:
         """The registered part of that name, or any callable as a part."""
         if callable(wanted):
-            return Part(kind, _name_of(wanted), wanted, "passed directly")
+            return Part(kind, _name_of(wanted), wanted, DIRECT)
         if not isinstance(wanted, str):
             raise InputError(f"The {kind} must be a name or a callable, not {wanted!r}.")
         parts = self.parts(kind)
@@ -153,22 +156,38 @@ def registry() -> Registry:
     return Registry()
 
 
-def allocator(name: Any = None) -> Any:
+@overload
+def allocator(name: P) -> P: ...
+@overload
+def allocator(name: str | None = None) -> Callable[[P], P]: ...
+def allocator(name: object = None) -> object:
     """Register a function or class as an allocator: `@allocator`, or `@allocator("name")`."""
     return registry().decorator(ALLOCATOR, name)
 
 
-def estimator(name: Any = None) -> Any:
+@overload
+def estimator(name: P) -> P: ...
+@overload
+def estimator(name: str | None = None) -> Callable[[P], P]: ...
+def estimator(name: object = None) -> object:
     """Register a function or class as an estimator: `@estimator`, or `@estimator("name")`."""
     return registry().decorator(ESTIMATOR, name)
 
 
-def price_source(name: Any = None) -> Any:
+@overload
+def price_source(name: P) -> P: ...
+@overload
+def price_source(name: str | None = None) -> Callable[[P], P]: ...
+def price_source(name: object = None) -> object:
     """Register a function or class as a price source, for `fetch_prices` and `--source`."""
     return registry().decorator(SOURCE, name)
 
 
-def report_section(name: Any = None) -> Any:
+@overload
+def report_section(name: P) -> P: ...
+@overload
+def report_section(name: str | None = None) -> Callable[[P], P]: ...
+def report_section(name: object = None) -> object:
     """Register a function or class that adds a `Section` to every report."""
     return registry().decorator(SECTION, name)
 

@@ -1,20 +1,22 @@
 """What the adapters share: one strategy, asked about prices that a host serves."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rck_alloc._support.arrays import Floats
+from rck_alloc.allocators.context import HOLD, Hold
+from rck_alloc.data.calendar import RECENT
 from rck_alloc.data.prices import checked, warn
-from rck_alloc.engine.history import History
-from rck_alloc.engine.live_guard import LiveGuard
-from rck_alloc.engine.schedule import period_ends
+from rck_alloc.engine.decider import Decider, Known, rows_needed
+from rck_alloc.engine.mirror import Mirror
+from rck_alloc.engine.schedule import is_due
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
-from rck_alloc.extension.assembly import assemble
+from rck_alloc.extension.assembly import assemble, unpacked
 from rck_alloc.solvers.limits import narrowed
 
 _HOSTS_OWN = ("lag", "start", "end", "cash_rate", "delisting_return")
@@ -22,6 +24,7 @@ _HOSTS_OWN = ("lag", "start", "end", "cash_rate", "delisting_return")
 
 def hosted(allocator: Any, options: Mapping[str, Any], host: str) -> Strategy:
     """The host fills at once, so the lag is 0."""
+    options = unpacked(options)
     for name in _HOSTS_OWN:
         if name in options and not (name == "lag" and options[name] == 0):
             raise InputError(f"{host} decides {name!r} itself. Leave that setting out.")
@@ -36,30 +39,24 @@ class Adviser:
 
     def __init__(self, strategy: Strategy, scheduled: bool = False) -> None:
         self.strategy, self.settings = strategy, strategy.settings
-        self._parts = strategy.new_allocator(), strategy.new_estimator()
-        self._guard = LiveGuard(self.settings) if self.settings.guard else None
-        self._scheduled = scheduled or self.settings.guard
-        self._latest: pd.Series | None = None
-        self._bars_since, self._warned = 0, False
+        self._parts, self._scheduled = strategy.new_parts(), scheduled or self.settings.guard
+        self._mirror: Mirror | None = None  # from the first decision on
+        self._assets = pd.Index([])  # all that were ever held or offered, in the mirror's order
+        self._wealth: dict[pd.Timestamp, float] = {}
+        self._unit, self._warned = 1.0, False
 
-    def rows_needed(self) -> slice:
-        window = self.settings.window
-        # Enough more than the window to carry a price into its first row.
-        return slice(
-            -(window + self.settings.delist_after + 2) if isinstance(window, int) else 0, None
-        )
-
-    def targets(self, prices: pd.DataFrame, held: pd.Series) -> pd.Series | None:
+    def targets(self, prices: pd.DataFrame, held: pd.Series) -> pd.Series | Hold | None:
         """The decision on the last row, or None while there is too little history."""
-        recent = prices.iloc[self.rows_needed()]
+        recent = prices.iloc[rows_needed(self.settings)]
         if recent.isna().all(axis=None):
             return None
         market = self.strategy.market(checked(recent, quiet=True).prices)
         if market.age[-1].max() < self.settings.min_window:
             return None
-        history = History(market, self._among(market.assets), self.strategy.name, *self._parts)
-        weights = held.reindex(market.assets, fill_value=0.0).to_numpy(float)
-        return pd.Series(history.decide(len(market.dates) - 1, lambda: weights)[0], market.assets)
+        decider = Decider(market, self._among(market.assets), self.strategy.name, self._parts)
+        account = Known(_in_order(held, market.assets), self._wealth or {market.dates[-1]: 1.0})
+        target = decider.decide(len(market.dates) - 1, account)[0]
+        return HOLD if target is HOLD else pd.Series(target, market.assets)
 
     def _among(self, assets: pd.Index) -> Settings:
         """A host's universe changes, so the limits may name assets that are not in it now."""
@@ -70,35 +67,40 @@ class Adviser:
         if fitted != limits and not self._warned:
             self._warned = True
             warn(["The limits name assets that the host does not offer now. Check their spelling."])
-        return replace(self.settings, limits=fitted)
+        return self.settings.replace(limits=fitted)
 
     def _is_due(self, calendar: pd.DatetimeIndex, now: pd.Timestamp) -> bool:
-        rebalance, place = self.settings.rebalance, calendar.get_loc(now)
         if not self._scheduled:
             return True
-        if isinstance(rebalance, int):
-            return self._latest is None or self._bars_since >= rebalance
-        nearby = calendar[max(place - 64, 0) : place + 2]
-        return len(nearby) > 1 and bool(period_ends(nearby, rebalance)[nearby.get_loc(now)])
+        place = calendar.get_loc(now)
+        nearby = calendar[max(place - RECENT, 0) : place + 2]
+        here, earlier = nearby.get_loc(now), max(len(self._wealth) - 1, 0)
+        return len(nearby) > 1 and bool(is_due(nearby, self.settings, here - earlier)[here])
 
     def step(
         self,
-        prices: Any,
+        prices: Callable[[], pd.DataFrame],
         held: pd.Series,
         wealth: float,
         calendar: pd.DatetimeIndex,
         now: pd.Timestamp,
     ) -> pd.Series | None:
         """The weights to trade to at this bar, or None to hold. `prices()` gives them up to now."""
-        self._bars_since += 1
-        decided = self.targets(prices(), held) if self._is_due(calendar, now) else None
-        if decided is not None:
-            self._latest, self._bars_since = decided, 0
-        if self._guard is None or self._latest is None:
-            return decided
-        wanted = float(self._latest.sum())
-        size = self._guard.order(wealth, float(np.abs(held).sum()), wanted, decided is not None)
-        weights = None if size is None else self._latest * (size / wanted if wanted else 0.0)
-        traded = 0.0 if weights is None else weights.sub(held, fill_value=0.0).abs().sum()
-        self._guard.record(wealth * (1 - self.settings.cost_bps / 1e4 * traded))
-        return weights
+        if self._mirror is not None:
+            self._wealth[now] = wealth / self._unit
+        target = self.targets(prices(), held) if self._is_due(calendar, now) else None
+        if self._mirror is None:
+            if target is None:
+                return None
+            self._mirror, self._unit = Mirror(self.settings, np.empty(0)), wealth
+            self._wealth[now] = 1.0
+        offered = target.index if isinstance(target, pd.Series) else self._assets
+        self._assets = assets = self._assets.append([offered, held.index]).unique()
+        if isinstance(target, pd.Series):
+            target = _in_order(target, assets)
+        weights = self._mirror.step(_in_order(held, assets), self._wealth[now], target).weights
+        return None if weights is None else pd.Series(weights, assets)
+
+
+def _in_order(weights: pd.Series, assets: pd.Index) -> Floats:
+    return weights.reindex(assets, fill_value=0.0).to_numpy(float)

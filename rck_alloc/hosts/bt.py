@@ -1,11 +1,13 @@
 """Any allocator as an Algo for bt."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import bt
 import pandas as pd
 
+from rck_alloc.api.options import NameOrCallable, Options
 from rck_alloc.errors import InputError
+from rck_alloc.extension.assembly import unpacked
 from rck_alloc.hosts._adviser import Adviser, hosted
 
 
@@ -20,10 +22,10 @@ class WeighRck(bt.Algo):
         allocator, **options: As for `rck_alloc.backtest`.
     """
 
-    def __init__(self, allocator: Any = "rck", **options: Any) -> None:
+    def __init__(self, allocator: NameOrCallable = "rck", **options: Unpack[Options]) -> None:
         super().__init__()
         self._strategy = hosted(allocator, options, "bt")
-        self._every_bar = "rebalance" in options or self._strategy.settings.guard
+        self._every_bar = "rebalance" in unpacked(options) or self._strategy.settings.guard
         self._adviser: Adviser | None = None
         self._last: int | None = None
 

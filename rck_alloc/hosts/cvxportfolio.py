@@ -1,12 +1,15 @@
 """Any allocator as a policy for cvxportfolio."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 from cvxportfolio.policies import Policy
 
+from rck_alloc.api.options import NameOrCallable, Options
 from rck_alloc.data.reader.kinds import compounded
+from rck_alloc.engine.decider import rows_needed
+from rck_alloc.extension.assembly import unpacked
 from rck_alloc.hosts._adviser import Adviser, hosted
 
 
@@ -20,9 +23,9 @@ class RckPolicy(Policy):
         allocator, **options: As for `rck_alloc.backtest`.
     """
 
-    def __init__(self, allocator: Any = "rck", **options: Any) -> None:
+    def __init__(self, allocator: NameOrCallable = "rck", **options: Unpack[Options]) -> None:
         self._strategy = hosted(allocator, options, "cvxportfolio")
-        self._scheduled = "rebalance" in options
+        self._scheduled = "rebalance" in unpacked(options)
         self._adviser: Adviser | None = None
         self._last: pd.Timestamp | None = None
 
@@ -46,7 +49,7 @@ class RckPolicy(Policy):
         if self._adviser is None or past_returns.index[-1] != self._last:
             self._adviser, self._cash = Adviser(self._strategy, self._scheduled), 1.0
         self._last, self._cash = t, self._cash * (1 + past_returns.iloc[-1, -1])
-        recent = past_returns.iloc[self._adviser.rows_needed()]
+        recent = past_returns.iloc[rows_needed(self._strategy.settings)]
         # A row of returns is dated at the start of its period, and cash is the last column.
         dates = recent.index.insert(len(recent), t).tz_localize(None)
 

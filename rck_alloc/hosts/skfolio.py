@@ -1,5 +1,6 @@
 """Any allocator as an optimiser for skfolio."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,11 @@ import pandas as pd
 from skfolio.optimization import BaseOptimization
 from sklearn.utils.validation import validate_data
 
+from rck_alloc._support.arrays import Numbers, Table
+from rck_alloc._support.by_asset import ByAsset
 from rck_alloc._support.checks import whole
+from rck_alloc.allocators.context import HOLD
+from rck_alloc.api.options import NameOrCallable
 from rck_alloc.data.reader.kinds import prices_from_returns
 from rck_alloc.errors import InputError
 from rck_alloc.hosts._adviser import Adviser, hosted
@@ -31,18 +36,18 @@ class RckOptimization(BaseOptimization):
 
     def __init__(
         self,
-        allocator: Any = "rck",
+        allocator: NameOrCallable = "rck",
         alpha: float | None = None,
         beta: float | None = None,
         lam: float | None = None,
-        estimator: Any = None,
+        estimator: NameOrCallable | None = None,
         window: int | None = None,
         horizon: int | None = None,
         guard: bool | None = None,
         limits: Limits | None = None,
-        parameters: dict[str, Any] | None = None,
-        portfolio_params: dict[str, Any] | None = None,
-        previous_weights: Any = None,
+        parameters: Mapping[str, object] | None = None,
+        portfolio_params: dict[str, object] | None = None,
+        previous_weights: ByAsset | Numbers | None = None,
     ) -> None:
         super().__init__(portfolio_params=portfolio_params)
         self.allocator, self.estimator, self.parameters = allocator, estimator, parameters
@@ -50,7 +55,7 @@ class RckOptimization(BaseOptimization):
         self.window, self.horizon, self.guard, self.limits = window, horizon, guard, limits
         self.previous_weights = previous_weights
 
-    def fit(self, X: Any, y: Any = None) -> "RckOptimization":
+    def fit(self, X: Table, y: object = None) -> "RckOptimization":
         """`X` holds net returns, dates by assets. Rows without dates count as business days."""
         values = validate_data(self, X)
         dates = getattr(X, "index", None)
@@ -83,8 +88,9 @@ class RckOptimization(BaseOptimization):
             and len(before) != len(assets)
         ):
             raise InputError(f"previous_weights needs one weight for each of {len(assets)} assets.")
-        targets = Adviser(strategy).targets(prices, pd.Series(before, assets).fillna(0.0))
+        held = pd.Series(before, assets).fillna(0.0)
+        targets = Adviser(strategy).targets(prices, held)
         if targets is None:
             raise InputError("Every asset in X ends in a total loss, so there is nothing to hold.")
-        self.weights_ = np.array(targets[assets])
+        self.weights_ = np.array((held if targets is HOLD else targets)[assets], dtype=float)
         return self

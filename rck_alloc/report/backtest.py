@@ -12,7 +12,10 @@ from rck_alloc.report.style import Colours
 
 MOST_EVENTS_OF_A_KIND = 100
 # These put the results in doubt, so the first section points to them.
-_WARNINGS = ("possible split", "spike", "zero price", "loss beyond stress", "cash rate carried")
+_WARNINGS = (
+    *("possible split", "spike", "zero price", "loss beyond stress", "budget overrun"),
+    *("cash rate carried", "unexpected value"),
+)
 
 
 def opening(runs: Runs) -> Section:

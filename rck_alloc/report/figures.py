@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc.engine.assessed import Assessed
+from rck_alloc.engine.record import Record
 from rck_alloc.report.style import INK, Colours, date_texts, label, log_axis, new_figure, thinned
 from rck_alloc.risk.bound import breach_shares
 from rck_alloc.risk.drawdowns import underwater
 
 DATES = {"type": "date"}
 MOST_ASSETS, MOST_COLUMNS = 20, 240
-Runs = Sequence[Assessed]
+Runs = Sequence[Record]
 
 
 def _positive(wealth: pd.Series) -> pd.Series:
@@ -93,7 +93,7 @@ def yearly(runs: Runs, colours: Colours) -> Any:
     return figure
 
 
-def weights(run: Assessed, colours: Colours) -> Any:
+def weights(run: Record, colours: Colours) -> Any:
     """A heat map in the strategy's colour, so that no colour has to stand for an asset."""
     held = run.weights.iloc[: max(int((run.wealth > 0).sum()), 1)]
     sizes = held.abs().mean().sort_values(ascending=False, kind="stable")
@@ -142,7 +142,7 @@ def weights(run: Assessed, colours: Colours) -> Any:
     )
 
 
-def guard_floor(run: Assessed, colours: Colours) -> Any:
+def guard_floor(run: Record, colours: Colours) -> Any:
     paths = [_positive(run.bars[key]) for key in ("unguarded", "floor", "wealth")]
     span = min(path.min() for path in paths), max(path.max() for path in paths)
     figure = new_figure(DATES, log_axis("Wealth, times the start (log scale)", *span), 340)
@@ -156,7 +156,7 @@ def guard_floor(run: Assessed, colours: Colours) -> Any:
     return figure
 
 
-def guard_budget(run: Assessed, colours: Colours) -> Any:
+def guard_budget(run: Record, colours: Colours) -> Any:
     used = run.bars["budget_used"]
     axis = {
         "title": "Budget used (%)",
@@ -185,7 +185,7 @@ OF_ALL: dict[str, Callable[[Runs, Colours], Any]] = {
     "underwater": below_peak,
     "yearly": yearly,
 }
-OF_ONE: dict[str, Callable[[Assessed, Colours], Any]] = {
+OF_ONE: dict[str, Callable[[Record, Colours], Any]] = {
     "weights": weights,
     "guard-floor": guard_floor,
     "guard-budget": guard_budget,

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +13,7 @@ class Section:
     """
 
     title: str
-    blocks: Sequence[Any]
+    blocks: Sequence[object]
 
 
 class Note(str):

@@ -1,13 +1,14 @@
 """What was promised and what happened, in plain words."""
 
+import math
 from collections.abc import Sequence
 
-from rck_alloc.engine.assessed import Assessed
+from rck_alloc.engine.record import Record
 from rck_alloc.report.tables import p_value, percent, short_percent
 from rck_alloc.risk.verdict import BROKEN, CHANCE, TOO_SHORT
 
 
-def promises(runs: Sequence[Assessed]) -> str:
+def promises(runs: Sequence[Record]) -> str:
     wording = {
         (run.settings.alpha, run.settings.beta): None
         for run in [run for run in runs if run.promises_bound] or runs
@@ -24,7 +25,7 @@ def promises(runs: Sequence[Assessed]) -> str:
     )
 
 
-def finding(run: Assessed) -> str:
+def finding(run: Record) -> str:
     summary, table, status = run.summary(), run.bound_table(), run.verdict.status
     above = table.ratio.max() > 1
     happened = (
@@ -56,10 +57,11 @@ def finding(run: Assessed) -> str:
     return f"{verdict} It {growth}, and its worst fall from a peak was {worst}."
 
 
-def guard_story(run: Assessed) -> str:
+def guard_story(run: Record) -> str:
     summary, settings = run.summary(), run.settings
     cost = summary.growth_given_up
     effect = f"{'gave up' if cost >= 0 else 'added'} {abs(cost) * 100:.2f} points of yearly growth"
+    effect = "had an effect that could not be measured" if math.isnan(cost) else effect
     limit = f"{short_percent(settings.stress)} within {settings.lag + 1} bar(s)"
     assumption = f"The risky assets never lost more than the {limit} that it allows for."
     if summary.losses_beyond_stress:

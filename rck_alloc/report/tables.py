@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from rck_alloc.data.dates import show
-from rck_alloc.engine.assessed import Assessed
+from rck_alloc.engine.record import Record
 from rck_alloc.risk.verdict import BROKEN, CHANCE, PATHS, TOO_SHORT, WITHIN
 
-Runs = Sequence[Assessed]
+Runs = Sequence[Record]
 Columns = Mapping[str, tuple[str, Callable[[Any], str]]]  # key: heading, format
 
 _FOR_COMPARISON = {
@@ -59,7 +59,7 @@ def summaries(runs: Runs) -> pd.DataFrame:
     return pd.DataFrame(rows, index=pd.Index([run.name for run in runs], name="strategy"))
 
 
-def verdict_text(run: Assessed) -> str:
+def verdict_text(run: Record) -> str:
     status = run.verdict.status if run.promises_bound else _FOR_COMPARISON[run.verdict.status]
     return f"ruined; {status}" if run.ruined else status
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rck_alloc._support.arrays import Numbers
 from rck_alloc._support.checks import number, whole
 from rck_alloc.errors import unknown
 from rck_alloc.risk.monte_carlo import Estimate, simulate_bet
@@ -14,6 +15,8 @@ from rck_alloc.solvers import sampling
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.kelly import solve_fractional_kelly, solve_qrck, solve_rck
 from rck_alloc.solvers.limits import Limits
+from rck_alloc.solvers.sampling import Sampler
+from rck_alloc.solvers.scenarios import Returns
 
 FAMILIES = ("rck", "qrck", "fractional-kelly")
 LAMBDAS = (0.0, 1.5, 2.0, 2.5, 3.0, 4.0, 5.0, 6.5, 8.0, 11.0, 15.0)
@@ -43,7 +46,7 @@ class _Bench:
 
     def __init__(
         self,
-        returns: Any,
+        returns: Returns | Sampler,
         probabilities: Any,
         alpha: float,
         periods: int,
@@ -54,7 +57,8 @@ class _Bench:
     ) -> None:
         self.returns, self.probabilities, self.limits = returns, probabilities, limits
         self.simulation: dict[str, Any] = {"periods": periods, "paths": paths, "seed": seed}
-        self.alpha, self.scenarios = number("alpha", alpha, 0, 1, strict=True), returns
+        self.alpha = number("alpha", alpha, 0, 1, strict=True)
+        self.scenarios: Any = returns
         if callable(returns):
             rng = np.random.default_rng([whole("seed", seed, 0), 1])
             drawn = sampling.draw(returns, rng, whole("samples", samples, 2))
@@ -76,8 +80,8 @@ class _Bench:
 
 
 def frontier(
-    returns: Any,
-    probabilities: Any = None,
+    returns: Returns | Sampler,
+    probabilities: Numbers | None = None,
     alpha: float = 0.7,
     *,
     lams: Sequence[float] = LAMBDAS,
@@ -106,8 +110,8 @@ def frontier(
 
 
 def tune_to_risk(
-    returns: Any,
-    probabilities: Any = None,
+    returns: Returns | Sampler,
+    probabilities: Numbers | None = None,
     alpha: float = 0.7,
     beta: float = 0.1,
     *,

@@ -1,19 +1,20 @@
 """What repeating one bet does to wealth, by simulation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Floats
+from rck_alloc._support.arrays import Floats, Numbers
 from rck_alloc._support.checks import number, whole
 from rck_alloc.risk.bound import LEVELS
 from rck_alloc.solvers import sampling
 from rck_alloc.solvers.limits import Limits, region_of
-from rck_alloc.solvers.optimality import stakes_of
-from rck_alloc.solvers.scenarios import check_returns, unpack
+from rck_alloc.solvers.optimality import Stakes, stakes_of
+from rck_alloc.solvers.sampling import Sampler
+from rck_alloc.solvers.scenarios import Returns, check_returns, unpack
 
 
 class Estimate(NamedTuple):
@@ -52,15 +53,15 @@ class Simulation:
         hits = int((self.minimum_wealth < number("alpha", alpha, 0, 1)).sum())
         return share_estimate(hits, len(self.minimum_wealth))
 
-    def distribution(self, levels: Any = LEVELS) -> pd.DataFrame:
+    def distribution(self, levels: Sequence[float] = LEVELS) -> pd.DataFrame:
         """`risk` at each level, as columns `value`, `low` and `high`."""
         return pd.DataFrame([self.risk(level) for level in levels], pd.Index(levels, name="alpha"))
 
 
 def simulate_bet(
-    bet: Any,
-    returns: Any,
-    probabilities: Any = None,
+    bet: Stakes,
+    returns: Returns | Sampler,
+    probabilities: Numbers | None = None,
     *,
     periods: int = 100,
     paths: int = 10_000,
@@ -103,7 +104,7 @@ def simulate_bet(
 
 
 def _gains_of(
-    bet: Any, returns: Any, probabilities: Any, limits: Limits | None
+    bet: Any, returns: Returns | Sampler, probabilities: Any, limits: Limits | None
 ) -> tuple[Callable[[np.random.Generator, int], Floats], int]:
     """A function that draws log returns of the bet, and the numbers that one draw takes."""
     if callable(returns):

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -22,7 +22,8 @@ _CONIC_SOLVERS = {
     "cvxpy-clarabel": ("clarabel",),
     "cvxpy-ecos": ("ecos",),
 }
-METHODS = ("auto", "native", *_CONIC_SOLVERS)
+Method: TypeAlias = Literal["auto", "native", "cvxpy", "cvxpy-clarabel", "cvxpy-ecos"]
+METHODS = get_args(Method)
 MANY_SCENARIOS, FEW_ASSETS = 16_000, 100  # where a quadratic guess pays for itself
 _NO_GUESS = np.empty(0)
 # A scenario this small, with a probability this large, adds its returns to the linear term and

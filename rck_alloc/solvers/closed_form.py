@@ -1,11 +1,12 @@
 """The bets that need no general solver: two outcomes, and a race with one winner."""
 
 import math
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rck_alloc._support.arrays import Numbers
+from rck_alloc._support.by_asset import NumberByAsset
 from rck_alloc._support.checks import number
 from rck_alloc.errors import InputError
 from rck_alloc.solvers.aversion import risk_aversion
@@ -57,8 +58,8 @@ def solve_two_outcomes(
 
 
 def solve_exclusive(
-    odds: Any,
-    probabilities: Any,
+    odds: NumberByAsset | Numbers,
+    probabilities: NumberByAsset | Numbers,
     alpha: float | None = None,
     beta: float | None = None,
     *,

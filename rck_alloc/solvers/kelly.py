@@ -3,17 +3,18 @@
 from dataclasses import replace
 from typing import Any
 
+from rck_alloc._support.arrays import Numbers
 from rck_alloc._support.checks import number
 from rck_alloc.solvers.aversion import risk_aversion
 from rck_alloc.solvers.backends import restated, solve_arrays
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.limits import Limits, region_of
-from rck_alloc.solvers.scenarios import unpack
+from rck_alloc.solvers.scenarios import Returns, unpack
 
 
 def solve_rck(
-    returns: Any,
-    probabilities: Any = None,
+    returns: Returns,
+    probabilities: Numbers | None = None,
     alpha: float | None = None,
     beta: float | None = None,
     *,
@@ -48,7 +49,11 @@ def solve_rck(
 
 
 def solve_kelly(
-    returns: Any, probabilities: Any = None, *, method: str = "auto", limits: Limits | None = None
+    returns: Returns,
+    probabilities: Numbers | None = None,
+    *,
+    method: str = "auto",
+    limits: Limits | None = None,
 ) -> Bet:
     """The fastest-growing bet, whatever its drawdowns. Arguments are those of `solve_rck`.
 
@@ -59,8 +64,8 @@ def solve_kelly(
 
 
 def solve_qrck(
-    returns: Any,
-    probabilities: Any = None,
+    returns: Returns,
+    probabilities: Numbers | None = None,
     alpha: float | None = None,
     beta: float | None = None,
     *,
@@ -80,8 +85,8 @@ def solve_qrck(
 
 
 def solve_fractional_kelly(
-    returns: Any,
-    probabilities: Any = None,
+    returns: Returns,
+    probabilities: Numbers | None = None,
     fraction: float = 0.5,
     *,
     method: str = "auto",
@@ -101,7 +106,7 @@ def solve_fractional_kelly(
 
 
 def _solve(
-    returns: Any, probabilities: Any, lam: float, quadratic: bool, method: str, limits: Any
+    returns: Returns, probabilities: Any, lam: float, quadratic: bool, method: str, limits: Any
 ) -> Bet:
     gross, weights, assets = unpack(returns, probabilities)
     region = region_of(limits, gross.shape[1], assets)

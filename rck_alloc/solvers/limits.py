@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Floats
+from rck_alloc._support.by_asset import ByAsset, checked_by_asset, for_each_asset, only_for
 from rck_alloc._support.checks import flag, number
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.region import Region
-
-OTHERS = "*"
 
 
 @dataclass(frozen=True)
@@ -33,7 +31,7 @@ class Limits:
     0.05
     """
 
-    max_weight: float | Sequence[float] | Mapping[Hashable, float] | None = None
+    max_weight: ByAsset | Sequence[float] | None = None
     min_cash: float = 0.0
     max_leverage: float = 1.0
     borrow_spread: float = 0.0
@@ -79,21 +77,17 @@ def narrowed(limits: Limits, assets: pd.Index, kept: pd.Index, spread: float) ->
     caps = limits.max_weight
     if isinstance(caps, tuple):
         caps = dict(zip(assets, caps, strict=True))
-    if isinstance(caps, dict):
-        caps = {name: cap for name, cap in caps.items() if name == OTHERS or name in kept}
     groups = {
         name: (tuple(member for member in members if member in kept), cap)
         for name, (members, cap) in limits.groups.items()
     }
-    return replace(limits, max_weight=caps, groups=groups, borrow_spread=spread)
+    return replace(limits, max_weight=only_for(caps, kept), groups=groups, borrow_spread=spread)
 
 
 def _checked_caps(caps: Any) -> Any:
-    if isinstance(caps, Mapping | pd.Series):
-        return {name: number(f"max_weight of {name!r}", cap, 0) for name, cap in caps.items()}
-    if np.ndim(caps) == 1:
+    if not isinstance(caps, pd.Series) and np.ndim(caps) == 1:
         return tuple(number("max_weight", cap, 0) for cap in caps)
-    return None if caps is None else number("max_weight", caps, 0)
+    return None if caps is None else checked_by_asset("max_weight", caps, 0)
 
 
 def _cap_values(caps: Any) -> list[float]:
@@ -123,26 +117,19 @@ def _region(limits: Limits, names: Sequence[Hashable]) -> Region:
             raise unknown("asset in the limits", name, map(str, names))
         return places[name]
 
-    caps: Floats = np.full(len(names), np.inf)
-    if isinstance(limits.max_weight, dict):
-        caps[:] = limits.max_weight.get(OTHERS, np.inf)
-        for name, cap in limits.max_weight.items():
-            if name != OTHERS:
-                caps[place_of(name)] = cap
-    elif isinstance(limits.max_weight, tuple) and len(limits.max_weight) != len(names):
+    given = np.inf if limits.max_weight is None else limits.max_weight
+    if isinstance(given, tuple) and len(given) != len(names):
         raise InputError(
-            f"max_weight has {len(limits.max_weight)} caps for {len(names)} assets. "
+            f"max_weight has {len(given)} caps for {len(names)} assets. "
             "Give one number, or one for each asset."
         )
-    elif limits.max_weight is not None:
-        caps[:] = np.asarray(limits.max_weight)
     members = np.zeros((len(limits.groups), len(names)))
     for row, (assets, _) in enumerate(limits.groups.values()):
         members[row, [place_of(name) for name in assets]] = 1.0
     most = limits.max_leverage
     return Region(
         limits=limits,
-        caps=caps,
+        caps=for_each_asset("the limits", given, names, np.inf),
         max_net=min(most, 1 - limits.min_cash) if limits.min_cash > 0 else most,
         max_gross=most,
         spread=limits.borrow_spread,

@@ -1,21 +1,21 @@
 """Markowitz portfolios, and their link to QRCK."""
 
 import math
-from typing import Any
 
 import numpy as np
 
+from rck_alloc._support.arrays import Numbers
 from rck_alloc._support.checks import number
 from rck_alloc.errors import InputError
 from rck_alloc.solvers.backends import conic_solvers, native_quadratic, restated
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.limits import Limits, region_of
-from rck_alloc.solvers.scenarios import check_returns, unpack
+from rck_alloc.solvers.scenarios import Returns, check_returns, unpack
 
 
 def solve_markowitz(
-    returns: Any,
-    probabilities: Any = None,
+    returns: Returns,
+    probabilities: Numbers | None = None,
     gamma: float = 1.0,
     *,
     method: str = "auto",
@@ -43,7 +43,7 @@ def solve_markowitz(
     return restated(bet, gross, weights, assets, region)
 
 
-def markowitz_gamma(bet: Bet, returns: Any, probabilities: Any = None) -> float:
+def markowitz_gamma(bet: Bet, returns: Returns, probabilities: Numbers | None = None) -> float:
     """The γ at which `solve_markowitz` gives the same weights as this `solve_qrck` bet.
 
     It is η / (1 - η μ·b), with η = (1 + κλ (λ + 1)) / (1 + κλ). With a borrowing spread it is

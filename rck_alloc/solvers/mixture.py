@@ -1,11 +1,10 @@
 """The paper's example of a distribution that is known only through samples."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from rck_alloc._support.arrays import Floats
+from rck_alloc._support.arrays import Floats, Table
 from rck_alloc.errors import InputError
 from rck_alloc.solvers.scenarios import as_floats, check_probabilities
 
@@ -33,7 +32,10 @@ class LognormalMixture:
     """
 
     def __init__(
-        self, probabilities: Sequence[float], log_means: Any, log_covariances: Any
+        self,
+        probabilities: Sequence[float],
+        log_means: Table,
+        log_covariances: Sequence[Table] | np.ndarray,
     ) -> None:
         self._means = as_floats("log_means", log_means)
         covariances = as_floats("log_covariances", log_covariances)

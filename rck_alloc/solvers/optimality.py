@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Floats
+from rck_alloc._support.arrays import Floats, Numbers
+from rck_alloc._support.by_asset import ByAsset
 from rck_alloc._support.checks import number, whole
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers import sampling
@@ -17,7 +18,8 @@ from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.certificate import RISK_TOLERANCE, slopes, tangent_gap
 from rck_alloc.solvers.limits import Limits, region_of
 from rck_alloc.solvers.region import Region
-from rck_alloc.solvers.scenarios import as_floats, check_returns, unpack
+from rck_alloc.solvers.sampling import Sampler
+from rck_alloc.solvers.scenarios import Returns, as_floats, check_returns, unpack
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +52,9 @@ class BetCheck:
     problem: str | None
 
 
+Stakes: TypeAlias = Bet | ByAsset | Numbers
+
+
 def stakes_of(bet: Any, count: int, assets: pd.Index | None) -> tuple[Floats, float]:
     """The risky weights and cash of a Bet, a mapping by asset, or an array."""
     weights = bet.weights if isinstance(bet, Bet) else bet
@@ -65,9 +70,9 @@ def stakes_of(bet: Any, count: int, assets: pd.Index | None) -> tuple[Floats, fl
 
 
 def check_bet(
-    bet: Any,
-    returns: Any,
-    probabilities: Any = None,
+    bet: Stakes,
+    returns: Returns | Sampler,
+    probabilities: Numbers | None = None,
     alpha: float | None = None,
     beta: float | None = None,
     *,
@@ -87,9 +92,10 @@ def check_bet(
     >>> check.optimal, check_bet([0.2], [[2.0], [0.0]], [0.6, 0.4], lam=6).feasible
     (True, False)
     """
-    own = isinstance(bet, Bet) and alpha is beta is lam is None
     limits = limits or getattr(bet, "limits", None)
-    lam = bet.lam if own else risk_aversion(alpha, beta, lam)
+    if isinstance(bet, Bet) and alpha is beta is lam is None:
+        lam = bet.lam
+    lam = risk_aversion(alpha, beta, lam)
     if callable(returns):
         draws, (count, assets) = whole("samples", samples, 2), sampling.describe(returns)
         rng = np.random.default_rng(whole("seed", seed, 0))

@@ -1,7 +1,7 @@
 """The allowed bets, as plain arrays. `Limits` turns into this once its assets are known."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -90,6 +90,17 @@ class Region:
                 weights = np.where(members > 0, weights * (cap / (members @ sizes)), weights)
                 sizes = np.abs(weights)
         return weights / max(1.0, weights.sum() / self.max_net, sizes.sum() / self.max_gross)
+
+    def widened_to(self, weights: Floats) -> "Region":
+        """With each limit that `weights` are past moved out to them."""
+        sizes = np.abs(weights)
+        return replace(
+            self,
+            caps=np.maximum(self.caps, sizes),
+            max_net=max(self.max_net, weights.sum()),
+            max_gross=max(self.max_gross, sizes.sum()),
+            group_caps=np.maximum(self.group_caps, self.group_members @ sizes),
+        )
 
     def violation(self, weights: Floats, names: Sequence[object]) -> str | None:
         """The first thing wrong with `weights`, in words."""

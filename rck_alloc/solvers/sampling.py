@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Floats
+from rck_alloc._support.arrays import Floats, Table
 from rck_alloc.errors import InputError
 from rck_alloc.solvers.scenarios import as_floats, check_returns
 
-Sampler = Callable[[np.random.Generator, int], Any]
+Sampler = Callable[[np.random.Generator, int], Table]
 CHUNK_CELLS = 2**18  # numbers drawn at a time, so that memory does not depend on the total
 
 

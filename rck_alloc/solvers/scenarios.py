@@ -3,12 +3,12 @@
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Floats
+from rck_alloc._support.arrays import Floats, Table
 from rck_alloc.errors import InputError
 
 # If no gross return is above this, every outcome loses 75% on every asset: a likely mix-up.
@@ -30,8 +30,11 @@ class Scenarios:
     probabilities: Floats | None = None
     assets: pd.Index | None = None
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> Floats:
         return np.array(self.returns, dtype=dtype, copy=copy)
+
+
+Returns: TypeAlias = Table | Scenarios
 
 
 def as_floats(name: str, values: Any) -> Floats:

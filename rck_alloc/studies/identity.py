@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.json import plain
+from rck_alloc.engine.memory import globals_used
 from rck_alloc.engine.strategy import Strategy
 
 
@@ -20,12 +21,6 @@ from rck_alloc.engine.strategy import Strategy
 def _own_source() -> str:
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-
-
-def _names(code: types.CodeType) -> list[str]:
-    """Those of its comprehensions and inner functions too."""
-    inner = (each for each in code.co_consts if isinstance(each, types.CodeType))
-    return [*code.co_names, *(name for each in inner for name in _names(each))]
 
 
 def _fingerprint(value: Any, seen: set[int]) -> Any:
@@ -60,7 +55,7 @@ def _fingerprint(value: Any, seen: set[int]) -> Any:
     if inspect.ismodule(value):
         return Path(file).read_bytes().hex() if file.endswith(".py") else value.__name__
     if inspect.isfunction(value):
-        used = {n: value.__globals__[n] for n in _names(value.__code__) if n in value.__globals__}
+        used = globals_used(value)
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
         return _fingerprint(
             [value.__code__, value.__defaults__, value.__kwdefaults__, used, cells], seen
@@ -69,13 +64,17 @@ def _fingerprint(value: Any, seen: set[int]) -> Any:
     return _fingerprint([state, value.__bases__ if isinstance(value, type) else type(value)], seen)
 
 
+def fingerprint(value: Any) -> str:
+    return json.dumps(plain(_fingerprint(value, set())))
+
+
 def identity(strategies: Iterable[Strategy], *others: Any) -> str:
     described = [
         [
             s.name,
             s.settings,
             s.parameters,
-            _fingerprint([s.allocator_code, s.estimator_code], set()),
+            fingerprint([s.allocator_code, s.estimator_code]),
         ]
         for s in strategies
     ]

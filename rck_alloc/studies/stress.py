@@ -87,7 +87,7 @@ class _HistoryRunner:
 
     @staticmethod
     def _run(strategy: Strategy, bars: Ints, market: Market) -> dict[str, Any]:
-        wealth = simulate(strategy.history(market), bars).book.wealth
+        wealth = simulate(strategy.decider(market), bars).log.wealth
         shares = breach_shares(wealth, levels_with(strategy.settings.alpha))
         return {
             "min_wealth": float(wealth.min()),
@@ -129,7 +129,8 @@ def run_stress(
     block: float,
     haircut: float,
     execution: Execution,
-) -> StressTest:
+) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """The fields of a `StressTest`."""
     histories, block = whole("histories", histories, 1), number("block", block, 1)
     haircut, markets = number("haircut", haircut, 0, 1), Markets(data.prices)
     real, seed = markets.of(strategies[0]), strategies[0].settings.seed
@@ -139,7 +140,7 @@ def run_stress(
     warn(notices)
     flat = Markets(pd.DataFrame(1.0, real.dates, real.assets))
     runs = flat.aligned(
-        [replace(s, settings=replace(s.settings, cash_rate=0.0)) for s in strategies]
+        [replace(s, settings=s.settings.replace(cash_rate=0.0)) for s in strategies]
     )
     blank = build_market(flat.prices, 0.0, 0, 0.0)
     bars = [decision_bars(blank, strategy.settings) for strategy in runs]
@@ -157,7 +158,7 @@ def run_stress(
     about |= {"data": data.about, "strategies": {s.name: describe(s) for s in runs}}
     joined = [pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True)]
     failed = pd.DataFrame({"history": list(failures), "error": list(failures.values())})
-    return StressTest(plain(about), joined[0], joined[1], joined[2], failed)
+    return plain(about), joined[0], joined[1], joined[2], failed
 
 
 def describe(strategy: Strategy) -> dict[str, Any]:

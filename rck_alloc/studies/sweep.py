@@ -10,7 +10,8 @@ from rck_alloc._support.json import plain
 from rck_alloc.data.prices import Checked
 from rck_alloc.engine.alignment import Markets, starting
 from rck_alloc.engine.measures import yearly_growth
-from rck_alloc.engine.runner import run
+from rck_alloc.engine.runner import bar_table, simulate
+from rck_alloc.engine.schedule import decision_bars
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
@@ -76,7 +77,10 @@ class _GridRunner:
 
     def __call__(self, cell: int) -> dict[str, float]:
         strategy = self.strategies[cell]
-        wealth = run(strategy, self.markets.of(strategy), {}).relative_wealth[self.start :]
+        market = self.markets.of(strategy)
+        bars = decision_bars(market, strategy.settings)
+        table = bar_table(simulate(strategy.decider(market), bars), market.dates[bars[0] :])
+        wealth = (table["wealth"] / table["cash"])[self.start :]
         parts = {"": wealth, "first_": wealth[: self.middle], "rest_": wealth[self.middle :]}
         return {
             part + key: value
@@ -119,7 +123,8 @@ def _first_decisions(markets: Markets, strategies: list[Strategy]) -> list[pd.Ti
 
 def run_sweep(
     cells: list[Cell], data: Checked, yardstick: Settings, split: float, execution: Execution
-) -> Sweep:
+) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
+    """The fields of a `Sweep`."""
     split, markets = number("split", split, 0, 1, strict=True), Markets(data.prices)
     start = max(_first_decisions(markets, [strategy for strategy, _ in cells]))
     strategies = [starting(strategy, start) for strategy, _ in cells]
@@ -143,4 +148,4 @@ def run_sweep(
     ]
     failed = [names[cell] | {"error": error} for cell, error in failures.items()]
     columns = ["strategy", "setting", "error"]
-    return Sweep(about, pd.concat(parts, axis=1), pd.DataFrame(failed, columns=columns))
+    return about, pd.concat(parts, axis=1), pd.DataFrame(failed, columns=columns)

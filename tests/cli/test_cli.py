@@ -28,7 +28,7 @@ def test_help_loads_nothing_heavy():
 
 
 def test_compilation_is_announced_and_happens_once(tmp_path):
-    code = "import rck_alloc.engine.compiled.stepwise"
+    code = "import rck_alloc.engine.guard.heaps"
     runs = [python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
     assert [run.stderr.count("compiling") for run in runs] == [1, 0]
 

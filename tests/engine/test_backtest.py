@@ -200,6 +200,8 @@ def test_compared_strategies_share_their_dates(sample):
         ({"windw": 5}, "Did you mean 'window'"),
         ({"fraction": 0.3}, "Unknown setting or parameter 'fraction'"),
         ({"rebalance": "montly"}, "Did you mean 'monthly'"),
+        ({"calendar": "XNYZ"}, "Unknown calendar"),
+        ({"settings": {"lag": 1}}, "must be an rck_alloc.Settings"),
         ({"lag": -1}, "lag must be"),
         ({"cash_rate": 5}, "not a percentage"),
         ({"lam": 3, "beta": 0.1}, "either lam"),
@@ -212,3 +214,58 @@ def test_compared_strategies_share_their_dates(sample):
 def test_bad_settings(sample, options, cause):
     with pytest.raises(ra.InputError, match=cause):
         ra.backtest(sample, **options)
+
+
+def test_hold_places_no_order():
+    prices = prices_of(A=[10, 10, 10, 20, 10, 30])
+
+    def once(context):
+        return {"A": 0.5} if len(context.wealth) == 1 else ra.HOLD
+
+    result = ra.backtest(prices, once, window=1, rebalance=1, cost_bps=0)
+    assert result.wealth.tolist() == pytest.approx([1, 1, 1.5, 1, 2])
+    assert (len(result.trades), len(result.targets)) == (1, 1)
+
+
+def test_the_guard_goes_on_while_the_allocator_holds(sample):
+    def once(context):
+        return {"BAC": 1} if len(context.wealth) == 1 else ra.HOLD
+
+    options = {"guard": True, "start": "2007-12-31", "end": "2009"}
+    alone = ra.backtest(sample, constant(BAC=1), rebalance=9999, **options)
+    assert ra.backtest(sample, once, **options).wealth.equals(alone.wealth)
+    assert len(alone.trades) > 5
+
+
+def test_a_target_may_stay_past_a_cap_that_the_holding_has_drifted_past():
+    prices = prices_of(A=[1, 1, 3, 3, 3])
+    options = FRICTIONLESS | {"limits": ra.Limits(max_weight=0.5)}
+
+    def follow(extra):
+        return lambda context: context.held + extra if context.held.A else {"A": 0.5}
+
+    result = ra.backtest(prices, follow(-0.1), **options)
+    assert result.targets.A.tolist() == pytest.approx([0.5, 0.65, 0.55, 0.45])
+    assert list(result.events.kind).count("past a limit") == 2
+    with pytest.raises(ra.AllocatorError, match=r"0\.76, beyond its max_weight of 0\.5"):
+        ra.backtest(prices, follow(0.01), **options)
+
+
+def test_the_allocator_sees_the_wealth_so_far(sample):
+    seen = []
+    result = ra.backtest(sample, lambda c: seen.append(c) or {"KO": 0.5}, start="2022")
+    assert len(seen) == 11
+    for context in seen:
+        assert context.wealth.equals(result.wealth[: context.date])
+
+
+@pytest.mark.parametrize(("calendar", "last"), [(None, "2021-04-30"), ("xnys", "2021-05-28")])
+def test_a_calendar_knows_a_month_end_before_a_holiday(sample, calendar, last):
+    result = ra.backtest(sample[:"2021-05-28"], start="2021", calendar=calendar)
+    assert result.targets.index[-1] == pd.Timestamp(last)
+
+
+def test_the_last_monthly_bar_ends_a_quarter_only_if_it_does():
+    prices = prices_of("2020-01-31", "ME", A=[1] * 8)
+    result = ra.backtest(prices, constant(A=1), window=1, rebalance="quarterly")
+    assert list(result.targets.index.month) == [3, 6]

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rck_alloc as ra
-from rck_alloc.engine.live_guard import LiveGuard
+from rck_alloc.engine.stepper import budget_after
 from tests.support import LAM, breaches_by_date, constant, prices_of
 
 LEVELS = (0.9, 0.8, 0.7, 0.6, 0.5)
@@ -69,16 +69,29 @@ def test_the_promise_holds_at_every_date(
         **options,
     )
     assert "loss beyond stress" not in set(result.events.kind)
-    assert (
-        max(
-            (
-                breaches_by_date(result.wealth, a)
-                - a**result.settings.lam * np.arange(len(result.wealth))
-            ).max()
-            for a in (*LEVELS, promise[0])
-        )
-        <= 0
-    )
+    assert worst_overrun(result) <= 0 or lifted_without_budget(result)
+    assert (worst_overrun(result) > 0) == ("budget overrun" in set(result.events.kind))
+
+
+def lifted_without_budget(result):
+    """The guarantee's third condition fails: at some level and date, the budget is negative and
+    the holdings are above the exposure that would protect a new entry."""
+    chosen, entries = result.settings, np.arange(len(result.wealth))
+    for alpha in result.bound_table().index:
+        budget = np.floor(alpha**chosen.lam * entries) - breaches_by_date(result.wealth, alpha)
+        lifted = np.log(alpha) / np.log1p(-chosen.stress) < result.weights.A
+        if (lifted & (budget < chosen.lag + 1)).any():
+            return chosen.lag > 0
+    return False
+
+
+def test_a_gain_that_lifts_a_young_account_past_its_cap_is_reported():
+    prices = hostile([[-1] * 12, [3, 3, -1, -1, -1]], 0.5, 1)
+    with pytest.warns(ra.RckWarning, match="budget overrun"):
+        result = ra.backtest(prices, constant(A=1), window=1, rebalance=21, guard=True, stress=0.5)
+    assert worst_overrun(result) > 0
+    assert lifted_without_budget(result)
+    assert result.summary().losses_beyond_stress == 0
 
 
 def test_those_prices_break_the_promise_without_the_guard():
@@ -88,9 +101,7 @@ def test_those_prices_break_the_promise_without_the_guard():
 
 def test_the_floor_is_the_order_statistic_of_its_definition():
     wealth = np.exp(np.random.default_rng(0).normal(0.004, 0.06, 400).cumsum()).round(2)
-    guard = LiveGuard(ra.Settings(lag=1))
-    for t, today in enumerate(wealth):
-        guard.record(today)
+    for t in range(len(wealth)):
         floors = []
         for alpha in LEVELS:
             unbreached = [
@@ -98,8 +109,8 @@ def test_the_floor_is_the_order_statistic_of_its_definition():
             ]
             budget = int(alpha**LAM * (t + 1) - 1e-9) - (t + 1 - len(unbreached)) - 2
             floors.append(alpha * sorted(unbreached, reverse=True)[max(budget, 0)])
-        guard.order(1e-9, 0.0, 1.0, True)
-        assert guard.floor == max(floors)
+        booked = budget_after(wealth[: t + 1], ra.Settings(lag=1, guard=True), 0)
+        assert booked.floors.highest == max(floors)
 
 
 def test_a_loss_beyond_stress_is_recorded_and_reported():
@@ -132,3 +143,27 @@ def test_guarded_rck_keeps_the_bound_on_the_sample(alpha, beta):
 
 def test_plain_rck_is_broken_on_the_sample():
     assert ra.backtest(ra.sample_prices(), "rck").verdict.status == "broken"
+
+
+def gradual(context):
+    return context.held + 0.1 * (0.5 - context.held)
+
+
+def impatient():
+    calls = []
+
+    def allocator(context):
+        calls.append(context.date)
+        return context.held + min(len(calls) / 100, 1) * (0.5 - context.held)
+
+    return allocator
+
+
+@pytest.mark.parametrize("make", [lambda: gradual, impatient])
+def test_growth_given_up_is_against_a_run_that_never_had_the_guard(sample, make):
+    prices = sample.loc["2007":"2011", ["AAPL", "BAC"]]
+    guarded, free = (ra.backtest(prices, make(), guard=guard) for guard in (True, False))
+    assert guarded.bars.unguarded.equals(free.wealth)
+    difference = free.summary().growth - guarded.summary().growth
+    assert guarded.summary().growth_given_up == pytest.approx(difference)
+    assert abs(difference) > 0.01

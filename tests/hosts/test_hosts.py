@@ -17,6 +17,7 @@ from rck_alloc.hosts.bt import WeighRck
 from rck_alloc.hosts.cvxportfolio import RckPolicy
 from rck_alloc.hosts.exports import to_quantstats, to_vectorbt
 from rck_alloc.hosts.skfolio import RckOptimization
+from tests.support import prices_of
 
 AT_ONCE = {"lag": 0, "cost_bps": 0}
 
@@ -43,6 +44,38 @@ def test_a_registered_allocator_on_its_own_schedule_inside_bt(prices, options):
     ours = ra.backtest(prices, "creep", **AT_ONCE | options)
     assert "guard" not in options or ours.bars.cut.mean() > 0.2
     assert_same_wealth(in_bt(prices, WeighRck("creep", **options)).strategy.prices, ours)
+
+
+def test_the_guard_inside_bt_allows_for_costs_in_its_cap(prices):
+    first = {}
+    for cost_bps in (0, 200):
+        options = {"guard": True, "cost_bps": cost_bps}
+        held = in_bt(prices, WeighRck("equal-weight", **options)).security_weights.sum(axis=1)
+        first[cost_bps] = held[held > 0].iloc[0]
+        loss = -np.log(0.8) - 4 * np.log1p(-cost_bps / 1e4)
+        assert first[cost_bps] == pytest.approx(0.75 * -np.log(0.9) / loss)
+    assert first[200] < 0.8 * first[0]
+
+
+def test_the_guard_inside_bt_counts_the_cost_of_its_orders():
+    prices = prices_of(A=[1.0] * 5)
+    algo = WeighRck("equal-weight", guard=True, cost_bps=200, window=1, rebalance=1)
+    held = in_bt(prices, algo).security_weights.A.to_numpy()[2:4]
+    loss = -np.log(0.8) - 4 * np.log(0.98)
+    # On the second day, what a sale would cost has come off the room above the floor of 0.9.
+    assert held[1] == pytest.approx(0.75 * np.log((1 - 0.02 * held[0]) / 0.9) / loss)
+
+
+def test_hold_and_wealth_inside_bt(prices):
+    def after_falls(context):
+        fallen = len(context.wealth) == 1 or context.wealth.iloc[-1] < 0.9 * context.wealth.max()
+        return [0.25] * 4 if fallen else ra.HOLD
+
+    ours = ra.backtest(prices, after_falls, **AT_ONCE)
+    assert 1 < len(ours.targets) < 20
+    assert_same_wealth(
+        in_bt(prices, WeighRck(after_falls, rebalance="monthly")).strategy.prices, ours
+    )
 
 
 def test_bt_refuses_a_guard_that_would_miss_bars(prices):

@@ -9,7 +9,7 @@ import pytest
 
 import rck_alloc as ra
 from rck_alloc._support.json import plain
-from rck_alloc.storage import runs as storage
+from rck_alloc.storage import folder as storage
 from tests.support import ROOT
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "run-format-1"

@@ -4,30 +4,29 @@ import math
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.jit import inner
+from rck_alloc.engine.guard.budget import Floors
+from rck_alloc.engine.state import NO_ORDER, Rules
 
-NO_ORDER = -1.0
 # Shares of the cap. Trimming early keeps an ordinary fall from forcing a full exit.
 TRIM_ABOVE, TRIM_TO = 0.9, 0.75
 LEAST_PURCHASE = 0.1  # share of wealth; smaller steps back up are not worth their cost
 
 
 @inner
-def exposure_cap(
-    wealth: float, held: float, floors: tuple[float, float], stress: float, cost: float, lag: int
-) -> tuple[float, float]:
+def exposure_cap(value: float, floors: Floors, rules: Rules) -> tuple[float, float]:
     """The exposure that stays above the floor through a loss of `stress` and every trade's cost,
-    and that floor. `floors` is what `record_entry` last returned."""
-    value = wealth * (1.0 - cost * held)  # if sold now
-    floor = max(floors[0], floors[1] * value)
-    unit_loss = -math.log1p(-stress) - 2.0 * (lag + 2) * math.log1p(-cost)
+    and that floor. `value` is the wealth if all were sold now, in units of cash."""
+    floor = max(floors.highest, floors.short_level * value)
+    unit_loss = -math.log1p(-rules.stress) - 2.0 * (rules.lag + 2) * math.log1p(-rules.cost)
     return max(math.log(value / floor) - 1e-9, 0.0) / unit_loss, floor
 
 
 @inner
-def committed(held: float, waiting: Floats) -> tuple[float, float]:
+def committed(held: float, order_sizes: Floats, age: int) -> tuple[float, float]:
     """The exposure now plus every rise that is on order, and the exposure after the last order."""
     at_risk, last = held, held
-    for exposure in waiting:
+    for due in range(age + 1, age + len(order_sizes) - 1):
+        exposure = order_sizes[due % len(order_sizes)]
         if exposure != NO_ORDER:
             at_risk += max(exposure - last, 0.0)
             last = exposure

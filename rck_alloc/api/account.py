@@ -1,0 +1,300 @@
+"""A live or paper account, kept in a folder."""
+
+import hashlib
+import inspect
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Unpack
+
+import numpy as np
+
+from rck_alloc._support.arrays import Labelled
+from rck_alloc._support.by_asset import ByAsset
+from rck_alloc._support.checks import number
+from rck_alloc._support.json import plain
+from rck_alloc.api import allocation
+from rck_alloc.api.allocation import Allocation
+from rck_alloc.api.options import Holdings, NameOrCallable, Options, PathLike, Prices
+from rck_alloc.api.results import Result
+from rck_alloc.api.today import advise
+from rck_alloc.data.dates import show
+from rck_alloc.data.events import SERIOUS, event_table, events_in
+from rck_alloc.data.market import Market
+from rck_alloc.data.prices import Checked, checked, warn
+from rck_alloc.data.splice import splice
+from rck_alloc.engine.decider import rows_needed
+from rck_alloc.engine.live.books import Books, Close, catch_up, close_last_bar, tables_of, unopened
+from rck_alloc.engine.live.line import Memory
+from rck_alloc.engine.live.statement import Statement
+from rck_alloc.engine.memory import is_built_in
+from rck_alloc.engine.orders import Positions
+from rck_alloc.engine.schedule import check_history
+from rck_alloc.engine.strategy import Strategy, market_of
+from rck_alloc.errors import InputError
+from rck_alloc.extension.registry import ALLOCATOR, BUILT_IN, ESTIMATOR, registry
+from rck_alloc.storage import accounts
+
+# Events that an update's other notices tell of already.
+_TOLD = ("order missed", "deposit", "withdrawal", "eligible", "not yet eligible")
+
+
+class Account:
+    """Trades what the backtest would, one update at a time. Each call reads its folder afresh."""
+
+    def __init__(self, folder: PathLike) -> None:
+        self.folder = Path(folder).absolute()
+
+    @property
+    def today(self) -> Allocation:
+        """The answer of the last update, or of the opening."""
+        return _answer(accounts.load(self.folder))
+
+    def update(
+        self,
+        prices: Prices,
+        holdings: Holdings | None = None,
+        flow: float = 0.0,
+        *,
+        cash: float | None = None,
+        cash_rate: float | Labelled | None = None,
+        lot_size: ByAsset | None = None,
+    ) -> Allocation:
+        """Bring the account up to the last date of the prices, and say whether to trade.
+
+        The same update again changes nothing. For the same date, it can still add a flow, or
+        correct the holdings or the last prices.
+
+        Args:
+            prices: As for `backtest`. They must reach back to the account's last date.
+            holdings, cash: The real shares and cash at that close, as for `allocate`. Without
+                them, earlier orders count as filled the way the backtest fills them.
+            flow: Money paid in (positive) or taken out since the last update.
+            cash_rate, lot_size: New values, from this update on.
+        """
+        data, flow = checked(prices), number("flow", flow)
+        allocation.refuse_rebased(data)
+        if holdings is None and cash is not None:
+            raise InputError("Give the holdings with the cash. For a deposit, use flow (--flow).")
+        accounts.check_present(self.folder)
+        with accounts.locked(self.folder):
+            saved = books = accounts.load(self.folder)
+            if cash_rate is not None:
+                settings = books.heading["settings"].replace(cash_rate=cash_rate)
+                books = replace(books, heading=books.heading | {"settings": settings})
+            if lot_size is not None:
+                books = replace(books, lot_size=allocation.checked_lots(lot_size))
+            same_terms = _terms(books) == _terms(saved)
+            books, notices = _updated(books, data, holdings, cash, flow, same_terms)
+            if books.latest is not saved.latest:
+                accounts.save(self.folder, books)
+        warn(notices)
+        return _answer(books)
+
+    def result(self) -> Result:
+        """The account's record up to its last update, as a backtest would give it."""
+        books = accounts.load(self.folder)
+        settings = books.heading["settings"]
+        tables = tables_of(books.latest, settings, market_of(books.prices, settings))
+        return Result(**books.heading, data=books.data, **tables._asdict())
+
+    def __repr__(self) -> str:
+        return f"Account({str(self.folder)!r})"
+
+
+def open_account(
+    folder: PathLike,
+    prices: Prices,
+    allocator: NameOrCallable = "guarded-rck",
+    *,
+    cash: float | None = None,
+    holdings: Holdings | None = None,
+    lot_size: ByAsset | None = None,
+    **options: Unpack[Options],
+) -> Account:
+    """Open an account on the last date of the prices. It decides at once: see its `today`.
+
+    Args:
+        folder: A new or empty folder to keep it in.
+        cash, holdings, lot_size: As for `allocate`. Cash or holdings must be given.
+        prices, allocator, **options: As for `backtest`. `end` sets the opening date.
+
+    >>> import rck_alloc as ra, tempfile
+    >>> prices = ra.sample_prices()["2015":]
+    >>> account = ra.open_account(tempfile.mkdtemp(), prices[:"2022-10-31"], cash=100_000)
+    >>> account.today.reason, account.update(prices[:"2022-11-01"]).reason
+    ('a rebalance', 'nothing is due')
+    """
+    return open_with_source({}, folder, prices, allocator, cash, holdings, lot_size, options)
+
+
+def open_with_source(
+    source: dict[str, Any],
+    folder: PathLike,
+    prices: Any,
+    allocator: Any,
+    cash: Any,
+    holdings: Any,
+    lot_size: Any,
+    options: Any,
+) -> Account:
+    """`source` is kept for the command, which finds later prices by it."""
+    account = Account(folder)
+    accounts.check_destination(account.folder)
+    if cash is None and holdings is None:
+        raise InputError("Give the opening cash (cash=, --cash), or the holdings.")
+    data, (strategy, lots) = (
+        checked(prices),
+        allocation.strategy_and_lots(allocator, options, lot_size),
+    )
+    allocation.refuse_rebased(data)
+    known = data.prices[: strategy.settings.end]
+    market, start = strategy.market(data.prices), strategy.settings.start
+    check_history(market, strategy.settings, strategy.name)
+    if start is not None and start > market.dates[-1]:
+        raise InputError(
+            f"An account opens on the last date, {show(market.dates[-1])}: drop start."
+        )
+    strategy = replace(strategy, settings=strategy.settings.replace(start=None, end=None))
+    held = allocation.positions_in(market, strategy.settings, holdings, cash)
+    close = unopened(strategy, allocation.quotes_in(market, strategy.settings, lots).worth(held))
+    targets = {ALLOCATOR: strategy.allocator_code, ESTIMATOR: strategy.estimator_code}
+    code = {kind: _source_hash(each) for kind, each in targets.items() if not is_built_in(each)}
+    books = Books(
+        strategy.heading(), code, lots, source, data.about, known, close, close, Statement(held), {}
+    )
+    if code and close.line.memory.content is None:
+        _strategy_of(books).new_parts()  # it cannot be stored, so it must be found by its name
+    books, notices = _through_last_bar(books, strategy, market, data, [])
+    with accounts.locked(account.folder):
+        accounts.check_destination(account.folder)
+        accounts.save(account.folder, books)
+    warn(notices)
+    return account
+
+
+def load_account(folder: PathLike) -> Account:
+    """The account in a folder. Updating one that has an allocator of its own runs that code."""
+    account = Account(folder)
+    accounts.load(account.folder)
+    return account
+
+
+def _answer(books: Books) -> Allocation:
+    today = Allocation(**books.today)
+    return replace(today, age_days=allocation.days_since(today.date))
+
+
+def _terms(books: Books) -> Any:
+    return plain([books.heading["settings"].cash_rate, books.lot_size])
+
+
+def _updated(
+    books: Books, data: Checked, holdings: Any, cash: Any, flow: float, same_terms: bool
+) -> tuple[Books, list[str]]:
+    """The new books, or the same if nothing is new; and the warnings to give."""
+    known, (prices, factors, notices) = books.prices, splice(books.prices, data.prices)
+    strategy, later = _strategy_of(books), prices.index[-1] > known.index[-1]
+    market, said = strategy.market(prices), Statement() if later else books.statement
+    statement = said._replace(flows=(*said.flows, flow)) if flow not in (0, *said.flows) else said
+    if holdings is not None:
+        real = allocation.positions_in(market, strategy.settings, holdings, cash)
+        statement = statement._replace(positions=real)
+    elif said.positions is not None:
+        shares = np.pad(said.positions.shares, (0, prices.shape[1] - known.shape[1]))
+        statement = statement._replace(positions=Positions(shares, said.positions.cash))
+    warnings = []
+    if flow in said.flows:
+        warnings.append(f"The flow of {flow:+,.2f} is booked already, and is not counted again.")
+    elif flow and said.flows:
+        notices.append(
+            f"With those booked before, the date's flows come to {statement.flow:+,.2f}."
+        )
+    if not later and same_terms and plain(statement) == plain(said):
+        last = prices.iloc[-1].to_numpy()
+        if len(last) == len(factors) and np.allclose(last, known.iloc[-1] * factors, 1e-6, 0, True):
+            return books, warnings
+    books, close = _with_current_code(books, books.latest if later else books.previous, notices)
+    seen, close = len(close.line.bars), close.restated(factors)
+    if later:
+        close = catch_up(close, strategy, market, statement, notices)
+    books = replace(books, data=data.about, prices=prices, previous=close, statement=statement)
+    books, serious = _through_last_bar(books, strategy, market, data, notices, seen)
+    return books, warnings + serious
+
+
+def _through_last_bar(
+    books: Books,
+    strategy: Strategy,
+    market: Market,
+    data: Checked,
+    notices: list[str],
+    seen: int = 0,
+) -> tuple[Books, list[str]]:
+    """Close the last bar from `books.previous`. The user has been told of `seen` bars."""
+    day = close_last_bar(books.previous, strategy, market, books.statement)
+    first_new, opened = day.close.line.bars.index[[seen, 0]]
+    suspect = [event for event in data.events if event.date >= first_new and event.asset]
+    close = replace(day.close, events=event_table([*events_in(day.close.events), *suspect]))
+    events = events_in(tables_of(close, strategy.settings, market).events)
+    news = [event for event in events if event.date >= first_new and event.kind not in _TOLD]
+    news += [
+        event for event in market.events if event.kind == "cash rate carried" and event not in news
+    ]
+    notices = notices + day.notices + [event.told() for event in news]
+    today, listed = advise(day, strategy, market, books.statement, books.lot_size, notices)
+    first_kept = books.prices[:opened].index[rows_needed(strategy.settings)][0]
+    latest, prices = replace(close, listed=listed), books.prices[first_kept:]
+    serious = [event.told() for event in news if event.kind in SERIOUS]
+    return replace(books, prices=prices, latest=latest, today=vars(today)), serious
+
+
+def _strategy_of(books: Books) -> Strategy:
+    """Its parts are looked up only if the account's own copies will not do."""
+    heading = books.heading
+    return Strategy(
+        **heading,
+        new_allocator=partial(_built, books, ALLOCATOR, heading["allocator"]),
+        new_estimator=partial(_built, books, ESTIMATOR, heading["settings"].estimator),
+        allocator_code=None,
+        estimator_code=None,
+    )
+
+
+def _registered(books: Books, kind: str, name: str) -> Any:
+    """The part of that name, unless it is a built-in one and the account's was not."""
+    parts = [part for part in registry().parts(kind) if part.name == name]
+    fitting = any((part.origin == BUILT_IN) != (kind in books.code) for part in parts)
+    return registry().resolve(kind, name) if fitting else None
+
+
+def _built(books: Books, kind: str, name: str) -> Any:
+    if (part := _registered(books, kind, name)) is None:
+        raise InputError(
+            f"The account needs its {kind} {name!r}, of which it has no usable copy. Register it "
+            "under that name, or load its plugin (--plugin)."
+        )
+    given = {k: v for k, v in books.heading["parameters"].items() if k in part.parameters}
+    return part.build(part.values(given))
+
+
+def _source_hash(target: Any) -> str | None:
+    try:
+        return hashlib.sha256(inspect.getsource(target).encode()).hexdigest()
+    except (OSError, TypeError):  # an object, or code that is in no file
+        return None
+
+
+def _with_current_code(books: Books, close: Close, notices: list[str]) -> tuple[Books, Close]:
+    """If a registered part has been edited, the account's copy of it is dropped."""
+    names = {ALLOCATOR: books.heading["allocator"], ESTIMATOR: books.heading["settings"].estimator}
+    for kind, before in books.code.items():
+        part = _registered(books, kind, names[kind])
+        if before and part and (now := _source_hash(part.target)) not in (None, before):
+            notices.append(
+                f"The {kind} {part.name!r} has been edited. The new code runs from now on."
+            )
+            books = replace(books, code=books.code | {kind: now})
+            line, twin = close.line._replace(memory=Memory()), close.unguarded
+            close = replace(close, line=line, unguarded=twin and twin._replace(memory=Memory()))
+    return books, close

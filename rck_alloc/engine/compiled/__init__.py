@@ -1,1 +1,0 @@
-"""The loop over bars, compiled: accounting and the guard."""

@@ -1,0 +1,193 @@
+"""Cuts the market into what each decision may see, and asks the allocator."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support.arrays import Floats, Ints
+from rck_alloc.allocators.context import HOLD, Context, Hold, as_weights
+from rck_alloc.data.cash import late_cash_rate
+from rck_alloc.data.dates import show
+from rck_alloc.data.events import Event
+from rck_alloc.data.market import Market
+from rck_alloc.engine.settings import Settings
+from rck_alloc.errors import AllocatorError, InputError, RckError, SolverError
+from rck_alloc.estimators.window import Window
+from rck_alloc.solvers.limits import Limits, narrowed, region_of
+from rck_alloc.solvers.scenarios import Scenarios, as_floats
+
+
+class AccountView(Protocol):
+    """The account as a decision finds it."""
+
+    def held(self) -> Floats: ...
+    def wealth(self) -> pd.Series: ...
+
+
+class Known:
+    """An account view whose answers are at hand."""
+
+    def __init__(self, held: Floats, wealth: "pd.Series | dict[pd.Timestamp, float]") -> None:
+        self._held, self._wealth = held, wealth
+
+    def held(self) -> Floats:
+        return self._held
+
+    def wealth(self) -> pd.Series:
+        return pd.Series(self._wealth, copy=True)
+
+
+class Parts(NamedTuple):
+    """One run's own allocator and estimator, with whatever they remember."""
+
+    allocator: Callable[[Context], Any]
+    estimator: Callable[[Window], Any]
+
+
+class Decider:
+    """Asks one run's allocator about one market."""
+
+    def __init__(self, market: Market, settings: Settings, name: str, parts: Parts) -> None:
+        self.market, self.settings, self.name, self.parts = market, settings, name, parts
+        self.region = region_of(settings.limits, len(market.assets), market.assets)
+        self.events: list[Event] = []
+        self.saw_account = False  # some answer may depend on the holdings or the wealth
+        self._names = list(market.assets)
+        self._eligible = market.age >= settings.min_window
+        self._key: bytes | None = None
+        self._columns, self._assets = np.empty(0, np.int64), market.assets[:0]
+        self._limits = settings.limits
+
+    def context(self, bar: int, account: AccountView) -> Context:
+        if (key := self._eligible[bar].tobytes()) != self._key:
+            assets, limits = self.market.assets, self.settings.limits
+            self._key, self._columns = key, np.flatnonzero(self._eligible[bar])
+            self._assets = assets.take(self._columns)
+            self._limits = narrowed(limits, assets, self._assets, limits.borrow_spread)
+        return Context(_Past(self, bar, self._columns, self._assets, self._limits, account))
+
+    def decide(self, bar: int, account: AccountView) -> tuple[Floats | Hold, Any]:
+        """Checked weights for all the market's assets, or HOLD; and the allocator's own answer."""
+        context, weights = self.context(bar, account), np.zeros(len(self._names))
+        if not len(self._columns):
+            return weights, None
+        try:
+            answer = self.parts.allocator(context)
+            if answer is HOLD:
+                return HOLD, answer
+            weights[self._columns] = as_weights(answer, self._assets)
+            if problem := self.region.violation(weights, self._names):
+                self._excuse(problem, weights, bar, account)
+        except Exception as error:
+            cause = str(error) if isinstance(error, RckError) else repr(error)
+            kind = SolverError if isinstance(error, SolverError) else AllocatorError
+            date = show(self.market.dates[bar])
+            raise kind(f"Allocator {self.name!r} on {date}: {cause.rstrip('.')}.") from error
+        return weights, answer
+
+    def _excuse(self, problem: str, weights: Floats, bar: int, account: AccountView) -> None:
+        """A target may be past a limit as far as the holdings have drifted past it."""
+        self.saw_account = True
+        if self.region.widened_to(account.held()).violation(weights, self._names):
+            raise InputError(problem)
+        detail = f"In the target, {problem}. The holdings had drifted at least that far."
+        self.events.append(Event(self.market.dates[bar], "past a limit", "", detail))
+
+
+def window_length(ages: Ints, settings: Settings) -> int:
+    """The returns in the window: as many as are asked for, if all its assets have them."""
+    age = int(ages.min())
+    return min(settings.window, age) if isinstance(settings.window, int) else age
+
+
+def rows_needed(settings: Settings) -> slice:
+    """The latest rows of prices that give the same decision as all of them."""
+    if not isinstance(settings.window, int):
+        return slice(None)
+    # Enough more than the window to carry a price into its first row.
+    return slice(-(settings.window + settings.delist_after + 2), None)
+
+
+class _Past:
+    def __init__(
+        self,
+        decider: Decider,
+        bar: int,
+        columns: Ints,
+        assets: pd.Index,
+        limits: Limits,
+        account: AccountView,
+    ) -> None:
+        self.assets, self.lam = assets, decider.settings.lam
+        self._decider, self._bar, self._columns = decider, bar, columns
+        self._limits, self._account = limits, account
+
+    def date(self) -> pd.Timestamp:
+        return self._decider.market.dates[self._bar]
+
+    def seed(self) -> tuple[int, ...]:
+        seconds = self._decider.market.dates.values[self._bar].astype("datetime64[s]")
+        return self._decider.settings.seed, int(seconds.astype(np.int64)) % 2**63
+
+    def held(self) -> Floats:
+        self._decider.saw_account = True
+        return self._account.held()[self._columns]
+
+    def wealth(self) -> pd.Series:
+        self._decider.saw_account = True
+        return self._account.wealth()
+
+    def _span(self) -> tuple[int, int, float]:
+        """The window's first and last bars of prices, and the years between them."""
+        years, last = self._decider.market.years, self._bar
+        first = last - window_length(
+            self._decider.market.age[last][self._columns], self._decider.settings
+        )
+        return first, last, float(years[last] - years[first])
+
+    def _copy(self, matrix: Floats, first: int) -> Floats:
+        rows = matrix[first : self._bar + 1]
+        everything = len(self._columns) == rows.shape[1]
+        return rows.copy() if everything else rows.take(self._columns, axis=1)
+
+    def prices(self) -> pd.DataFrame:
+        market, (first, last, _) = self._decider.market, self._span()
+        dates = market.dates[first : last + 1].copy(deep=True)
+        values = self._copy(market.prices, first)
+        return pd.DataFrame(values, index=dates, columns=self.assets.copy(deep=True), copy=False)
+
+    def limits(self) -> Limits:
+        if not self._limits.borrow_spread:
+            return self._limits
+        first, last, years = self._span()
+        period = years / (last - first) * self._decider.settings.horizon
+        return narrowed(self._limits, self.assets, self.assets, self._limits.borrow_spread * period)
+
+    def scenarios(self) -> Scenarios:
+        decider, (first, last, years) = self._decider, self._span()
+        returns, rate = self._copy(decider.market.growth, first + 1), decider.settings.cash_rate
+        if isinstance(rate, pd.Series) or rate:
+            cash = decider.market.cash_growth[first + 1 : last + 1]
+            if np.isnan(cash[0]):
+                raise late_cash_rate(rate, decider.market.dates[first])
+            returns /= cash[:, None]
+        window = Window(returns, self.assets, years, decider.settings.horizon, self.seed())
+        return _as_scenarios(decider.parts.estimator(window), self.assets)
+
+
+def _as_scenarios(answer: Any, assets: pd.Index) -> Scenarios:
+    """An estimator's Scenarios, array or DataFrame, with its columns in the order of `assets`."""
+    found = answer if isinstance(answer, Scenarios) else Scenarios(answer)
+    labels = getattr(found.returns, "columns", found.assets)
+    returns = as_floats("the estimator's scenarios", found.returns)
+    if returns.ndim != 2 or returns.shape[1] != len(assets):
+        raise InputError(
+            f"the estimator gave shape {returns.shape}, not scenarios by {len(assets)} assets"
+        )
+    if labels is not None and not assets.equals(labels):
+        if set(labels) != set(assets):
+            raise InputError("the estimator's columns are not the window's assets")
+        returns = returns[:, pd.Index(labels).get_indexer(assets)]
+    return Scenarios(returns, found.probabilities, assets)

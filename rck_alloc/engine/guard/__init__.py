@@ -1,0 +1,1 @@
+"""The guard: its budget of breaches, and the exposure that the budget allows."""

@@ -1,0 +1,187 @@
+"""Account folders. docs/account.md describes the format."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support import by_asset
+from rck_alloc._support.arrays import new_struct, values_of
+from rck_alloc.engine.live.books import Books, Close
+from rck_alloc.engine.live.line import Line, Memory
+from rck_alloc.engine.live.statement import Listed, Statement
+from rck_alloc.engine.orders import Positions
+from rck_alloc.engine.record import trade_list
+from rck_alloc.engine.state import State, Totals, opening_state
+from rck_alloc.errors import InputError
+from rck_alloc.storage.entries import read_settings, read_traded, write_settings, write_trades
+from rck_alloc.storage.folder import Format, Writer, is_left_over, read_file, read_table
+
+ACCOUNT = Format("account", 1, "Restore it from a backup.")
+LOCK, LONGEST_WAIT = ".lock", 600  # seconds
+_LINES, _LINE_TABLES = ("line", "unguarded"), ("bars", "targets", "found")
+
+
+def is_account(folder: Path) -> bool:
+    return (folder / ACCOUNT.manifest_name).is_file()
+
+
+def check_present(folder: Path) -> None:
+    with ACCOUNT.reading(folder):
+        pass
+
+
+def check_destination(folder: Path) -> None:
+    """An account is opened in a new or empty folder, and never over another."""
+    if is_account(folder):
+        raise InputError(f"{folder} holds an account already. Update it, or choose another folder.")
+    if folder.exists() and not (
+        folder.is_dir() and all(is_left_over(e) or e.name == LOCK for e in folder.iterdir())
+    ):
+        raise InputError(f"{folder} is in use. Open the account in a new or empty folder.")
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """One writer at a time. The system frees the lock of a process that dies."""
+    from filelock import FileLock, Timeout
+
+    lock = FileLock(folder / LOCK, timeout=LONGEST_WAIT)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(f"Another update of {folder} is still running. Try again later.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write in {folder}: {error.strerror}.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def save(folder: Path, books: Books) -> None:
+    settings, latest, real = books.heading["settings"], books.latest, books.statement.positions
+    with ACCOUNT.writing(folder) as writer:
+        dated = {"prices": books.prices, "weights": latest.weights}
+        for name in _LINES:
+            if line := getattr(latest, name):
+                dated |= {f"{name}-{key}": getattr(line, key) for key in _LINE_TABLES}
+        tables = {key: writer.table(f"{key}.csv", f, dated=True) for key, f in dated.items()}
+        trades = trade_list(latest.traded, latest.weights, settings)
+        tables["trades"] = write_trades(writer, "trades.csv", trades)
+        tables["events"] = writer.table("events.csv", latest.events)
+        orders = books.today["orders"].reset_index()
+        tables["orders"] = write_trades(writer, "orders.csv", orders)
+        by_position = {key: books.today[key].to_numpy() for key in ("targets", "weights")}
+        writer.manifest = {
+            "strategy": books.heading | {"settings": write_settings(writer, "", settings)},
+            "code": books.code,
+            "lot_size": by_asset.to_json(books.lot_size),
+            "source": books.source,
+            "data": books.data,
+            "tables": tables,
+            "previous": _write_close(writer, "previous", books.previous),
+            "latest": _write_close(writer, "latest", latest),
+            "statement": {"positions": real and real._asdict(), "flows": books.statement.flows},
+            "today": {k: v for k, v in books.today.items() if k != "orders"} | by_position,
+        }
+
+
+def _write_close(writer: Writer, label: str, close: Close) -> dict[str, Any]:
+    entry = {"capital": close.capital, "marks": close.marks, "listed": close.listed._asdict()}
+    for name in _LINES:
+        if line := getattr(close, name):
+            content = line.memory.content
+            file = content and writer.file(f"{label}-{name}.pickle", content)
+            entry[name] = {
+                "state": line.state._asdict() | {"totals": values_of(line.state.totals)},
+                "memory": line.memory._asdict() | {"content": file},
+            }
+    return entry
+
+
+def load(folder: Path) -> Books:
+    """It runs no code from the folder."""
+    while True:
+        manifest = ACCOUNT.manifest(folder)
+        try:
+            return _read(folder)
+        except InputError:
+            if ACCOUNT.manifest(folder) == manifest:  # or else an update has just replaced it
+                raise
+
+
+def _read(folder: Path) -> Books:
+    with ACCOUNT.reading(folder) as manifest:
+        entries, plain = manifest["tables"], ("events", "orders")
+        tables = {
+            key: read_table(folder, entry, dated=key not in plain)
+            for key, entry in entries.items()
+            if key != "trades"
+        }
+        tables["traded"] = read_traded(folder, entries["trades"], tables["weights"])
+        prices, heading = tables["prices"], manifest["strategy"]
+        real, last = manifest["statement"]["positions"], prices.index[-1]
+        return Books(
+            heading=heading | {"settings": read_settings(folder, heading["settings"])},
+            code=manifest["code"],
+            lot_size=by_asset.from_json(manifest["lot_size"]),
+            source=manifest["source"],
+            data=manifest["data"],
+            prices=prices,
+            previous=_read_close(folder, manifest["previous"], tables, last),
+            latest=_read_close(folder, manifest["latest"], tables, pd.Timestamp.max),
+            statement=Statement(
+                real and Positions(np.array(real["shares"], float), real["cash"]),
+                tuple(manifest["statement"]["flows"]),
+            ),
+            today=_read_today(manifest["today"], tables["orders"], prices.columns),
+        )
+
+
+def _read_close(
+    folder: Path, entry: dict[str, Any], tables: dict[str, pd.DataFrame], until: pd.Timestamp
+) -> Close:
+    def rows(key: str) -> pd.DataFrame:
+        return tables[key][tables[key].index < until]
+
+    def line(name: str) -> Line:
+        memory = entry[name]["memory"]
+        content = memory["content"] and read_file(folder, memory["content"])
+        bars, targets, found = (rows(f"{name}-{key}") for key in _LINE_TABLES)
+        state = _read_state(entry[name]["state"])
+        return Line(bars, targets, found, state, Memory(**memory | {"content": content}))
+
+    return Close(
+        capital=entry["capital"],
+        line=line("line"),
+        unguarded=line("unguarded") if "unguarded-bars" in tables else None,
+        weights=rows("weights"),
+        traded=rows("traded"),
+        events=tables["events"][tables["events"]["date"] < until],
+        marks=np.array(entry["marks"], float),
+        listed=Listed(**{key: np.array(each, float) for key, each in entry["listed"].items()}),
+    )
+
+
+def _read_state(entry: dict[str, Any]) -> State:
+    state = opening_state(len(entry["holdings"]), len(entry["order_sizes"]) - 1)
+    for name in entry.keys() - {"totals"}:
+        getattr(state, name)[:] = entry[name]
+    return state._replace(totals=new_struct(Totals, **entry["totals"]))
+
+
+def _read_today(entry: dict[str, Any], orders: pd.DataFrame, assets: pd.Index) -> dict[str, Any]:
+    labels = assets.take(assets.map(str).get_indexer(orders["asset"])).rename("asset")
+    return entry | {
+        "date": pd.Timestamp(entry["date"]),
+        "next_decision": entry["next_decision"] and pd.Timestamp(entry["next_decision"]),
+        "targets": pd.Series(entry["targets"], assets, float, "target"),
+        "weights": pd.Series(entry["weights"], assets, float, "weight"),
+        "orders": orders.drop(columns="asset").set_axis(labels),
+        "notices": tuple(entry["notices"]),
+        **{key: np.nan for key in ("growth", "risk") if entry[key] is None},
+    }

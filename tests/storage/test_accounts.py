@@ -1,0 +1,151 @@
+import json
+import shutil
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rck_alloc as ra
+from rck_alloc.extension.registry import registry
+from tests.extension.test_plugins import Creeping
+from tests.support import ROOT, prices_of
+
+FORMAT_1 = ROOT / "tests" / "fixtures" / "account-format-1"
+STEPS = np.arange(40)[:, None] * np.arange(1, 4)
+PRICES = prices_of(
+    **dict(zip(["KO", "=1+1", "0700"], (100 + STEPS + 4 * np.sin(STEPS)).T, strict=True))
+)
+PRICES.iloc[24, 1] = np.nan
+DAILY = {"window": 1, "rebalance": 1, "cash": 1e4}
+
+
+def awkward_account(folder):
+    """Every part of the format. The fixture of format 1 was saved from this."""
+    rate = pd.Series([0.01, 0.03], PRICES.index[[0, 39]])
+    options = {"window": 10, "rebalance": 3, "lag": 2, "cash_rate": rate, "calendar": "XNYS"}
+    options |= {"lot_size": {"0700": 0.5}, "limits": ra.Limits(max_weight={"*": 0.3})}
+    account = ra.open_account(folder, PRICES[:20], "guarded-rck", cash=5e4, **options)
+    account.update(PRICES[:24], flow=-1000)
+    account.update(PRICES[:26], {"KO": 70, "0700": 30.5, "cash": 36_500}, flow=500)
+    return account
+
+
+def test_format_1_opens_whole_and_goes_on():
+    saved, fresh = ra.load_account(shutil.copytree(FORMAT_1, "saved")), awkward_account("fresh")
+    for bars in (26, 27, 40):
+        ours, theirs = saved.update(PRICES[:bars]), fresh.update(PRICES[:bars])
+        pd.testing.assert_frame_equal(ours.orders, theirs.orders)
+        for name in ("bars", "targets", "weights", "traded"):
+            tables = (getattr(account.result(), name) for account in (saved, fresh))
+            pd.testing.assert_frame_equal(*tables)
+    assert {"deposit", "withdrawal", "gap", "order missed"} <= set(saved.result().events.kind)
+
+
+def test_an_altered_or_newer_account_is_refused():
+    folder = Path(shutil.copytree(FORMAT_1, "a"))
+    table = next(folder.rglob("line-bars.csv"))
+    table.write_bytes(table.read_bytes().replace(b"1.0", b"1.1", 1))
+    with pytest.raises(ra.InputError, match="was changed"):
+        ra.load_account(folder)
+    manifest = json.loads((folder / "account.json").read_text())
+    (folder / "account.json").write_text(json.dumps(manifest | {"format_version": 99}))
+    with pytest.raises(ra.InputError, match="Upgrade"):
+        ra.load_account(folder)
+
+
+KILLED = """
+import os, rck_alloc as ra
+replace = os.replace
+def die(draft, target):
+    if str(target).endswith("account.json"):
+        os._exit(9)
+    replace(draft, target)
+os.replace = die
+ra.load_account("a").update("p.csv", flow=500)
+"""
+
+
+def test_a_process_that_dies_in_an_update_loses_nothing():
+    account = ra.open_account("a", PRICES[:5], "equal-weight", **DAILY)
+    PRICES[:8].to_csv("p.csv")
+    assert subprocess.run([sys.executable, "-c", KILLED]).returncode == 9
+    assert account.today.date == PRICES.index[4]
+    account.update("p.csv", flow=500)
+    assert list(account.result().events.kind).count("deposit") == 1
+    assert len(list(Path("a").glob("tables-*"))) == 1
+
+
+def test_updates_at_the_same_moment_take_turns():
+    account = ra.open_account("a", PRICES[:5] * 0 + 1, "equal-weight", cost_bps=0, **DAILY)
+
+    def work(flow):
+        return account.update(PRICES[:8] * 0 + 1, flow=flow) if flow else account.result()
+
+    with ThreadPoolExecutor(6) as pool:
+        list(pool.map(work, [100, 0, 200, 100, 0, 400, 0, 0]))
+    assert account.today.balance == pytest.approx(10_700)
+
+
+def targets_after(account, *counts):
+    return [account.update(PRICES[:count]).targets.KO for count in counts]
+
+
+class Locking(Creeping):
+    def __call__(self, context):
+        self.lock = threading.Lock()
+        return super().__call__(context)
+
+
+def test_state_that_cannot_be_stored_is_rebuilt_from_the_past_decisions():
+    account = ra.open_account("a", PRICES[:2], Locking, **DAILY)
+    assert targets_after(account, 3, 6) == pytest.approx([0.02, 0.05])
+
+
+def test_code_from_another_python_is_rebuilt_by_name_and_never_run_for_a_report():
+    account = ra.open_account("a", PRICES[:2], Creeping, step=0.1, **DAILY)
+    account.update(PRICES[:3])
+    manifest = json.loads(Path("a/account.json").read_text())
+    manifest["latest"]["line"]["memory"]["python"] = "2.7"
+    Path("a/account.json").write_text(json.dumps(manifest))
+    assert len(account.result().targets) == 2
+    with pytest.raises(ra.InputError, match=r"Python 2\.7.*Register it"):
+        account.update(PRICES[:4])
+    ra.allocator(Creeping)
+    assert targets_after(account, 4, 5) == pytest.approx([0.3, 0.4])
+
+
+PLUGIN = """
+import rck_alloc as ra
+calls = []
+@ra.allocator
+def mine(context):
+    calls.append(1)
+    return {"KO": 0.1 * len(calls)}
+"""
+
+
+def test_a_plugin_file_keeps_its_state_and_may_be_edited(cli):
+    def run(*arguments, bars):
+        registry.cache_clear()  # as in a new process
+        PRICES[:bars].to_csv("p.csv")
+        found = json.loads(cli("account", *arguments, "--json")[1])
+        return found["targets"]["KO"], " ".join(found["notices"])
+
+    Path("mine.py").write_text(PLUGIN)
+    options = "--plugin mine.py -a mine --window 1 --rebalance 1 --cash 1e4"
+    run("open", "a", "p.csv", *options.split(), bars=2)
+    assert run("update", "a", bars=3) == (0.2, "")
+    Path("mine.py").write_text(PLUGIN.replace("0.1", "0.25"))
+    target, told = run("update", "a", bars=4)
+    assert (target, "has been edited" in told, "2 of them differently" in told) == (
+        0.75,
+        True,
+        True,
+    )
+    Path("mine.py").unlink()
+    assert run("update", "a", bars=5) == (1.0, "")
