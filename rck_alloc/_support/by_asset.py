@@ -35,6 +35,13 @@ def for_each_asset(where: str, value: Any, assets: Sequence[Hashable], default: 
     return np.array([value.get(asset, others) for asset in assets], dtype=np.float64)
 
 
+def merged_by_asset(earlier: Any, later: Any) -> Any:
+    """A mapping changes only the assets that it names."""
+    if not isinstance(later, dict):
+        return later
+    return (earlier if isinstance(earlier, dict) else {OTHERS: earlier}) | later
+
+
 def only_for(value: Any, assets: pd.Index) -> Any:
     """The same value, without the entries of other assets."""
     if not isinstance(value, dict):

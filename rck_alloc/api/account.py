@@ -10,7 +10,7 @@ from typing import Any, Unpack
 import numpy as np
 
 from rck_alloc._support.arrays import Labelled
-from rck_alloc._support.by_asset import ByAsset
+from rck_alloc._support.by_asset import ByAsset, merged_by_asset
 from rck_alloc._support.checks import number
 from rck_alloc._support.json import plain
 from rck_alloc.api import allocation
@@ -26,7 +26,7 @@ from rck_alloc.data.splice import splice
 from rck_alloc.engine.decider import rows_needed
 from rck_alloc.engine.live.books import Books, Close, catch_up, close_last_bar, tables_of, unopened
 from rck_alloc.engine.live.line import Memory
-from rck_alloc.engine.live.statement import Statement
+from rck_alloc.engine.live.statement import Statement, padded
 from rck_alloc.engine.memory import is_built_in
 from rck_alloc.engine.orders import Positions
 from rck_alloc.engine.schedule import check_history
@@ -70,7 +70,8 @@ class Account:
             holdings, cash: The real shares and cash at that close, as for `allocate`. Without
                 them, earlier orders count as filled the way the backtest fills them.
             flow: Money paid in (positive) or taken out since the last update.
-            cash_rate, lot_size: New values, from this update on.
+            cash_rate, lot_size: New values, from this update on. Lots by asset change only
+                the assets named.
         """
         data, flow = checked(prices), number("flow", flow)
         allocation.refuse_rebased(data)
@@ -83,7 +84,8 @@ class Account:
                 settings = books.heading["settings"].replace(cash_rate=cash_rate)
                 books = replace(books, heading=books.heading | {"settings": settings})
             if lot_size is not None:
-                books = replace(books, lot_size=allocation.checked_lots(lot_size))
+                lots = merged_by_asset(books.lot_size, allocation.checked_lots(lot_size))
+                books = replace(books, lot_size=lots)
             same_terms = _terms(books) == _terms(saved)
             books, notices = _updated(books, data, holdings, cash, flow, same_terms)
             if books.latest is not saved.latest:
@@ -165,7 +167,10 @@ def open_with_source(
     )
     if code and close.line.memory.content is None:
         _strategy_of(books).new_parts()  # it cannot be stored, so it must be found by its name
-    books, notices = _through_last_bar(books, strategy, market, data, [])
+    cut = f"The prices go on to {show(data.prices.index[-1])}, but end opens the account earlier."
+    books, notices = _through_last_bar(
+        books, strategy, market, data, [cut] * (len(known) < len(data.prices))
+    )
     with accounts.locked(account.folder):
         accounts.check_destination(account.folder)
         accounts.save(account.folder, books)
@@ -196,15 +201,23 @@ def _updated(
     known, (prices, factors, notices) = books.prices, splice(books.prices, data.prices)
     strategy, later = _strategy_of(books), prices.index[-1] > known.index[-1]
     market, said = strategy.market(prices), Statement() if later else books.statement
-    statement = said._replace(flows=(*said.flows, flow)) if flow not in (0, *said.flows) else said
+    repeat = said.repeats(flow)
+    statement = said._replace(flows=(*said.flows, flow)) if flow and not repeat else said
+    if later and flow and abs(books.latest.unexplained - flow) < 0.25 * abs(flow):
+        earlier = replace(data, prices=known, events=[])
+        books, statement = (
+            _updated(books, earlier, None, None, flow, True)[0],
+            Statement(None, (), flow),
+        )
+        notices.append(f"The flow is booked on {show(known.index[-1])}, whose holdings showed it.")
     if holdings is not None:
         real = allocation.positions_in(market, strategy.settings, holdings, cash)
         statement = statement._replace(positions=real)
     elif said.positions is not None:
-        shares = np.pad(said.positions.shares, (0, prices.shape[1] - known.shape[1]))
+        shares = padded(said.positions.shares, prices.shape[1])
         statement = statement._replace(positions=Positions(shares, said.positions.cash))
     warnings = []
-    if flow in said.flows:
+    if repeat:
         warnings.append(f"The flow of {flow:+,.2f} is booked already, and is not counted again.")
     elif flow and said.flows:
         notices.append(

@@ -13,7 +13,7 @@ from rck_alloc.data.market import Market
 from rck_alloc.engine.decider import Known
 from rck_alloc.engine.live.books import Day
 from rck_alloc.engine.live.line import recall
-from rck_alloc.engine.live.statement import Listed, Statement
+from rck_alloc.engine.live.statement import Listed, Order, Statement, padded
 from rck_alloc.engine.orders import DUST, Positions, Quotes, order_table
 from rck_alloc.engine.schedule import next_decision
 from rck_alloc.engine.state import NO_ORDER, REASONS, open_orders, scaled_to
@@ -38,10 +38,13 @@ def advise(
     standing = earlier[-1] if earlier else log.weights[0]
     weights = scaled_to(state.target, log.ordered[0]) if ordered else standing
     reasons, orders = _reasons(stepper, statement.flow, standing, weights), np.zeros(len(weights))
-    if earlier:
-        planned = np.pad(day.close.listed.after, (0, len(weights) - len(day.close.listed.after)))
-        held = Positions(planned, quotes.worth(held) - float(planned @ quotes.prices))
-        notices.append("An earlier order is still open. Any orders here come on top of it.")
+    age, waiting = len(line.bars) - 1, _still_to_make(day, statement)
+    if waiting or earlier:
+        shares = held.shares + sum(padded(order.shares, len(weights)) for order in waiting)
+        if statement.positions is None:  # on paper, flows are filled at once
+            shares = standing * quotes.worth(held) / quotes.prices
+        held = Positions(shares, quotes.worth(held) - float(shares @ quotes.prices))
+        notices.append("An earlier order is not due yet. Any orders here come on top of it.")
     if len(stepper.due) and ordered:
         wanted = float(np.abs(state.target).sum())
         notices += allocation.decision_notices(market, settings, wanted, log.ordered[0])
@@ -73,7 +76,17 @@ def advise(
         else None,
         balance=quotes.worth(day.held),
     )
-    return replace(today, notices=tuple(notices)), Listed(day.held.shares, held.shares + orders)
+    waiting += (Order(age + max(settings.lag, 1), orders),) * bool(orders.any())
+    return replace(today, notices=tuple(notices)), Listed(day.held.shares, waiting)
+
+
+def _still_to_make(day: Day, statement: Statement) -> tuple[Order, ...]:
+    """The orders listed earlier that are not due yet, unless the holdings have them already."""
+    listed, age = day.close.listed, len(day.close.line.bars) - 1
+    unmade = listed.unmade(statement.positions)
+    return tuple(
+        order for order in (listed.orders if unmade is None else unmade) if order.due > age
+    )
 
 
 def _reasons(stepper: Stepper, flow: float, standing: Floats, weights: Floats) -> list[str]:

@@ -182,7 +182,9 @@ def _print_day(today: ra.Allocation) -> None:
     elif today.trade_today:
         say("At today's prices, less than a lot would change.")
     after = " after the orders" * today.trade_today
-    say(f"Balance: {today.balance:,.2f}, with {percent(1 - today.cash)} invested{after}.")
+    if today.balance and today.cash_after is not None:
+        invested = percent(1 - today.cash_after / today.balance)
+        say(f"Balance: {today.balance:,.2f}, with {invested} invested{after}.")
     if today.floor is not None:
         side = "below" if today.floor <= 1 else "above"
         say(f"The guard's floor is {percent(abs(1 - today.floor))} {side} today's wealth.")

@@ -5,9 +5,11 @@ from functools import lru_cache
 import pandas as pd
 
 from rck_alloc.data.dates import frequency, show
+from rck_alloc.data.events import Event
 from rck_alloc.errors import InputError, unknown
 
 RECENT = 64  # bars that show the spacing
+LONGEST_CLOSURE = pd.Timedelta(days=12)  # holidays such as the lunar new year
 _MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
 
 
@@ -28,14 +30,33 @@ def coming_bars(dates: pd.DatetimeIndex, count: int, calendar: str | None) -> pd
     if calendar is not None:
         if spacing != "daily":
             raise InputError(f"calendar is for daily bars, and these are {spacing}. Leave it out.")
-        return _sessions_after(last, count, calendar)
+        coming = _sessions_after(last, count, calendar)
+        if (~recent.day_of_week.isin(_sessions(calendar, last.year).day_of_week)).mean() > 0.1:
+            raise InputError(
+                f"The prices have days on which {calendar} never opens. Drop calendar."
+            )
+        return coming
     if spacing in _MONTHS:
-        months = pd.date_range(last, periods=count + 1, freq=f"{_MONTHS[spacing]}ME")
-        if months[0].month == last.month:
-            return months[1:]
+        step = pd.DateOffset(months=_MONTHS[spacing])
+        months = pd.DatetimeIndex([last + step * n for n in range(1, count + 1)])
+        return months + pd.offsets.MonthEnd(0) if last.day > 24 else months
     weekdays = spacing == "daily" and not (recent.day_of_week >= 5).any()
     step = pd.offsets.BDay() if weekdays else pd.Series(recent).diff().median()
     return pd.date_range(last + step, periods=count, freq=step)
+
+
+def missing_bars(dates: pd.DatetimeIndex, first: int, calendar: str | None) -> list[Event]:
+    """Holes before the bars from `first` on. Without a calendar, only long ones can be told."""
+    usual, events = pd.Series(dates[:first][-RECENT:]).diff().median(), []
+    for before, date in zip(dates[first - 1 : -1], dates[first:], strict=True):
+        if calendar is None:
+            hole = date - before > max(1.5 * usual, LONGEST_CLOSURE)
+        else:
+            hole = _sessions_after(before, 1, calendar)[0] < date.normalize()
+        if hole:
+            detail = f"The prices have no bar since {show(before)}. All between counts as this one."
+            events.append(Event(date, "bars missing", "", detail))
+    return events
 
 
 def _sessions_after(last: pd.Timestamp, count: int, calendar: str) -> pd.DatetimeIndex:

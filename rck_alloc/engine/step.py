@@ -119,12 +119,15 @@ def _place_order(
         value = wealth / cash_index * (1.0 - trade_cost(gross / wealth, rules.cost))
         cap, floor = exposure_cap(value, budget.floors, rules)
         at_risk, last = committed(gross / wealth, state.order_sizes, totals.age)
-        # With no lag, the order replaces what is held. What an account opens with is past help.
-        if rules.lag == 0 or totals.age == 0:
-            at_risk = 0.0
+        # With no lag, the order replaces what is held. What an account opened with, or failed to
+        # sell, is past help: selling all of it would come no sooner than selling enough.
+        if rules.lag == 0 or totals.age < rules.lag or totals.behind:
+            at_risk = committed(0.0, state.order_sizes, totals.age)[0]
         size = guarded_order(cap, at_risk, last, wanted, asked, totals.cut)
-        if not asked:
-            reason = GUARD_SELLS if size < last else GUARD_BUYS
+        if not decided and size < min(last, wanted) - 1e-9:
+            reason = GUARD_SELLS
+        elif not asked:
+            reason = GUARD_BUYS if size > last else GUARD_SELLS
         if size != NO_ORDER:
             totals.cut = size < wanted - 1e-9
         log.cap[bar], log.floor[bar], log.cut[bar] = cap, floor * cash_index, totals.cut

@@ -12,7 +12,7 @@ from rck_alloc._support import by_asset
 from rck_alloc._support.arrays import new_struct, values_of
 from rck_alloc.engine.live.books import Books, Close
 from rck_alloc.engine.live.line import Line, Memory
-from rck_alloc.engine.live.statement import Listed, Statement
+from rck_alloc.engine.live.statement import Listed, Order, Statement
 from rck_alloc.engine.orders import Positions
 from rck_alloc.engine.record import trade_list
 from rck_alloc.engine.state import State, Totals, opening_state
@@ -22,6 +22,7 @@ from rck_alloc.storage.folder import Format, Writer, is_left_over, read_file, re
 
 ACCOUNT = Format("account", 1, "Restore it from a backup.")
 LOCK, LONGEST_WAIT = ".lock", 600  # seconds
+_SUMS = ("capital", "pending", "unexplained")
 _LINES, _LINE_TABLES = ("line", "unguarded"), ("bars", "targets", "found")
 
 
@@ -85,13 +86,14 @@ def save(folder: Path, books: Books) -> None:
             "tables": tables,
             "previous": _write_close(writer, "previous", books.previous),
             "latest": _write_close(writer, "latest", latest),
-            "statement": {"positions": real and real._asdict(), "flows": books.statement.flows},
+            "statement": books.statement._asdict() | {"positions": real and real._asdict()},
             "today": {k: v for k, v in books.today.items() if k != "orders"} | by_position,
         }
 
 
 def _write_close(writer: Writer, label: str, close: Close) -> dict[str, Any]:
-    entry = {"capital": close.capital, "marks": close.marks, "listed": close.listed._asdict()}
+    entry = {key: getattr(close, key) for key in (*_SUMS, "marks")}
+    entry |= {"shares": close.listed.shares, "orders": [o._asdict() for o in close.listed.orders]}
     for name in _LINES:
         if line := getattr(close, name):
             content = line.memory.content
@@ -137,6 +139,7 @@ def _read(folder: Path) -> Books:
             statement=Statement(
                 real and Positions(np.array(real["shares"], float), real["cash"]),
                 tuple(manifest["statement"]["flows"]),
+                manifest["statement"]["backdated"],
             ),
             today=_read_today(manifest["today"], tables["orders"], prices.columns),
         )
@@ -156,14 +159,17 @@ def _read_close(
         return Line(bars, targets, found, state, Memory(**memory | {"content": content}))
 
     return Close(
-        capital=entry["capital"],
+        **{key: entry[key] for key in _SUMS},
         line=line("line"),
         unguarded=line("unguarded") if "unguarded-bars" in tables else None,
         weights=rows("weights"),
         traded=rows("traded"),
         events=tables["events"][tables["events"]["date"] < until],
         marks=np.array(entry["marks"], float),
-        listed=Listed(**{key: np.array(each, float) for key, each in entry["listed"].items()}),
+        listed=Listed(
+            np.array(entry["shares"], float),
+            tuple(Order(each["due"], np.array(each["shares"], float)) for each in entry["orders"]),
+        ),
     )
 
 

@@ -285,12 +285,16 @@ def test_a_deposit_that_was_not_declared_is_warned_of_and_can_be():
     assert list(account.result().events.kind) == ["deposit"]
 
 
-def test_an_account_that_opens_with_too_much_sells_down_and_not_out():
-    options = {"window": 1, "guard": True, "cost_bps": 0}
-    today = ra.open_account(
-        "a", prices_of(A=[1, 1]), constant(A=1), holdings={"A": 1000, "cash": 0}, **options
-    ).today
-    assert round(750 * np.log(0.9) / np.log(0.8)) == today.orders.shares_after.A
+@pytest.mark.parametrize("lag", [1, 2])
+def test_an_account_that_opens_with_too_much_sells_down_and_not_out(lag):
+    prices, held = prices_of(A=[1] * 4), {"A": 1000, "cash": 0}
+    options = {"window": 1, "guard": True, "cost_bps": 0, "lag": lag, "holdings": held}
+    account = ra.open_account("a", prices[:2], constant(A=1), **options)
+    days = [account.today, *(account.update(prices[:n], held) for n in (3, 4))]
+    assert [today.trade_today for today in days] == [True, lag == 1, True]
+    assert days[2].reason == "the guard is selling"  # the first sale was not made
+    for today in days[::2]:
+        assert round(750 * np.log(0.9) / np.log(0.8)) == today.orders.shares_after.A
 
 
 def test_a_new_asset_joins_and_ruin_ends_the_trading():
@@ -354,3 +358,59 @@ def test_the_commands(cli, sample):
     summary = json.loads(cli("report", "a", "--json")[1])["strategies"]["guarded-rck"]
     assert summary["final_wealth"] == pytest.approx(backtest.wealth.iloc[-1], abs=1e-9)
     assert "against the bound" in Path("a/report.html").read_text()
+
+
+@pytest.mark.parametrize("lag", [1, 2, 3])
+@pytest.mark.parametrize("flow", [20_000, -20_000])
+def test_a_user_who_fills_after_the_lag_gets_each_order_once(sample, lag, flow):
+    prices = sample.loc["2020":"2021-02-19", ["AAPL", "KO", "XOM"]]
+    account = ra.open_account("a", prices[:"2021-01-29"], "equal-weight", cash=1e5, lag=lag)
+    days, shares, cash = [account.today], pd.Series(0.0, prices.columns), 1e5
+    for count, (date, closes) in enumerate(prices["2021-02":].iterrows(), 1):
+        if count >= lag:
+            bought = days[count - lag].orders.shares.reindex(prices.columns, fill_value=0)
+            shares, cash = shares + bought, cash - bought @ closes - 5e-4 * bought.abs() @ closes
+        cash += flow * (count == 9)  # three bars after it was declared
+        days.append(account.update(prices[:date], {**shares, "cash": cash}, flow * (count == 6)))
+    assert [count for count, today in enumerate(days) if today.trade_today] == [0, 6]
+    assert days[-1].balance == pytest.approx(cash + shares @ closes)
+    backtest = ra.backtest(prices, "equal-weight", start="2021-01-29", lag=lag)
+    assert account.result().wealth.to_numpy() == pytest.approx(backtest.wealth.to_numpy(), abs=0.01)
+
+
+def test_a_deposit_that_is_declared_a_day_late_counts_once():
+    prices, held = prices_of(A=[10] * 4), {"A": 50, "cash": 900}
+    options = AT_ONCE | {"rebalance": 99}
+    account = ra.open_account("a", prices[:2], constant(A=0.5), cash=1000, **options)
+    account.update(prices[:3], held)
+    for _ in range(2):
+        today = account.update(prices, held, flow=400)
+        assert (today.balance, today.orders.shares.A) == (1400, 20)
+    assert account.result().wealth.tolist() == [1, 1, 1]
+
+
+def test_a_flow_can_be_undone_and_given_again():
+    account = ra.open_account("a", prices_of(A=[1, 1]), constant(), cash=100, window=1)
+    flows = (50, -50, -50, 50)
+    assert [account.update(prices_of(A=[1, 1]), flow=f).balance for f in flows] == [
+        150,
+        100,
+        100,
+        150,
+    ]
+
+
+@pytest.mark.parametrize(("calendar", "resumes"), [(None, "2021-03-01"), ("XNYS", "2021-02-04")])
+def test_a_hole_in_the_dates_is_warned_of(sample, calendar, resumes):
+    account = ra.open_account("a", sample[:"2021-02-02"], "rck", cash=1e5, calendar=calendar)
+    with pytest.warns(ra.RckWarning, match="no bar since 2021-02-02"):
+        account.update(sample.loc[pd.to_datetime(["2021-02-02", resumes])])
+
+
+def test_lots_can_be_changed_one_asset_at_a_time():
+    prices, mix = prices_of(A=[800, 800], B=[800, 800]), constant(A=0.5, B=0.5)
+    account = ra.open_account("a", prices, mix, cash=400, lot_size={"A": 0.05}, **AT_ONCE)
+    assert account.update(prices, lot_size={"B": 0.1}).orders.shares.to_dict() == {
+        "B": 0.2,
+        "A": 0.25,
+    }

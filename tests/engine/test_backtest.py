@@ -265,6 +265,11 @@ def test_a_calendar_knows_a_month_end_before_a_holiday(sample, calendar, last):
     assert result.targets.index[-1] == pd.Timestamp(last)
 
 
+def test_an_exchanges_calendar_is_refused_for_bars_on_every_day():
+    with pytest.raises(ra.InputError, match="never opens"):
+        ra.backtest(prices_of(freq="D", A=[1] * 40), constant(), window=1, calendar="XNYS")
+
+
 def test_the_last_monthly_bar_ends_a_quarter_only_if_it_does():
     prices = prices_of("2020-01-31", "ME", A=[1] * 8)
     result = ra.backtest(prices, constant(A=1), window=1, rebalance="quarterly")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats
+from rck_alloc.data.calendar import missing_bars
 from rck_alloc.data.dates import show
 from rck_alloc.data.events import Event, event_table, events_in
 from rck_alloc.data.market import Market
@@ -18,9 +19,8 @@ from rck_alloc.engine.live.statement import (
     UNEXPLAINED_VALUE,
     Listed,
     Statement,
-    before_flow,
     drop_ignored_orders,
-    only_followed,
+    not_yet_shown,
     restate,
 )
 from rck_alloc.engine.orders import Positions
@@ -47,6 +47,8 @@ class Close:
     events: pd.DataFrame
     marks: Floats  # the prices at which the holdings were valued
     listed: Listed
+    pending: float = 0.0  # flows that the last holdings did not show yet
+    unexplained: float = 0.0  # money by which this bar's holdings were far from those expected
 
     def restated(self, factors: Floats) -> "Close":
         return replace(self, marks=self.marks * factors[: len(self.marks)])
@@ -80,7 +82,7 @@ class Day(NamedTuple):
 def unopened(strategy: Strategy, capital: float) -> Close:
     line, nothing = new_line(strategy, 0), np.empty(0)
     twin = line if strategy.settings.guard else None
-    listed = Listed(nothing, nothing)
+    listed = Listed(nothing)
     return Close(capital, line, twin, line.bars, line.bars, event_table([]), nothing, listed)
 
 
@@ -95,10 +97,11 @@ def catch_up(
     bars = slice(market.dates.get_loc(close.line.bars.index[-1]) + 1, last)
     if bars.start == last:
         return close
-    on_paper = not only_followed(statement, close.listed)
+    unmade = close.listed.unmade(statement.positions)
+    on_paper = unmade is None
 
     def prepare(stepper: Stepper) -> Stepper:
-        drop_ignored_orders(stepper.state, statement, close.listed, last + 1 - bars.start)
+        drop_ignored_orders(stepper.state, unmade, last + 1 - bars.start)
         stepper.rules = stepper.rules._replace(attended=on_paper)
         return stepper
 
@@ -130,7 +133,13 @@ def close_last_bar(close: Close, strategy: Strategy, market: Market, statement: 
         )
     events = event_table([*events_in(later.events), *entry.events])
     held = entry.held._replace(cash=entry.held.cash + statement.flow)
-    later = replace(later, capital=entry.capital, events=events)
+    later = replace(
+        later,
+        capital=entry.capital,
+        events=events,
+        pending=entry.pending,
+        unexplained=entry.unexplained,
+    )
     return Day(later, stretch, held, stretch.notices + entry.notices)
 
 
@@ -142,19 +151,26 @@ class _LastBar:
     def __init__(self, close: Close, market: Market, statement: Statement) -> None:
         self.close, self.statement, self.date = close, statement, market.dates[-1]
         self.prices, self.capital = np.nan_to_num(market.prices[-1], nan=1.0), close.capital
-        self.opening = close.line.bars.empty
+        self.opening, self.pending, self.unexplained = close.line.bars.empty, close.pending, 0.0
         self.notices: list[str] = []
         self.events: list[Event] = []
 
     def prepare(self, stepper: Stepper) -> Stepper:
         real, flow = self.statement.positions, self.statement.flow
-        drop_ignored_orders(stepper.state, self.statement, self.close.listed, 1)
+        drop_ignored_orders(stepper.state, self.close.listed.unmade(real), 1)
         state = stepper.state_at(0)
         scale = self.capital * state.totals.units
         self.held = Positions(state.holdings * scale / self.prices, state.totals.cash * scale)
         if real is not None and not state.totals.ruined:
             expected = self.held.cash + self.held.shares @ self.prices
-            self.held = before_flow(real, flow, self.prices, expected, self.notices)
+            surplus = real.cash + real.shares @ self.prices - expected
+            self.pending = not_yet_shown(surplus, flow, self.pending)
+            self.held = real._replace(cash=real.cash + self.pending - flow)
+            if self.pending:
+                self.notices.append(
+                    f"A flow of {self.pending:+,.2f} is not in the holdings' cash yet, so it is "
+                    "added to that until it shows."
+                )
             if self.opening:
                 scale = self.capital = self.held.cash + self.held.shares @ self.prices
             gain, distance = restate(state, self.held, self.prices, scale)
@@ -172,17 +188,18 @@ class _LastBar:
         return stepper
 
     def _compare(self, stepper: Stepper, gain: float, distance: float, expected: float) -> None:
-        if distance > OFF_COURSE and not only_followed(self.statement, self.close.listed):
+        if distance > OFF_COURSE and self.close.listed.unmade(self.held) is None:
             stepper.state.totals.behind = True
             self.notices.append(
                 f"The holdings are {distance:.1%} of the account away from those expected."
             )
         if abs(gain) > UNEXPLAINED_VALUE:
+            self.unexplained = gain * expected
             detail = (
                 f"The holdings are worth {abs(gain) * expected:,.2f} ({abs(gain):.1%}) "
                 f"{'more' if gain > 0 else 'less'} than expected, which counts as a "
-                f"{'gain' if gain > 0 else 'loss'}. If money came or went, update again with "
-                "the same prices and give it as flow (--flow)."
+                f"{'gain' if gain > 0 else 'loss'}. If money came or went, give it as flow "
+                "(--flow), now or in the next update. If a stock has split, correct its shares."
             )
             self.events.append(Event(self.date, "unexpected value", "", detail))
 
@@ -198,6 +215,8 @@ def _closed(
     log, twin = stretch.stepper.log, close.unguarded
     events = events_in(close.events) + step_events(stretch.stepper, dates, assets)
     events += stretch.decider.events if stretch.decider else []
+    if len(close.line.bars):
+        events += missing_bars(market.dates[: bars.stop], bars.start, strategy.settings.calendar)
     for column in np.flatnonzero(np.abs(revision - 1) > 1e-4):
         detail = f"Its last price was revised by {revision[column] - 1:+.2%}, which counts here."
         events.append(Event(dates[0], "price revised", str(assets[column]), detail))

@@ -12,6 +12,7 @@ from rck_alloc.allocators.context import HOLD
 from rck_alloc.data.dates import show
 from rck_alloc.data.market import Market
 from rck_alloc.engine.decider import Decider, Known, Parts
+from rck_alloc.engine.live.statement import padded
 from rck_alloc.engine.memory import frozen, is_built_in, thawed
 from rck_alloc.engine.runner import bar_table, take_decisions, target_table
 from rck_alloc.engine.schedule import is_due
@@ -147,13 +148,13 @@ def recall(line: Line, strategy: Strategy, market: Market, notices: list[str]) -
     decider, changed = strategy.decider(market, parts), 0
     for date, row in line.found.iloc[memory.decisions :].iterrows():
         wealth = line.bars["wealth"][:date].copy()
-        wealth.iloc[-1], held = row.iloc[0], _padded(row.to_numpy()[1:], market)
+        wealth.iloc[-1], held = row.iloc[0], padded(row.to_numpy()[1:], len(market.assets))
         target = decider.decide(market.dates.get_loc(date), Known(held, wealth))[0]
         if target is HOLD or date not in line.targets.index:
             changed += (target is HOLD) != (date not in line.targets.index)
         else:
             changed += (
-                np.abs(target - _padded(line.targets.loc[date].to_numpy(), market)).max() > 1e-4
+                np.abs(target - padded(line.targets.loc[date].to_numpy(), len(target))).max() > 1e-4
             )
     if changed:
         notices.append(
@@ -162,7 +163,3 @@ def recall(line: Line, strategy: Strategy, market: Market, notices: list[str]) -
         )
     decider.events.clear()
     return decider
-
-
-def _padded(weights: Floats, market: Market) -> Floats:
-    return np.pad(weights, (0, len(market.assets) - len(weights)))

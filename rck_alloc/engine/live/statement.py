@@ -18,51 +18,58 @@ class Statement(NamedTuple):
 
     positions: Positions | None = None
     flows: tuple[float, ...] = ()
+    backdated: float = 0.0  # a flow given on this date, which belonged to the update before
 
     @property
     def flow(self) -> float:
         return sum(self.flows)
 
+    def repeats(self, flow: float) -> bool:
+        """Whether this flow has been given already, and not undone since."""
+        alike = [each for each in (self.backdated, *self.flows) if abs(each) == abs(flow)]
+        return bool(flow) and alike[-1:] == [flow]
+
+
+class Order(NamedTuple):
+    due: int  # the account's age in bars by which it should have been made
+    shares: Floats
+
 
 class Listed(NamedTuple):
-    """The shares when orders were last listed, and after those orders."""
+    """The shares at an update, and the orders that the user had then still to make."""
 
-    before: Floats
-    after: Floats
+    shares: Floats
+    orders: tuple[Order, ...] = ()
 
-
-def is_same(shares: Floats, other: Floats) -> bool:
-    """`other` may lack assets that are new."""
-    return np.allclose(shares, np.pad(other, (0, len(shares) - len(other))), rtol=1e-9, atol=1e-12)
-
-
-def only_followed(statement: Statement, listed: Listed) -> bool:
-    """Whether the holdings show that the user made no trade which was not listed."""
-    real = statement.positions
-    return real is not None and any(is_same(real.shares, shares) for shares in listed)
-
-
-def drop_ignored_orders(state: State, statement: Statement, listed: Listed, bars: int) -> None:
-    """If orders that fall due within so many bars have not been made, the account is behind."""
-    real, ring = statement.positions, state.order_sizes
-    if real is None or not is_same(real.shares, listed.before) or is_same(*listed):
-        return
-    later = (state.totals.age + np.arange(bars, len(ring))) % len(ring)
-    if (ring[later] == NO_ORDER).all():
-        ring[:], state.totals.behind = NO_ORDER, True
+    def unmade(self, real: Positions | None) -> tuple[Order, ...] | None:
+        """The orders that the holdings lack. None if they show other trades, or are not known."""
+        if real is None:
+            return None
+        expected = padded(self.shares, len(real.shares))
+        for made in range(len(self.orders) + 1):
+            if np.allclose(real.shares, expected, rtol=1e-9, atol=1e-12):
+                return self.orders[made:]
+            if made < len(self.orders):
+                expected = expected + padded(self.orders[made].shares, len(expected))
+        return None
 
 
-def before_flow(
-    real: Positions, flow: float, prices: Floats, expected: float, notices: list[str]
-) -> Positions:
-    """The holdings as they were before the flow. Their value tells whether they include it."""
-    surplus = real.cash + real.shares @ prices - expected
-    if flow and abs(surplus) < abs(surplus - flow):
-        notices.append(
-            f"The flow of {flow:+,.2f} is not in the holdings' cash yet, so it was added."
-        )
-        return real
-    return Positions(real.shares, real.cash - flow)
+def padded(values: Floats, assets: int) -> Floats:
+    """With zeros for the assets that have joined since."""
+    return np.pad(values, (0, assets - len(values)))
+
+
+def drop_ignored_orders(state: State, unmade: tuple[Order, ...] | None, bars: int) -> None:
+    """If orders that fall due within so many bars were not made, the account is behind."""
+    ages = state.totals.age + np.arange(bars)
+    if any(order.due <= ages[-1] for order in unmade or ()):
+        state.order_sizes[ages % len(state.order_sizes)], state.totals.behind = NO_ORDER, True
+
+
+def not_yet_shown(surplus: float, flow: float, pending: float) -> float:
+    """The money that has been declared but is not in the holdings yet: today's flow, earlier ones,
+    both or neither. `surplus` is their value less that expected before today's flow."""
+    return min((0.0, pending, flow, pending + flow), key=lambda out: abs(surplus - flow + out))
 
 
 def restate(state: State, real: Positions, prices: Floats, scale: float) -> tuple[float, float]:
