@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS := first_run monthly_windows large_problems hard_problems engine reading false_alarms
+BENCHMARKS := first_run monthly_windows large_problems limits confidence hard_problems engine reading false_alarms
 
 .PHONY: demo test bench clean
 

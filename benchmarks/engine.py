@@ -36,7 +36,7 @@ def against_peers(prices):
         in_bt, prices, bt.algos.RunDaily(), bt.algos.SelectAll(), bt.algos.WeighEqually()
     )[0]
     print(f"bt, equal weight, daily: {theirs:.2f} s")
-    for name, options in (("equal-weight", {"window": 1}), ("rck", {})):
+    for name, options in (("equal-weight", {"window": 1}), ("rck", {}), ("guarded-rck", {})):
         ours = median_time(ra.backtest, prices, name, rebalance="daily", **options)
         print(f"ours, {name}, daily: {ours:.3f} s ({theirs / ours:.1f}x as fast)")
     solve = np.median([timed(paper_cvxpy, window)[0] for window in month_end_windows()[::6]])

@@ -99,3 +99,40 @@ def timed(function, *arguments, **options):
 
 def median_time(function, *arguments, repeats=5, **options):
     return np.median([timed(function, *arguments, **options)[0] for _ in range(repeats)])
+
+
+def slsqp_with_costs(returns, groups, held, cost, lam=LAM):
+    """The same, with a purchase and a sale for each asset, and `groups` as (members, cap)."""
+    from scipy.optimize import minimize
+
+    count = returns.shape[1]
+    excess, scale, signs = returns - 1, 252 / len(returns), np.repeat([1.0, -1.0], count)
+    rows = np.array([np.ones(count), *(np.isin(np.arange(count), each) for each, _ in groups)])
+    sides = np.array([1, *(cap for _, cap in groups)])
+
+    def weights(trades):
+        return held + trades[:count] - trades[count:]
+
+    def loss(trades):
+        x = 1 + excess @ weights(trades)
+        slope = np.tile(-scale * (1 / x) @ excess, 2) * signs
+        return 252 * cost * trades.sum() - scale * np.log(x).sum(), slope + 252 * cost
+
+    def room(trades):
+        x = 1 + excess @ weights(trades)
+        return [*(sides - rows @ weights(trades)), scale * (1 - x**-lam).sum() / lam]
+
+    def room_slopes(trades):
+        x = 1 + excess @ weights(trades)
+        return np.tile(np.vstack([-rows, scale * x ** -(lam + 1) @ excess]), 2) * signs
+
+    found = minimize(
+        loss,
+        np.zeros(2 * count),
+        jac=True,
+        method="SLSQP",
+        bounds=[(0, 1)] * count + [(0, each) for each in held],
+        constraints={"type": "ineq", "fun": room, "jac": room_slopes},
+        options={"ftol": 1e-9, "maxiter": 500},
+    )
+    return weights(found.x) if found.success else None

@@ -51,8 +51,13 @@ def _type_of(annotation: Any) -> Any:
 
 
 def inner(function: F) -> F:
-    """Compile a function that only compiled code calls. It must not allocate."""
+    """Compile a function that only compiled code calls. It cannot make or return an array."""
     return numba.njit(fastmath=False, **_INNER)(function)
+
+
+def tiny(function: F) -> F:
+    """Like `inner`, but always inlined: handing it its arguments would take longer than it does."""
+    return numba.njit(forceinline=True, **_INNER)(function)
 
 
 def summing(function: F) -> F:

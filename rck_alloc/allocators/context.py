@@ -35,6 +35,7 @@ class Past(Protocol):
     def scenarios(self) -> Scenarios: ...
     def held(self) -> Floats: ...
     def wealth(self) -> pd.Series: ...
+    def cost(self) -> float: ...
     def limits(self) -> Limits: ...
     def seed(self) -> tuple[int, ...]: ...
 
@@ -73,6 +74,12 @@ class Context:
     def wealth(self) -> pd.Series:
         """The value of one unit of the account by date, from 1 at its start to now."""
         return self._past.wealth().rename("wealth")
+
+    @property
+    def cost(self) -> float:
+        """For a solver's `cost`: that of trading, spread over the run's `holding_period` and
+        stated for one scenario's period. It is 0 without that setting."""
+        return self._past.cost()
 
     @property
     def lam(self) -> float:

@@ -5,8 +5,10 @@ from typing import Any, TypeVar
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc.allocators.context import Context
+from rck_alloc.solvers.backends import solve_task, task_of
 from rck_alloc.solvers.bet import Bet
-from rck_alloc.solvers.kelly import solve_fractional_kelly, solve_kelly, solve_qrck, solve_rck
+from rck_alloc.solvers.confidence import solve_with_confidence
+from rck_alloc.solvers.kelly import solve_fractional_kelly, solve_kelly, solve_qrck
 from rck_alloc.solvers.limits import region_of
 from rck_alloc.solvers.markowitz import solve_markowitz
 
@@ -26,15 +28,25 @@ def traits(**attributes: Any) -> Callable[[F], F]:
     return decorate
 
 
+def _terms(context: Context) -> dict[str, Any]:
+    """The holdings are read only if costs count, since that makes the engine stop at each bar."""
+    cost = context.cost
+    return {"limits": context.limits} | ({"held": context.held, "cost": cost} if cost else {})
+
+
 def kelly(context: Context, method: str = "auto") -> Bet:
     """The fastest growth, whatever the drawdowns."""
-    return solve_kelly(context.scenarios, method=method, limits=context.limits)
+    return solve_kelly(context.scenarios, method=method, **_terms(context))
 
 
 @traits(promises_bound=True)
-def rck(context: Context, method: str = "auto") -> Bet:
+def rck(context: Context, method: str = "auto", confidence: float | None = None) -> Bet:
     """The fastest growth within the drawdown bound, if the scenarios are right."""
-    return solve_rck(context.scenarios, lam=context.lam, method=method, limits=context.limits)
+    task = task_of(context.scenarios, None, **_terms(context))
+    if confidence is None:
+        return solve_task(task, context.lam, False, method)
+    observations = context.scenarios.observations
+    return solve_with_confidence(task, context.lam, confidence, observations, method)
 
 
 @traits(promises_bound=True, defaults={"estimator": "blended", "window": 1260, "guard": True})
@@ -46,20 +58,20 @@ def guarded_rck(context: Context, method: str = "auto") -> Bet:
 @traits(promises_bound=True)
 def qrck(context: Context, method: str = "auto") -> Bet:
     """RCK with growth and risk expanded to second order."""
-    return solve_qrck(context.scenarios, lam=context.lam, method=method, limits=context.limits)
+    return solve_qrck(context.scenarios, lam=context.lam, method=method, **_terms(context))
 
 
 def fractional_kelly(context: Context, fraction: float = 0.5, method: str = "auto") -> Bet:
     """A fixed fraction of the Kelly bet."""
     return solve_fractional_kelly(
-        context.scenarios, fraction=fraction, method=method, limits=context.limits
+        context.scenarios, None, fraction, method=method, **_terms(context)
     )
 
 
 def markowitz(context: Context, gamma: float | None = None, method: str = "auto") -> Bet:
     """The best mean minus gamma / 2 times variance. By default gamma is (λ + 1) / 2, near QRCK."""
     gamma = (context.lam + 1) / 2 if gamma is None else gamma
-    return solve_markowitz(context.scenarios, gamma=gamma, method=method, limits=context.limits)
+    return solve_markowitz(context.scenarios, gamma=gamma, method=method, **_terms(context))
 
 
 def equal_weight(context: Context) -> Floats:

@@ -29,6 +29,7 @@ class Options(SettingValues, total=False):
     settings: Settings
     parameters: Mapping[str, object]
     method: Method
+    confidence: float | None
     fraction: float
     gamma: float | None
     half_life: float

@@ -78,6 +78,7 @@ def allocate(
     if settings.lag and held.sum() > advice.cap and not weights.any():
         notices.append("The holdings could reach the floor before an order fills: sell them all.")
     notices += allocation.decision_notices(market, settings, targets.sum(), weights.sum())
+    notices += [event.detail for event in decider.events if event.date == market.dates[-1]]
     orders = cash_after = None
     if positions is not None:
         if weights.sum() > 1 + 1e-9:

@@ -113,7 +113,7 @@ def _why_not(stepper: Stepper, ordered: bool) -> str:
         return "wealth has run out"
     if stepper.decisions.holds.any():
         return "the allocator holds"
-    return "the holdings are on target" if ordered else "nothing is due"
+    return "the holdings are on target" if ordered or len(stepper.due) else "nothing is due"
 
 
 def _at_carried_prices(

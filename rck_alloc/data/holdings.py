@@ -1,23 +1,19 @@
-"""An account's positions, and a table of a bet's outcomes, from their files."""
+"""An account's positions, from a mapping or a file."""
 
 import math
 import os
-import re
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
 from rck_alloc._support.checks import number
-from rck_alloc.data.reader.numbers import is_number
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.plain import read_plain
 from rck_alloc.data.reader.vocabulary import SYMBOL_RANK, word
 from rck_alloc.errors import InputError
 
 _SHARES = ("shares", "quantity", "qty", "units", "position", "holding", "holdings")
-_CHANCES = re.compile("prob|chance|likelihood|^pi?$")
-_OUTCOME_NAMES = ("", "outcome", "scenario", "name", "state", "event")
 
 
 def read_positions(path: str | os.PathLike[str], options: ReadOptions) -> dict[str, float]:
@@ -58,27 +54,3 @@ def checked_holdings(
     if len(balances) != 1:
         raise InputError("State the cash once: as a row named cash, or with cash= (--cash).")
     return shares, balances[0]
-
-
-def read_outcomes(
-    path: str | os.PathLike[str], options: ReadOptions
-) -> tuple[pd.DataFrame, list[float] | None]:
-    """Gross returns, outcomes by bets, and the probabilities if a column has them."""
-    table = read_plain(path, options)
-    words = [word(label) for label in table.header]
-    chances = next((place for place, each in enumerate(words) if _CHANCES.search(each)), None)
-    bets = [p for p, each in enumerate(words) if p != chances and (p or each not in _OUTCOME_NAMES)]
-    returns = [[table.number(line, place) for place in bets] for line in table.rows]
-    frame = pd.DataFrame(returns, columns=[table.header[place] for place in bets])
-    if all(map(is_number, table.header)):
-        raise InputError(
-            f"{table.name} has no header. Add a first line like probability,bet1,bet2."
-        )
-    for place, (name, column) in enumerate(frame.items()):
-        if chances is None and len(frame) > 1 and abs(column.sum() - 1) < 1e-6:
-            raise InputError(f"{name!r} sums to 1. If it holds the chances, name it probability.")
-        if not bets[place] and len(frame) > 1 and list(column) == list(range(1, len(frame) + 1)):
-            raise InputError(
-                f"{name!r} counts the rows. Name it outcome, or move it if it is a bet."
-            )
-    return frame, None if chances is None else [table.number(n, chances) for n in table.rows]

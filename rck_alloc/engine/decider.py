@@ -1,6 +1,7 @@
 """Cuts the market into what each decision may see, and asks the allocator."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -12,9 +13,12 @@ from rck_alloc.data.cash import late_cash_rate
 from rck_alloc.data.dates import show
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
+from rck_alloc.data.spans import years_in
+from rck_alloc.engine.costs import cost_rate
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import AllocatorError, InputError, RckError, SolverError
 from rck_alloc.estimators.window import Window
+from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.limits import Limits, narrowed, region_of
 from rck_alloc.solvers.scenarios import Scenarios, as_floats
 
@@ -54,11 +58,21 @@ class Decider:
         self.region = region_of(settings.limits, len(market.assets), market.assets)
         self.events: list[Event] = []
         self.saw_account = False  # some answer may depend on the holdings or the wealth
+        self._in_cash = False  # the last answer was all cash, for want of confidence
         self._names = list(market.assets)
         self._eligible = market.age >= settings.min_window
         self._key: bytes | None = None
         self._columns, self._assets = np.empty(0, np.int64), market.assets[:0]
         self._limits = settings.limits
+
+    @cached_property
+    def seconds(self) -> Ints:
+        return self.market.dates.values.astype("datetime64[s]").astype(np.int64)
+
+    @cached_property
+    def growth(self) -> Floats:
+        """With each asset's bars side by side in memory, which is how the solver reads them."""
+        return np.asfortranarray(self.market.growth)
 
     def context(self, bar: int, account: AccountView) -> Context:
         if (key := self._eligible[bar].tobytes()) != self._key:
@@ -85,6 +99,10 @@ class Decider:
             kind = SolverError if isinstance(error, SolverError) else AllocatorError
             date = show(self.market.dates[bar])
             raise kind(f"Allocator {self.name!r} on {date}: {cause.rstrip('.')}.") from error
+        reason = answer.reason if isinstance(answer, Bet) else None
+        if reason and not self._in_cash:
+            self.events.append(Event(self.market.dates[bar], "no confidence", "", reason))
+        self._in_cash = bool(reason)
         return weights, answer
 
     def _excuse(self, problem: str, weights: Floats, bar: int, account: AccountView) -> None:
@@ -98,7 +116,7 @@ class Decider:
 
 def window_length(ages: Ints, settings: Settings) -> int:
     """The returns in the window: as many as are asked for, if all its assets have them."""
-    age = int(ages.min())
+    age = min(ages.tolist())
     return min(settings.window, age) if isinstance(settings.window, int) else age
 
 
@@ -128,8 +146,7 @@ class _Past:
         return self._decider.market.dates[self._bar]
 
     def seed(self) -> tuple[int, ...]:
-        seconds = self._decider.market.dates.values[self._bar].astype("datetime64[s]")
-        return self._decider.settings.seed, int(seconds.astype(np.int64)) % 2**63
+        return self._decider.settings.seed, int(self._decider.seconds[self._bar]) % 2**63
 
     def held(self) -> Floats:
         self._decider.saw_account = True
@@ -150,13 +167,23 @@ class _Past:
     def _copy(self, matrix: Floats, first: int) -> Floats:
         rows = matrix[first : self._bar + 1]
         everything = len(self._columns) == rows.shape[1]
-        return rows.copy() if everything else rows.take(self._columns, axis=1)
+        return rows.copy("K") if everything else rows[:, self._columns]
 
     def prices(self) -> pd.DataFrame:
         market, (first, last, _) = self._decider.market, self._span()
         dates = market.dates[first : last + 1].copy(deep=True)
         values = self._copy(market.prices, first)
         return pd.DataFrame(values, index=dates, columns=self.assets.copy(deep=True), copy=False)
+
+    def cost(self) -> float:
+        settings = self._decider.settings
+        if settings.holding_period is None:
+            return 0.0
+        bars: Any = settings.holding_period
+        if isinstance(bars, str):
+            first, last, years = self._span()
+            bars = years_in(bars) * (last - first) / years
+        return cost_rate(settings.cost_bps) * min(settings.horizon / bars, 1.0)
 
     def limits(self) -> Limits:
         if not self._limits.borrow_spread:
@@ -167,18 +194,23 @@ class _Past:
 
     def scenarios(self) -> Scenarios:
         decider, (first, last, years) = self._decider, self._span()
-        returns, rate = self._copy(decider.market.growth, first + 1), decider.settings.cash_rate
+        returns, rate = self._copy(decider.growth, first + 1), decider.settings.cash_rate
         if isinstance(rate, pd.Series) or rate:
             cash = decider.market.cash_growth[first + 1 : last + 1]
             if np.isnan(cash[0]):
                 raise late_cash_rate(rate, decider.market.dates[first])
             returns /= cash[:, None]
         window = Window(returns, self.assets, years, decider.settings.horizon, self.seed())
-        return _as_scenarios(decider.parts.estimator(window), self.assets)
+        return _as_scenarios(
+            decider.parts.estimator(window), self.assets, len(returns) / window.horizon
+        )
 
 
-def _as_scenarios(answer: Any, assets: pd.Index) -> Scenarios:
-    """An estimator's Scenarios, array or DataFrame, with its columns in the order of `assets`."""
+def _as_scenarios(answer: Any, assets: pd.Index, most: float) -> Scenarios:
+    """An estimator's Scenarios, array or DataFrame, with its columns in the order of `assets`.
+
+    However many it draws, they rest on `most` independent observations at best.
+    """
     found = answer if isinstance(answer, Scenarios) else Scenarios(answer)
     labels = getattr(found.returns, "columns", found.assets)
     returns = as_floats("the estimator's scenarios", found.returns)
@@ -190,4 +222,4 @@ def _as_scenarios(answer: Any, assets: pd.Index) -> Scenarios:
         if set(labels) != set(assets):
             raise InputError("the estimator's columns are not the window's assets")
         returns = returns[:, pd.Index(labels).get_indexer(assets)]
-    return Scenarios(returns, found.probabilities, assets)
+    return Scenarios(returns, found.probabilities, assets, min(found.observations or most, most))

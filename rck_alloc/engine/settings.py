@@ -15,6 +15,7 @@ from rck_alloc._support.checks import described, flag, number, whole
 from rck_alloc.data.calendar import checked_calendar
 from rck_alloc.data.cash import checked_rate
 from rck_alloc.data.dates import moment
+from rck_alloc.data.spans import checked_span
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.aversion import ALPHA, BETA, risk_aversion
 from rck_alloc.solvers.limits import Limits
@@ -51,6 +52,7 @@ class SettingValues(TypedDict, total=False):
     seed: int
     limits: Limits | None
     calendar: str | None
+    holding_period: int | str | None
 
 
 class _Itself:
@@ -113,6 +115,9 @@ class Settings(_Stated):
     calendar: str | None = described(
         None, "An exchange's code, such as XNYS, so that a period's last bar is known on the day."
     )
+    holding_period: int | str | None = described(
+        None, "The Kelly family weighs a trade's cost against its gain over these bars, or 6mo."
+    )
     _: KW_ONLY
     _original: InitVar[object] = _Itself()
 
@@ -137,13 +142,14 @@ class Settings(_Stated):
             "cash_rate": checked_rate(self.cash_rate),
             "guard": flag("guard", self.guard),
             "stress": number("stress", self.stress, 0, 1, strict=True),
-            "start": None if self.start is None else moment("start", self.start),
+            "start": _optional(moment, "start", self.start),
             "end": None if self.end is None else moment("end", self.end, last=True),
             "delist_after": whole("delist_after", self.delist_after, 0),
             "delisting_return": number("delisting_return", self.delisting_return, -1, 1),
             "seed": whole("seed", self.seed, 0),
             "limits": Limits() if self.limits is None else self.limits,
             "calendar": None if self.calendar is None else checked_calendar(self.calendar),
+            "holding_period": _optional(checked_span, "holding_period", self.holding_period),
         }
         vars(self).update(checked)
         self._check_together(longest)
@@ -216,6 +222,10 @@ def overlaid(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, 
     dropped = ["alpha", "beta"] * (later.get("lam") is not None)
     dropped += ["lam"] * (later.get("alpha") is not None or later.get("beta") is not None)
     return {key: value for key, value in earlier.items() if key not in dropped} | dict(later)
+
+
+def _optional(check: Callable[..., Any], name: str, value: Any, *more: Any) -> Any:
+    return None if value is None else check(name, value, *more)
 
 
 def _count_or_word(name: str, value: Any) -> Any:

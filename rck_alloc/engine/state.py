@@ -20,7 +20,7 @@ from rck_alloc._support.arrays import (
 )
 
 NO_ORDER = -1.0  # in place of an order's size
-NO_DECISION = -1
+NO_DECISION, NO_BAND = -1, -1.0
 # Why an order was placed.
 NO_REASON, REBALANCE, GUARD_SELLS, GUARD_BUYS, CATCH_UP = range(5)
 REASONS = {
@@ -39,6 +39,7 @@ class Rules(NamedTuple):
     lag: int
     guarded: bool
     stress: float
+    band: float  # a decision that moves no weight further than this places no order; or NO_BAND
     attended: bool  # someone sees the orders. If not, they lapse, and the account falls behind
 
 

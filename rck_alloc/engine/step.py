@@ -102,6 +102,21 @@ def _take_decision(state: State, decisions: Decisions, bar: int) -> bool:
 
 
 @inner
+def _farthest_move(state: State, size: float, wealth: float) -> float:
+    """The largest change of a weight that ordering the target at this size would make, after the
+    orders that are open."""
+    ring, standing, scale = state.order_sizes, state.holdings, 1.0 / wealth
+    for due in range(state.totals.age + 1, state.totals.age + len(ring) - 1):
+        if ring[due % len(ring)] != NO_ORDER:
+            standing = state.order_targets[due % len(ring)]
+            scale = ring[due % len(ring)] / max(sums(standing)[1], 1e-300)
+    ordered, farthest = size / max(sums(state.target)[1], 1e-300), 0.0
+    for asset in range(len(standing)):
+        farthest = max(farthest, abs(ordered * state.target[asset] - scale * standing[asset]))
+    return farthest
+
+
+@inner
 def _place_order(
     state: State,
     budget: BreachBudget,
@@ -114,7 +129,7 @@ def _place_order(
     totals, (net, gross) = state.totals, sums(state.holdings)
     wealth, wanted = totals.cash + net, sums(state.target)[1]
     asked = decided or (totals.behind and rules.attended)
-    size, reason = wanted if asked else NO_ORDER, REBALANCE if decided else CATCH_UP
+    size, unasked, last = wanted, NO_ORDER, 0.0  # the orders with a decision, and without one
     if rules.guarded:
         value = wealth / cash_index * (1.0 - trade_cost(gross / wealth, rules.cost))
         cap, floor = exposure_cap(value, budget.floors, rules)
@@ -123,14 +138,18 @@ def _place_order(
         # sell, is past help: selling all of it would come no sooner than selling enough.
         if rules.lag == 0 or totals.age < rules.lag or totals.behind:
             at_risk = committed(0.0, state.order_sizes, totals.age)[0]
-        size = guarded_order(cap, at_risk, last, wanted, asked, totals.cut)
-        if not decided and size < min(last, wanted) - 1e-9:
-            reason = GUARD_SELLS
-        elif not asked:
-            reason = GUARD_BUYS if size > last else GUARD_SELLS
-        if size != NO_ORDER:
-            totals.cut = size < wanted - 1e-9
-        log.cap[bar], log.floor[bar], log.cut[bar] = cap, floor * cash_index, totals.cut
+        size = guarded_order(cap, at_risk, last, wanted, True, totals.cut)
+        totals.cut = size < wanted - 1e-9 if asked else totals.cut
+        unasked = guarded_order(cap, at_risk, last, wanted, False, totals.cut and not asked)
+        log.cap[bar], log.floor[bar] = cap, floor * cash_index
+    if not asked or (rules.band >= 0.0 and _farthest_move(state, size, wealth) <= rules.band):
+        size, reason = unasked, GUARD_BUYS if unasked > last else GUARD_SELLS
+        totals.cut = totals.cut if size == NO_ORDER else size < wanted - 1e-9
+    elif decided:
+        reason = REBALANCE
+    else:
+        reason = GUARD_SELLS if size < min(last, wanted) - 1e-9 else CATCH_UP
+    log.cut[bar] = totals.cut
     if size != NO_ORDER:
         log.ordered[bar], log.reasons[bar] = size, reason
     if rules.attended:

@@ -17,6 +17,7 @@ from rck_alloc.engine.state import (
     CLOSE,
     LOOK,
     MOVE,
+    NO_BAND,
     NO_DECISION,
     PHASES,
     Decisions,
@@ -41,6 +42,8 @@ def rules_of(settings: Settings) -> Rules:
         lag=settings.lag,
         guarded=settings.guard,
         stress=settings.stress,
+        # An allocator that weighs costs often answers with what it holds.
+        band=NO_BAND if settings.holding_period is None else 1e-9,
         attended=True,
     )
 
@@ -98,7 +101,8 @@ class Stepper:
         if (place := PHASES * bar + phase) > self._place:
             parts = self.state, self.budget, self.rules, self.moves, self.decisions, self.log
             advance = kernel().advance
-            if self._place:  # Numba's check of the types takes longer than a bar. Once will do.
+            if self._place and hasattr(advance, "signatures"):  # not under NUMBA_DISABLE_JIT
+                # Numba's check of the types takes longer than a bar. Once will do.
                 advance = advance.get_overload(advance.signatures[0])
             advance(*parts, self._place, place)
             self._place = place

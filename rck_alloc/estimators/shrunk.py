@@ -1,8 +1,11 @@
 """Means pulled to a prior, since a window's best assets look better than they are."""
 
+import math
+from functools import cache
+from typing import Any
+
 import numpy as np
 
-from rck_alloc._support.arrays import Floats
 from rck_alloc._support.checks import number
 from rck_alloc.estimators.window import Window
 from rck_alloc.solvers.scenarios import Scenarios
@@ -25,20 +28,17 @@ def blended(
     A window shorter than a year gets that much less of `recent_weight`.
     """
     trust = window.years / (window.years + number("prior_years", prior_years, 0))
-    sharpe = number("prior_sharpe", prior_sharpe) * np.sqrt(window.horizon / window.bars_per_year)
+    sharpe = number("prior_sharpe", prior_sharpe) * math.sqrt(window.horizon / window.bars_per_year)
     weight = number("recent_weight", recent_weight, 0, 1) * min(window.years, 1.0)
-    returns = window.returns
-    mean, recent = _mean(returns), _mean(returns[-max(round(window.bars_per_year), 1) :])
-    market = _mean(returns.T) - mean.mean()
-    volatility = np.sqrt(market @ market / len(market))
-    premium = sharpe * (market @ returns / len(market)) / volatility if volatility > 1e-12 else 0.0
-    wanted = (1 - weight) * (trust * mean + (1 - trust) * (1 + premium)) + weight * recent
-    moved = returns + (wanted - mean)
-    if moved.min() < 0:  # a loss cannot be more than total
-        moved = moved.clip(0)
-    return Scenarios(moved)
+    returns = np.ascontiguousarray(window.returns.T, dtype=np.float64)
+    year = min(max(round(window.bars_per_year), 1), returns.shape[1])
+    moved = np.empty((len(returns) + 1, returns.shape[1]))
+    _kernel()(returns, trust, sharpe, weight, year, moved)
+    return Scenarios(moved[:-1].T)
 
 
-def _mean(rows: Floats) -> Floats:
-    """Several times as fast as `rows.mean(axis=0)` on a tall, narrow table."""
-    return np.full(len(rows), 1 / len(rows)) @ rows
+@cache
+def _kernel() -> Any:
+    from rck_alloc.estimators.blend import move_means
+
+    return move_means

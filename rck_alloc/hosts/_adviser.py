@@ -29,8 +29,10 @@ def hosted(allocator: Any, options: Mapping[str, Any], host: str) -> Strategy:
         if name in options and not (name == "lag" and options[name] == 0):
             raise InputError(f"{host} decides {name!r} itself. Leave that setting out.")
     strategy = assemble([allocator], {**options, "lag": 0})[0]
-    if "cost_bps" in options and not strategy.settings.guard:
-        raise InputError(f"{host} charges the costs. cost_bps is only for the guard to allow for.")
+    if "cost_bps" in options and not (strategy.settings.guard or strategy.settings.holding_period):
+        raise InputError(
+            f"{host} charges the costs. cost_bps is only for the guard or holding_period."
+        )
     return strategy
 
 

@@ -21,10 +21,13 @@ class Bet:
         lam: The λ of `risk`; 0 for a bet with no risk constraint.
         kappa: The multiplier of the risk constraint; 0 where it does not bind.
         gap: The certificate: no allowed bet beats this one by more in the problem that was
-            solved. For fractional Kelly, that is the Kelly bet before scaling.
+            solved. For fractional Kelly, that is the Kelly bet before scaling; with `confidence`,
+            RCK at a stricter λ.
         method: The back end that gave the answer.
         assets: The labels of the returns' columns, if there were any.
         limits: Those that it was solved under.
+        cost: That of moving to it from `held`, per period. `growth` is before this.
+        reason: Why it is all cash, if `confidence` left nothing to bet on.
     """
 
     values: Floats
@@ -37,6 +40,8 @@ class Bet:
     method: str
     assets: pd.Index | None = None
     limits: Limits | None = None
+    cost: float = 0.0
+    reason: str | None = None
 
     @cached_property
     def weights(self) -> "pd.Series | Floats":
@@ -51,5 +56,6 @@ class Bet:
         held = ", ".join(f"{name!r}: {weight:.4g}" for name, weight in pairs if weight)
         return (
             f"Bet(weights={{{held}}}, cash={self.cash:.4g}, growth={self.growth:.6g}, "
-            f"risk={self.risk:.6g}, lam={self.lam:.5g}, gap={self.gap:.1e}, method={self.method!r})"
+            f"risk={self.risk:.6g}, lam={self.lam:.5g}, gap={self.gap:.1e}, method={self.method!r}"
+            + (f", reason={self.reason!r})" if self.reason else ")")
         )

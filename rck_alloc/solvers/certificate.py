@@ -8,6 +8,7 @@ import numpy as np
 from rck_alloc._support.arrays import Floats
 from rck_alloc.errors import SolverError
 from rck_alloc.solvers.region import Region
+from rck_alloc.solvers.slots import Costs
 
 RISK_TOLERANCE = 1e-12
 
@@ -58,7 +59,14 @@ def strain_and_tangents(
         )
 
 
-def tangent_gap(tangents: Floats, strain: float, lam: float, region: Region) -> tuple[float, float]:
+def tangent_gap(
+    tangents: Floats,
+    strain: float,
+    lam: float,
+    region: Region,
+    costs: Costs | None,
+    weights: Floats,
+) -> tuple[float, float]:
     """The least gap that any multiplier proves, and that κ.
 
     The rows of `tangents` are the two `slopes` in expectation: times each asset's r - 1, times 1,
@@ -76,8 +84,16 @@ def tangent_gap(tangents: Floats, strain: float, lam: float, region: Region) -> 
     if lam:
         matrix = np.vstack([matrix, -relief / relief_scale])
         side = np.append(side, max(-strain - relief_here, 0) / relief_scale)
+    risk_row = len(side) - 1
+    if costs:  # one more variable for each asset, which is at least the size of its move
+        moves, sizes = region.weights(np.eye(len(ascent))), np.eye(len(weights))
+        matrix = np.block(
+            [[matrix, np.zeros((len(side), len(weights)))], [moves, -sizes], [-moves, -sizes]]
+        )
+        side = np.concatenate([side, costs.held, -costs.held])
+        ascent, ascent_here = np.append(ascent, -costs.rates), ascent_here - costs.of(weights)
     answer = linprog(-ascent / scale, matrix, side)
     if not answer.success:
         raise SolverError(f"The bet could not be checked: {answer.message}")
-    nu = max(-answer.ineqlin.marginals[-1], 0.0) * scale / relief_scale if lam else 0.0
+    nu = max(-answer.ineqlin.marginals[risk_row], 0.0) * scale / relief_scale if lam else 0.0
     return max(float(-answer.fun * scale - ascent_here), 0.0), float(nu / lam if lam else 0.0)

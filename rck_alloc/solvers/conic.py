@@ -1,4 +1,4 @@
-"""The CVXPY back end: slower than the native one, but it takes short positions and groups."""
+"""The CVXPY back end: far slower than the native one, and the reference for it."""
 
 import math
 import warnings
@@ -16,6 +16,7 @@ from rck_alloc.errors import InputError, SolverError
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.certificate import strain_and_tangents, tangent_gap
 from rck_alloc.solvers.region import Region
+from rck_alloc.solvers.slots import Costs
 
 GAP_SOUGHT, GAP_ACCEPTED = 1e-8, 1e-6
 _ATTEMPTS = ((1.0, 1e-10), (0.3, 1e-10), (3.0, 1e-11), (0.1, 1e-9), (1.0, 1e-8), (10.0, 1e-8))
@@ -31,6 +32,7 @@ def solve_conic(
     probabilities: Floats,
     lam: float,
     region: Region,
+    costs: Costs | None,
     quadratic: bool,
     solvers: tuple[str, ...],
 ) -> Bet:
@@ -45,20 +47,24 @@ def solve_conic(
             if strain <= 0:
                 break
             weights, share = weights * (1 - share), min(2 * share, 1.0)
-        gap, kappa = tangent_gap(tangents, strain, lam, region)
+        gap, kappa = tangent_gap(tangents, strain, lam, region, costs, weights)
         return Bet(weights, float(1 - weights.sum()), math.nan, math.nan, lam, kappa, gap, method)
 
-    formulate = partial(_formulate, returns, probabilities, lam, region, quadratic)
+    formulate = partial(_formulate, returns, probabilities, lam, region, costs, quadratic)
     return _best_answer(formulate, region, solvers, judge)
 
 
-def markowitz_conic(mean: Floats, root: Floats, region: Region, solvers: tuple[str, ...]) -> Bet:
+def markowitz_conic(
+    mean: Floats, root: Floats, region: Region, costs: Costs | None, solvers: tuple[str, ...]
+) -> Bet:
     """Maximise mean·w - |root w|² / 2, less the borrowing fee. Growth is left to the caller."""
 
     def judge(weights: Floats, method: str) -> Bet:
         cash, gradient = float(1 - weights.sum()), mean - root.T @ (root @ weights)
         here = region.gross_returns(1 + gradient[None], weights, cash)[0] - 1
-        gap, _ = tangent_gap(np.tile([*gradient, 1.0, here], (2, 1)), 0.0, 0.0, region)
+        gap, _ = tangent_gap(
+            np.tile([*gradient, 1.0, here], (2, 1)), 0.0, 0.0, region, costs, weights
+        )
         return Bet(weights, cash, math.nan, 1.0, 0.0, 0.0, gap, method)
 
     def formulate(stretch: float) -> tuple[Any, Any]:
@@ -67,6 +73,7 @@ def markowitz_conic(mean: Floats, root: Floats, region: Region, solvers: tuple[s
         factor = region.columns(root / math.sqrt(unit), np.zeros(len(root)))
         variables, (matrix, side) = cp.Variable(len(linear), nonneg=True), region.inequalities()
         objective = linear @ variables - cp.sum_squares(factor @ variables) / 2
+        objective -= _cost(variables, region, costs) / unit
         return cp.Problem(cp.Maximize(objective), [matrix @ variables <= side]), variables
 
     return _best_answer(formulate, region, solvers, judge)
@@ -106,8 +113,9 @@ def _best_answer(
             break
     if not best.gap <= GAP_ACCEPTED:
         found = "; ".join(f"{solver}: {outcome}" for solver, outcome in outcomes.items())
-        advice = ' Try method="native".' if region.is_box else ""
-        raise SolverError(f"CVXPY gave no answer that passes its check ({found}).{advice}")
+        raise SolverError(
+            f'CVXPY gave no answer that passes its check ({found}). Try method="native".'
+        )
     return best
 
 
@@ -116,6 +124,7 @@ def _formulate(
     probabilities: Floats,
     lam: float,
     region: Region,
+    costs: Costs | None,
     quadratic: bool,
     stretch: float,
 ) -> tuple[Any, Any]:
@@ -127,18 +136,23 @@ def _formulate(
     matrix, side = region.inequalities()
     variables = cp.Variable(columns.shape[1], nonneg=True)
     constraints = [matrix @ variables <= side]
+    binds = lam > (0 if costs else 1)  # without costs, a smaller λ never does
     if quadratic:
         mean = probabilities @ columns / unit**2 @ variables
         feeless = region.columns(excess, np.zeros(len(excess)))
         root = np.linalg.qr(np.sqrt(probabilities)[:, None] * feeless / unit, mode="r")
         square = cp.sum_squares(root @ variables)
-        objective = mean - square / 2
-        if lam > 1:  # a smaller λ never binds
+        objective = mean - square / 2 - _cost(variables, region, costs) / unit**2
+        if binds:
             constraints.append((lam + 1) / 2 * square <= mean)
     else:
         counts, gain = probabilities * len(probabilities), cp.Variable(len(probabilities))
-        objective = counts @ gain
+        objective = counts @ gain - _cost(variables, region, costs) * len(counts) / unit
         constraints.append(cp.exp(unit * gain) <= 1 + columns @ variables)
-        if lam > 1:
+        if binds:
             constraints.append(counts @ cp.exp(-lam * unit * gain) <= len(counts))
     return cp.Problem(cp.Maximize(objective), constraints), variables
+
+
+def _cost(variables: Any, region: Region, costs: Costs | None) -> Any:
+    return 0.0 if costs is None else costs.rates @ cp.abs(region.weights(variables) - costs.held)

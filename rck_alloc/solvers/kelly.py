@@ -1,15 +1,18 @@
 """Kelly, RCK, QRCK and fractional Kelly on weighted scenarios."""
 
+import warnings
 from dataclasses import replace
-from typing import Any
 
 from rck_alloc._support.arrays import Numbers
+from rck_alloc._support.by_asset import ByAsset
 from rck_alloc._support.checks import number
+from rck_alloc.errors import InputError, RckWarning
 from rck_alloc.solvers.aversion import risk_aversion
-from rck_alloc.solvers.backends import restated, solve_arrays
+from rck_alloc.solvers.backends import restated, solve_task, task_of
 from rck_alloc.solvers.bet import Bet
-from rck_alloc.solvers.limits import Limits, region_of
-from rck_alloc.solvers.scenarios import Returns, unpack
+from rck_alloc.solvers.confidence import solve_with_confidence
+from rck_alloc.solvers.limits import Limits
+from rck_alloc.solvers.scenarios import Returns, Scenarios
 
 
 def solve_rck(
@@ -21,6 +24,9 @@ def solve_rck(
     lam: float | None = None,
     method: str = "auto",
     limits: Limits | None = None,
+    held: ByAsset | Numbers | None = None,
+    cost: ByAsset | Numbers | None = None,
+    confidence: float | None = None,
 ) -> Bet:
     """The fastest-growing bet with at most a chance `beta` of ever falling below `alpha`.
 
@@ -33,9 +39,13 @@ def solve_rck(
         alpha: The share of starting wealth to stay above. 0.7 by default.
         beta: The chance allowed of falling below it. 0.1 by default.
         lam: λ itself, in place of `alpha` and `beta`.
-        method: "native", "cvxpy", "cvxpy-clarabel" or "cvxpy-ecos". "auto" is native unless
-            the limits need CVXPY.
+        method: "native", "cvxpy", "cvxpy-clarabel" or "cvxpy-ecos". "auto" is native.
         limits: Position limits. The default is long only, with no borrowing.
+        held: The risky weights held now, in the returns' order or by asset. By default none.
+        cost: Per unit traded and per period: the cost of a trade, divided by the periods that
+            the position will be held. One number, or by asset. It comes off the objective.
+        confidence: If the rows are past observations and not the true distribution: how often
+            the true constraint should hold, such as 0.9. The bet is smaller, or all cash.
 
     Raises:
         InputError: The input is not valid.
@@ -45,7 +55,24 @@ def solve_rck(
     >>> round(float(bet.weights[0]), 7), round(bet.risk, 9)
     (0.0542573, 1.0)
     """
-    return _solve(returns, probabilities, risk_aversion(alpha, beta, lam), False, method, limits)
+    lam, task = risk_aversion(alpha, beta, lam), task_of(returns, probabilities, limits, held, cost)
+    if confidence is None:
+        return solve_task(task, lam, False, method)
+    if probabilities is not None:
+        raise InputError(
+            "confidence is for rows that are past observations, and rows with probabilities are "
+            "a distribution. Leave one of the two out."
+        )
+    bet = solve_with_confidence(
+        task,
+        lam,
+        confidence,
+        returns.observations if isinstance(returns, Scenarios) else None,
+        method,
+    )
+    if bet.reason:
+        warnings.warn(bet.reason, RckWarning, stacklevel=2)
+    return bet
 
 
 def solve_kelly(
@@ -54,13 +81,15 @@ def solve_kelly(
     *,
     method: str = "auto",
     limits: Limits | None = None,
+    held: ByAsset | Numbers | None = None,
+    cost: ByAsset | Numbers | None = None,
 ) -> Bet:
     """The fastest-growing bet, whatever its drawdowns. Arguments are those of `solve_rck`.
 
     >>> solve_kelly([[2.0], [0.0]], [0.6, 0.4]).weights.round(9)
     array([0.2])
     """
-    return _solve(returns, probabilities, 0.0, False, method, limits)
+    return solve_task(task_of(returns, probabilities, limits, held, cost), 0.0, False, method)
 
 
 def solve_qrck(
@@ -72,6 +101,8 @@ def solve_qrck(
     lam: float | None = None,
     method: str = "auto",
     limits: Limits | None = None,
+    held: ByAsset | Numbers | None = None,
+    cost: ByAsset | Numbers | None = None,
 ) -> Bet:
     """RCK with growth and risk expanded to second order. Arguments are those of `solve_rck`.
 
@@ -81,7 +112,8 @@ def solve_qrck(
     >>> solve_qrck([[2.0], [0.0]], [0.6, 0.4], lam=3).weights.round(9)
     array([0.1])
     """
-    return _solve(returns, probabilities, risk_aversion(alpha, beta, lam), True, method, limits)
+    lam, task = risk_aversion(alpha, beta, lam), task_of(returns, probabilities, limits, held, cost)
+    return solve_task(task, lam, True, method)
 
 
 def solve_fractional_kelly(
@@ -91,6 +123,8 @@ def solve_fractional_kelly(
     *,
     method: str = "auto",
     limits: Limits | None = None,
+    held: ByAsset | Numbers | None = None,
+    cost: ByAsset | Numbers | None = None,
 ) -> Bet:
     """`fraction` times the Kelly bet within `limits`, and the rest in cash.
 
@@ -98,16 +132,9 @@ def solve_fractional_kelly(
     array([0.1])
     """
     fraction = number("fraction", fraction, 0, 1)
-    gross, weights, assets = unpack(returns, probabilities)
-    region = region_of(limits, gross.shape[1], assets)
-    kelly = solve_arrays(gross, weights, assets, 0.0, False, method, region)
+    task = scaled = task_of(returns, probabilities, limits, held, cost)
+    if task.costs and fraction:  # this makes it the move of the scaled bet that is paid for
+        scaled = task._replace(costs=task.costs._replace(held=task.costs.held / fraction))
+    kelly = solve_task(scaled, 0.0, False, method)
     values, cash = fraction * kelly.values, (1 - fraction) + fraction * kelly.cash
-    return restated(replace(kelly, values=values, cash=cash), gross, weights, assets, region)
-
-
-def _solve(
-    returns: Returns, probabilities: Any, lam: float, quadratic: bool, method: str, limits: Any
-) -> Bet:
-    gross, weights, assets = unpack(returns, probabilities)
-    region = region_of(limits, gross.shape[1], assets)
-    return solve_arrays(gross, weights, assets, lam, quadratic, method, region)
+    return restated(replace(kelly, values=values, cash=cash), task)

@@ -24,8 +24,8 @@ class Limits:
         max_leverage: The largest sum of the positions' sizes. Above 1, cash may be borrowed.
         borrow_spread: The charge, above the cash rate, on borrowed cash and on the value of short
             positions. A solver takes it for one period of its returns; a backtest for a year.
-        allow_short: Whether weights may be negative. Solved through CVXPY.
-        groups: `{name: (assets, cap)}`, a cap on the summed sizes. Solved through CVXPY.
+        allow_short: Whether weights may be negative.
+        groups: `{name: (assets, cap)}`, a cap on the summed sizes.
 
     >>> Limits(max_weight={"AAPL": 0.1, "*": 0.25}, min_cash=0.05).min_cash
     0.05
@@ -105,7 +105,9 @@ def _checked_groups(groups: Any) -> dict[str, tuple[tuple[Hashable, ...], float]
         pair = isinstance(group, tuple | list) and len(group) == 2
         if not pair or isinstance(group[0], str) or not isinstance(group[0], Collection):
             raise InputError(f"{shape}, but {name!r} is {group!r}.")
-        checked[str(name)] = tuple(group[0]), number(f"The cap of group {name!r}", group[1], 0)
+        if (cap := number(f"The cap of group {name!r}", group[1])) < 0:
+            raise InputError(f"Group {name!r} cannot hold: its cap is {cap:g}. Give 0 or more.")
+        checked[str(name)] = tuple(group[0]), cap
     return checked
 
 

@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from rck_alloc._support.arrays import Numbers
+from rck_alloc._support.by_asset import ByAsset
 from rck_alloc._support.checks import number
 from rck_alloc.errors import InputError
-from rck_alloc.solvers.backends import conic_solvers, native_quadratic, restated
+from rck_alloc.solvers.backends import conic_solvers, native_quadratic, restated, task_of
 from rck_alloc.solvers.bet import Bet
-from rck_alloc.solvers.limits import Limits, region_of
+from rck_alloc.solvers.limits import Limits
 from rck_alloc.solvers.scenarios import Returns, check_returns, unpack
 
 
@@ -20,6 +21,8 @@ def solve_markowitz(
     *,
     method: str = "auto",
     limits: Limits | None = None,
+    held: ByAsset | Numbers | None = None,
+    cost: ByAsset | Numbers | None = None,
 ) -> Bet:
     """The bet with the best mean minus `gamma` / 2 times variance. It bounds no drawdown.
 
@@ -29,18 +32,19 @@ def solve_markowitz(
     array([0.5])
     """
     gamma = number("gamma", gamma, 0)
-    gross, weights, assets = unpack(returns, probabilities)
+    gross, weights, assets, region, costs = task = task_of(
+        returns, probabilities, limits, held, cost
+    )
     check_returns(gross, assets)
-    region = region_of(limits, gross.shape[1], assets)
     mean = weights @ (gross - 1)
     deviations = (gross - 1 - mean) * math.sqrt(gamma)
-    if solvers := conic_solvers(method, region):
+    if solvers := conic_solvers(method):
         from rck_alloc.solvers.conic import markowitz_conic
 
-        bet = markowitz_conic(mean, deviations * np.sqrt(weights)[:, None], region, solvers)
+        bet = markowitz_conic(mean, deviations * np.sqrt(weights)[:, None], region, costs, solvers)
     else:
-        bet = native_quadratic(deviations, weights, mean, 0.0, region)
-    return restated(bet, gross, weights, assets, region)
+        bet = native_quadratic(deviations, weights, mean, 0.0, region, costs)
+    return restated(bet, task)
 
 
 def markowitz_gamma(bet: Bet, returns: Returns, probabilities: Numbers | None = None) -> float:

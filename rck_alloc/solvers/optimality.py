@@ -16,10 +16,12 @@ from rck_alloc.solvers import sampling
 from rck_alloc.solvers.aversion import risk_aversion
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.certificate import RISK_TOLERANCE, slopes, tangent_gap
+from rck_alloc.solvers.costs import costs_of
 from rck_alloc.solvers.limits import Limits, region_of
 from rck_alloc.solvers.region import Region
 from rck_alloc.solvers.sampling import Sampler
 from rck_alloc.solvers.scenarios import Returns, as_floats, check_returns, unpack
+from rck_alloc.solvers.slots import Costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,12 +83,14 @@ def check_bet(
     tolerance: float = 1e-7,
     samples: int = 1_000_000,
     seed: int = 0,
+    held: ByAsset | Numbers | None = None,
+    cost: ByAsset | Numbers | None = None,
 ) -> BetCheck:
     """Check a Bet, or any weights, against the optimality conditions of RCK (of Kelly at λ = 0).
 
     `returns` is a table of outcomes, as for `solve_rck`, or a sampler, of which `samples` draws
     are used. If none of `alpha`, `beta` and `lam` is given, a Bet is checked at its own λ,
-    and without `limits`, within its own.
+    and without `limits`, within its own. With `held` and `cost`, the objective is net of costs.
 
     >>> check = check_bet([0.2], [[2.0], [0.0]], [0.6, 0.4], lam=0)
     >>> check.optimal, check_bet([0.2], [[2.0], [0.0]], [0.6, 0.4], lam=6).feasible
@@ -110,7 +114,8 @@ def check_bet(
     region = region_of(limits, count, assets)
     values, cash = stakes_of(bet, count, assets)
     sums = _Sums(parts, values, cash, lam, region)
-    return sums.verdict(values, assets, draws, number("tolerance", tolerance, 0))
+    costs = costs_of(held, cost, count, assets)
+    return sums.verdict(values, assets, costs, draws, number("tolerance", tolerance, 0))
 
 
 class _Sums:
@@ -143,7 +148,12 @@ class _Sums:
                 self.noise += (steepness**2 * chances) @ directions**2
 
     def verdict(
-        self, values: Floats, assets: pd.Index | None, draws: int, tolerance: float
+        self,
+        values: Floats,
+        assets: pd.Index | None,
+        costs: Costs | None,
+        draws: int,
+        tolerance: float,
     ) -> BetCheck:
         lam, names = self.lam, range(len(values)) if assets is None else list(assets)
         growth, risk = float(self.means[0]), float(1 + self.means[1])
@@ -154,7 +164,7 @@ class _Sums:
             growth, risk, problem = -math.inf, math.inf, problem or "it can lose everything"
         elif risk < 1e6:  # beyond that, the tangents are too steep to say anything
             strain = (risk - 1) / lam if lam else 0.0
-            gap, kappa = tangent_gap(self.tangents, strain, lam, self.region)
+            gap, kappa = tangent_gap(self.tangents, strain, lam, self.region, costs, values)
             residuals = self.tangents[0, :-2] + kappa * lam * self.tangents[1, :-2]
             if draws:
                 errors = np.sqrt((self.squares - self.means**2).clip(0) / (draws - 1))

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rck_alloc._support.arrays import Floats
+from rck_alloc.solvers.slots import Slots, slots_for
 
 SLACK = 1e-9  # rounding allowed on any limit, as a share of wealth
 
@@ -31,23 +32,14 @@ class Region:
     group_caps: Floats
 
     @cached_property
-    def is_box(self) -> bool:
-        """Whether the native solver covers it."""
-        return not self.short and not self.group_names
-
-    @cached_property
     def _is_plain(self) -> bool:
         return not self.group_names and bool(np.isinf(self.caps).all())
 
     @cached_property
-    def slot_bounds(self) -> Floats:
-        """Lower and upper bounds of the native solver's slots: the assets, a loan, cash."""
-        count = len(self.caps)
-        bounds = np.zeros((2, count + 2))
-        bounds[1, :count], bounds[1, -1] = self.caps, np.inf
-        # A free loan is just negative cash; two slots for it would be duplicates.
-        bounds[0, -2 if self.max_net > 1 and self.spread > 0 else -1] = 1 - self.max_net
-        return bounds
+    def slots(self) -> Slots:
+        loan = self.max_net > 1 and self.spread > 0
+        limits = self.group_members, self.group_caps, self.max_net, self.max_gross
+        return slots_for(self.caps, *limits, self.short, loan)
 
     @cached_property
     def equal_weights(self) -> Floats:
@@ -104,7 +96,7 @@ class Region:
 
     def violation(self, weights: Floats, names: Sequence[object]) -> str | None:
         """The first thing wrong with `weights`, in words."""
-        if self._is_plain and weights.min() >= 0 and weights.sum() <= self.max_net + SLACK:
+        if self._is_plain and _is_long_within(weights, self.max_net + SLACK):
             return None
         sizes = np.abs(weights)
         if not np.isfinite(sizes).all():
@@ -134,3 +126,9 @@ class Region:
             if size > cap + SLACK:
                 return f"group {name!r} holds {size:.6g}, above its cap of {cap:g}"
         return None
+
+
+def _is_long_within(weights: Floats, most: float) -> bool:
+    """For the usual few assets, a list is several times as quick as two NumPy reductions."""
+    values = weights.tolist()
+    return min(values) >= 0 and sum(values) <= most

@@ -24,11 +24,13 @@ class Scenarios:
         returns: Gross returns relative to cash, outcomes by assets.
         probabilities: One for each outcome, or None if they are equally likely.
         assets: The labels of the columns, if there are any.
+        observations: How many independent ones the outcomes rest on, if fewer than their rows.
     """
 
     returns: Floats
     probabilities: Floats | None = None
     assets: pd.Index | None = None
+    observations: float | None = None
 
     def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> Floats:
         return np.array(self.returns, dtype=dtype, copy=copy)

@@ -145,6 +145,7 @@ def _on_cores(key: str, packed: bytes, cells: list[int], workers: int) -> Iterat
 
     # Compile here, once, so that the workers find the cache.
     import rck_alloc.engine.step
+    import rck_alloc.estimators.blend
     import rck_alloc.solvers.native.solve  # noqa: F401
 
     todo, suspects = dict.fromkeys(cells), 0

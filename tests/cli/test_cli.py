@@ -80,7 +80,7 @@ def test_a_short_history_leaves_out_what_cannot_start(cli, sample):
         (["report", INPUTS], "not a saved run"),
         (["sweep", "--grid", "lamda=1,2"], "Did you mean 'lam'"),
         (["stress", "--histories", "0"], "at least 1"),
-        (["bet", INPUTS / "clean.csv"], "not a number"),
+        (["bet", INPUTS / "long_unsorted.csv", "--kind", "money"], "Unknown kind"),
     ],
 )
 def test_bad_input_gives_one_message_and_exit_2(cli, arguments, cause):
@@ -139,27 +139,6 @@ def test_any_equity_curve_is_held_against_the_bound(cli):
     code, out, _ = cli("report", "account.csv", "--json")
     assert (code, json.loads(out)["strategies"]["account"]["breach_share"]) == (0, 0.25)
     assert Path("account-report.html").exists()
-
-
-def test_bet(cli):
-    outcomes = ROOT / "backtests" / "paper" / "finite_outcomes.csv"
-    found = json.loads(cli("bet", outcomes, "--json")[1])
-    assert (found["growth"], found["bound"]) == pytest.approx((0.043020, 0.1), abs=1e-6)
-    assert found["simulated_risk"]["value"] == pytest.approx(0.073, abs=0.01)
-    assert "no bound holds" in cli("bet", outcomes, "-a", "kelly")[1]
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        ("face,probability,bet\n1,0.5,0\n2,0.5,1.9", "counts the rows"),
-        ("w,bet\n0.2,3\n0.8,0", "name it probability"),
-        ("0.6,2\n0.3,3\n0.1,0", "no header"),
-    ],
-)
-def test_bet_stakes_nothing_on_a_column_that_is_no_bet(cli, text, cause):
-    Path("o.csv").write_text(text)
-    assert cause in cli("bet", "o.csv")[2]
 
 
 def test_stress_and_sweep_share_a_report(cli):

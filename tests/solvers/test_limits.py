@@ -46,7 +46,7 @@ def test_limits_match_the_problem_written_out(case, problem):
         rules += [cp.sum(cp.power(x, -9)) <= 60] * (problem == "rck")
     cp.Problem(cp.Maximize(objective), rules).solve(solver="CLARABEL")
     assert bet.weights.to_numpy() == pytest.approx(w.value, abs=1e-3)
-    assert (bet.method == "native") == (case not in ("short", "group"))
+    assert bet.method == "native"
 
 
 def test_the_engine_charges_for_borrowed_cash_and_for_shorts():

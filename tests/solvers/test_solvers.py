@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import rck_alloc as ra
-from benchmarks.hard_problems import KINDS, Case, audit, faults, make_case
+from benchmarks.hard_problems import KINDS, Case, audit, faults, make_case, outside_limits
 from benchmarks.peers import month_end_windows, paper_cvxpy, random_returns
 from rck_alloc.solvers import backends
 from tests.support import LAM, finite_instance
@@ -41,10 +41,9 @@ def test_every_month_end_window_is_certified_by_an_independent_gap():
     assert len(windows) == 384
     for window in windows:
         bet = ra.solve_rck(window)
-        outside, risk, gap = audit(
-            Case("", window, np.full(252, 1 / 252), LAM, ra.Limits()), bet, LAM
-        )
-        assert not outside
+        case = Case("", window, np.full(252, 1 / 252), LAM, ra.Limits(), *np.zeros((2, 20)))
+        risk, gap = audit(case, bet)
+        assert not outside_limits(case, bet)
         assert risk <= 1 + 1e-12
         assert max(gap, bet.gap) <= 1e-9
 
@@ -90,14 +89,15 @@ def test_a_tiny_edge_is_bet_to_full_precision():
     assert bet.weights[0] == pytest.approx(1e-7, rel=1e-6)
 
 
-def test_the_quadratic_guess_changes_no_answer(monkeypatch):
+def test_the_quadratic_guess_changes_no_answer():
     returns = random_returns(20_000, 8)
     for limits in (None, ra.Limits(max_weight=0.3, max_leverage=2, borrow_spread=1e-4)):
         for lam in (0, 3, 30):
-            warm = ra.solve_rck(returns, lam=lam, limits=limits)
-            with monkeypatch.context() as patch:
-                patch.setattr(backends, "MANY_SCENARIOS", 10**9)
-                cold = ra.solve_rck(returns, lam=lam, limits=limits)
+            # Repeating the rows changes nothing, but makes them enough for a guess.
+            few = returns[:60]
+            warm, cold = (
+                ra.solve_rck(r, lam=lam, limits=limits) for r in (np.tile(few, (40, 1)), few)
+            )
             assert warm.weights == pytest.approx(cold.weights, abs=1e-8)
 
 
@@ -137,7 +137,15 @@ def test_probabilities_follow_their_labels():
         (COIN, {"lam": 3, "alpha": 0.7}, "either lam"),
         (COIN, {"lam": -1}, "at least 0"),
         (COIN, {"method": "cvxp"}, "Did you mean 'cvxpy'"),
-        (COIN, {"method": "native", "limits": ra.Limits(allow_short=True)}, "need CVXPY"),
+        (COIN, {"cost": -0.01}, "cost must be a finite number between 0 and 1"),
+        (COIN, {"cost": {}}, "cost has no value for 0"),
+        (COIN, {"held": {"KO": 0.5}, "cost": 0.01}, "Unknown asset in held 'KO'"),
+        (COIN, {"held": [0.1, 0.2]}, "each of the 1 risky assets"),
+        (COIN, {"held": [40], "cost": 0.01}, "0.4 means 40%"),
+        (COIN[:1], {"confidence": 0.4}, "between 0.5 and 1"),
+        (COIN[:1], {"confidence": 1}, "strictly between"),
+        (COIN[:1], {"confidence": 90}, "not a percentage"),
+        (COIN, {"confidence": 0.9}, "are a distribution"),
         (COIN, {"limits": ra.Limits(max_weight={"X": 0.1})}, "Unknown asset"),
     ],
 )

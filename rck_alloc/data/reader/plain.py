@@ -34,8 +34,13 @@ class PlainTable:
             ) from None
 
 
-def read_plain(path: str | os.PathLike[str], options: ReadOptions) -> PlainTable:
-    """The header is the last line above the first that has a number after its first cell."""
+def read_plain(
+    path: str | os.PathLike[str], options: ReadOptions, *, hash_labels: bool = False
+) -> PlainTable:
+    """The header is the last line above the first that has a number after its first cell.
+
+    A line that starts with # is a comment; with `hash_labels`, only if no later cell is a number.
+    """
     if Path(path).is_dir():
         raise InputError(f"{path} is a folder. Give one file.")
     name, raw = next(contents(list_files(path, [])[0]), (str(path), b""))
@@ -47,7 +52,11 @@ def read_plain(path: str | os.PathLike[str], options: ReadOptions) -> PlainTable
         sep = next((sep for sep in SEPARATORS[:-1] if len(split(last, sep)) > 1), ",")
         rows = [split(line, sep) for line in lines]
         mark = "." if sep == "," and b'"' not in raw else None
-    filled = {n: row for n, row in enumerate(rows, 1) if any(row) and row[0][:1] != "#"}
+    filled = {
+        n: row
+        for n, row in enumerate(rows, 1)
+        if any(row) and (row[0][:1] != "#" or (hash_labels and any(map(is_number, row[1:]))))
+    }
     numbers = list(filled)
     first = next((i for i, n in enumerate(numbers) if i and any(map(is_number, filled[n]))), None)
     if first is None:

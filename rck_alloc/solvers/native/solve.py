@@ -4,11 +4,17 @@ import math
 
 import numpy as np
 
-from rck_alloc._support.arrays import Floats
-from rck_alloc._support.jit import FLAG, FLOAT, array, entry, inner
-from rck_alloc.solvers.native.multiplier import FOUND, NEW_SEARCH, go_to_cash, next_multiplier
-from rck_alloc.solvers.native.newton import linear_gap, maximise
+from rck_alloc._support.arrays import Floats, Ints
+from rck_alloc._support.jit import FLAG, FLOAT, INT, array, entry, inner
+from rck_alloc.solvers.native.basis import Basis, slack_basis
+from rck_alloc.solvers.native.multiplier import (
+    allowance,
+    blend_sides,
+    go_to_cash,
+)
+from rck_alloc.solvers.native.newton import rank
 from rck_alloc.solvers.native.quadratic import Model
+from rck_alloc.solvers.native.search import bracket, condense, polish
 from rck_alloc.solvers.native.utility import (
     MAX_EXPONENT,
     Point,
@@ -20,29 +26,52 @@ from rck_alloc.solvers.native.utility import (
     update_derivatives,
     update_terms,
 )
+from rck_alloc.solvers.scenarios import LEAST_PLAUSIBLE
+from rck_alloc.solvers.slots import IN_CASH, LINEAR, LOWER, REACH, ROWS, UPPER
 
 MAX_STEP_SIZE = 4096  # slots that one Newton step can move
 TERMS = 7
+MANY_SCENARIOS, FEW_SLOTS = 25, 100  # for each slot, and in all: where a guess pays for itself
 _GROSS = array(FLOAT, 2, "A", readonly=True)
-_VECTOR, _MATRIX = array(FLOAT, 1), array(FLOAT, 2)
+_INTS, _VECTOR, _MATRIX = array(INT, 1), array(FLOAT, 1), array(FLOAT, 2)
 
 
-@entry(_GROSS, FLOAT, FLOAT, _MATRIX, allocates=False)
-def lay_out(gross: Floats, spread: float, least: float, excess: Floats) -> bool:
-    """Fill `excess` by slot. Are all returns finite, none negative, and one above `least`?"""
-    scenarios, assets = gross.shape
+@inner
+def _to_excess(into: Floats, gross: Floats, sign: float, spread: float) -> tuple[int, int]:
+    """Returns how many gross returns are unusable, and how many plausible."""
+    unusable, plausible, fee = 0, 0, spread if sign < 0.0 else 0.0
+    for k in range(len(gross)):
+        unusable += not ((gross[k] >= 0.0) & (gross[k] < math.inf))
+        plausible += gross[k] > LEAST_PLAUSIBLE
+        into[k] = sign * (gross[k] - 1.0) - fee
+    return unusable, plausible
+
+
+@entry(_GROSS, array(FLOAT, 2, readonly=True), _INTS, _MATRIX, FLOAT, _MATRIX)
+def lay_out(
+    gross: Floats, turned: Floats, assets: Ints, table: Floats, spread: float, excess: Floats
+) -> bool:
+    """Fill `excess` by slot. Can `gross` be gross returns?
+
+    `turned` is its transpose if that is contiguous, and otherwise empty.
+    """
     unusable, plausible = 0, 0
-    for start in range(0, scenarios, 256):
-        for asset in range(assets):
-            source, row = gross[start : start + 256, asset], excess[asset][start : start + 256]
-            for k in range(len(row)):
-                row[k] = source[k]
-            for k in range(len(row)):
-                unusable += not ((row[k] >= 0.0) & (row[k] < math.inf))
-                plausible += row[k] > least
-                row[k] -= 1.0
-    fill(excess[assets], spread)
-    fill(excess[assets + 1], 0.0)
+    column = np.empty(512)
+    for start in range(0, len(gross), len(column)):
+        block = gross[start : start + len(column)]
+        for slot in range(len(assets)):
+            into, sign, asset = excess[slot][start:], table[ROWS, slot], assets[slot]
+            if len(turned):
+                bad, good = _to_excess(
+                    into, turned[asset][start : start + len(block)], sign, spread
+                )
+            else:
+                for k in range(len(block)):
+                    column[k] = block[k, asset]
+                bad, good = _to_excess(into, column[: len(block)], sign, spread)
+            unusable, plausible = unusable + bad, plausible + good
+    for slot in range(len(assets), len(excess)):
+        fill(excess[slot], spread if slot == len(excess) - 2 else 0.0)
     return unusable == 0 and plausible > 0
 
 
@@ -61,9 +90,11 @@ def _restate(problem: Problem, point: Point, gross: Floats) -> bool:
         point.gross[k] = 1.0 + point.net[k]
     for k in range(len(gross)):
         if point.gross[k] < 0.5:  # 1 + y has lost digits
-            total = bet[-1] + bet[-2] * (1.0 + problem.excess[-2, k])
-            for asset in range(len(bet) - 2):
-                total += gross[k, asset] * bet[asset]
+            spread = problem.excess[-2, k]
+            total = bet[-1] + bet[-2] * (1.0 + spread)
+            for slot in range(len(problem.assets)):
+                own = gross[k, problem.assets[slot]]
+                total += bet[slot] * (own if problem.rows[0, slot] > 0.0 else -own - spread)
             point.gross[k], near_ruin = total, True
     update_terms(problem, point)
     return near_ruin
@@ -77,80 +108,98 @@ def _settle(problem: Problem, point: Point, gross: Floats) -> bool:
         near_ruin = _restate(problem, point, gross)
         solvent = dot(problem.probabilities, point.gain) > -math.inf
         # A large lam magnifies the rounding of x, so leave room for that too.
-        room = min(0.0, 5e-13 - 1e-15 * problem.lam * (1.0 - point.bet[-1] - point.bet[-2]))
+        size = 0.0
+        for slot in range(len(problem.assets)):
+            size += point.bet[slot]
+        room = min(5e-13 - 1e-15 * problem.lam * size, 0.0)
+        if size > 1e-10:  # less is not worth keeping
+            room = allowance(problem, point) or room
         if (solvent and dot(problem.probabilities, point.strain) <= room) or share > 1.0:
             return near_ruin
         for slot in range(len(point.bet)):
             point.bet[slot] *= 1.0 - share
-        point.bet[-1] += share
+        add_scaled(point.bet, share, problem.in_cash)
         share *= 2.0
 
 
 @inner
-def _dual_bound(problem: Problem, point: Point, nu: float) -> float:
+def _dual_bound(problem: Problem, point: Point, basis: Basis, nu: float) -> float:
     """No feasible bet grows faster than this.
 
     Concavity gives the bound from tangents at any x, so it holds even if rounding has moved
-    x off r·b. The last line is that offset.
+    x off r·b. The last line is that offset, and the linear term.
     """
     probabilities = problem.probabilities
-    bound = dot(probabilities, point.gain) + linear_gap(problem, point)
+    bound = dot(probabilities, point.gain) + rank(problem, point, basis)[1]
     if nu > 0.0:
         bound -= nu / problem.lam * dot(probabilities, point.strain)
     return bound + (dot(point.gradient, point.bet) - dot(point.slope, point.net))
 
 
-@entry(_MATRIX, _GROSS, _VECTOR, _MATRIX, FLOAT, FLAG, _VECTOR, _MATRIX)
+@entry(_MATRIX, _GROSS, _VECTOR, _INTS, _MATRIX, FLOAT, FLAG, _MATRIX)
 def solve(
     excess: Floats,
     gross: Floats,
     probabilities: Floats,
-    bounds: Floats,
+    assets: Ints,
+    table: Floats,
     lam: float,
     quadratic: bool,
-    start: Floats,
     terms: Floats,
 ) -> tuple[Floats, float, float, float, float, float]:
     """Returns the risky weights, cash, exact growth and risk, kappa and the gap.
 
-    `start` is empty, or a guess: the slots of an allowed bet, then nu. `terms` is room for
-    TERMS numbers in each scenario.
+    `terms` is room for TERMS numbers in each scenario.
     """
-    problem = Problem(excess, probabilities, bounds[0], bounds[1], lam, quadratic)
+    limits = table[LOWER], table[UPPER], table[REACH], table[LINEAR], table[IN_CASH], table[ROWS:]
+    problem = Problem(excess, probabilities, assets, *limits, lam, quadratic)
     # The inner functions cannot allocate, so all their room is made here.
-    slots = np.empty((3, len(excess)))
-    net, x, gain, strain = terms[0], terms[1], terms[2], terms[3]
-    point = Point(slots[0], slots[1], slots[2], net, x, gain, strain, terms[4], terms[5], terms[6])
+    slots = np.empty((3 + len(problem.rows), len(excess)))
+
+    def point_in(room: Floats) -> Point:
+        by_scenario = room[0], room[1], room[2], room[3], room[4], room[5], room[6]
+        return Point(slots[0], slots[1], slots[2], *by_scenario)
+
+    point = point_in(terms)
     size = min(len(excess), MAX_STEP_SIZE)
-    lists, rows = np.empty((2, size), np.int64), np.empty((2 * size + 5, size))
+    lists, rows = np.empty((3, size), np.int64), np.empty((2 * size + 5, size))
     hessian, factor = rows[5 : 5 + size], rows[5 + size :]
     model = Model(lists[0], hessian, rows[0], rows[1], rows[2], rows[3], lists[1], factor, rows[4])
-    go_to_cash(point)
-    nu, gap = 0.0, math.inf
-    if len(start):
-        for slot in range(len(excess)):
-            point.bet[slot] = start[slot]
+    sides = np.zeros((2, len(excess) + 1))
+    basis = Basis(lists[2][: len(problem.rows)], slots[3:])
+    slack_basis(basis, problem.rows)
+    go_to_cash(problem, point)
+    nu, gap, risky, done = 0.0, math.inf, len(assets), False
+    haste = 0.01 / max(lam, 1.0)
+    many = len(probabilities) >= MANY_SCENARIOS * risky
+    if lam > 1.0 and not quadratic and risky <= FEW_SLOTS and many:
+        few = np.zeros((TERMS + 1 + len(excess), risky + 1))
+        guess = Problem(few[TERMS + 1 :], few[TERMS], assets, *limits, lam, True)
+        condense(problem, point, model, guess.excess, guess.probabilities)
+        nu = bracket(guess, point_in(few), model, basis, sides, nu, haste, 1e-4)[0]
         _restate(problem, point, gross)
-        nu = start[-1]
-        if not (dot(probabilities, point.gain) > 0.0 and dot(probabilities, point.strain) < 1.0):
-            go_to_cash(point)
+        if not (dot(probabilities, point.gain) > -1.0 and dot(probabilities, point.strain) < 1.0):
+            go_to_cash(problem, point)
+        elif nu > 0.0:
+            nu, done = polish(problem, point, model, basis, nu)
     # The first attempt is the quick one, and nearly always the last. The others take no short
     # cut and start from the true x: near ruin, the steps' rounding is large beside it.
     for attempt in range(3):
-        haste, search = 0.01 / lam if attempt == 0 and lam > 1.0 else 0.0, NEW_SEARCH
-        for _ in range(200):
-            response = maximise(problem, point, model, nu, haste)
-            following, search = next_multiplier(problem, point, nu, response, search)
-            if following == FOUND:
-                break
-            nu = following
-        bound = _dual_bound(problem, point, nu)
+        jumped = False
+        if attempt or not done:
+            sides[0, -1] = sides[1, -1] = 0.0
+            nu, jumped = bracket(
+                problem, point, model, basis, sides, nu, 0.0 if attempt else haste, 0.0
+            )
+        bound = _dual_bound(problem, point, basis, nu)
+        if jumped:
+            blend_sides(point, sides)
         near_ruin = _settle(problem, point, gross)
-        objective = dot(probabilities, point.gain)
+        objective = dot(probabilities, point.gain) + dot(problem.linear, point.bet)
         gap = own_gap = bound - objective
         if near_ruin or not gap <= 1e-13:  # only then can tangents at the true x differ
             update_derivatives(problem, point, nu)
-            own_gap = _dual_bound(problem, point, nu) - objective
+            own_gap = _dual_bound(problem, point, basis, nu) - objective
             gap = own_gap if own_gap < gap else gap
         if own_gap <= 1e-11:
             break
@@ -161,4 +210,7 @@ def solve(
         risk = math.inf
     kappa = nu / lam if nu > 0.0 else 0.0
     cash = point.bet[-1] + point.bet[-2]
-    return point.bet[:-2], cash, growth, risk, kappa, 0.0 if gap < 0.0 else gap
+    weights = np.zeros(gross.shape[1])
+    for slot in range(len(assets)):
+        weights[assets[slot]] += problem.rows[0, slot] * point.bet[slot]
+    return weights, cash, growth, risk, kappa, 0.0 if gap < 0.0 else gap

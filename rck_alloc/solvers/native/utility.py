@@ -1,7 +1,7 @@
 """What one bet yields in each scenario, and the derivatives of that.
 
 With x the gross return of the bet and y = x - 1, the solver maximises the Lagrangian
-E[gain - (nu / lam) strain], where nu = kappa lam and
+E[gain - (nu / lam) strain] + linear·bet, where nu = kappa lam and
 
     exact:      gain = log x        strain = x^-lam - 1
     quadratic:  gain = y - y²/2     strain = lam (-y + (lam + 1) y²/2)
@@ -10,7 +10,7 @@ E[gain - (nu / lam) strain], where nu = kappa lam and
 import math
 from typing import NamedTuple
 
-from rck_alloc._support.arrays import Floats
+from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc._support.jit import inner, summing
 
 # exp() of this is far above any feasible strain, and its square is still finite.
@@ -20,12 +20,17 @@ SERIES_RANGE = 0.25
 
 
 class Problem(NamedTuple):
-    """The bet has one slot for each risky asset, then one for a loan and one for cash."""
+    """Arrays are by slot; see `solvers.slots`. The last two slots are a loan and cash."""
 
-    excess: Floats  # slots by scenarios: r - 1
+    excess: Floats  # slots by scenarios: what each adds to y
     probabilities: Floats
+    assets: Ints
     lower: Floats
     upper: Floats
+    reach: Floats
+    linear: Floats
+    in_cash: Floats
+    rows: Floats
     lam: float
     quadratic: bool
 
@@ -67,6 +72,20 @@ def four_dots(
     return with_a, with_b, with_c, with_d
 
 
+@summing
+def eight_dots(
+    curvature: Floats, one: Floats, two: Floats, a: Floats, b: Floats, c: Floats, d: Floats
+) -> tuple[float, float, float, float, float, float, float, float]:
+    """Curvature times `one`, and then times `two`, against each of the four others."""
+    a1 = b1 = c1 = d1 = a2 = b2 = c2 = d2 = 0.0
+    for k in range(len(curvature)):
+        first, second = curvature[k] * one[k], curvature[k] * two[k]
+        a1, b1, c1, d1 = a1 + first * a[k], b1 + first * b[k], c1 + first * c[k], d1 + first * d[k]
+        a2, b2 = a2 + second * a[k], b2 + second * b[k]
+        c2, d2 = c2 + second * c[k], d2 + second * d[k]
+    return a1, b1, c1, d1, a2, b2, c2, d2
+
+
 @inner
 def add_scaled(total: Floats, factor: float, values: Floats) -> None:
     for k in range(len(total)):
@@ -102,7 +121,10 @@ def exact_terms(net: Floats, gross: Floats, lam: float, gain: Floats, strain: Fl
         gain[k] = _log1p_series(net[k])
     for k in range(len(net)):
         strain[k] = _expm1_series(-lam * gain[k])
+    beyond = 0
     for k in range(len(net)):
+        beyond += not ((abs(net[k]) <= SERIES_RANGE) & (abs(lam * gain[k]) <= SERIES_RANGE))
+    for k in range(len(net) if beyond else 0):
         if abs(net[k]) > SERIES_RANGE:
             gain[k] = math.log(gross[k]) if gross[k] > 0.0 else -math.inf
         elif abs(lam * gain[k]) <= SERIES_RANGE:
@@ -137,12 +159,15 @@ def update_derivatives(problem: Problem, point: Point, nu: float) -> None:
             penalty = nu * (1.0 + strain[k])
             slope[k] = probabilities[k] * inverse * (1.0 + penalty)
             curvature[k] = probabilities[k] * inverse * inverse * (1.0 + aversion * penalty)
-    excess, gradient, loan = problem.excess, point.gradient, len(point.bet) - 2
-    for a in range(0, loan + 1, 4):  # the gradient of cash is 0
-        b, c, d = min(a + 1, loan), min(a + 2, loan), min(a + 3, loan)
+    excess, gradient, last = problem.excess, point.gradient, len(problem.assets) - 1
+    fill(gradient, 0.0)  # that of the slacks and of cash
+    for a in range(0, last + 1, 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
         sums = four_dots(slope, excess[a], excess[b], excess[c], excess[d])
         gradient[a], gradient[b], gradient[c], gradient[d] = sums
-    gradient[-1] = 0.0
+    if problem.lower[-2] < 0.0:
+        gradient[-2] = dot(slope, excess[-2])
+    add_scaled(gradient, 1.0, problem.linear)
 
 
 @inner

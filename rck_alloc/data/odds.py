@@ -1,0 +1,65 @@
+"""Odds as bookmakers write them."""
+
+import re
+
+from rck_alloc.data.reader.plain import PlainTable
+from rck_alloc.errors import InputError, unknown
+
+FORMATS = ("decimal", "fractional", "american")
+_FRACTION = re.compile(r"(\d+\.?\d*) ?(?:[/:-]|to) ?(\d+\.?\d*)")
+_EVENS = ("evens", "even", "evs", "ev")
+
+
+def decimal_odds(table: PlainTable, place: int, stated: str | None) -> tuple[list[float], str]:
+    """What a stake of 1 returns in each row if it wins, or 0 if it has no odds; and the format."""
+    if stated not in (None, *FORMATS):
+        raise unknown("format of odds", stated, FORMATS)
+    cells = {line: row[place].lower().replace("−", "-") for line, row in table.rows.items()}
+    stated = stated or next((f for f in FORMATS if f in table.header[place].lower()), None)
+    formats = {
+        line: _format_of(cell) for line, cell in cells.items() if cell and cell not in _EVENS
+    }
+    bare = {line: table.number(line, place) for line, own in formats.items() if own is None}
+    for line in bare:
+        formats[line] = stated or _bare_format(table, line, bare, set(formats.values()))
+    payoffs = [
+        _payoff(table, line, place, cell, formats[line]) if line in formats else 2.0 * bool(cell)
+        for line, cell in cells.items()
+    ]
+    used = [name for name in FORMATS if name in formats.values()] or ["fractional"]
+    return payoffs, " and ".join(used).replace("american", "American")
+
+
+def _format_of(cell: str) -> str | None:
+    return "fractional" if _FRACTION.fullmatch(cell) else "american" if cell[0] in "+-" else None
+
+
+def _bare_format(
+    table: PlainTable, line: int, bare: dict[int, float], others: set[str | None]
+) -> str:
+    """A spreadsheet drops the plus of +150, and 3 among fractions may stand for 3/1."""
+    value = bare[line]
+    if value >= 100 and "american" in others:
+        return "american"
+    if min(bare.values()) < 100 and not (value.is_integer() and "fractional" in others):
+        return "decimal"
+    raise InputError(
+        f"{table.name}, line {line}: odds of {value:g} can be read in two ways. "
+        f"Give --odds-format: {', '.join(FORMATS)}."
+    )
+
+
+def _payoff(table: PlainTable, line: int, place: int, cell: str, form: str | None) -> float:
+    if fraction := _FRACTION.fullmatch(cell):
+        payoff = 1 + float(fraction[1]) / float(fraction[2]) if float(fraction[2]) else 0.0
+    elif form == "american":
+        value = table.number(line, place)
+        payoff = 0.0 if abs(value) < 100 else 1 + (value / 100 if value > 0 else -100 / value)
+    else:
+        payoff = table.number(line, place) + (form == "fractional")
+    if not payoff > 1:
+        raise InputError(
+            f"{table.name}, line {line}: {cell!r} is no odds. Write them as decimal (2.5, the "
+            "stake included), fractional (3/2) or American (+150, -200)."
+        )
+    return payoff
