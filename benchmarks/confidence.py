@@ -16,6 +16,18 @@ def skewed(bets, edge=1.0):
     return lambda rng, count: rng.choice(MOVES - shift, (count, bets), p=CHANCES)
 
 
+def coins(rng, count):
+    """Ten even-money bets, whose joint loss a sample hardly ever shows."""
+    return 2.0 * (rng.random((count, 10)) < 0.58)
+
+
+def crashes(rng, count):
+    """Ten calm bets that each lose 60% once in fifty."""
+    return np.where(
+        rng.random((count, 10)) < 0.02, 0.4, np.exp(rng.normal(0.03, 0.05, (count, 10)))
+    )
+
+
 def trial(sampler, observations, confidence, samples, seed=0):
     """The share of samples whose bet truly has E x^-λ <= 1, and the share of the best growth."""
     rng = np.random.default_rng(seed)
@@ -41,6 +53,8 @@ def main():
         ("1 bet", skewed(1), (80, 200, 1000)),
         ("10 bets", skewed(10), (200, 1000)),
         ("10 bets with a quarter of the edge", skewed(10, 0.25), (200,)),
+        ("10 even-money bets", coins, (200,)),
+        ("10 bets with rare crashes", crashes, (100, 200)),
         ("10 bets with no edge", skewed(10, -0.02), (200,)),
     ):
         for count in sizes:

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 
 import rck_alloc as ra
 from benchmarks.memory import peak_memory
@@ -44,6 +45,27 @@ def against_peers(prices):
     print(f"one guarded-rck history: {ours:.3f} s, or {ours / solve:.1f} CVXPY solves with ECOS")
 
 
+def against_vectorbt(prices):
+    import vectorbt
+
+    table = pd.DataFrame(
+        np.random.default_rng(0).dirichlet(np.ones(20), len(prices)), prices.index, prices.columns
+    )
+
+    def theirs():
+        options = {"group_by": True, "cash_sharing": True, "call_seq": "auto"}
+        return vectorbt.Portfolio.from_orders(prices, table, "targetpercent", **options).value()
+
+    def ours():
+        return ra.backtest(prices, table, lag=0, cost_bps=0).wealth
+
+    apart = abs(theirs().iloc[-1] / 100 / ours().iloc[-1] - 1)
+    peer, own = (median_time(run, repeats=15) for run in (theirs, ours))
+    print(
+        f"a daily table: {own:.3f} s, vectorbt {peer:.3f} s ({peer / own:.1f}x); {apart:.0e} apart"
+    )
+
+
 def workers(prices):
     options = {"strategies": "guarded-rck", "histories": 400}
     one, two = (timed(ra.stress, prices, workers=count, **options)[0] for count in (1, 2))
@@ -57,6 +79,7 @@ def main():
     warnings.simplefilter("ignore", ra.RckWarning)
     scaling()
     against_peers(ra.sample_prices())
+    against_vectorbt(ra.sample_prices())
     workers(ra.sample_prices())
 
 

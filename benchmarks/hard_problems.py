@@ -220,8 +220,11 @@ def audit(case, bet):
     return float(1 + strain), float(most - here - bet.kappa * strain)
 
 
-def best_by_cvxpy(case, lam):
-    """Growth less costs, with the rarest outcomes only kept from ruin, which can only raise it."""
+def best_by_cvxpy(case, lam, kappa):
+    """Growth less costs, with the rarest outcomes only kept from ruin, which can only raise it.
+
+    What CVXPY gains by passing the risk limit within its tolerance is charged at `kappa`.
+    """
     import cvxpy as cp
 
     limits, p = case.limits, case.probabilities
@@ -238,7 +241,8 @@ def best_by_cvxpy(case, lam):
         warnings.simplefilter("ignore")
         for solver in ("CLARABEL", "ECOS", "SCS"):
             with contextlib.suppress(cp.SolverError):
-                return problem.solve(solver=solver)
+                best = problem.solve(solver=solver)
+                return best - (kappa and kappa * max(p @ np.expm1(-lam * logs.value), 0))
     return np.inf
 
 
@@ -270,7 +274,7 @@ def faults(case):
             # when a loan takes wealth to within 1e-10 of ruin in an outcome of 1e-12.
             if not gap <= 1e-9 + 1e-12 * bet.lam:
                 referred += 1
-                if not best_by_cvxpy(case, bet.lam) <= bet.growth - bet.cost + 1e-6:
+                if not best_by_cvxpy(case, bet.lam, bet.kappa) <= bet.growth - bet.cost + 1e-6:
                     found.append(f"{name}: a gap of {gap:.1e}, and CVXPY does better")
     return found, referred
 

@@ -8,8 +8,10 @@ import pandas as pd
 
 from rck_alloc.api.backtests import backtest
 from rck_alloc.api.options import NameOrCallable, Options, Prices
+from rck_alloc.data.dates import years_since_first
 from rck_alloc.data.prices import checked
 from rck_alloc.data.sample import sample_prices
+from rck_alloc.data.spans import bars_in
 from rck_alloc.errors import AllocatorError, RckWarning
 from rck_alloc.extension.assembly import assemble
 
@@ -32,7 +34,8 @@ def check_allocator(
         **options: Settings and parameters, as for `backtest`.
     """
     if prices is None:
-        needed = assemble([allocator], options)[0].settings.min_window
+        least = assemble([allocator], options)[0].settings.min_window
+        needed = int(bars_in(least, years_since_first(sample_prices().index))[-1])
         prices = sample_prices().iloc[-(2 * needed + 400) :, :6].copy()
     elif not _is_plain(prices):
         prices = checked(prices, quiet=True).prices.copy()

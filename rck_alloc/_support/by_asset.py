@@ -8,7 +8,7 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Labelled
 from rck_alloc._support.checks import number
-from rck_alloc.errors import unknown
+from rck_alloc.errors import InputError, unknown
 
 OTHERS = "*"
 NumberByAsset: TypeAlias = Mapping[str, float] | Mapping[int, float] | Mapping[Hashable, float]
@@ -17,12 +17,27 @@ ByAsset: TypeAlias = float | NumberByAsset | Labelled
 
 def checked_by_asset(name: str, value: Any, *limits: float, strict: bool = False) -> Any:
     """A float, or a dict of them. `limits` and `strict` are those of `number`."""
+    if isinstance(value, str) and "=" in value:
+        value = from_text(name, value)
     if isinstance(value, Mapping | pd.Series):
         return {
             asset: number(f"{name} of {asset!r}", each, *limits, strict=strict)
             for asset, each in value.items()
         }
     return number(name, value, *limits, strict=strict)
+
+
+def from_text(name: str, text: str) -> Any:
+    """A value by asset as it is typed: 0.1, or AAPL=0.1,KO=0.2 with a bare number for the
+    others."""
+    values = {}
+    for item in text.split(","):
+        asset, _, written = item.strip().rpartition("=")  # some tickers have an equals sign
+        try:
+            values[asset or OTHERS] = float(written)
+        except ValueError:
+            raise InputError(f"{name} takes the form 0.1 or AAPL=0.1, not {item!r}.") from None
+    return values[OTHERS] if list(values) == [OTHERS] else values
 
 
 def for_each_asset(where: str, value: Any, assets: Sequence[Hashable], default: float) -> Floats:
@@ -40,6 +55,10 @@ def merged_by_asset(earlier: Any, later: Any) -> Any:
     if not isinstance(later, dict):
         return later
     return (earlier if isinstance(earlier, dict) else {OTHERS: earlier}) | later
+
+
+def values_in(value: Any) -> list[float]:
+    return list(value.values()) if isinstance(value, dict) else np.ravel(value).tolist()
 
 
 def only_for(value: Any, assets: pd.Index) -> Any:

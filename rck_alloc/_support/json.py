@@ -24,7 +24,9 @@ def plain(value: Any) -> Any:
     if isinstance(value, Mapping | pd.Series):
         return {str(plain(key)): plain(item) for key, item in value.items()}
     if isinstance(value, pd.DataFrame):
-        return plain(value.to_dict("records"))
+        numbered = value.index.dtype.kind == "i" and value.index.name is None
+        rows = value if numbered else value.reset_index(allow_duplicates=True)
+        return plain(rows.to_dict("records"))
     if isinstance(value, list | tuple | np.ndarray | pd.Index):
         return [plain(item) for item in value]
     if dataclasses.is_dataclass(value) and not isinstance(value, type):

@@ -19,6 +19,7 @@ def traits(**attributes: Any) -> Callable[[F], F]:
     """Set the optional attributes that the registry reads from any allocator.
 
     `promises_bound`: it aims to stay within α^λ. `defaults`: settings that it prefers.
+    For built-in ones only: `checks` reads parameters, and `schedule` gives `rebalance` from them.
     """
 
     def decorate(function: F) -> F:
@@ -31,7 +32,8 @@ def traits(**attributes: Any) -> Callable[[F], F]:
 def _terms(context: Context) -> dict[str, Any]:
     """The holdings are read only if costs count, since that makes the engine stop at each bar."""
     cost = context.cost
-    return {"limits": context.limits} | ({"held": context.held, "cost": cost} if cost else {})
+    costly = not isinstance(cost, float) or cost > 0
+    return {"limits": context.limits} | ({"held": context.held, "cost": cost} if costly else {})
 
 
 def kelly(context: Context, method: str = "auto") -> Bet:

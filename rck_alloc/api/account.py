@@ -15,15 +15,15 @@ from rck_alloc._support.checks import number
 from rck_alloc._support.json import plain
 from rck_alloc.api import allocation
 from rck_alloc.api.allocation import Allocation
-from rck_alloc.api.options import Holdings, NameOrCallable, Options, PathLike, Prices
+from rck_alloc.api.options import Allocator, Holdings, Options, PathLike, Prices
 from rck_alloc.api.results import Result
 from rck_alloc.api.today import advise
+from rck_alloc.data.dated import Dated
 from rck_alloc.data.dates import show
 from rck_alloc.data.events import SERIOUS, event_table, events_in
 from rck_alloc.data.market import Market
 from rck_alloc.data.prices import Checked, checked, warn
 from rck_alloc.data.splice import splice
-from rck_alloc.engine.decider import rows_needed
 from rck_alloc.engine.live.books import Books, Close, catch_up, close_last_bar, tables_of, unopened
 from rck_alloc.engine.live.line import Memory
 from rck_alloc.engine.live.statement import Statement, padded
@@ -31,7 +31,9 @@ from rck_alloc.engine.memory import is_built_in
 from rck_alloc.engine.orders import Positions
 from rck_alloc.engine.schedule import check_history
 from rck_alloc.engine.strategy import Strategy, market_of
+from rck_alloc.engine.windows import bar_length_notices, rows_needed
 from rck_alloc.errors import InputError
+from rck_alloc.extension.built_ins import TABLE
 from rck_alloc.extension.registry import ALLOCATOR, BUILT_IN, ESTIMATOR, registry
 from rck_alloc.storage import accounts
 
@@ -59,6 +61,10 @@ class Account:
         cash: float | None = None,
         cash_rate: float | Labelled | None = None,
         lot_size: ByAsset | None = None,
+        weights: ByAsset | Dated | None = None,
+        universe: Dated | None = None,
+        forecasts: ByAsset | Dated | None = None,
+        benchmark: Dated | None = None,
     ) -> Allocation:
         """Bring the account up to the last date of the prices, and say whether to trade.
 
@@ -70,8 +76,8 @@ class Account:
             holdings, cash: The real shares and cash at that close, as for `allocate`. Without
                 them, earlier orders count as filled the way the backtest fills them.
             flow: Money paid in (positive) or taken out since the last update.
-            cash_rate, lot_size: New values, from this update on. Lots by asset change only
-                the assets named.
+            cash_rate, lot_size, weights, universe, forecasts, benchmark: New values or longer
+                tables, from this update on. Lots by asset change only the assets named.
         """
         data, flow = checked(prices), number("flow", flow)
         allocation.refuse_rebased(data)
@@ -80,13 +86,12 @@ class Account:
         accounts.check_present(self.folder)
         with accounts.locked(self.folder):
             saved = books = accounts.load(self.folder)
-            if cash_rate is not None:
-                settings = books.heading["settings"].replace(cash_rate=cash_rate)
-                books = replace(books, heading=books.heading | {"settings": settings})
+            tables = {"universe": universe, "forecasts": forecasts, "benchmark": benchmark}
+            books = _renewed(books, weights, tables | {"cash_rate": cash_rate})
             if lot_size is not None:
                 lots = merged_by_asset(books.lot_size, allocation.checked_lots(lot_size))
                 books = replace(books, lot_size=lots)
-            same_terms = _terms(books) == _terms(saved)
+            same_terms = books is saved or _is_same(books, saved)
             books, notices = _updated(books, data, holdings, cash, flow, same_terms)
             if books.latest is not saved.latest:
                 accounts.save(self.folder, books)
@@ -107,7 +112,7 @@ class Account:
 def open_account(
     folder: PathLike,
     prices: Prices,
-    allocator: NameOrCallable = "guarded-rck",
+    allocator: Allocator = "guarded-rck",
     *,
     cash: float | None = None,
     holdings: Holdings | None = None,
@@ -143,13 +148,14 @@ def open_with_source(
     """`source` is kept for the command, which finds later prices by it."""
     account = Account(folder)
     accounts.check_destination(account.folder)
-    if cash is None and holdings is None:
-        raise InputError("Give the opening cash (cash=, --cash), or the holdings.")
     data, (strategy, lots) = (
         checked(prices),
         allocation.strategy_and_lots(allocator, options, lot_size),
     )
     allocation.refuse_rebased(data)
+    if (cash is None and holdings is None) == (strategy.settings.capital is None):
+        raise InputError("Give the opening cash (cash=, --cash) or the holdings, or else capital.")
+    cash = cash if strategy.settings.capital is None else strategy.settings.capital
     known = data.prices[: strategy.settings.end]
     market, start = strategy.market(data.prices), strategy.settings.start
     check_history(market, strategy.settings, strategy.name)
@@ -167,10 +173,12 @@ def open_with_source(
     )
     if code and close.line.memory.content is None:
         _strategy_of(books).new_parts()  # it cannot be stored, so it must be found by its name
-    cut = f"The prices go on to {show(data.prices.index[-1])}, but end opens the account earlier."
-    books, notices = _through_last_bar(
-        books, strategy, market, data, [cut] * (len(known) < len(data.prices))
-    )
+    notices = bar_length_notices(market.dates, strategy.settings, strategy.unstated)
+    if len(known) < len(data.prices):
+        notices.append(
+            f"The prices go on to {show(data.prices.index[-1])}, but end opens it earlier."
+        )
+    books, notices = _through_last_bar(books, strategy, market, data, notices)
     with accounts.locked(account.folder):
         accounts.check_destination(account.folder)
         accounts.save(account.folder, books)
@@ -190,8 +198,23 @@ def _answer(books: Books) -> Allocation:
     return replace(today, age_days=allocation.days_since(today.date))
 
 
-def _terms(books: Books) -> Any:
-    return plain([books.heading["settings"].cash_rate, books.lot_size])
+def _renewed(books: Books, weights: Any, settings: dict[str, Any]) -> Books:
+    heading, changes = books.heading, {k: v for k, v in settings.items() if v is not None}
+    if weights is None and not changes:
+        return books
+    if weights is not None:
+        part = _registered(books, ALLOCATOR, heading["allocator"])
+        if ALLOCATOR in books.code or "weights" not in part.parameters:
+            raise InputError(f"{heading['allocator']} takes no weights. Leave them out.")
+        own = part.values({"weights": weights})
+        heading = heading | {"parameters": heading["parameters"] | own}
+        changes |= {"rebalance": own["weights"].index} if part.name == TABLE else {}
+    return replace(books, heading=heading | {"settings": heading["settings"].replace(**changes)})
+
+
+def _is_same(one: Books, other: Books) -> bool:
+    """Whether their settings, parameters and lots are."""
+    return bool(plain([one.heading, one.lot_size]) == plain([other.heading, other.lot_size]))
 
 
 def _updated(
@@ -256,7 +279,9 @@ def _through_last_bar(
     ]
     notices = notices + day.notices + [event.told() for event in news]
     today, listed = advise(day, strategy, market, books.statement, books.lot_size, notices)
-    first_kept = books.prices[:opened].index[rows_needed(strategy.settings)][0]
+    first_kept = (earlier := books.prices[:opened].index)[rows_needed(strategy.settings, earlier)][
+        0
+    ]
     latest, prices = replace(close, listed=listed), books.prices[first_kept:]
     serious = [event.told() for event in news if event.kind in SERIOUS]
     return replace(books, prices=prices, latest=latest, today=vars(today)), serious

@@ -13,11 +13,12 @@ from rck_alloc.data.dates import show, years_since_first
 from rck_alloc.data.holdings import checked_holdings
 from rck_alloc.data.market import Market
 from rck_alloc.data.prices import Checked
-from rck_alloc.engine.costs import cost_rate
 from rck_alloc.engine.decider import AccountView, Decider
 from rck_alloc.engine.orders import DUST, Positions, Quotes, orders_toward
 from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.stepper import rules_of
 from rck_alloc.engine.strategy import Strategy
+from rck_alloc.engine.windows import seasoned
 from rck_alloc.errors import InputError
 from rck_alloc.extension.assembly import assemble, refuse_unused
 from rck_alloc.solvers.bet import Bet
@@ -86,6 +87,11 @@ def strategy_and_lots(allocator: Any, options: Any, lot_size: Any) -> tuple[Stra
     offered = {} if lot_size is None else {"lot_size": lot_size}
     strategy = assemble([allocator], options | offered, strict=False)[0]
     refuse_unused(options, [strategy])
+    if strategy.settings.flows is not None:
+        raise InputError(
+            "flows are for backtests. A real account books each one when it happens: give it as "
+            "flow (--flow) to an account's update."
+        )
     return strategy, checked_lots(None if "lot_size" in strategy.parameters else lot_size)
 
 
@@ -115,7 +121,7 @@ def quotes_in(market: Market, settings: Settings, lot_size: Any) -> Quotes:
         prices=np.nan_to_num(market.prices[-1], nan=1.0),
         tradable=market.tradable[-1],
         lots=for_each_asset("lot_size", lot_size, list(market.assets), 1.0),
-        rate=cost_rate(settings.cost_bps),
+        rules=rules_of(settings, market.assets),
     )
 
 
@@ -154,7 +160,7 @@ def decision_notices(market: Market, settings: Settings, wanted: float, size: fl
     notices = []
     if size < wanted - 1e-9:
         notices.append(f"The guard cuts the risky share from {wanted:.1%} to {size:.1%}.")
-    if len(young := market.assets[market.age[-1] < settings.min_window]):
+    if len(young := market.assets[~seasoned(market, settings)[-1]]):
         notices.append(f"No weight, for want of history or prices: {', '.join(map(str, young))}.")
     return notices
 
@@ -181,7 +187,7 @@ def describe(
 def _outlook(decider: Decider, account: AccountView, weights: Floats) -> tuple[float, float]:
     market, settings = decider.market, decider.settings
     context = decider.context(len(market.dates) - 1, account)
-    if not len(context.assets):
+    if not len(context.assets) or market.age[-1][decider.eligible[-1]].min() < settings.horizon:
         return math.nan, math.nan
     returns, chances, assets = unpack(context.scenarios, None)
     own = weights[market.assets.get_indexer(assets)]

@@ -6,10 +6,19 @@ from typing import Any, Unpack
 import pandas as pd
 
 from rck_alloc._support.arrays import Labelled
-from rck_alloc.api.options import Moment, NameOrCallable, Options, PathLike, Prices, Strategies
+from rck_alloc.api.options import (
+    Allocator,
+    Moment,
+    NameOrCallable,
+    Options,
+    PathLike,
+    Prices,
+    Strategies,
+)
 from rck_alloc.api.results import Comparison, Result, StressResult, SweepResult
+from rck_alloc.data.dated import Dated
 from rck_alloc.data.dates import moment
-from rck_alloc.data.events import SERIOUS
+from rck_alloc.data.events import SERIOUS, events_in
 from rck_alloc.data.prices import announced, checked, warn
 from rck_alloc.data.request import PriceRequest
 from rck_alloc.engine.alignment import Markets
@@ -27,7 +36,7 @@ from rck_alloc.studies.sweep import run_sweep
 
 def backtest(
     prices: Prices,
-    allocator: NameOrCallable = "rck",
+    allocator: Allocator = "rck",
     *,
     name: str | None = None,
     progress: Progress | None = None,
@@ -37,7 +46,8 @@ def backtest(
 
     Args:
         prices: A DataFrame of dates by assets, or anything else that `read_prices` would read.
-        allocator: A registered name, or any callable that takes a `Context` and gives weights.
+        allocator: A registered name, any callable that takes a `Context` and gives weights, or a
+            table of weights by date.
         name: For tables and reports. By default the allocator's.
         progress: Called with a label, the steps done and the steps in all.
         **options: Any field of `Settings`, or all of them as `settings`; and the parameters of the
@@ -112,6 +122,9 @@ def _warn_of_events(results: Iterable[Result]) -> None:
     for result in results:
         serious = result.events[result.events["kind"].isin(SERIOUS)]
         for kind, events in serious.groupby("kind", sort=False):
+            if kind == "bar length":
+                messages |= dict.fromkeys(events["detail"])
+                continue
             first = events.iloc[0]
             about = first["asset"] or ("cash" if kind == "cash rate carried" else result.name)
             more = f" The events list {len(events) - 1} more." * (len(events) > 1)
@@ -127,20 +140,24 @@ def assess(
     lam: float | None = None,
     cash_rate: float | Labelled = 0.0,
     seed: int = 0,
+    flows: Dated | None = None,
 ) -> Comparison:
     """Hold equity curves from anywhere against the bound: a Series, a DataFrame or a file.
 
-    Deposits and withdrawals count as gains and losses, so give a curve that has none.
+    `flows` are its deposits (positive) and withdrawals, as for `backtest`. Each is taken to be in
+    the value of its date. Any that are left out count as gains and losses.
     """
     promise: dict[str, Any] = {"alpha": alpha, "beta": beta, "lam": lam}
-    settings = Settings(**promise, cash_rate=cash_rate, seed=seed)
-    data = checked(equity)
-    return Comparison(
-        [
-            Result(name, "equity curve", True, settings, {}, data.about, *tables)
-            for name, tables in curve_tables(data, settings)
-        ]
-    )
+    money: dict[str, Any] = {} if flows is None else {"flows": flows, "capital": 1.0}
+    data, settings = checked(equity), Settings(**promise, **money, cash_rate=cash_rate, seed=seed)
+    if flows is not None and data.prices.shape[1] > 1:
+        raise InputError("flows belong to one account. Give one column of values with them.")
+    results = [
+        Result(name, "equity curve", True, settings, {}, data.about, *tables)
+        for name, tables in curve_tables(data, settings)
+    ]
+    warn([e.told() for e in events_in(results[0].events) if e.kind == "flows left out"])
+    return Comparison(results)
 
 
 def stress(

@@ -5,19 +5,30 @@ from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from rck_alloc._support.arrays import Labelled
-from rck_alloc._support.by_asset import NumberByAsset
+from rck_alloc._support.by_asset import ByAsset, NumberByAsset
+from rck_alloc.data.dated import Dated
 from rck_alloc.data.reader.files import Paths
 from rck_alloc.engine.settings import Moment, NameOrCallable, Settings, SettingValues
 from rck_alloc.solvers.backends import Method
 
-__all__ = ["Holdings", "Moment", "NameOrCallable", "Options", "PathLike", "Prices", "Strategies"]
+__all__ = [
+    "Allocator",
+    "Holdings",
+    "Moment",
+    "NameOrCallable",
+    "Options",
+    "PathLike",
+    "Prices",
+    "Strategies",
+]
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Prices: TypeAlias = Labelled | Paths
 Holdings: TypeAlias = NumberByAsset | Labelled | PathLike
-_Entry: TypeAlias = NameOrCallable | Mapping[str, object]
+Allocator: TypeAlias = NameOrCallable | Labelled | os.PathLike[str]  # the last two: weights by date
+_Entry: TypeAlias = Allocator | Mapping[str, object]
 # A type checker takes a list or dict of mixed entries for one of objects.
-Strategies: TypeAlias = NameOrCallable | Sequence[_Entry | object] | Mapping[str, _Entry | object]
+Strategies: TypeAlias = Allocator | Sequence[_Entry | object] | Mapping[str, _Entry | object]
 
 
 class Options(SettingValues, total=False):
@@ -30,6 +41,7 @@ class Options(SettingValues, total=False):
     parameters: Mapping[str, object]
     method: Method
     confidence: float | None
+    weights: ByAsset | Dated
     fraction: float
     gamma: float | None
     half_life: float

@@ -10,7 +10,7 @@ from rck_alloc._support.by_asset import ByAsset
 from rck_alloc.allocators.context import HOLD
 from rck_alloc.api import allocation
 from rck_alloc.api.allocation import Allocation
-from rck_alloc.api.options import Holdings, NameOrCallable, Options, Prices
+from rck_alloc.api.options import Allocator, Holdings, Options, Prices
 from rck_alloc.data.dates import frequency, show
 from rck_alloc.data.market import Market
 from rck_alloc.data.prices import checked
@@ -24,6 +24,7 @@ from rck_alloc.engine.schedule import all_decision_bars, check_history
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
+from rck_alloc.risk.bound import levels_with
 from rck_alloc.studies.identity import fingerprint
 
 NOW = (
@@ -34,7 +35,7 @@ NOW = (
 
 def allocate(
     prices: Prices,
-    allocator: NameOrCallable = "guarded-rck",
+    allocator: Allocator = "guarded-rck",
     *,
     holdings: Holdings | None = None,
     cash: float | None = None,
@@ -63,6 +64,7 @@ def allocate(
     check_history(market, settings, strategy.name)
     quotes, notices = allocation.quotes_in(market, settings, lots), list[str]()
     positions, held = None, np.zeros(len(market.assets))
+    cash = settings.capital if cash is None and holdings is None else cash
     if holdings is not None or cash is not None:
         allocation.refuse_rebased(data)
         positions = allocation.positions_in(market, settings, holdings, cash)
@@ -71,11 +73,9 @@ def allocate(
     decider, account = _warmed_up(strategy, market), Known(held, bars["wealth"])
     target, answer = decider.decide(len(market.dates) - 1, account)
     targets, path = held if target is HOLD else target, (bars["wealth"] / bars["cash"]).to_numpy()
-    if settings.guard and equity is None and target is not HOLD:
-        held = np.zeros_like(held)  # the floor of a new account has no sale to pay for
-    advice = Mirror(settings, path[:-1]).step(held, path[-1], target)
+    advice = Mirror(settings, path[:-1]).step(quotes.rules, held, path[-1], target)
     trade, weights = advice.weights is not None, held if advice.weights is None else advice.weights
-    if settings.lag and held.sum() > advice.cap and not weights.any():
+    if settings.lag and equity is not None and held.sum() > advice.cap and not weights.any():
         notices.append("The holdings could reach the floor before an order fills: sell them all.")
     notices += allocation.decision_notices(market, settings, targets.sum(), weights.sum())
     notices += [event.detail for event in decider.events if event.date == market.dates[-1]]
@@ -90,12 +90,14 @@ def allocate(
             order_table(shares, positions, quotes),
             quotes.after(positions, shares).cash,
         )
-    reason = "rebalance now" if trade else "the allocator holds"
+    floor = levels_with(settings.alpha).max() if equity is None else advice.floor / path[-1]
+    reason = "the allocator holds" if target is HOLD else "no weight is beyond the band"
+    reason = "rebalance now" if trade else reason
     if trade and orders is not None and orders.empty:
         trade, reason = False, "a rebalance now needs no order"
     return Allocation(
         **allocation.describe(decider, account, targets, weights, answer),
-        floor=advice.floor / path[-1] if settings.guard else None,
+        floor=floor if settings.guard else None,
         orders=orders,
         cash_after=cash_after,
         notices=(*notices, NOW),
@@ -108,7 +110,7 @@ def allocate(
 def _warmed_up(strategy: Strategy, market: Market) -> Decider:
     """An allocator or estimator that can keep state first lives through the earlier decisions."""
     decider = strategy.decider(market)
-    if can_remember(decider.parts):
+    if not decider.given and can_remember(decider.parts):
         bars, before = all_decision_bars(market, strategy.settings), fingerprint(decider.parts)
         try:
             if len(earlier := bars[bars < len(market.dates) - 1]):

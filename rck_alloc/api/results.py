@@ -121,11 +121,11 @@ class Comparison(Mapping[str, Result]):
         return tables.summaries(self.results)
 
     def figure(self, name: str = "wealth", strategy: str | None = None) -> "Figure":
-        """A Plotly figure: "wealth", "bound", "underwater" or "yearly" for all strategies, or
-        "weights", "guard-floor" or "guard-budget" for one (by default the first)."""
+        """A Plotly figure: "wealth", "balance", "bound", "underwater" or "yearly" for all
+        strategies, or "weights", "guard-floor" or "guard-budget" for one (by default the first)."""
         if strategy is not None and strategy not in self:
             raise unknown("strategy", strategy, self)
-        chosen, colours = self.results if strategy is None else [self[strategy]], Colours(self)
+        chosen, colours = self.results if strategy is None else [self[strategy]], self._colours()
         if name in figures.OF_ALL:
             return figures.OF_ALL[name](chosen, colours)
         if name not in figures.OF_ONE:
@@ -136,7 +136,7 @@ class Comparison(Mapping[str, Result]):
 
     def report(self, path: PathLike) -> Path:
         """Write one HTML file that opens offline."""
-        runs, colours = self.results, Colours(self)
+        runs, colours = self.results, self._colours()
         sections = [backtest.opening(runs), *backtest.body(runs, colours)]
         sections += [studies.stress_section(self.stress, colours)] if self.stress else []
         sections += [studies.sweep_section(self.sweep, colours)] if self.sweep else []
@@ -147,6 +147,9 @@ class Comparison(Mapping[str, Result]):
         data = "; ".join(dict.fromkeys(run.data["description"] for run in runs))
         subtitle = f"{'; '.join(spans)}. Data: {data}."
         return write_atomically(path, page.render("Drawdown report", subtitle, parts))
+
+    def _colours(self) -> Colours:
+        return Colours(run.name for run in tables.with_benchmarks(self.results))
 
     def _plugin_sections(self, colours: Colours) -> Iterator[dict[str, Any]]:
         for name in dict.fromkeys(part.name for part in registry().parts(SECTION)):
@@ -172,7 +175,7 @@ class Comparison(Mapping[str, Result]):
 
     def _repr_html_(self) -> str:
         blocks = [*backtest.opening(self.results).blocks, tables.comparison(self.results)]
-        return page.fragment(Section("", blocks), Colours(self))
+        return page.fragment(Section("", blocks), self._colours())
 
 
 def load_comparison(path: PathLike) -> Comparison:

@@ -102,7 +102,9 @@ def open_account(
 _LATEST = options.DOWNLOADS | options.FILES
 
 
-@with_options({"Data": _LATEST, "A new cash rate": options.CASH, "Plugins": options.PLUGINS})
+@with_options(
+    {"Data": _LATEST, "New values": options.CASH | options.TABLES, "Plugins": options.PLUGINS}
+)
 def update_account(
     folder: Folder,
     files: Annotated[
@@ -113,6 +115,7 @@ def update_account(
     cash: Cash = None,
     flow: Annotated[float, typer.Option(help="A deposit, or a withdrawal (negative).")] = 0.0,
     lot_size: Lots = None,
+    weights: Annotated[str | None, typer.Option(help="A new mix, or a longer table.")] = None,
     end: Annotated[str | None, typer.Option(help="The last date used.")] = None,
     as_json: Json = False,
     **shared: Any,
@@ -134,7 +137,8 @@ def update_account(
         _positions(holdings, shared),
         flow,
         cash=cash,
-        cash_rate=options.setting_values(shared).get("cash_rate"),
+        weights=weights,
+        **options.setting_values(shared),
         lot_size=options.by_asset("lot-size", lot_size),
     )
     _conclude(today, as_json, _print_day)

@@ -42,6 +42,9 @@ def bet(
         str | None,
         typer.Option(help="Returns are gross (1.05, the default), net (0.05) or percent."),
     ] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(help="A column of returns to use. May be repeated.")
+    ] = None,
     odds_format: Annotated[
         str | None,
         typer.Option(help="decimal, fractional or american, if the odds do not show it."),
@@ -71,7 +74,7 @@ def bet(
     if confidence is not None and "confidence" not in own:
         raise ra.InputError("--confidence needs -a rck.")
     spelling = ReadOptions(**options.given(shared, _BET_FILE))
-    returns, chances, told = read_outcomes(outcomes, spelling, kind, odds_format)
+    returns, chances, told = read_outcomes(outcomes, spelling, kind, odds_format, column)
     tell(told)
     for name in returns.columns[(returns.min() >= 1) & (returns.max() > 1)]:
         tell(
@@ -120,7 +123,8 @@ def _bet_notices(bet: ra.Bet, returns: pd.DataFrame, observed: bool, confidence:
         )
     elif confidence is not None and not bet.reason:
         notices.append(
-            f"Sized so that the promise is true for {short_percent(confidence)} of such samples."
+            f"Sized so that the promise is true for {short_percent(confidence)} of such "
+            "samples, if they show the rare losses."
         )
     return notices
 

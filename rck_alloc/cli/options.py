@@ -1,6 +1,7 @@
 """Options that several commands share, made from the library's own declarations."""
 
 import inspect
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -8,10 +9,11 @@ from typing import Annotated, Any
 
 import typer
 
-from rck_alloc._support.by_asset import OTHERS
+from rck_alloc._support.by_asset import from_text
+from rck_alloc.data.prices import warn
 from rck_alloc.data.rates import UNITS, read_cash_rate
 from rck_alloc.data.reader.options import ReadOptions
-from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.settings import ADDED, Settings
 from rck_alloc.errors import InputError
 from rck_alloc.extension.parts import Typed
 
@@ -41,11 +43,16 @@ CASH: Group = {
     "cash_rate_unit": (str, f"The unit of that file: {', '.join(UNITS)}."),
     "cash_rate_column": (str, "Its column of rates, if it has several."),
 }
+_BY_ASSET, _REPEATED = ("cost_bps", "forecasts"), " ASSET=VALUE may be repeated."
 SETTINGS: Group = {
     **_declared(Settings),
+    # As text, since a plugin's parameter of the same name may be the one that is meant.
+    **{name: (str, _declared(Settings)[name][1]) for name in ADDED},
+    **{name: (list[str], _declared(Settings)[name][1] + _REPEATED) for name in _BY_ASSET},
     **CASH,
     "param": (list[str], "NAME=VALUE for the allocator or estimator. --NAME VALUE works too."),
 }
+TABLES = {name: SETTINGS[name] for name in ("universe", "forecasts", "benchmark")}
 PROMISE = {name: SETTINGS[name] for name in ("alpha", "beta", "lam", "seed")}
 LIMITS: Group = {
     "max_weight": (list[str], "A cap for all assets, or ASSET=CAP. May be repeated."),
@@ -85,9 +92,8 @@ def given(shared: Mapping[str, Any], group: Group) -> dict[str, Any]:
     return {name: shared[name] for name in group if shared.get(name) not in (None, [], ())}
 
 
-def pair(option: str, text: str, example: str, *, last: bool = False) -> tuple[str, str]:
-    """With `last`, the name may hold an equals sign, as some tickers do."""
-    name, equals, value = text.rpartition("=") if last else text.partition("=")
+def pair(option: str, text: str, example: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
     if not (name and equals and value):
         raise InputError(f"--{option} takes the form {example}, not {text!r}.")
     return name, value
@@ -105,11 +111,7 @@ def literal(text: str) -> Any:
 
 def by_asset(option: str, texts: list[str] | None) -> Any:
     """A repeated option's VALUE and ASSET=VALUE as a value by asset; None if it is not given."""
-    if not texts:
-        return None
-    pairs = (pair(option, t if "=" in t else f"{OTHERS}={t}", "AAPL=0.1", last=True) for t in texts)
-    values = {name: literal(text) for name, text in pairs}
-    return values[OTHERS] if list(values) == [OTHERS] else values
+    return from_text(f"--{option}", ",".join(texts)) if texts else None
 
 
 def limit_values(shared: Mapping[str, Any]) -> dict[str, Any]:
@@ -131,6 +133,8 @@ def limit_values(shared: Mapping[str, Any]) -> dict[str, Any]:
 def setting_values(shared: Mapping[str, Any]) -> dict[str, Any]:
     """The keyword options of `backtest` that were given, apart from the limits."""
     values = given(shared, SETTINGS)
+    values |= {name: ",".join(values[name]) for name in _BY_ASSET if name in values}
+    values |= {name: Typed(values[name]) for name in (*ADDED, "cost_bps") if name in values}
     unit, column = values.pop("cash_rate_unit", None), values.pop("cash_rate_column", None)
     if "cash_rate" in values:
         values["cash_rate"] = literal(values["cash_rate"])
@@ -144,6 +148,14 @@ def setting_values(shared: Mapping[str, Any]) -> dict[str, Any]:
     elif unit or column:
         raise InputError("--cash-rate-unit and --cash-rate-column need a file as --cash-rate.")
     pairs = [pair("param", text, "fraction=0.3") for text in values.pop("param", ())]
+    for name, count in Counter(name for name, _ in pairs).items():
+        if count > 1:
+            warn(
+                [
+                    f"{name} is given {count} times, and only the last counts. Join values "
+                    "with commas."
+                ]
+            )
     if pairs:
         values["parameters"] = {name.replace("-", "_"): Typed(text) for name, text in pairs}
     return values

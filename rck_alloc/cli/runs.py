@@ -25,7 +25,11 @@ Files = Annotated[
 ]
 Allocators = Annotated[
     list[str] | None,
-    typer.Option("--allocator", "-a", help="May be repeated. `rck-alloc plugins` lists them."),
+    typer.Option(
+        "--allocator",
+        "-a",
+        help="A name (see `rck-alloc plugins`) or a file of weights by date. May be repeated.",
+    ),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print the results as JSON.")]
 Out = Annotated[Path, typer.Option(help="The run folder. An earlier run there is replaced.")]
@@ -51,6 +55,9 @@ def _print_comparison(comparison: ra.Comparison) -> None:
     dates = comparison.wealth.index
     say(f"{dates[0].date()} to {dates[-1].date()}. {sentences.promises(runs)}\n")
     show_table(tables.comparison(runs))
+    for table in (tables.against_benchmark(runs), tables.money(runs)):
+        if table is not None:
+            show_table(table)
 
 
 def _finish(comparison: ra.Comparison, out: Path) -> Path:
@@ -85,7 +92,8 @@ def _conclude(comparison: ra.Comparison, report_path: Path, as_json: bool) -> No
         say(f"Report: {report_path}")
 
 
-_CURVE = {"For an equity curve": options.PROMISE | options.CASH | options.FILES}
+_FLOWS = {"flows": options.SETTINGS["flows"]}
+_CURVE = {"For an equity curve": options.PROMISE | options.CASH | _FLOWS | options.FILES}
 
 
 @with_options(_CURVE | {"Plugins": options.PLUGINS})

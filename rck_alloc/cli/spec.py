@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from rck_alloc.data.dated import is_file
 from rck_alloc.data.rates import read_cash_rate
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.errors import InputError, unknown
@@ -66,6 +67,16 @@ def _settings(name: str, value: Any, folder: Path) -> dict[str, Any]:
         rate = _table("cash_rate", rate, ("file", "unit", "column", "date_order", "decimal"))
         file = _paths("The file of cash_rate", rate.pop("file", None), folder)[0]
         settings["cash_rate"] = read_cash_rate(file, rate.pop("unit", None), **rate)
+    for key in settings.keys() & {
+        "allocator",
+        "weights",
+        "flows",
+        "benchmark",
+        "universe",
+        "forecasts",
+    }:
+        if is_file(settings[key]) and (path := folder / Path(settings[key]).expanduser()).exists():
+            settings[key] = str(path)
     return settings
 
 

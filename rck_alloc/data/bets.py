@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,11 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc.data.odds import decimal_odds
+from rck_alloc.data.prices import warn
 from rck_alloc.data.reader.numbers import is_number
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.plain import PlainTable, read_plain
-from rck_alloc.data.reader.vocabulary import word
+from rck_alloc.data.reader.vocabulary import TOTALS, word
 from rck_alloc.errors import InputError, unknown
 
 KINDS = ("gross", "net", "returns", "percent")  # "returns" is "net", as for price files
@@ -23,6 +25,21 @@ _ODDS = re.compile("odds|^moneyline$|^quote$")
 _EVENTS = ("event", "match", "game", "race", "fixture")
 _OUTCOMES = ("outcome", "selection", "pick", "runner", "horse", "team", "name")
 _NAMES = ("", "outcome", "scenario", "name", "state", "event")  # as the first column, never a bet
+# Numbers that a log of trades has beside their returns.
+_OF_A_LOG = (
+    "pnl",
+    "pl",
+    "profit",
+    "qty",
+    "quantity",
+    "shares",
+    "size",
+    "price",
+    "fee",
+    "fees",
+    "stake",
+)
+_APART = ("market", "date", "league", "sport", "bettype")  # rows that differ here are no rivals
 _LABELS = (
     *(*_NAMES, *_EVENTS, *_OUTCOMES, "label", "case", "id", "index", "no", "n"),
     *("row", "trade", "date", "time", "year", "quarter", "month", "week", "day", "period"),
@@ -36,7 +53,11 @@ class Outcomes(NamedTuple):
 
 
 def read_outcomes(
-    path: str | os.PathLike[str], options: ReadOptions, kind: str | None, odds_format: str | None
+    path: str | os.PathLike[str],
+    options: ReadOptions,
+    kind: str | None,
+    odds_format: str | None,
+    columns: list[str] | None,
 ) -> Outcomes:
     if kind not in (None, *KINDS):
         raise unknown("kind of returns", kind, KINDS)
@@ -49,7 +70,7 @@ def read_outcomes(
     if odds is None:
         if odds_format:
             raise InputError(f"--odds-format needs a column named odds, and {table.name} has none.")
-        return _of_returns(table, chances, kind or "gross")
+        return _of_returns(_without_totals(table), chances, kind, columns)
     if kind:
         raise InputError(f"{table.name} holds odds, so --kind does not apply. Leave it out.")
     if chances is None:
@@ -65,8 +86,22 @@ def _only(table: PlainTable, pattern: re.Pattern[str], what: str) -> int | None:
     return places[0] if places else None
 
 
-def _probabilities(table: PlainTable, place: int) -> Floats:
+def _without_totals(table: PlainTable) -> PlainTable:
+    totals = [line for line, row in table.rows.items() if TOTALS & set(map(word, row))]
+    warn([f"{table.name}, line {line} sums up the others, and is left out." for line in totals])
+    return replace(table, rows={n: row for n, row in table.rows.items() if n not in totals})
+
+
+def _in_fractions(table: PlainTable, place: int, percent: bool) -> Floats:
+    """A cell with a percent sign is a fraction already."""
     values = np.array([table.number(line, place) for line in table.rows])
+    return values / [100 if percent and "%" not in row[place] else 1 for row in table.rows.values()]
+
+
+def _probabilities(table: PlainTable, place: int) -> Floats:
+    values = _in_fractions(table, place, "%" in table.header[place])
+    if "%" in table.header[place] and abs(100 * values.sum() - 1) < 1e-6 and len(values) > 1:
+        values = 100 * values  # fractions, whatever the header says
     for line, value in zip(table.rows, values, strict=True):
         if not 0 <= value <= 1:
             raise InputError(
@@ -75,10 +110,16 @@ def _probabilities(table: PlainTable, place: int) -> Floats:
     return values
 
 
-def _of_returns(table: PlainTable, chances: int | None, kind: str) -> Outcomes:
+def _of_returns(
+    table: PlainTable, chances: int | None, kind: str | None, named: list[str] | None
+) -> Outcomes:
     others = [place for place in range(len(table.header)) if place != chances]
-    labels = [place for place in others if _is_label(table, place)]
-    bets = [place for place in others if place not in labels]
+    bets = [place for place in others if not _is_label(table, place)]
+    bets = [place for place in bets if word(table.header[place]) not in _OF_A_LOG] or bets
+    for name in set(named or ()) - set(table.header):
+        raise unknown(f"column in {table.name}:", name, table.header)
+    bets = [place for place in others if table.header[place] in named] if named else bets
+    labels = [place for place in others if place not in bets]
     if not bets:
         raise InputError(f"{table.name} has no column of returns. Add one, or rename it.")
     columns = [_gross(table, place, kind, chances is None) for place in bets]
@@ -89,8 +130,8 @@ def _of_returns(table: PlainTable, chances: int | None, kind: str) -> Outcomes:
         if chances is None
         else "with probabilities"
     )
-    if named := [repr(table.header[place]) for place in labels if table.header[place]]:
-        told += f"; not bets: {', '.join(named)}"
+    if unused := [repr(table.header[place]) for place in labels if table.header[place]]:
+        told += f"; not bets: {', '.join(unused)}"
     return Outcomes(frame, None if chances is None else _probabilities(table, chances), f"{told}.")
 
 
@@ -108,7 +149,7 @@ def _is_label(table: PlainTable, place: int) -> bool:
     )
 
 
-def _gross(table: PlainTable, place: int, kind: str, observed: bool) -> Floats:
+def _gross(table: PlainTable, place: int, kind: str | None, observed: bool) -> Floats:
     name = table.header[place]
     values = np.array([table.number(line, place) for line in table.rows])
     whole = len(values) > 1 and (values == values.round()).all()
@@ -116,9 +157,9 @@ def _gross(table: PlainTable, place: int, kind: str, observed: bool) -> Floats:
         raise InputError(f"{name!r} counts the rows. Name it outcome, or move it if it is a bet.")
     if observed and len(values) > 1 and values.min() >= 0 and abs(values.sum() - 1) < 1e-6:
         raise InputError(f"{name!r} sums to 1. If it holds the chances, name it probability.")
-    if kind == "percent":  # a cell with a percent sign is a fraction already
-        values = values / [1 if "%" in row[place] else 100 for row in table.rows.values()]
-    gross = values + (kind != "gross")
+    signs = any("%" in cell for cell in (name, *(row[place] for row in table.rows.values())))
+    kind = kind or ("percent" if signs and values.min() < 0 else "gross")
+    gross = _in_fractions(table, place, kind == "percent") + (kind != "gross")
     if gross.min() < 0:
         line = list(table.rows)[int(gross.argmin())]
         raise InputError(
@@ -145,6 +186,15 @@ def _of_odds(table: PlainTable, odds: int, chances: int, odds_format: str | None
     rows["name"] = [f"line {n}" if label is None else r[label] for n, r in table.rows.items()]
     # As in a spreadsheet, an event's name may stand on its first row only.
     events = pd.Series([None if event is None else row[event] or None for row in cells]).ffill()
+    events = events.groupby(events.fillna("").str.casefold()).transform("first")
+    for place in (p for p in texts if p != label and words[p] in _APART):
+        if pd.Series([row[place] for row in cells]).groupby(events.fillna("")).nunique().max() > 1:
+            raise InputError(
+                f"{table.name}: rows of one event differ in {table.header[place]!r}, so they may "
+                "not exclude each other. Give independent bets their own names in an event column."
+            )
+    for name in rows["name"][rows["payoff"] * rows["chance"] > 3]:
+        warn([f"{name!r} is expected to return over three times its stake. Check its row."])
     tables = [
         _one_event(table.name, name, own)
         for name, own in rows.groupby(events.fillna(""), sort=False)
@@ -174,6 +224,10 @@ def _one_event(file: str, event: str, rows: pd.DataFrame) -> tuple[pd.DataFrame,
         raise InputError(
             f"{file}: the probabilities{f' of {event!r}' * bool(event)} sum to {1 - rest:.6g}, but "
             "only one outcome of an event can happen. Give separate events an event column."
+        )
+    for name in rows["name"][rows["name"].duplicated()]:
+        raise InputError(
+            f"{file} has two outcomes named {name!r}. Rename one, or add an event column."
         )
     names = [f"{event}: {name}" if event else name for name in rows["name"]]
     returns = pd.DataFrame(np.diag(rows["payoff"]), columns=names).loc[

@@ -2,14 +2,17 @@
 
 from functools import lru_cache
 
+import numpy as np
 import pandas as pd
 
+from rck_alloc._support.arrays import Flags
 from rck_alloc.data.dates import frequency, show
 from rck_alloc.data.events import Event
 from rck_alloc.errors import InputError, unknown
 
 RECENT = 64  # bars that show the spacing
 LONGEST_CLOSURE = pd.Timedelta(days=12)  # holidays such as the lunar new year
+PERIODS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 _MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
 
 
@@ -43,6 +46,12 @@ def coming_bars(dates: pd.DatetimeIndex, count: int, calendar: str | None) -> pd
     weekdays = spacing == "daily" and not (recent.day_of_week >= 5).any()
     step = pd.offsets.BDay() if weekdays else pd.Series(recent).diff().median()
     return pd.date_range(last + step, periods=count, freq=step)
+
+
+def period_ends(dates: pd.DatetimeIndex, period: str, calendar: str | None) -> Flags:
+    """Whether each bar is the last of its period. For the final one, the calendar tells."""
+    periods = dates.append(coming_bars(dates, 1, calendar)).to_period(PERIODS[period])
+    return np.asarray(periods[:-1] != periods[1:])
 
 
 def missing_bars(dates: pd.DatetimeIndex, first: int, calendar: str | None) -> list[Event]:

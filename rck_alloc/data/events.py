@@ -10,7 +10,13 @@ from rck_alloc.data.dates import show
 # Kinds that change what a result means, so that they are a warning as well as a record.
 SERIOUS = (
     *("zero price", "delisted", "cash rate carried", "loss beyond stress", "budget overrun"),
-    *("leverage withheld", "ruin", "unexpected value", "bars missing"),
+    *(
+        "leverage withheld",
+        "ruin",
+        "unexpected value",
+        "bars missing",
+        *("left in cash", "money ran out", "flows left out", "benchmark carried", "bar length"),
+    ),
 )
 
 

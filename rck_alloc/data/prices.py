@@ -3,7 +3,7 @@
 import hashlib
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -104,7 +104,10 @@ def warn(messages: list[str]) -> None:
         warnings.warn(message, RckWarning, stacklevel=4)
 
 
-def tables(paths: Paths, options: ReadOptions, notices: list[str]) -> Iterator[Table]:
+def tables(
+    paths: Paths, options: ReadOptions, notices: list[str], recode: Callable[[bytes], bytes] = bytes
+) -> Iterator[Table]:
+    """`recode` is applied to a text file, in UTF-8, before it is parsed."""
     for path in list_files(paths, notices):
         for name, raw in contents(path):
             if raw.startswith((binary.XLSX, binary.XLS)):
@@ -113,7 +116,7 @@ def tables(paths: Paths, options: ReadOptions, notices: list[str]) -> Iterator[T
                 yield binary.parse_parquet(name, raw, options)
             else:
                 text, guessed = as_utf8(name, raw, options.encoding)
-                table = parse_text(name, text, options)
+                table = parse_text(name, recode(text), options)
                 table.guessed_encoding = guessed
                 yield table
 

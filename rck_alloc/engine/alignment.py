@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import pandas as pd
 
+from rck_alloc._support.by_asset import for_each_asset
 from rck_alloc.data.market import Market
 from rck_alloc.engine.schedule import decision_bars
 from rck_alloc.engine.strategy import Strategy
+from rck_alloc.engine.windows import eligible
 from rck_alloc.errors import InputError
 
 
@@ -31,7 +33,7 @@ class Markets:
     def first_decision(self, strategy: Strategy) -> pd.Timestamp:
         market = self.of(strategy)
         try:
-            return market.dates[decision_bars(market, strategy.settings)[0]]
+            return market.dates[decision_bars(market, _once_listed(strategy, market).settings)[0]]
         except InputError as error:
             raise InputError(f"{strategy.name}: {error}") from None
 
@@ -39,10 +41,24 @@ class Markets:
         """Each waits for the one that needs the most history."""
         firsts = [self.first_decision(strategy) for strategy in strategies]
         return [
-            starting(strategy, max(firsts)) if first < max(firsts) else strategy
+            starting(strategy, max(firsts))
+            if first < max(firsts) or isinstance(strategy.given, dict)
+            else strategy
             for strategy, first in zip(strategies, firsts, strict=True)
         ]
 
 
 def starting(strategy: Strategy, start: pd.Timestamp) -> Strategy:
     return replace(strategy, settings=strategy.settings.replace(start=start))
+
+
+def _once_listed(strategy: Strategy, market: Market) -> Strategy:
+    """A fixed mix waits until all of its assets can be held."""
+    if not isinstance(strategy.given, dict):
+        return strategy
+    wanted = for_each_asset("the weights", strategy.given, list(market.assets), 0.0) != 0
+    dates = market.dates[eligible(market, strategy.settings)[:, wanted].all(axis=1)]
+    dates = dates[dates >= (strategy.settings.start or market.dates[0])]
+    if not len(dates):
+        raise InputError("Its assets can never all be held at once. Leave one out of the weights.")
+    return starting(strategy, dates[0])

@@ -2,11 +2,17 @@
 
 from typing import Any
 
-BASIS_POINTS = 1e4  # in a whole
+import pandas as pd
+
+from rck_alloc._support.arrays import Floats
+from rck_alloc._support.by_asset import for_each_asset
+
+DEFAULT_BPS = 5.0
 
 
-def cost_rate(cost_bps: float) -> float:
-    return cost_bps / BASIS_POINTS
+def cost_rates(cost_bps: Any, assets: pd.Index) -> Floats:
+    """By asset, per unit traded. One that `cost_bps` does not cover has the default."""
+    return for_each_asset("cost_bps", cost_bps, list(assets), DEFAULT_BPS) / 1e4
 
 
 def trade_cost(value: Any, rate: Any) -> Any:

@@ -1,6 +1,7 @@
 """Cuts the market into what each decision may see, and asks the allocator."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -9,13 +10,16 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.allocators.context import HOLD, Context, Hold, as_weights
+from rck_alloc.allocators.given import Given, given_weights
 from rck_alloc.data.cash import late_cash_rate
 from rck_alloc.data.dates import show
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
 from rck_alloc.data.spans import years_in
-from rck_alloc.engine.costs import cost_rate
+from rck_alloc.engine.costs import cost_rates
 from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.views import Forecasts
+from rck_alloc.engine.windows import eligible, longest_windows
 from rck_alloc.errors import AllocatorError, InputError, RckError, SolverError
 from rck_alloc.estimators.window import Window
 from rck_alloc.solvers.bet import Bet
@@ -60,10 +64,23 @@ class Decider:
         self.saw_account = False  # some answer may depend on the holdings or the wealth
         self._in_cash = False  # the last answer was all cash, for want of confidence
         self._names = list(market.assets)
-        self._eligible = market.age >= settings.min_window
+        self.eligible, self.windows = eligible(market, settings), longest_windows(market, settings)
+        self.rates = cost_rates(settings.cost_bps, market.assets)
+        weights, forecasts = given_weights(parts.allocator), settings.forecasts
+        self.given = (
+            None if weights is None else Given(weights, market.dates, market.assets, self.region)
+        )
+        self.forecasts = (
+            None if forecasts is None else Forecasts(forecasts, settings.forecast_weight, market)
+        )
         self._key: bytes | None = None
         self._columns, self._assets = np.empty(0, np.int64), market.assets[:0]
         self._limits = settings.limits
+
+    @cached_property
+    def dates(self) -> list[pd.Timestamp]:
+        """Taking one from the index takes ten times as long."""
+        return list(self.market.dates)
 
     @cached_property
     def seconds(self) -> Ints:
@@ -75,15 +92,17 @@ class Decider:
         return np.asfortranarray(self.market.growth)
 
     def context(self, bar: int, account: AccountView) -> Context:
-        if (key := self._eligible[bar].tobytes()) != self._key:
+        if (key := self.eligible[bar].tobytes()) != self._key:
             assets, limits = self.market.assets, self.settings.limits
-            self._key, self._columns = key, np.flatnonzero(self._eligible[bar])
+            self._key, self._columns = key, np.flatnonzero(self.eligible[bar])
             self._assets = assets.take(self._columns)
             self._limits = narrowed(limits, assets, self._assets, limits.borrow_spread)
         return Context(_Past(self, bar, self._columns, self._assets, self._limits, account))
 
     def decide(self, bar: int, account: AccountView) -> tuple[Floats | Hold, Any]:
         """Checked weights for all the market's assets, or HOLD; and the allocator's own answer."""
+        if self.given:
+            return self.given_at(np.array([bar]))[0], None
         context, weights = self.context(bar, account), np.zeros(len(self._names))
         if not len(self._columns):
             return weights, None
@@ -105,6 +124,22 @@ class Decider:
         self._in_cash = bool(reason)
         return weights, answer
 
+    def given_at(self, bars: Ints) -> Floats:
+        """The given weights at these bars, but for assets that cannot be held there."""
+        assert self.given
+        targets, dates = self.given.at(bars), self.market.dates
+        lost = (targets != 0) & ~self.eligible[bars]
+        for column in np.flatnonzero(lost.any(axis=0)):
+            row, count = lost[:, column].argmax(), lost[:, column].sum()
+            detail = (
+                f"It has no price, or may not be held, so its weight stays in cash at {count} "
+                "decision(s)."
+            )
+            self.events.append(
+                Event(dates[bars[row]], "left in cash", str(self._names[column]), detail)
+            )
+        return np.where(lost, 0.0, targets)
+
     def _excuse(self, problem: str, weights: Floats, bar: int, account: AccountView) -> None:
         """A target may be past a limit as far as the holdings have drifted past it."""
         self.saw_account = True
@@ -112,20 +147,6 @@ class Decider:
             raise InputError(problem)
         detail = f"In the target, {problem}. The holdings had drifted at least that far."
         self.events.append(Event(self.market.dates[bar], "past a limit", "", detail))
-
-
-def window_length(ages: Ints, settings: Settings) -> int:
-    """The returns in the window: as many as are asked for, if all its assets have them."""
-    age = min(ages.tolist())
-    return min(settings.window, age) if isinstance(settings.window, int) else age
-
-
-def rows_needed(settings: Settings) -> slice:
-    """The latest rows of prices that give the same decision as all of them."""
-    if not isinstance(settings.window, int):
-        return slice(None)
-    # Enough more than the window to carry a price into its first row.
-    return slice(-(settings.window + settings.delist_after + 2), None)
 
 
 class _Past:
@@ -143,7 +164,7 @@ class _Past:
         self._limits, self._account = limits, account
 
     def date(self) -> pd.Timestamp:
-        return self._decider.market.dates[self._bar]
+        return self._decider.dates[self._bar]
 
     def seed(self) -> tuple[int, ...]:
         return self._decider.settings.seed, int(self._decider.seconds[self._bar]) % 2**63
@@ -159,9 +180,8 @@ class _Past:
     def _span(self) -> tuple[int, int, float]:
         """The window's first and last bars of prices, and the years between them."""
         years, last = self._decider.market.years, self._bar
-        first = last - window_length(
-            self._decider.market.age[last][self._columns], self._decider.settings
-        )
+        ages = self._decider.market.age[last][self._columns].tolist()
+        first = last - min(int(self._decider.windows[last]), *ages)
         return first, last, float(years[last] - years[first])
 
     def _copy(self, matrix: Floats, first: int) -> Floats:
@@ -175,7 +195,7 @@ class _Past:
         values = self._copy(market.prices, first)
         return pd.DataFrame(values, index=dates, columns=self.assets.copy(deep=True), copy=False)
 
-    def cost(self) -> float:
+    def cost(self) -> "float | pd.Series":
         settings = self._decider.settings
         if settings.holding_period is None:
             return 0.0
@@ -183,7 +203,12 @@ class _Past:
         if isinstance(bars, str):
             first, last, years = self._span()
             bars = years_in(bars) * (last - first) / years
-        return cost_rate(settings.cost_bps) * min(settings.horizon / bars, 1.0)
+        rates = self._decider.rates[self._columns] * min(settings.horizon / bars, 1.0)
+        return (
+            pd.Series(rates, self.assets)
+            if isinstance(settings.cost_bps, dict)
+            else float(rates[0])
+        )
 
     def limits(self) -> Limits:
         if not self._limits.borrow_spread:
@@ -200,10 +225,18 @@ class _Past:
             if np.isnan(cash[0]):
                 raise late_cash_rate(rate, decider.market.dates[first])
             returns /= cash[:, None]
-        window = Window(returns, self.assets, years, decider.settings.horizon, self.seed())
-        return _as_scenarios(
+        if len(returns) < decider.settings.horizon:
+            raise InputError("the window has too few returns for a scenario. Raise min_window")
+        window = Window(
+            returns, self.assets, years, decider.settings.horizon, self.seed(), self.date()
+        )
+        found = _as_scenarios(
             decider.parts.estimator(window), self.assets, len(returns) / window.horizon
         )
+        if decider.forecasts is None:
+            return found
+        period = window.horizon / window.bars_per_year
+        return replace(found, returns=decider.forecasts.applied(found, last, self._columns, period))
 
 
 def _as_scenarios(answer: Any, assets: pd.Index, most: float) -> Scenarios:

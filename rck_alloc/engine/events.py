@@ -6,26 +6,34 @@ import pandas as pd
 from rck_alloc._support.arrays import Ints
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
-from rck_alloc.engine.decider import window_length
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.stepper import Stepper
+from rck_alloc.engine.windows import eligible, longest_windows, needed, seasoned
 
 
 def eligibility_events(market: Market, settings: Settings, bars: Ints) -> list[Event]:
     """Which assets the first of these decisions could not hold, and when each became able to."""
-    ages, dates = market.age[bars], market.dates[bars]
-    eligible = ages >= settings.min_window
-    needs = f"It cannot be held until it has {settings.min_window} returns."
+    ages, dates, names = market.age[bars], market.dates[bars], market.assets.map(str)
+    enough, allowed = seasoned(market, settings)[bars], eligible(market, settings)[bars]
+    windows, needs = (
+        longest_windows(market, settings)[bars],
+        f"It cannot be held until it has {needed(settings)}.",
+    )
     events = [
-        Event(dates[0], "not yet eligible", str(name), needs)
-        for name in market.assets[~eligible[0] & (ages[0] >= 0)]
+        Event(dates[0], "not yet eligible", name, needs)
+        for name in names[~enough[0] & (ages[0] >= 0)]
     ]
-    for before, column in np.argwhere(eligible[1:] & ~eligible[:-1]):
+    for before, column in np.argwhere(allowed[1:] != allowed[:-1]):
         row, age = before + 1, ages[before + 1, column]
-        detail = f"It may be held from now on, with {age} returns."
-        if age < window_length(ages[row].max(keepdims=True), settings):
-            detail += " The window of all assets is cut to that, and grows again."
-        events.append(Event(dates[row], "eligible", str(market.assets[column]), detail))
+        if allowed[row, column]:
+            detail = f"It may be held from now on, with {age} returns."
+            if settings.min_window and age < min(windows[row], ages[row].max()):
+                detail += " The window of all assets is cut to that, and grows again."
+            events.append(Event(dates[row], "eligible", names[column], detail))
+        elif enough[row, column]:
+            events.append(
+                Event(dates[row], "left the universe", names[column], "Any holding is sold.")
+            )
     return events
 
 
@@ -34,7 +42,7 @@ def step_events(stepper: Stepper, dates: pd.DatetimeIndex, assets: pd.Index) -> 
     waits = "An order was due, and waits for a fresh price."
     events = [
         Event(dates[bar], "trade delayed", str(assets[column]), waits)
-        for bar, column in zip(*np.nonzero(log.delayed), strict=True)
+        for bar, column in (np.argwhere(log.delayed) if log.delayed.any() else ())
     ]
     for bar in np.flatnonzero(log.worst_growth < 1 - rules.stress - 1e-12):
         detail = (
@@ -45,6 +53,24 @@ def step_events(stepper: Stepper, dates: pd.DatetimeIndex, assets: pd.Index) -> 
     if rules.guarded and (levered := stepper.decisions.targets.sum(axis=1) > 1 + 1e-9).any():
         detail = f"The guard never borrows: it scaled down {levered.sum()} levered target(s)."
         events.append(Event(dates[stepper.due[levered][0]], "leverage withheld", "", detail))
+    for bar in np.flatnonzero((log.units == 0) & (log.flows < 0)):
+        detail = (
+            f"Only {log.flows[bar] / stepper.moves.flows[bar]:.0%} of this withdrawal was there "
+            "to take."
+        )
+        events.append(Event(dates[bar], "money ran out", "", detail))
+    stale = ~stepper.moves.tradable[flowing := np.flatnonzero(log.flows)] & (
+        log.weights[flowing] != 0
+    )
+    events += [
+        Event(
+            dates[flowing[row]],
+            "flow at a stale price",
+            str(assets[column]),
+            "Its last price was used.",
+        )
+        for row, column in np.argwhere(stale)
+    ]
     if state.totals.ruined:
         debt = -(state.totals.cash + state.holdings.sum())
         detail = "Wealth ran out." + f" It left a debt of {debt:.1%} of the start." * int(

@@ -64,6 +64,32 @@ def yearly_returns(wealth: pd.Series) -> pd.Series:
     return ends / ends.shift(fill_value=wealth.iloc[0]) - 1
 
 
+def money_weighted_return(balance: pd.Series, flows: pd.Series) -> float:
+    """The yearly rate at which the opening sum and the flows would have grown to the last
+    balance."""
+    from scipy.optimize import brentq
+
+    paid, years = flows.to_numpy(copy=True), years_since_first(balance.index)
+    paid[0] = balance.iloc[0]  # which includes that date's flow
+    paid[-1] -= balance.iloc[-1]
+    paid, years = paid[paid != 0], years[paid != 0]
+    if not (paid < 0).any():
+        return -1.0
+
+    def worth(growth: float) -> float:  # of all that was paid; `growth` is a log over all the years
+        return float(paid @ np.exp(-growth * years / years[-1]))
+
+    # With flows both ways there can be several rates. Take the one nearest to 0.
+    for reach in 2.0 ** np.arange(-3, 10):
+        for end in (reach, -reach):
+            if worth(0.0) * worth(end) <= 0:
+                with np.errstate(over="ignore"):
+                    return float(
+                        np.expm1(brentq(worth, *sorted((0.0, end)), xtol=1e-14) / years[-1])
+                    )
+    return math.nan
+
+
 def figures(record: "Record") -> dict[str, Any]:
     """The summary's numbers. docs/reference.md defines each."""
     bars, table = record.bars, breach_table(record)
@@ -73,7 +99,7 @@ def figures(record: "Record") -> dict[str, Any]:
     returns, excess = wealth[1:] / wealth[:-1] - 1, relative[1:] / relative[:-1] - 1
     root = math.sqrt(len(returns) / years)
     spread = excess.std(ddof=1) if len(excess) > 1 else math.nan
-    solvent = record.wealth.where(record.wealth > 0) * bars.get("units", 1.0)
+    solvent = (record.wealth * bars.get("units", 1.0)).where(lambda value: value > 0)
     own = table.loc[record.settings.alpha]
     found = {
         "start": bars.index[0],
@@ -105,6 +131,27 @@ def figures(record: "Record") -> dict[str, Any]:
             "growth_given_up": yearly_growth(bars["unguarded"]) - found["growth"],
             "peak_budget_used": bars["budget_used"].max(),
             "losses_beyond_stress": int((record.events["kind"] == "loss beyond stress").sum()),
+        }
+    if "balance" in bars:
+        found |= {
+            "final_balance": bars["balance"].iloc[-1],
+            "net_flows": bars["flow"].sum(),
+            "money_weighted_return": money_weighted_return(bars["balance"], bars["flow"]),
+        }
+    if "benchmark" in bars:
+        theirs = bars["benchmark"].to_numpy()[: len(wealth)]
+        cash = bars["cash"].to_numpy()[: len(wealth)]
+        market, active = (
+            (theirs / cash)[1:] / (theirs / cash)[:-1] - 1,
+            returns - (theirs[1:] / theirs[:-1] - 1),
+        )
+        variance = market.var()
+        found |= {
+            "excess_growth": found["growth"] - yearly_growth(bars["benchmark"]),
+            "beta": np.mean((market - market.mean()) * excess) / variance
+            if variance > 1e-26
+            else math.nan,
+            "tracking_error": active.std(ddof=1) * root if len(active) > 1 else math.nan,
         }
     return {
         key: value.item() if isinstance(value, np.generic) else value

@@ -8,6 +8,7 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.engine.costs import trade_cost
+from rck_alloc.engine.state import Rules
 
 DUST = 1e-9  # a weight, or a part of a lot, that is only rounding
 
@@ -25,7 +26,11 @@ class Quotes:
     prices: Floats  # 1 for an asset that has none
     tradable: Flags
     lots: Floats
-    rate: float  # the cost per unit traded
+    rules: Rules
+
+    @property
+    def rates(self) -> Floats:
+        return self.rules.cost * self.rules.cost_shares
 
     def worth(self, positions: Positions) -> float:
         return float(positions.cash + positions.shares @ self.prices)
@@ -35,7 +40,7 @@ class Quotes:
 
     def after(self, positions: Positions, orders: Floats) -> Positions:
         values = orders * self.prices
-        spent = values.sum() + trade_cost(values, self.rate).sum()
+        spent = values.sum() + trade_cost(values, self.rates).sum()
         return Positions(positions.shares + orders, float(positions.cash - spent))
 
 
@@ -47,7 +52,7 @@ def orders_toward(weights: Floats, held: Positions, quotes: Quotes, most: float)
     prices, lots, tradable = quotes.prices, quotes.lots, quotes.tradable
     size = float(np.abs(weights).sum())
     wealth, scale = size_trades(
-        held.shares * prices, held.cash, np.array(weights), size, tradable.copy(), quotes.rate
+        held.shares * prices, held.cash, np.array(weights), size, tradable.copy(), quotes.rules
     )
     exact = np.where(tradable, scale * weights / prices - held.shares, 0.0)
     # Rounding must not open a short position.
@@ -74,7 +79,7 @@ def _within_cash(
     if not buying.any() or quotes.after(held, nearest).cash >= reserve:
         return nearest
     orders = np.where(buying, 0.0, nearest)
-    each = quotes.prices + trade_cost(quotes.prices, quotes.rate)
+    each = quotes.prices + trade_cost(quotes.prices, quotes.rates)
     share = min(spare(orders) / (exact * each)[buying].sum(), 1.0)
     orders[buying] = _in_lots(share * exact, quotes.lots, np.floor)[buying]
     for asset in np.argsort((orders - exact) * quotes.prices, kind="stable"):
@@ -93,7 +98,7 @@ def _raising_cash(
     least_cash: float,
 ) -> Floats:
     """If the nearest sales leave the cash overdrawn, sell more where that misses the least."""
-    each = quotes.prices - trade_cost(quotes.prices, quotes.rate)
+    each = quotes.prices - trade_cost(quotes.prices, quotes.rates)
     while (lacking := least_cash - quotes.after(held, orders).cash) > 0:
         more = _in_lots(lacking / each, quotes.lots, np.ceil).clip(quotes.lots)
         larger = (orders - more).clip(-largest_sale)

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rck_alloc._support.by_asset import only_for
+from rck_alloc.data.benchmark import benchmark_name
 from rck_alloc.data.dates import years_since_first
 from rck_alloc.engine import measures
-from rck_alloc.engine.costs import cost_rate, trade_cost
+from rck_alloc.engine.costs import cost_rates, trade_cost
 from rck_alloc.engine.settings import Settings
 from rck_alloc.risk.bound import levels_with
 from rck_alloc.risk.drawdowns import drawdown_table
@@ -40,7 +42,8 @@ class Record:
         bars: By date: `wealth`, the value of 1 left in `cash`, trading `costs` and borrowing
             `fees`. With the guard, also its `floor`, whether it has `cut` the position, the
             share of the `budget_used` at the tightest level, and the `unguarded` wealth.
-            For an account, also the `units` held and the `balance`.
+            With `capital`, also the `units` held, and the `flow` and `balance` in money. With a
+            `benchmark`, its wealth.
         targets: The allocator's risky weights, by decision date. A decision to hold has no row.
         weights: The risky weights held at each close, after trading.
         traded: The value bought (positive) or sold at each close.
@@ -68,6 +71,18 @@ class Record:
     def balance(self) -> pd.Series:
         """The money in the account, deposits and withdrawals included."""
         return self.bars.get("balance", self.wealth).rename("balance")
+
+    @cached_property
+    def benchmark(self) -> "Record | None":
+        """The benchmark's own record over the same dates, if the run has one."""
+        if "benchmark" not in self.bars:
+            return None
+        bars = pd.DataFrame({"wealth": self.bars["benchmark"], "cash": self.bars["cash"]})
+        nothing, name = self.weights.iloc[:, :0], benchmark_name(self.settings.benchmark)
+        tables = Tables(bars, nothing.iloc[:0], nothing, nothing, self.events.iloc[:0])
+        return type(self)(
+            name, "benchmark", False, self.settings.replace(guard=False), {}, self.data, *tables
+        )
 
     @property
     def relative_wealth(self) -> pd.Series:
@@ -131,7 +146,10 @@ def trade_list(traded: pd.DataFrame, weights: pd.DataFrame, settings: Settings) 
             "date": traded.index[rows],
             "asset": traded.columns[columns],
             "value": values[rows, columns],
-            "cost": trade_cost(values[rows, columns], cost_rate(settings.cost_bps)),
+            "cost": trade_cost(
+                values[rows, columns],
+                cost_rates(only_for(settings.cost_bps, traded.columns), traded.columns)[columns],
+            ),
             "weight": weights.to_numpy()[rows, columns],
         }
     )

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints
+from rck_alloc.data.benchmark import benchmark_wealth
 from rck_alloc.data.events import Event, event_table
+from rck_alloc.data.flows import flows_by_bar
 from rck_alloc.data.market import Market
 from rck_alloc.engine.decider import Decider
 from rck_alloc.engine.events import eligibility_events, overrun_events, step_events
@@ -19,6 +21,7 @@ from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.state import opening_state
 from rck_alloc.engine.stepper import Stepper, StepperView, budget_after, moves_of, rules_of
 from rck_alloc.engine.strategy import Strategy
+from rck_alloc.engine.windows import bar_length_notices
 from rck_alloc.errors import RckError
 
 Progress = Callable[[str, int, int], None]  # a label, steps done, steps in all
@@ -36,6 +39,11 @@ def take_decisions(
     Returns the allocator's last answer.
     """
     dates, answer = decider.market.dates[first:], None
+    if decider.given:
+        stepper.decisions.targets[:] = decider.given_at(first + stepper.due)
+        if progress:
+            progress(decider.name, len(stepper.due), len(stepper.due))
+        return None
     for row, bar in enumerate(stepper.due.tolist()):
         target, answer = decider.decide(first + bar, StepperView(stepper, row, dates, before))
         stepper.decide(row, target)
@@ -47,14 +55,18 @@ def take_decisions(
 def _new_stepper(market: Market, settings: Settings, bars: Ints) -> Stepper:
     """From all cash at the first of `bars` to the market's last bar."""
     moves = moves_of(market, settings, slice(bars[0], None), None)
-    rules = rules_of(settings)._replace(lag=min(settings.lag, len(moves.growth)))
+    rules = rules_of(settings, market.assets)._replace(lag=min(settings.lag, len(moves.growth)))
     budget = budget_after(np.empty(0), settings, len(moves.growth))
     state = opening_state(len(market.assets), rules.lag)
     return Stepper(state, budget, rules, moves, bars - bars[0])
 
 
-def simulate(decider: Decider, bars: Ints, progress: Progress | None = None) -> Stepper:
+def simulate(
+    decider: Decider, bars: Ints, progress: Progress | None = None, flows: Floats | float = 0.0
+) -> Stepper:
+    """`flows` are by bar from the first decision, as shares of the opening sum."""
     stepper = _new_stepper(decider.market, decider.settings, bars)
+    stepper.moves.flows[:] = flows
     take_decisions(decider, stepper, int(bars[0]), progress=progress)
     return stepper.finish()
 
@@ -66,6 +78,23 @@ def bar_table(stepper: Stepper, dates: pd.DatetimeIndex) -> pd.DataFrame:
     if stepper.rules.guarded:
         columns |= {"floor": log.floor, "cut": log.cut, "budget_used": log.budget_used}
     return pd.DataFrame(columns, index=dates)
+
+
+def in_money(bars: pd.DataFrame, capital: float) -> pd.DataFrame:
+    """With the `balance`, and the `flow` as a sum of money."""
+    return bars.assign(
+        flow=capital * bars["flow"], balance=capital * bars["units"] * bars["wealth"]
+    )
+
+
+def with_benchmark(
+    bars: pd.DataFrame, settings: Settings, market: Market, events: list[Event]
+) -> pd.DataFrame:
+    if settings.benchmark is None:
+        return bars
+    wealth, carried = benchmark_wealth(settings.benchmark, market, len(market.dates) - len(bars))
+    events += carried
+    return bars.assign(benchmark=wealth)
 
 
 def target_table(stepper: Stepper, dates: pd.DatetimeIndex, assets: pd.Index) -> pd.DataFrame:
@@ -84,9 +113,13 @@ def run(
     bars = decision_bars(market, settings)
     # A closure is not built afresh for each run, so only a copy made now is as new later.
     unused = frozen(decider.parts) if settings.guard and can_remember(decider.parts) else None
-    stepper, dates = simulate(decider, bars, progress), market.dates[bars[0] :]
-    table = bar_table(stepper, dates)
-    events = eligibility_events(market, settings, bars) + decider.events
+    flows, events = flows_by_bar(settings.flows, market.dates, bars[0], settings.calendar)
+    compared = with_benchmark(pd.DataFrame(index=market.dates[bars[0] :]), settings, market, events)
+    stepper = simulate(decider, bars, progress, flows / (settings.capital or 1.0))
+    table, dates = bar_table(stepper, compared.index), compared.index
+    for notice in bar_length_notices(market.dates, settings, strategy.unstated):
+        events.append(Event(dates[0], "bar length", "", notice))
+    events += eligibility_events(market, settings, bars) + decider.events
     events += step_events(stepper, dates, market.assets)
     if settings.guard:
         events += overrun_events(table["budget_used"], events)
@@ -95,9 +128,13 @@ def run(
         except RckError as error:
             table["unguarded"] = np.nan
             events.append(Event(dates[0], "no unguarded run", "", str(error)))
+    if settings.capital is not None:
+        table = in_money(
+            table.assign(units=stepper.log.units, flow=stepper.log.flows), settings.capital
+        )
     last = dates[min(stepper.closed, len(dates) - 1)]
     return Tables(
-        bars=table,
+        bars=table.assign(**compared),
         targets=target_table(stepper, dates, market.assets),
         weights=pd.DataFrame(stepper.log.weights, dates, market.assets, copy=False),
         traded=pd.DataFrame(stepper.log.traded, dates, market.assets, copy=False),

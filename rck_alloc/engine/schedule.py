@@ -4,28 +4,35 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Ints
-from rck_alloc.data.calendar import RECENT, coming_bars
-from rck_alloc.data.dates import show
+from rck_alloc.data.calendar import RECENT, coming_bars, period_ends
+from rck_alloc.data.dates import frequency, show
 from rck_alloc.data.market import Market
 from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.windows import eligible, needed, seasoned
 from rck_alloc.errors import InputError
-
-_PERIODS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q"}
 
 
 def is_due(dates: pd.DatetimeIndex, settings: Settings, first: int) -> Flags:
-    """Whether the schedule names each bar. A count of bars runs from bar `first`, which may lie
-    before `dates`. For the final bar, the calendar tells whether its period ends there."""
-    if isinstance(settings.rebalance, int):
-        return (np.arange(len(dates)) - first) % settings.rebalance == 0
-    following = coming_bars(dates, 1, settings.calendar)
-    periods = dates.append(following).to_period(_PERIODS[settings.rebalance])
-    return np.asarray(periods[:-1] != periods[1:])
+    """Whether the schedule names each bar. The run starts at bar `first`, which may lie before
+    `dates`. A listed date that is no bar, or is before the start, falls on the next."""
+    rebalance, ages = settings.rebalance, np.arange(len(dates)) - first
+    if isinstance(rebalance, int):
+        return ages % rebalance == 0
+    if isinstance(rebalance, str):
+        return (
+            ages == 0 if rebalance == "never" else period_ends(dates, rebalance, settings.calendar)
+        )
+    return (
+        np.bincount(dates.searchsorted(rebalance).clip(first), minlength=len(dates))[: len(dates)]
+        > 0
+    )
 
 
-def next_decision(dates: pd.DatetimeIndex, settings: Settings, first: int) -> pd.Timestamp:
+def next_decision(dates: pd.DatetimeIndex, settings: Settings, first: int) -> pd.Timestamp | None:
     """The first bar after `dates` that `is_due`, as far as it can be foreseen."""
-    recent, count = dates[-RECENT:], 1
+    recent, count, rebalance = dates[-RECENT:], 1, settings.rebalance
+    if rebalance[-1] <= dates[-1] if isinstance(rebalance, pd.Index) else rebalance == "never":
+        return None
     while True:
         coming = coming_bars(recent, count, settings.calendar)
         due = is_due(recent.append(coming), settings, first - len(dates) + len(recent))
@@ -34,8 +41,13 @@ def next_decision(dates: pd.DatetimeIndex, settings: Settings, first: int) -> pd
         count *= 2
 
 
+def _ready(market: Market, settings: Settings) -> Flags:
+    """From the first bar on which an asset can be held."""
+    return np.maximum.accumulate(eligible(market, settings).any(axis=1))
+
+
 def all_decision_bars(market: Market, settings: Settings) -> Ints:
-    allowed = np.maximum.accumulate(market.age.max(axis=1) >= settings.min_window)
+    allowed = _ready(market, settings)
     if settings.start is not None:
         allowed &= market.dates >= settings.start
     return np.flatnonzero(allowed & is_due(market.dates, settings, int(allowed.argmax())))
@@ -43,27 +55,37 @@ def all_decision_bars(market: Market, settings: Settings) -> Ints:
 
 def decision_bars(market: Market, settings: Settings) -> Ints:
     """The same, if they leave something to backtest."""
-    dates, oldest = market.dates, market.age.max(axis=1)
-    if not (oldest[:-1] >= settings.min_window).any():
+    dates, bars = market.dates, all_decision_bars(market, settings)
+    if len(bars) and bars[0] < len(dates) - 1:
+        return bars
+    if not seasoned(market, settings)[:-1].any():
         raise InputError(
-            f"Too little history: the longest is {max(oldest.max(), 0)} returns, up to "
-            f"{show(dates[-1])}. A run needs {settings.min_window} to start and at least one "
-            "more to show. Give more data, or a smaller window or min_window."
+            f"Too little history: the longest is {max(market.age.max(), 0)} returns, up to "
+            f"{show(dates[-1])}. A run needs {needed(settings)} to start and at least one "
+            f"more to show. {_remedy(dates, settings)}"
         )
-    bars = all_decision_bars(market, settings)
-    if not len(bars) or bars[0] == len(dates) - 1:
-        earliest = max(dates[oldest >= settings.min_window][0], settings.start or dates[0])
-        raise InputError(
-            f"No rebalance date falls between {show(earliest)}, the earliest start, and the last "
-            f"bar, {show(dates[-1])}. Give more data, start earlier or rebalance more often."
-        )
-    return bars
+    if not (ready := _ready(market, settings)).any():
+        raise InputError("The universe never has a member with enough history. Check its dates.")
+    earliest = max(dates[ready][0], settings.start or dates[0])
+    raise InputError(
+        f"No rebalance date falls between {show(earliest)}, the earliest start, and the last "
+        f"bar, {show(dates[-1])}. Give more data, start earlier or rebalance more often."
+    )
 
 
 def check_history(market: Market, settings: Settings, name: str) -> None:
     """Refuse to decide on the last bar if no asset has enough history there."""
-    if (oldest := market.age[-1].max()) < settings.min_window:
+    if not seasoned(market, settings)[-1].any():
         raise InputError(
-            f"Too little history: {max(oldest, 0)} returns, and {name} needs "
-            f"{settings.min_window}. Give more data, or a smaller window or min_window."
+            f"Too little history: {max(market.age[-1].max(), 0)} returns, and {name} needs "
+            f"{needed(settings)}. {_remedy(market.dates, settings)}"
         )
+
+
+def _remedy(dates: pd.DatetimeIndex, settings: Settings) -> str:
+    if frequency(dates) == "daily" or not isinstance(settings.window, int):
+        return "Give more data, or a smaller window or min_window."
+    return (
+        f'These bars are {frequency(dates)}: give the window as a time, such as window="5y" '
+        "(--window 5y)."
+    )

@@ -1,32 +1,49 @@
 """The settings of a run, declared once for Python, the command line and spec files."""
 
 import math
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, InitVar, dataclass, field, fields
 from datetime import date
 from functools import partial
-from typing import Any, Literal, TypeAlias, TypedDict, Unpack, get_args
+from typing import Any, Literal, Protocol, TypeAlias, TypedDict, Unpack, get_args
 
 import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Labelled
+from rck_alloc._support.by_asset import ByAsset, checked_by_asset, values_in
 from rck_alloc._support.checks import described, flag, number, whole
+from rck_alloc.data.benchmark import checked_benchmark
 from rck_alloc.data.calendar import checked_calendar
 from rck_alloc.data.cash import checked_rate
-from rck_alloc.data.dates import moment
-from rck_alloc.data.spans import checked_span
+from rck_alloc.data.dated import Dated
+from rck_alloc.data.dates import moment, show
+from rck_alloc.data.flows import checked_flows
+from rck_alloc.data.spans import checked_span, years_in
+from rck_alloc.engine.costs import DEFAULT_BPS
+from rck_alloc.engine.views import checked_forecasts, checked_universe
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.aversion import ALPHA, BETA, risk_aversion
 from rck_alloc.solvers.limits import Limits
 
-Schedule: TypeAlias = Literal["daily", "weekly", "monthly", "quarterly"]
+
+class DateIndex(Protocol):
+    """A pandas DatetimeIndex."""
+
+    def normalize(self) -> object: ...
+
+
+Schedule: TypeAlias = Literal["daily", "weekly", "monthly", "quarterly", "yearly", "never"]
 Moment: TypeAlias = str | int | date | np.datetime64
+Span: TypeAlias = int | str  # bars, or a time like "5y"
 NameOrCallable: TypeAlias = str | Callable[..., object]
+# A list or tuple, since a mistyped word would pass for a sequence of dates.
+Rebalance: TypeAlias = int | Schedule | list[str] | list[date] | tuple[Moment, ...] | DateIndex
 
 SCHEDULES = get_args(Schedule)
 EXPANDING = "expanding"
-ENOUGH_TO_START = 504
+ENOUGH_TO_START, ENOUGH_TIME = 504, "2y"
 
 
 class SettingValues(TypedDict, total=False):
@@ -36,12 +53,12 @@ class SettingValues(TypedDict, total=False):
     beta: float | None
     lam: float | None
     estimator: NameOrCallable
-    window: int | Literal["expanding"] | None
-    min_window: int | None
+    window: Span | None
+    min_window: Span | None
     horizon: int
-    rebalance: int | Schedule
+    rebalance: Rebalance
     lag: int
-    cost_bps: float
+    cost_bps: ByAsset
     cash_rate: float | Labelled
     guard: bool
     stress: float
@@ -52,7 +69,15 @@ class SettingValues(TypedDict, total=False):
     seed: int
     limits: Limits | None
     calendar: str | None
-    holding_period: int | str | None
+    holding_period: Span | None
+    band: float | None
+    max_turnover: float | None
+    capital: float | None
+    flows: Dated | None
+    benchmark: str | Labelled | os.PathLike[str] | None
+    universe: Dated | None
+    forecasts: ByAsset | Dated | None
+    forecast_weight: float
 
 
 class _Itself:
@@ -93,14 +118,18 @@ class Settings(_Stated):
     beta: float = described(None, "The chance allowed of ever falling below alpha. Default: 0.1.")
     lam: float = described(None, "The risk aversion itself, in place of alpha and beta.")
     estimator: NameOrCallable = described("empirical", "What turns the window into scenarios.")
-    window: int | Literal["expanding"] = described(252, 'Returns in the window, or "expanding".')
-    min_window: int = described(None, "Returns needed to start. Default: window, at most 504.")
+    window: Span = described(252, 'Returns in the window, a time like 5y, or "expanding".')
+    min_window: Span = described(
+        None, "History needed to start. Default: window, at most 504 or 2y."
+    )
     horizon: int = described(1, "Bars that one scenario covers.")
-    rebalance: int | Schedule = described(
-        "monthly", "daily, weekly, monthly, quarterly or every n bars."
+    rebalance: Rebalance = described(
+        "monthly", "daily, weekly, monthly, quarterly, yearly, never, every n bars, or dates."
     )
     lag: int = described(1, "Bars from a decision to its fill.")
-    cost_bps: float = described(5.0, "Cost of trading, in basis points of the value traded.")
+    cost_bps: ByAsset = described(
+        DEFAULT_BPS, "Basis points of the value traded: one number, or by asset."
+    )
     cash_rate: "float | pd.Series" = described(0.0, "Yearly rate on cash: 0.03 is 3%.")
     guard: bool = described(False, "Cut risk back as needed to keep the bound on the actual path.")
     stress: float = described(0.2, "The guard allows for this loss within lag + 1 bars.")
@@ -115,9 +144,27 @@ class Settings(_Stated):
     calendar: str | None = described(
         None, "An exchange's code, such as XNYS, so that a period's last bar is known on the day."
     )
-    holding_period: int | str | None = described(
+    holding_period: Span | None = described(
         None, "The Kelly family weighs a trade's cost against its gain over these bars, or 6mo."
     )
+    band: float | None = described(None, "Skip a rebalance if no weight is further off than this.")
+    max_turnover: float | None = described(
+        None, "The most to trade in one rebalance: purchases plus sales, as a share of wealth."
+    )
+    capital: float | None = described(None, "The opening sum, for the balance and the flows.")
+    flows: Dated | None = described(
+        None, "Deposits (positive) and withdrawals: by date, or regular like monthly=-500."
+    )
+    benchmark: "str | pd.Series | os.PathLike[str] | None" = described(
+        None, "An asset's name, or prices of its own, to compare with."
+    )
+    universe: "pd.DataFrame | Dated | None" = described(
+        None, "A table by date: which assets may be held."
+    )
+    forecasts: ByAsset | Dated | None = described(
+        None, "Yearly expected returns over cash: by asset, or a table by date."
+    )
+    forecast_weight: float = described(1.0, "Their weight against the estimator's means.")
     _: KW_ONLY
     _original: InitVar[object] = _Itself()
 
@@ -128,17 +175,18 @@ class Settings(_Stated):
             object.__setattr__(self, "_stated", twin._stated)
             vars(self).update(vars(twin))
             return
-        window = _count_or_word("window", EXPANDING if self.window is None else self.window)
-        longest = math.inf if window == EXPANDING else window
-        least = min(longest, ENOUGH_TO_START) if self.min_window is None else self.min_window
+        window = checked_span(
+            "window", EXPANDING if self.window is None else self.window, EXPANDING
+        )
+        least = _enough_to_start(window) if self.min_window is None else self.min_window
         checked = {
             **self._promise(),
             "window": window,
-            "min_window": whole("min_window", least, 1),
+            "min_window": checked_span("min_window", least, least=0),
             "horizon": whole("horizon", self.horizon, 1),
-            "rebalance": _count_or_word("rebalance", self.rebalance),
+            "rebalance": _checked_rebalance(self.rebalance),
             "lag": whole("lag", self.lag, 0),
-            "cost_bps": number("cost_bps", self.cost_bps, 0, 1000),
+            "cost_bps": checked_by_asset("cost_bps", self.cost_bps, 0, 1000),
             "cash_rate": checked_rate(self.cash_rate),
             "guard": flag("guard", self.guard),
             "stress": number("stress", self.stress, 0, 1, strict=True),
@@ -150,15 +198,25 @@ class Settings(_Stated):
             "limits": Limits() if self.limits is None else self.limits,
             "calendar": None if self.calendar is None else checked_calendar(self.calendar),
             "holding_period": _optional(checked_span, "holding_period", self.holding_period),
+            "band": _optional(number, "band", self.band, 0, 1),
+            "max_turnover": _optional(number, "max_turnover", self.max_turnover, 1e-6, 4),
+            "capital": _optional(number, "capital", self.capital, 1e-6),
+            "flows": _optional(checked_flows, "flows", self.flows),
+            "benchmark": _optional(checked_benchmark, "benchmark", self.benchmark),
+            "universe": _optional(checked_universe, "universe", self.universe),
+            "forecasts": _optional(checked_forecasts, "forecasts", self.forecasts),
+            "forecast_weight": number("forecast_weight", self.forecast_weight, 0, 1),
         }
         vars(self).update(checked)
-        self._check_together(longest)
+        self._check_together()
 
     def replace(self, **changes: Unpack[SettingValues]) -> "Settings":
         """A copy with these changes. What was derived, such as λ, is derived anew."""
         for name in changes.keys() - set(NAMES):
             raise unknown("setting", name, NAMES)
-        return Settings(**overlaid(self._stated, changes))
+        # Tables stand as they were checked, so that a file is read only once.
+        tables = {k: v for k, v in vars(self).items() if isinstance(v, pd.DataFrame | pd.Series)}
+        return Settings(**overlaid(self._stated | tables, changes))
 
     __replace__ = replace
 
@@ -176,18 +234,24 @@ class Settings(_Stated):
         beta = float(self.beta or BETA) if self.lam is None else alpha**lam
         return {"alpha": alpha, "beta": beta, "lam": lam}
 
-    def _check_together(self, longest: float) -> None:
+    def _check_together(self) -> None:
         if not isinstance(self.limits, Limits):
             raise InputError(f"limits must be an rck_alloc.Limits, not {self.limits!r}.")
-        if self.min_window > longest:
-            raise InputError(f"min_window ({self.min_window}) cannot exceed window ({longest}).")
-        if self.horizon > self.min_window:
+        if _exceeds(self.min_window, self.window):
+            raise InputError(
+                f"min_window ({self.min_window}) cannot exceed window ({self.window})."
+            )
+        if self.min_window and _exceeds(self.horizon, self.min_window):
             raise InputError(
                 f"horizon ({self.horizon}) cannot exceed min_window ({self.min_window})."
             )
         if self.start is not None and self.end is not None and self.start > self.end:
             raise InputError("start is after end. Swap them.")
-        if self.cost_bps * self.limits.max_leverage >= 5000:
+        if self.flows is not None and self.capital is None:
+            raise InputError("flows are sums of money, so they need the opening sum: give capital.")
+        if self.forecasts is None and self.forecast_weight != 1:
+            raise InputError("forecast_weight needs forecasts. Give them, or leave it out.")
+        if max(values_in(self.cost_bps), default=0) * self.limits.max_leverage >= 5000:
             raise InputError("One trade could cost half of wealth. Lower cost_bps or max_leverage.")
         if self.guard and self.limits.allow_short:
             raise InputError(
@@ -228,12 +292,36 @@ def _optional(check: Callable[..., Any], name: str, value: Any, *more: Any) -> A
     return None if value is None else check(name, value, *more)
 
 
-def _count_or_word(name: str, value: Any) -> Any:
-    words = (EXPANDING,) if name == "window" else SCHEDULES
-    if not isinstance(value, str):
-        return whole(name, value, 1)
-    if value.lstrip("-").isdecimal():
-        return whole(name, int(value), 1)
-    if value not in words:
-        raise unknown(name, value, [*words, "a number of bars"])
-    return value
+def _enough_to_start(window: Span) -> Span:
+    most = ENOUGH_TO_START if isinstance(window, int) or window == EXPANDING else ENOUGH_TIME
+    return most if window == EXPANDING or _exceeds(window, most) else window
+
+
+def _exceeds(one: Span, other: Span) -> bool:
+    """A count and a time cannot be compared until the bars are known."""
+    if isinstance(one, str) and isinstance(other, str):
+        return other != EXPANDING and years_in(one) > years_in(other)
+    return isinstance(one, int) and isinstance(other, int) and one > other
+
+
+def _checked_rebalance(value: Any) -> Any:
+    if isinstance(value, str) and value.lstrip("-").isdecimal():
+        value = int(value)
+    elif isinstance(value, str) and value[:1].isdecimal():
+        value = value.split(",")
+    if isinstance(value, str):
+        if value not in SCHEDULES:
+            raise unknown("rebalance", value, [*SCHEDULES, "a number of bars", "a list of dates"])
+        return value
+    if not isinstance(value, list | tuple | pd.Index | np.ndarray):
+        return whole("rebalance", value, 1)
+    if not isinstance(value, pd.DatetimeIndex):
+        value = pd.DatetimeIndex([moment("Each date of rebalance", each) for each in value])
+    if value.empty or value.hasnans:
+        raise InputError("rebalance lists no dates, or a missing one.")
+    for place in np.flatnonzero(value[1:] <= value[:-1])[:1]:
+        raise InputError(
+            f"rebalance: {show(value[place + 1])} follows {show(value[place])}. "
+            "Give each date once, oldest first."
+        )
+    return value.tz_localize(None).as_unit("us").rename(None)

@@ -35,11 +35,13 @@ PHASES = 3
 
 
 class Rules(NamedTuple):
-    cost: float  # per unit traded
+    cost: float  # per unit traded, of the dearest asset
+    cost_shares: Floats  # each asset's cost as a share of that
     lag: int
     guarded: bool
     stress: float
     band: float  # a decision that moves no weight further than this places no order; or NO_BAND
+    max_turnover: float  # 0 for no limit
     attended: bool  # someone sees the orders. If not, they lapse, and the account falls behind
 
 
@@ -49,6 +51,7 @@ class Moves(NamedTuple):
     growth: FloatTable
     tradable: FlagTable
     retired: FlagTable
+    members: FlagTable  # of the universe. It has no columns if there is none
     cash_growth: Floats
     cash_index: Floats  # the value of 1 left in cash since the start
     borrow_fee: Floats  # per unit borrowed
@@ -70,6 +73,7 @@ class Totals(Struct):
     ruined: bool
     cut: bool  # the guard's last order was for less than the allocator wanted
     behind: bool  # an order was missed, so the target is ordered again
+    filling_limited: bool
     filling_size: float  # of the order last due
 
 
@@ -85,6 +89,7 @@ class State(NamedTuple):
     target: Floats  # the allocator's latest
     order_sizes: Floats  # a ring, by the bar of the fill
     order_targets: FloatTable
+    order_limited: Flags  # `max_turnover` applies
     waiting: Flags  # the asset had no fresh price when an order was filled
     filling_target: Floats  # of the order last due, which runs again for those assets
     last_mix: Floats  # the last target held, which stands in for the holdings while in cash
@@ -96,6 +101,7 @@ class Log(NamedTuple):
 
     wealth: Floats  # of one unit; after ruin, 0
     units: Floats
+    flows: Floats  # as far as there was money to take out
     costs: Floats
     fees: Floats
     weights: FloatTable
@@ -118,6 +124,7 @@ def opening_state(assets: int, lag: int) -> State:
         target=np.zeros(assets),
         order_sizes=np.full(lag + 1, NO_ORDER),
         order_targets=np.zeros((lag + 1, assets)),
+        order_limited=np.zeros(lag + 1, bool),
         waiting=np.zeros(assets, bool),
         filling_target=np.zeros(assets),
         last_mix=np.zeros(assets),
@@ -137,6 +144,7 @@ def empty_log(bars: int, assets: int) -> Log:
     return Log(
         wealth=np.zeros(bars),
         units=np.zeros(bars),
+        flows=np.zeros(bars),
         costs=np.zeros(bars),
         fees=np.zeros(bars),
         weights=np.zeros((bars, assets)),

@@ -10,7 +10,7 @@ from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.allocators.context import HOLD, Hold
 from rck_alloc.data.cash import late_cash_rate
 from rck_alloc.data.market import Market
-from rck_alloc.engine.costs import cost_rate
+from rck_alloc.engine.costs import cost_rates
 from rck_alloc.engine.guard.budget import BreachBudget, empty_budget
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.state import (
@@ -26,6 +26,7 @@ from rck_alloc.engine.state import (
     State,
     empty_log,
 )
+from rck_alloc.engine.views import members
 
 
 @cache
@@ -36,21 +37,25 @@ def kernel() -> Any:
     return step
 
 
-def rules_of(settings: Settings) -> Rules:
+def rules_of(settings: Settings, assets: pd.Index) -> Rules:
+    rates = cost_rates(settings.cost_bps, assets)
+    # An allocator that weighs costs often answers with what it holds.
+    least_band = NO_BAND if settings.holding_period is None else 1e-9
     return Rules(
-        cost=cost_rate(settings.cost_bps),
+        cost=float(rates.max(initial=0.0)),
+        cost_shares=rates / (rates.max(initial=0.0) or 1.0),
         lag=settings.lag,
         guarded=settings.guard,
         stress=settings.stress,
-        # An allocator that weighs costs often answers with what it holds.
-        band=NO_BAND if settings.holding_period is None else 1e-9,
+        band=settings.band or least_band,
+        max_turnover=settings.max_turnover or 0.0,
         attended=True,
     )
 
 
 def moves_of(market: Market, settings: Settings, bars: slice, cash_index: float | None) -> Moves:
     """`cash_index` is that of the bar before, or None if the account starts with these bars."""
-    cash_growth = market.cash_growth[bars].copy()
+    cash_growth, universe = market.cash_growth[bars].copy(), settings.universe
     if cash_index is None:
         cash_index = cash_growth[0] = 1.0
     if np.isnan(cash_growth).any():
@@ -59,6 +64,9 @@ def moves_of(market: Market, settings: Settings, bars: slice, cash_index: float 
         growth=market.growth[bars],
         tradable=market.tradable[bars],
         retired=market.retired[bars],
+        members=np.empty((len(cash_growth), 0), bool)
+        if universe is None
+        else members(universe, market)[bars],
         cash_growth=cash_growth,
         cash_index=np.cumprod(np.append(cash_index, cash_growth))[1:],
         borrow_fee=settings.limits.borrow_spread * np.diff(market.years, prepend=0.0)[bars],

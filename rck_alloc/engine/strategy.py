@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from rck_alloc.allocators.given import ALLOCATORS as GIVEN
 from rck_alloc.data.dates import show
 from rck_alloc.data.market import Market, build_market
 from rck_alloc.engine.decider import Decider, Parts
@@ -26,9 +27,20 @@ class Strategy:
     new_estimator: Callable[[], Any]
     allocator_code: Any  # the function, class or object behind each factory
     estimator_code: Any
+    unstated: frozenset[str] = frozenset()  # the settings that the user left to their defaults
+    own_schedule: bool = False  # the allocator decides `rebalance`
 
     def market(self, prices: pd.DataFrame) -> Market:
         return market_of(prices, self.settings)
+
+    @property
+    def given(self) -> Any:
+        """The weights of a fixed mix or a table, if it is one."""
+        return (
+            self.parameters["weights"]
+            if any(self.allocator_code is each for each in GIVEN)
+            else None
+        )
 
     def new_parts(self) -> Parts:
         return Parts(self.new_allocator(), self.new_estimator())

@@ -19,6 +19,7 @@ class Window:
         years: The calendar time that the bars span.
         horizon: The number of bars that a scenario should cover.
         seed: Fixed by the run's seed and the date. `rng` is made from it.
+        date: That of the decision, and of the last bar.
     """
 
     bar_returns: Floats
@@ -26,6 +27,7 @@ class Window:
     years: float
     horizon: int = 1
     seed: tuple[int, ...] = (0,)
+    date: pd.Timestamp | None = None
 
     @cached_property
     def returns(self) -> Floats:

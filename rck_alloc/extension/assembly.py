@@ -4,13 +4,19 @@ import warnings
 from collections.abc import Collection, Mapping
 from functools import partial
 from itertools import product
+from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from rck_alloc.data.dated import is_file
 from rck_alloc.engine.settings import ADDED, Settings, completed, overlaid, stated
 from rck_alloc.engine.settings import NAMES as SETTINGS
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError, RckWarning, unknown
-from rck_alloc.extension.registry import ALLOCATOR, ESTIMATOR, registry
+from rck_alloc.extension.built_ins import TABLE
+from rck_alloc.extension.parts import Typed
+from rck_alloc.extension.registry import ALLOCATOR, BUILT_IN, ESTIMATOR, registry
 from rck_alloc.solvers.limits import Limits
 
 SWEEP_LAMBDAS = (2.0, 4.0, 10.0, 15.0, 25.0, 40.0)
@@ -48,7 +54,9 @@ def _split(
         settings = stated(options.pop("settings"))
     own = dict(options.pop("parameters", None) or {})
     names = set(SETTINGS) - set(ADDED).intersection(claimed)
-    settings |= {key: value for key, value in options.items() if key in names}
+    settings |= {
+        k: v.readings()[0] if isinstance(v, Typed) else v for k, v in options.items() if k in names
+    }
     return settings, {key: value for key, value in options.items() if key not in names} | own
 
 
@@ -60,7 +68,6 @@ def _assemble(allocator: Any, name: str | None, options: Mapping[str, Any]) -> S
     everything = merged(preferred, options)
     estimator = registry().resolve(ESTIMATOR, everything.get("estimator", Settings.estimator))
     chosen, given = _split(everything, {*part.parameters, *estimator.parameters})
-    settings = completed(chosen | {"estimator": estimator.name})
     if "estimator" not in options:  # otherwise some may be meant for the preferred estimator
         for key in _split(preferred)[1].keys() - {*part.parameters, *estimator.parameters}:
             raise unknown(f"key in the defaults of {part.name!r}:", key, SETTINGS)
@@ -75,6 +82,9 @@ def _assemble(allocator: Any, name: str | None, options: Mapping[str, Any]) -> S
         each.values({key: value for key, value in given.items() if key in each.parameters})
         for each in (part, estimator)
     )
+    schedule = getattr(part.target, "schedule", None) if part.origin == BUILT_IN else None
+    fixed = {"estimator": estimator.name} | ({"rebalance": schedule(**own)} if schedule else {})
+    settings = completed(chosen | fixed)
     return Strategy(
         name=part.name if name is None else str(name),
         allocator=part.name,
@@ -85,6 +95,8 @@ def _assemble(allocator: Any, name: str | None, options: Mapping[str, Any]) -> S
         new_estimator=partial(estimator.build, its),
         allocator_code=part.target,
         estimator_code=estimator.target,
+        unstated=frozenset(SETTINGS).difference(options),
+        own_schedule=bool(schedule),
     )
 
 
@@ -105,7 +117,7 @@ def refuse_unused(options: Mapping[str, Any], strategies: list[Strategy]) -> Non
 
 def entries(strategies: Any) -> list[tuple[str | None, Any, dict[str, Any]]]:
     """Name, allocator and own options of each strategy, from any form that `compare` takes."""
-    if isinstance(strategies, str) or callable(strategies):
+    if isinstance(strategies, str | pd.DataFrame) or is_file(strategies) or callable(strategies):
         strategies = [strategies]
     if not isinstance(strategies, Mapping | list | tuple) or not strategies:
         raise InputError(f"Give an allocator, or a list or dict of them, not {strategies!r}.")
@@ -113,7 +125,12 @@ def entries(strategies: Any) -> list[tuple[str | None, Any, dict[str, Any]]]:
     found = []
     for name, entry in pairs:
         own = dict(entry) if isinstance(entry, Mapping) else {"allocator": entry}
-        found.append((own.pop("name", name), own.pop("allocator", name), own))
+        name, allocator = own.pop("name", name), own.pop("allocator", name)
+        if isinstance(allocator, pd.DataFrame) or is_file(allocator):
+            name = name or (Path(allocator).stem if is_file(allocator) else None)
+            own["parameters"] = {**own.get("parameters", {}), "weights": allocator}
+            allocator = TABLE
+        found.append((name, allocator, own))
     return found
 
 

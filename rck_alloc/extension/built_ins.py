@@ -1,9 +1,12 @@
 """The package's own parts, offered through the same hooks as anyone's."""
 
+from rck_alloc.allocators import given
 from rck_alloc.allocators import standard as allocators
 from rck_alloc.data.yahoo import yahoo
 from rck_alloc.estimators import historical, lognormal, shrunk
 from rck_alloc.extension.hooks import Parts, hookimpl
+
+TABLE = "weights-table"
 
 
 @hookimpl
@@ -16,6 +19,9 @@ def rck_alloc_allocators() -> Parts:
         "fractional-kelly": allocators.fractional_kelly,
         "markowitz": allocators.markowitz,
         "equal-weight": allocators.equal_weight,
+        "fixed-mix": given.fixed_mix,
+        "buy-and-hold": given.buy_and_hold,
+        TABLE: given.weights_table,
     }
 
 

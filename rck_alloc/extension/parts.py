@@ -10,6 +10,7 @@ from functools import cached_property, partial
 from types import GenericAlias, SimpleNamespace
 from typing import Any
 
+from rck_alloc.engine.memory import is_built_in
 from rck_alloc.errors import InputError, unknown
 
 REQUIRED = inspect.Parameter.empty
@@ -100,6 +101,9 @@ class Part:
         return {name: values.get(name, each.default) for name, each in self.parameters.items()}
 
     def _converted(self, parameter: inspect.Parameter, value: Any) -> Any:
+        if is_built_in(self.target) and parameter.name in getattr(self.target, "checks", ()):
+            text = value.readings()[0] if isinstance(value, Typed) else value
+            return vars(self.target)["checks"][parameter.name](parameter.name, text)
         from pydantic import ConfigDict, TypeAdapter, ValidationError
 
         config = ConfigDict(arbitrary_types_allowed=True)

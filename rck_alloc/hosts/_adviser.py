@@ -7,19 +7,31 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats
+from rck_alloc._support.by_asset import only_for
 from rck_alloc.allocators.context import HOLD, Hold
 from rck_alloc.data.calendar import RECENT
 from rck_alloc.data.prices import checked, warn
-from rck_alloc.engine.decider import Decider, Known, rows_needed
+from rck_alloc.engine.decider import Decider, Known
 from rck_alloc.engine.mirror import Mirror
 from rck_alloc.engine.schedule import is_due
 from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.stepper import rules_of
 from rck_alloc.engine.strategy import Strategy
+from rck_alloc.engine.windows import rows_needed, seasoned
 from rck_alloc.errors import InputError
 from rck_alloc.extension.assembly import assemble, unpacked
 from rck_alloc.solvers.limits import narrowed
 
-_HOSTS_OWN = ("lag", "start", "end", "cash_rate", "delisting_return")
+_HOSTS_OWN = (
+    "lag",
+    "start",
+    "end",
+    "cash_rate",
+    "delisting_return",
+    "capital",
+    "flows",
+    "benchmark",
+)
 
 
 def hosted(allocator: Any, options: Mapping[str, Any], host: str) -> Strategy:
@@ -36,24 +48,30 @@ def hosted(allocator: Any, options: Mapping[str, Any], host: str) -> Strategy:
     return strategy
 
 
+def keeps_schedule(strategy: Strategy) -> bool:
+    """If not, it decides whenever the host asks."""
+    return strategy.settings.guard or strategy.own_schedule or "rebalance" not in strategy.unstated
+
+
 class Adviser:
     """The state of one run inside a host."""
 
-    def __init__(self, strategy: Strategy, scheduled: bool = False) -> None:
+    def __init__(self, strategy: Strategy) -> None:
         self.strategy, self.settings = strategy, strategy.settings
-        self._parts, self._scheduled = strategy.new_parts(), scheduled or self.settings.guard
+        self._parts, self._scheduled = strategy.new_parts(), keeps_schedule(strategy)
         self._mirror: Mirror | None = None  # from the first decision on
         self._assets = pd.Index([])  # all that were ever held or offered, in the mirror's order
         self._wealth: dict[pd.Timestamp, float] = {}
+        self._fitted = pd.Index([]), self.settings
         self._unit, self._warned = 1.0, False
 
     def targets(self, prices: pd.DataFrame, held: pd.Series) -> pd.Series | Hold | None:
         """The decision on the last row, or None while there is too little history."""
-        recent = prices.iloc[rows_needed(self.settings)]
+        recent = prices.iloc[rows_needed(self.settings, prices.index)]
         if recent.isna().all(axis=None):
             return None
         market = self.strategy.market(checked(recent, quiet=True).prices)
-        if market.age[-1].max() < self.settings.min_window:
+        if not seasoned(market, self.settings)[-1].any():
             return None
         decider = Decider(market, self._among(market.assets), self.strategy.name, self._parts)
         account = Known(_in_order(held, market.assets), self._wealth or {market.dates[-1]: 1.0})
@@ -62,14 +80,20 @@ class Adviser:
 
     def _among(self, assets: pd.Index) -> Settings:
         """A host's universe changes, so the limits may name assets that are not in it now."""
-        limits = self.settings.limits
-        if isinstance(limits.max_weight, tuple):  # by position: only the whole universe will do
-            return self.settings
-        fitted = narrowed(limits, assets, assets, limits.borrow_spread)
+        if assets.equals(self._fitted[0]):
+            return self._fitted[1]
+        limits, values = self.settings.limits, vars(self.settings)
+        changes: Any = {
+            k: _columns_among(values[k], assets) for k in ("cost_bps", "forecasts", "universe")
+        }
+        # Caps by position fit only the whole universe.
+        by_position = isinstance(limits.max_weight, tuple)
+        fitted = limits if by_position else narrowed(limits, assets, assets, limits.borrow_spread)
         if fitted != limits and not self._warned:
             self._warned = True
             warn(["The limits name assets that the host does not offer now. Check their spelling."])
-        return self.settings.replace(limits=fitted)
+        self._fitted = assets, self.settings.replace(limits=fitted, **changes)
+        return self._fitted[1]
 
     def _is_due(self, calendar: pd.DatetimeIndex, now: pd.Timestamp) -> bool:
         if not self._scheduled:
@@ -100,8 +124,19 @@ class Adviser:
         self._assets = assets = self._assets.append([offered, held.index]).unique()
         if isinstance(target, pd.Series):
             target = _in_order(target, assets)
-        weights = self._mirror.step(_in_order(held, assets), self._wealth[now], target).weights
+        weights = self._mirror.step(
+            rules_of(self._among(assets), assets),
+            _in_order(held, assets),
+            self._wealth[now],
+            target,
+        ).weights
         return None if weights is None else pd.Series(weights, assets)
+
+
+def _columns_among(value: Any, assets: pd.Index) -> Any:
+    if not isinstance(value, pd.DataFrame):
+        return only_for(value, assets)
+    return value.reindex(columns=assets)
 
 
 def _in_order(weights: pd.Series, assets: pd.Index) -> Floats:

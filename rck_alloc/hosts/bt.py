@@ -5,10 +5,9 @@ from typing import Any, Unpack
 import bt
 import pandas as pd
 
-from rck_alloc.api.options import NameOrCallable, Options
+from rck_alloc.api.options import Allocator, Options
 from rck_alloc.errors import InputError
-from rck_alloc.extension.assembly import unpacked
-from rck_alloc.hosts._adviser import Adviser, hosted
+from rck_alloc.hosts._adviser import Adviser, hosted, keeps_schedule
 
 
 class WeighRck(bt.Algo):
@@ -22,10 +21,10 @@ class WeighRck(bt.Algo):
         allocator, **options: As for `rck_alloc.backtest`.
     """
 
-    def __init__(self, allocator: NameOrCallable = "rck", **options: Unpack[Options]) -> None:
+    def __init__(self, allocator: Allocator = "rck", **options: Unpack[Options]) -> None:
         super().__init__()
         self._strategy = hosted(allocator, options, "bt")
-        self._every_bar = "rebalance" in unpacked(options) or self._strategy.settings.guard
+        self._every_bar = keeps_schedule(self._strategy)
         self._adviser: Adviser | None = None
         self._last: int | None = None
 
@@ -34,11 +33,11 @@ class WeighRck(bt.Algo):
         place = calendar.get_loc(target.now)
         if self._adviser is None or self._last is None or place <= self._last:
             needed = self._strategy.settings.min_window
-            if len(calendar) - 2 < needed:  # bt adds a row in front
+            if isinstance(needed, int) and len(calendar) - 2 < needed:  # bt adds a row in front
                 raise InputError(
                     f"Too little history: {self._strategy.name} needs {needed} returns."
                 )
-            self._adviser = Adviser(self._strategy, self._every_bar)
+            self._adviser = Adviser(self._strategy)
         elif self._every_bar and place != self._last + 1:
             raise InputError(
                 "With the guard or rebalance=, WeighRck must run at every bar. Take the Run... "

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 from cvxportfolio.policies import Policy
 
-from rck_alloc.api.options import NameOrCallable, Options
+from rck_alloc.api.options import Allocator, Options
 from rck_alloc.data.reader.kinds import compounded
-from rck_alloc.engine.decider import rows_needed
-from rck_alloc.extension.assembly import unpacked
+from rck_alloc.engine.windows import rows_needed
 from rck_alloc.hosts._adviser import Adviser, hosted
 
 
@@ -23,9 +22,8 @@ class RckPolicy(Policy):
         allocator, **options: As for `rck_alloc.backtest`.
     """
 
-    def __init__(self, allocator: NameOrCallable = "rck", **options: Unpack[Options]) -> None:
+    def __init__(self, allocator: Allocator = "rck", **options: Unpack[Options]) -> None:
         self._strategy = hosted(allocator, options, "cvxportfolio")
-        self._scheduled = "rebalance" in unpacked(options)
         self._adviser: Adviser | None = None
         self._last: pd.Timestamp | None = None
 
@@ -47,9 +45,9 @@ class RckPolicy(Policy):
         if past_returns.empty:
             return current_weights
         if self._adviser is None or past_returns.index[-1] != self._last:
-            self._adviser, self._cash = Adviser(self._strategy, self._scheduled), 1.0
+            self._adviser, self._cash = Adviser(self._strategy), 1.0
         self._last, self._cash = t, self._cash * (1 + past_returns.iloc[-1, -1])
-        recent = past_returns.iloc[rows_needed(self._strategy.settings)]
+        recent = past_returns.iloc[rows_needed(self._strategy.settings, past_returns.index)]
         # A row of returns is dated at the start of its period, and cash is the last column.
         dates = recent.index.insert(len(recent), t).tz_localize(None)
 

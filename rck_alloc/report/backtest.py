@@ -14,7 +14,11 @@ MOST_EVENTS_OF_A_KIND = 100
 # These put the results in doubt, so the first section points to them.
 _WARNINGS = (
     *("possible split", "spike", "zero price", "loss beyond stress", "budget overrun"),
-    *("cash rate carried", "unexpected value"),
+    *(
+        "cash rate carried",
+        "unexpected value",
+        *("bar length", "left in cash", "money ran out", "flows left out", "benchmark carried"),
+    ),
 )
 
 
@@ -48,7 +52,14 @@ def body(runs: Runs, colours: Colours) -> Iterator[Section]:
             ),
         ],
     )
-    yield Section("Wealth", [figures.wealth(runs, colours)])
+    compared = tables.against_benchmark(runs)
+    yield Section(
+        "Wealth", [figures.wealth(runs, colours), *([] if compared is None else [compared])]
+    )
+    if (money := tables.money(runs)) is not None:
+        funded = [run for run in runs if "balance" in run.bars]
+        note = Note("Everywhere else, wealth is the value of one unit, which flows do not move.")
+        yield Section("Money in and out", [figures.balance(funded, colours), money, note])
     yield Section(
         "Falls below the entry, against the bound",
         [

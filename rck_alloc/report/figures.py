@@ -8,6 +8,7 @@ import pandas as pd
 
 from rck_alloc.engine.record import Record
 from rck_alloc.report.style import INK, Colours, date_texts, label, log_axis, new_figure, thinned
+from rck_alloc.report.tables import with_benchmarks
 from rck_alloc.risk.bound import breach_shares
 from rck_alloc.risk.drawdowns import underwater
 
@@ -21,6 +22,7 @@ def _positive(wealth: pd.Series) -> pd.Series:
 
 
 def wealth(runs: Runs, colours: Colours) -> Any:
+    runs = with_benchmarks(runs)
     paths = [_positive(run.wealth) for run in runs]
     span = min(path.min() for path in paths), max(path.max() for path in paths)
     figure = new_figure(DATES, log_axis("Wealth, times the start (log scale)", *span), 420)
@@ -33,6 +35,17 @@ def wealth(runs: Runs, colours: Colours) -> Any:
     if runs[0].bars["cash"].iloc[-1] != 1:
         line = {"color": INK, "width": 1, "dash": "dot"}
         figure.add_scatter(**thinned(runs[0].bars["cash"]), name="cash", line=line)
+    return figure.update_traces(mode="lines")
+
+
+def balance(runs: Runs, colours: Colours) -> Any:
+    figure = new_figure(
+        DATES, {"title": "Balance", "rangemode": "tozero", "hoverformat": ",.0f"}, 320
+    )
+    for run in runs:
+        figure.add_scatter(
+            **thinned(run.balance), name=label(run.name), line=colours.line(run.name)
+        )
     return figure.update_traces(mode="lines")
 
 
@@ -54,7 +67,7 @@ def bound(runs: Runs, colours: Colours) -> Any:
             name="range of chance",
             hoverinfo="skip",
         )
-    for run in runs:
+    for run in with_benchmarks(runs):
         shares = breach_shares(run.relative_wealth.to_numpy(), levels)
         figure.add_scatter(
             x=1 - levels, y=shares, name=label(run.name), line=colours.line(run.name, 2)
@@ -68,7 +81,7 @@ def bound(runs: Runs, colours: Colours) -> Any:
 def below_peak(runs: Runs, colours: Colours) -> Any:
     axis = {"title": "Below the last peak (%)", "tickformat": ".0%", "hoverformat": ".1%"}
     figure = new_figure(DATES, axis)
-    for place, run in reversed(list(enumerate(runs))):  # the first is drawn on top
+    for place, run in reversed(list(enumerate(with_benchmarks(runs)))):  # the first is drawn on top
         depth = pd.Series(-underwater(run.wealth.to_numpy()), run.wealth.index)
         figure.add_scatter(
             **thinned(depth),
@@ -86,7 +99,7 @@ def yearly(runs: Runs, colours: Colours) -> Any:
     axis = {"title": "Return in the year (%)", "tickformat": ".0%", "hoverformat": ".1%"}
     years = len(runs[0].yearly_returns())
     figure = new_figure({"tickformat": "d", "dtick": 1 if years < 8 else None}, axis, 340)
-    for run in runs:
+    for run in with_benchmarks(runs):
         returns = run.yearly_returns()
         marker = {"color": colours.of(run.name)}
         figure.add_bar(x=returns.index, y=returns, name=label(run.name), marker=marker)
@@ -181,6 +194,7 @@ def guard_budget(run: Record, colours: Colours) -> Any:
 
 OF_ALL: dict[str, Callable[[Runs, Colours], Any]] = {
     "wealth": wealth,
+    "balance": balance,
     "bound": bound,
     "underwater": below_peak,
     "yearly": yearly,

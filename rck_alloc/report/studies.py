@@ -68,6 +68,7 @@ def stress_growth(stress: StressTest) -> pd.DataFrame:
         "growth_median": ("Median", percent),
         "growth_p75": ("75th", percent),
         "growth_p95": ("95th", percent),
+        "ran_out": ("Money ran out", percent),
     }
     return formatted(stress.summary(), columns)
 
@@ -100,12 +101,16 @@ def stress_method(stress: StressTest) -> str:
 def _stress_finding(name: str, row: pd.Series, promises: bool) -> Finding:
     side = "above" if row.low > row.bound else "within" if row.high <= row.bound else "too close to"
     ending = " to tell" * (side == "too close to") + ", which it does not promise" * (not promises)
+    money = ""
+    if pd.notna(row.get("ran_out")):
+        span = f"{percent(row.ran_out_low)} to {percent(row.ran_out_high)}"
+        money = f" The money ran out in {percent(row.ran_out)} of them ({span})."
     return Finding(
         name,
         f"fell {short_percent(1 - row.alpha)} below its start in {percent(row.probability)} of "
         f"them ({percent(row.low)} to {percent(row.high)} with 95% confidence): {side} the bound "
         f"of {short_percent(row.bound)}{ending}. Its median growth was "
-        f"{percent(row.growth_median)} a year.",
+        f"{percent(row.growth_median)} a year.{money}",
     )
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from rck_alloc.data.dates import show
 from rck_alloc.engine.record import Record
+from rck_alloc.engine.settings import ADDED
 from rck_alloc.risk.verdict import BROKEN, CHANCE, PATHS, TOO_SHORT, WITHIN
 
 Runs = Sequence[Record]
@@ -59,12 +60,43 @@ def summaries(runs: Runs) -> pd.DataFrame:
     return pd.DataFrame(rows, index=pd.Index([run.name for run in runs], name="strategy"))
 
 
+def with_benchmarks(runs: Runs) -> Runs:
+    """The runs, and then each of their benchmarks once."""
+    own = {run.name for run in runs}
+    benchmarks = {b.name: b for run in runs if (b := run.benchmark) and b.name not in own}
+    return [*runs, *benchmarks.values()]
+
+
+def _for_those_with(runs: Runs, columns: Columns) -> pd.DataFrame | None:
+    chosen = [run for run in runs if next(iter(columns)) in run.summary()]
+    return formatted(summaries(chosen), columns) if chosen else None
+
+
+def against_benchmark(runs: Runs) -> pd.DataFrame | None:
+    columns: Columns = {
+        "excess_growth": ("Growth over the benchmark", percent),
+        "beta": ("Beta", decimal),
+        "tracking_error": ("Tracking error", percent),
+    }
+    return _for_those_with(runs, columns)
+
+
+def money(runs: Runs) -> pd.DataFrame | None:
+    columns: Columns = {
+        "final_balance": ("Final balance", decimal),
+        "net_flows": ("Paid in, less taken out", decimal),
+        "money_weighted_return": ("Money-weighted return", percent),
+    }
+    return _for_those_with(runs, columns)
+
+
 def verdict_text(run: Record) -> str:
     status = run.verdict.status if run.promises_bound else _FOR_COMPARISON[run.verdict.status]
     return f"ruined; {status}" if run.ruined else status
 
 
 def comparison(runs: Runs) -> pd.DataFrame:
+    runs = with_benchmarks(runs)
     depths = {short_percent(1 - run.settings.alpha) for run in runs}
     depth = depths.pop() if len(depths) == 1 else "own limit"
     table = formatted(
@@ -131,13 +163,15 @@ def drawdowns(runs: Runs) -> pd.DataFrame:
 
 
 def yearly(runs: Runs) -> pd.DataFrame:
-    returns = pd.concat([run.yearly_returns() for run in runs], axis=1, sort=True)
+    returns = pd.concat([run.yearly_returns() for run in with_benchmarks(runs)], axis=1, sort=True)
     return returns.map(percent)
 
 
 def _setting_text(value: Any) -> str:
-    if isinstance(value, pd.Series):
-        return f"a series, {percent(value.min(), 2)} to {percent(value.max(), 2)}"
+    if isinstance(value, pd.Series | pd.DataFrame | pd.DatetimeIndex):
+        dates = getattr(value, "index", value)
+        if isinstance(dates, pd.DatetimeIndex) and len(dates):
+            return f"{len(dates):,} date(s), {show(dates[0])} to {show(dates[-1])}"
     if isinstance(value, pd.Timestamp):
         return str(value.date())
     return "–" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
@@ -157,7 +191,11 @@ def settings(runs: Runs) -> pd.DataFrame:
         }
         if not run.weights.shape[1]:  # an equity curve: nothing was traded here
             values = {key: values[key] for key in ("alpha", "beta", "lam", "cash_rate", "seed")}
+        if isinstance(rate := values["cash_rate"], pd.Series):
+            values["cash_rate"] = f"a series, {percent(rate.min(), 2)} to {percent(rate.max(), 2)}"
         for key, value in values.items():
+            if value is None and key in ADDED:
+                continue
             found.setdefault(key, {}).setdefault(_setting_text(value), []).append(run.name)
     if all(run.name == run.allocator for run in runs):
         found.pop("allocator", None)

@@ -49,7 +49,7 @@ def solve_with_confidence(
             )
         brentq(shortfall, SMALLEST, 1.0, xtol=1e-10, rtol=1e-10)
     bet = restated(replace(bets[max(b for b in list(bets) if shortfall(b) <= 0)], lam=lam), task)
-    if bet.values.any() and _strain(task, bet, lam).max() <= 0:
+    if bet.values.any() and task.region.gross_returns(task.gross, bet.values, bet.cash).min() >= 1:
         unseen = (
             f"the bet lost in none of {count:.0f} observations, too few to show what it can lose"
         )
@@ -85,8 +85,12 @@ def normal_margin(confidence: float, count: float, assets: int, short: bool) -> 
 
 
 def _strain(task: Task, bet: Bet, lam: float) -> Floats:
-    x = task.region.gross_returns(task.gross, bet.values, bet.cash)
-    return np.expm1(-lam * np.log(x))
+    """In the worst row, one more holding has its own worst return too: a mix that was fitted to
+    a sample avoids just the joint losses that the sample happens to show."""
+    x, parts = task.region.gross_returns(task.gross, bet.values, bet.cash), task.gross * bet.values
+    worst = x.argmin()
+    x[worst] = max(x[worst] + (parts.min(axis=0) - parts[worst]).min(), 1e-6)
+    return np.expm1(np.minimum(-lam * np.log(x), 100))
 
 
 def _shortfall(strain: Floats, probabilities: Floats, z: float, count: float) -> float:

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.by_asset import ByAsset, checked_by_asset, for_each_asset, only_for
+from rck_alloc._support.by_asset import (
+    ByAsset,
+    checked_by_asset,
+    for_each_asset,
+    only_for,
+    values_in,
+)
 from rck_alloc._support.checks import flag, number
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.region import Region
@@ -49,7 +55,7 @@ class Limits:
             "_regions": {},
         }
         vars(self).update(checked)
-        caps = _cap_values(self.max_weight) + [cap for _, cap in self.groups.values()]
+        caps = values_in(self.max_weight or 0.0) + [cap for _, cap in self.groups.values()]
         if (most := max(caps, default=0)) > max(self.max_leverage, 2):
             raise InputError(f"A cap of {most:g} limits nothing. Give a fraction: 0.4 means 40%.")
         if self.min_cash == 1:
@@ -88,12 +94,6 @@ def _checked_caps(caps: Any) -> Any:
     if not isinstance(caps, pd.Series) and np.ndim(caps) == 1:
         return tuple(number("max_weight", cap, 0) for cap in caps)
     return None if caps is None else checked_by_asset("max_weight", caps, 0)
-
-
-def _cap_values(caps: Any) -> list[float]:
-    if isinstance(caps, dict):
-        return list(caps.values())
-    return [] if caps is None else np.ravel(caps).tolist()
 
 
 def _checked_groups(groups: Any) -> dict[str, tuple[tuple[Hashable, ...], float]]:

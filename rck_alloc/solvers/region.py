@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rck_alloc._support.arrays import Floats
+from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.solvers.slots import Slots, slots_for
 
 SLACK = 1e-9  # rounding allowed on any limit, as a share of wealth
@@ -93,6 +93,14 @@ class Region:
             max_gross=max(self.max_gross, sizes.sum()),
             group_caps=np.maximum(self.group_caps, self.group_members @ sizes),
         )
+
+    def outside(self, rows: Floats) -> Flags:
+        """Whether each row of finite weights has a `violation`."""
+        sizes = np.abs(rows)
+        sums = np.column_stack([sizes.sum(axis=1), rows.sum(axis=1), sizes @ self.group_members.T])
+        over = sums > np.array([self.max_gross, self.max_net, *self.group_caps]) + SLACK
+        singly = (sizes > self.caps + SLACK) | (rows < (-np.inf if self.short else -SLACK))
+        return over.any(axis=1) | singly.any(axis=1)
 
     def violation(self, weights: Floats, names: Sequence[object]) -> str | None:
         """The first thing wrong with `weights`, in words."""

@@ -17,7 +17,7 @@ from rck_alloc.engine.orders import Positions
 from rck_alloc.engine.record import trade_list
 from rck_alloc.engine.state import State, Totals, opening_state
 from rck_alloc.errors import InputError
-from rck_alloc.storage.entries import read_settings, read_traded, write_settings, write_trades
+from rck_alloc.storage.entries import read_strategy, read_traded, write_strategy, write_trades
 from rck_alloc.storage.folder import Format, Writer, is_left_over, read_file, read_table
 
 ACCOUNT = Format("account", 1, "Restore it from a backup.")
@@ -78,7 +78,7 @@ def save(folder: Path, books: Books) -> None:
         tables["orders"] = write_trades(writer, "orders.csv", orders)
         by_position = {key: books.today[key].to_numpy() for key in ("targets", "weights")}
         writer.manifest = {
-            "strategy": books.heading | {"settings": write_settings(writer, "", settings)},
+            "strategy": write_strategy(writer, "", books.heading),
             "code": books.code,
             "lot_size": by_asset.to_json(books.lot_size),
             "source": books.source,
@@ -128,7 +128,7 @@ def _read(folder: Path) -> Books:
         prices, heading = tables["prices"], manifest["strategy"]
         real, last = manifest["statement"]["positions"], prices.index[-1]
         return Books(
-            heading=heading | {"settings": read_settings(folder, heading["settings"])},
+            heading=read_strategy(folder, heading),
             code=manifest["code"],
             lot_size=by_asset.from_json(manifest["lot_size"]),
             source=manifest["source"],

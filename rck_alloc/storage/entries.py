@@ -1,5 +1,6 @@
-"""The parts that run and account folders share: settings and trades."""
+"""The parts that run and account folders share: strategies and trades."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,23 +13,72 @@ from rck_alloc.engine.settings import ADDED, Settings
 from rck_alloc.solvers.limits import Limits
 from rck_alloc.storage.folder import Writer, read_table
 
+_BY_ASSET = ("cost_bps", "forecasts", "weights")
+
+
+def write_values(writer: Writer, place: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings or parameters. Each that is a table by date gets a file."""
+    entry = {}
+    for number, (name, value) in enumerate(values.items()):
+        if isinstance(getattr(value, "index", None), pd.DatetimeIndex) and _is_numeric(value):
+            file = f"{place}{name if name.isascii() else number}.csv"
+            frame = (
+                value.to_frame("rate")
+                if name == "cash_rate" and value.ndim == 1
+                else pd.DataFrame(value)
+            )
+            entry[name] = writer.table(file, frame, dated=True) | {"dimensions": value.ndim}
+        else:
+            entry[name] = plain(by_asset.to_json(value) if name in _BY_ASSET else value)
+    return entry
+
+
+def _is_numeric(table: Any) -> bool:
+    frame = pd.DataFrame(table)
+    simple = frame.index.tz is None and frame.columns.nlevels == 1
+    return simple and all(dtype.kind in "fib" for dtype in frame.dtypes)
+
+
+def read_values(folder: Path, entry: dict[str, Any]) -> dict[str, Any]:
+    values = dict(entry)
+    for name, value in entry.items():
+        if isinstance(value, dict) and {"file", "sha256", "kinds"} <= value.keys():
+            table = read_table(folder, value, dated=True)
+            values[name] = table.iloc[:, 0] if value.get("dimensions", 1) == 1 else table
+        elif isinstance(value, dict) and list(value) == ["by_asset"]:
+            values[name] = by_asset.from_json(value)
+    return values
+
 
 def write_settings(writer: Writer, place: str, settings: Settings) -> dict[str, Any]:
-    entry = {k: v for k, v in plain(settings).items() if k not in ADDED or v is not None}
-    if isinstance(rate := settings.cash_rate, pd.Series):
-        file = f"{place}cash_rate.csv"
-        entry["cash_rate"] = writer.table(file, rate.to_frame("rate"), dated=True)
+    values = {k: v for k, v in vars(settings).items() if k not in ADDED or not _is_default(k, v)}
+    entry = write_values(writer, place, values)
     entry["limits"]["max_weight"] = by_asset.to_json(settings.limits.max_weight)
     return entry
 
 
+def _is_default(name: str, value: Any) -> bool:
+    return np.ndim(value) == 0 and value == getattr(Settings, name)
+
+
 def read_settings(folder: Path, entry: dict[str, Any]) -> Settings:
-    values, limits = dict(entry), dict(entry["limits"])
-    if isinstance(entry["cash_rate"], dict):
-        values["cash_rate"] = read_table(folder, entry["cash_rate"], dated=True)["rate"]
-    limits["max_weight"] = by_asset.from_json(limits["max_weight"])
-    values["limits"] = Limits(**limits)
+    values = read_values(folder, entry)
+    values["limits"] = Limits(**read_values(folder, entry["limits"]))
     return Settings(**values)
+
+
+def write_strategy(writer: Writer, place: str, heading: Mapping[str, Any]) -> dict[str, Any]:
+    return dict(heading) | {
+        "settings": write_settings(writer, place, heading["settings"]),
+        "parameters": write_values(writer, f"{place}parameter-", heading["parameters"]),
+    }
+
+
+def read_strategy(folder: Path, entry: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in entry.items() if key != "tables"} | {
+        "settings": read_settings(folder, entry["settings"]),
+        "parameters": read_values(folder, entry["parameters"]),
+    }
 
 
 def write_trades(writer: Writer, file: str, trades: pd.DataFrame) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 from rck_alloc.engine.record import Record
 from rck_alloc.errors import InputError
 from rck_alloc.report.page import SIGNATURE
-from rck_alloc.storage.entries import read_settings, read_traded, write_settings, write_trades
+from rck_alloc.storage.entries import read_strategy, read_traded, write_strategy, write_trades
 from rck_alloc.storage.folder import REPORT, Format, Writer, is_left_over, read_table
 
 RUN = Format("run", 1, "Run it again.")
@@ -49,13 +49,13 @@ def check_destination(folder: Path) -> None:
 
 def _write_record(writer: Writer, number: int, record: Record) -> dict[str, Any]:
     place = f"{number}-{re.sub(r'[^A-Za-z0-9]+', '-', record.name)[:40]}/"
-    settings = write_settings(writer, place, record.settings)
     dated = {"wealth": record.bars, "targets": record.targets, "weights": record.weights}
     tables = {key: writer.table(f"{place}{key}.csv", f, dated=True) for key, f in dated.items()}
     tables["trades"] = write_trades(writer, f"{place}trades.csv", record.trades)
     tables["events"] = writer.table(f"{place}events.csv", record.events)
-    names = ("name", "allocator", "promises_bound", "parameters", "data")
-    return {key: getattr(record, key) for key in names} | {"settings": settings, "tables": tables}
+    names = ("name", "allocator", "promises_bound", "parameters", "data", "settings")
+    heading = {key: getattr(record, key) for key in names}
+    return write_strategy(writer, place, heading) | {"tables": tables}
 
 
 def _write_study(writer: Writer, label: str, study: Any) -> dict[str, Any]:
@@ -82,8 +82,7 @@ def _read_record(folder: Path, entry: dict[str, Any]) -> dict[str, Any]:
     bars, targets, weights = (
         read_table(folder, tables[key], dated=True) for key in ("wealth", "targets", "weights")
     )
-    return {key: value for key, value in entry.items() if key != "tables"} | {
-        "settings": read_settings(folder, entry["settings"]),
+    return read_strategy(folder, entry) | {
         "bars": bars,
         "targets": targets,
         "weights": weights,

@@ -10,12 +10,15 @@ from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc._support.checks import number, whole
 from rck_alloc._support.json import plain
 from rck_alloc.data.dates import show, years_since_first
+from rck_alloc.data.flows import flows_by_bar
 from rck_alloc.data.market import Market, build_market
 from rck_alloc.data.prices import Checked, warn
 from rck_alloc.engine.alignment import Markets
 from rck_alloc.engine.runner import simulate
 from rck_alloc.engine.schedule import decision_bars
+from rck_alloc.engine.stepper import moves_of
 from rck_alloc.engine.strategy import Strategy
+from rck_alloc.engine.windows import bar_length_notices
 from rck_alloc.errors import InputError
 from rck_alloc.risk.bound import bound_ratios, breach_shares, levels_with
 from rck_alloc.risk.drawdowns import underwater
@@ -50,7 +53,10 @@ class StressTest:
     failures: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """By strategy: the row of `bounds` at its own α, and quantiles of yearly growth."""
+        """By strategy: the row of `bounds` at its own α, and quantiles of yearly growth.
+
+        With flows, also the chance that the money `ran_out`, and its 95% interval.
+        """
         rows = {}
         for name, own in self.about["strategies"].items():
             at_level = self.bounds[
@@ -59,6 +65,12 @@ class StressTest:
             growth = np.expm1(self.histories.log_growth[self.histories.strategy == name])
             spread = {f"growth_{key}": growth.quantile(q) for key, q in FAN_QUANTILES.items()}
             rows[name] = {**at_level.iloc[0].drop("strategy"), **spread}
+            if own.get("flows") is not None:
+                ran_out = self.histories.ran_out[self.histories.strategy == name]
+                chance = share_estimate(int(ran_out.sum()), len(ran_out))
+                rows[name] |= dict(
+                    zip(("ran_out", "ran_out_low", "ran_out_high"), chance, strict=True)
+                )
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
 
 
@@ -73,6 +85,7 @@ def stationary_rows(rng: np.random.Generator, pool: int, count: int, block: floa
 class _HistoryRunner:
     strategies: list[Strategy]
     bars: list[Ints]
+    flows: list[Floats]  # in units of cash, as shares of the opening sum
     blank: Market  # the real calendar, with every asset listed throughout
     pool: Floats
     block: float
@@ -83,15 +96,18 @@ class _HistoryRunner:
         growth = self.pool[stationary_rows(rng, len(self.pool), len(self.blank.dates), self.block)]
         growth[0] = 1.0
         market = replace(self.blank, growth=growth, prices=100 * growth.cumprod(axis=0))
-        return [self._run(*pair, market) for pair in zip(self.strategies, self.bars, strict=True)]
+        runs = zip(self.strategies, self.bars, self.flows, strict=True)
+        return [self._run(*each, market) for each in runs]
 
     @staticmethod
-    def _run(strategy: Strategy, bars: Ints, market: Market) -> dict[str, Any]:
-        wealth = simulate(strategy.decider(market), bars).log.wealth
+    def _run(strategy: Strategy, bars: Ints, flows: Floats, market: Market) -> dict[str, Any]:
+        log = simulate(strategy.decider(market), bars, flows=flows).log
+        wealth = log.wealth
         shares = breach_shares(wealth, levels_with(strategy.settings.alpha))
         return {
             "min_wealth": float(wealth.min()),
             "max_drawdown": float(underwater(wealth).max()),
+            "ran_out": bool((log.units == 0).any()),
             "shares": shares.tolist(),
             "fan": wealth[_fan_bars(len(wealth))].tolist(),
         }
@@ -122,6 +138,30 @@ def _pool(market: Market, block: float, haircut: float) -> tuple[Floats, list[st
     return pool * (1 - haircut * np.maximum(mean - 1, 0) / mean), notices
 
 
+def _refuse_dated(strategy: Strategy) -> None:
+    settings = strategy.settings
+    tables = {"universe": settings.universe, "forecasts": settings.forecasts}
+    for name, value in (tables | {"weights": strategy.given}).items():
+        if isinstance(value, pd.DataFrame):
+            raise InputError(
+                f"{strategy.name} has its {name} by date, which says nothing about a resampled "
+                "history. Leave it out of the stress test."
+            )
+
+
+def _flows(strategy: Strategy, real: Market, first: int, notices: list[str]) -> Floats:
+    settings = strategy.settings
+    flows, events = flows_by_bar(settings.flows, real.dates, first, settings.calendar)
+    notices += [event.detail for event in events if event.detail not in notices]
+    if not flows.any():
+        return flows
+    return (
+        flows
+        / moves_of(real, settings, slice(first, None), None).cash_index
+        / (settings.capital or 1.0)
+    )
+
+
 def run_stress(
     strategies: list[Strategy],
     data: Checked,
@@ -137,15 +177,21 @@ def run_stress(
     if any(markets.of(strategy) is not real for strategy in strategies):
         raise InputError("Strategies in one stress test must share end, cash_rate and delisting.")
     pool, notices = _pool(real, block, haircut)
-    warn(notices)
+    for strategy in strategies:
+        _refuse_dated(strategy)
+        notices += bar_length_notices(real.dates, strategy.settings, strategy.unstated)
+        notices += ["The benchmark is not resampled."] * (strategy.settings.benchmark is not None)
+    notices = list(dict.fromkeys(notices))
     flat = Markets(pd.DataFrame(1.0, real.dates, real.assets))
     runs = flat.aligned(
         [replace(s, settings=s.settings.replace(cash_rate=0.0)) for s in strategies]
     )
     blank = build_market(flat.prices, 0.0, 0, 0.0)
     bars = [decision_bars(blank, strategy.settings) for strategy in runs]
+    flows = [_flows(s, real, first[0], notices) for s, first in zip(strategies, bars, strict=True)]
+    warn(notices)
     job, options = (
-        _HistoryRunner(runs, bars, blank, pool, block, seed),
+        _HistoryRunner(runs, bars, flows, blank, pool, block, seed),
         {"block": block, "haircut": haircut},
     )
     same = identity(strategies, data.about["sha256"], options)
@@ -186,6 +232,8 @@ def _tables(
         "max_drawdown": deepest,
         "worst_ratio": bound_ratios(shares, levels, strategy.settings.lam).max(axis=1),
     }
+    if strategy.settings.flows is not None:
+        by_history["ran_out"] = [float(cell["ran_out"]) for cell in cells.values()]
     chance = np.array([share_estimate(int((lowest < a).sum()), len(cells)) for a in levels])
     by_level = {
         "alpha": levels,

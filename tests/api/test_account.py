@@ -37,7 +37,7 @@ def order_days(backtest):
 def test_a_paper_account_trades_as_the_backtest_through_autumn_2008(sample):
     prices = sample[:"2008-12-31"]
     account = ra.open_account("paper", prices[:"2008-08-29"], cash=100_000)
-    backtest = ra.backtest(prices, "guarded-rck", start="2008-08-29")
+    backtest = ra.backtest(prices, "guarded-rck", start="2008-08-29", capital=100_000)
     days = {backtest.wealth.index[0]: account.today}
     days |= follow("paper", prices, backtest.wealth.index[1:])
     assert_same_record(account, backtest)

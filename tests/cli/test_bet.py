@@ -87,6 +87,18 @@ def test_past_trades_in_each_kind(bet):
     assert "too few" in bet("r\n1.5\n0.9", "--confidence", 0.9)["reason"]
 
 
+def test_a_log_of_trades_has_one_bet(bet):
+    rows = "#,qty,pnl,return,vix\n1,10,200,20%,14\n2,30,-360,-12%,19\nTotal,40,-160,8%,"
+    found = bet(rows, "--column", "return")
+    assert found["weights"] == pytest.approx({"return": ra.solve_rck([1.2, 0.88]).weights[0]})
+    assert "line 4 sums up" in found["told"]
+    assert list(bet(rows)["weights"]) == ["return", "vix"]
+
+
+def test_a_header_may_say_that_probabilities_are_percentages(bet):
+    assert bet("outcome,odds,probability (%)\nA,21,0.5\nB,31,0.4")["cash"] == 1
+
+
 def test_a_bet_that_cannot_lose_is_called_a_likely_misread(bet):
     assert "'volume' cannot lose" in bet("bet,volume\n2,300\n0.5,120")["told"]
 
@@ -99,6 +111,7 @@ def test_a_bet_that_cannot_lose_is_called_a_likely_misread(bet):
         ("0.6,2\n0.3,3\n0.1,0", "no header"),
         ("probability,implied prob,bet\n0.5,0.4,2\n0.5,0.6,0.5", "both look like probabilities"),
         ("trade\n0.2\n-0.1", "--kind"),
+        ("event,market,pick,odds,p\nm,win,x,2,0.5\nM,goals,y,2,0.4", "differ in 'market'"),
         ("outcome,odds\nx,2", "no column of your own probability"),
         ("outcome,odds,p\nx,150,0.5", "--odds-format"),
         ("outcome,odds,p\nx,0.8,0.5", "line 2: '0.8' is no odds"),

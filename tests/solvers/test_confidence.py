@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import rck_alloc as ra
-from benchmarks.confidence import skewed, trial
+from benchmarks.confidence import coins, skewed, trial
 from rck_alloc.solvers.confidence import normal_margin
 from tests.support import LAM
 
@@ -20,6 +20,10 @@ def test_and_for_the_best_of_ten(edge):
     holds, kept = trial(skewed(10, edge), 200, 0.9, 150)
     assert holds >= 0.85
     assert edge < 1 or kept > 0.6
+
+
+def test_and_for_bets_whose_joint_loss_the_sample_never_shows():
+    assert trial(coins, 100, 0.9, 60)[0] >= 0.85
 
 
 def test_the_margin_is_students_for_one_bet_and_grows_with_their_number():

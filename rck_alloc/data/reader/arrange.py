@@ -20,7 +20,7 @@ from rck_alloc.errors import InputError
 
 def arrange(table: Table, layout: Layout, values: Floats, options: ReadOptions) -> pd.DataFrame:
     """`values` has the table's rows and the layout's columns."""
-    local, universal = _times(table, layout, options)
+    local, universal = times(table, layout.time_column, options)
     if layout.symbol_column is None:
         symbols, assets = np.zeros(len(values), np.int64), layout.assets
     else:
@@ -46,21 +46,22 @@ def arrange(table: Table, layout: Layout, values: Floats, options: ReadOptions) 
     return merge_columns(frame, lambda asset: f"{table.name} has two columns named {asset!r}")
 
 
-def _times(
-    table: Table, layout: Layout, options: ReadOptions
+def times(
+    table: Table, time_column: int | None, options: ReadOptions
 ) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
+    """Each row's time as written, and in UTC."""
     column = table.cells[table.date_column]
     if column.isna().any():
         row = int(column.isna().to_numpy().argmax())
         raise InputError(f"{table.where(row)} has no date. Correct or delete it.")
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.end_time.dt.floor("s")
-    if column.dtype.kind == "M" and layout.time_column is None:
+    if column.dtype.kind == "M" and time_column is None:
         stamps = pd.DatetimeIndex(column).as_unit("us")
         return stamps.tz_localize(None), stamps.tz_convert(None) if stamps.tz else stamps
-    if layout.time_column is not None:
+    if time_column is not None:
         day = column.astype(str).str.removesuffix(" 00:00:00")
-        clock = table.cells[layout.time_column].astype(str)
+        clock = table.cells[time_column].astype(str)
         column = day + " " + clock.str.replace(r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3", regex=True)
     codes, texts = pd.factorize(column)
     local, universal = parse_dates(

@@ -55,7 +55,12 @@ def read_plain(
     filled = {
         n: row
         for n, row in enumerate(rows, 1)
-        if any(row) and (row[0][:1] != "#" or (hash_labels and any(map(is_number, row[1:]))))
+        if any(row)
+        and (
+            row[0][:1] != "#"
+            or (row[0] == "#" and any(row[1:]))
+            or (hash_labels and any(map(is_number, row[1:])))
+        )
     }
     numbers = list(filled)
     first = next((i for i, n in enumerate(numbers) if i and any(map(is_number, filled[n]))), None)

@@ -40,6 +40,7 @@ _DATES = (
     "reportdate navdate timeperiod dtyyyymmdd 日期 日付"
 )
 DATE_RANK = {name: rank for rank, name in enumerate(_DATES.split())}
+TOTALS = frozenset("total totals subtotal grandtotal accounttotal sum summe average mean".split())  # noqa: SIM905
 TIMES = frozenset(["time", "zeit", "uhrzeit", "heure", "hora"])
 
 

@@ -25,7 +25,7 @@ from rck_alloc.engine.live.statement import (
 )
 from rck_alloc.engine.orders import Positions
 from rck_alloc.engine.record import Tables
-from rck_alloc.engine.runner import without_guard
+from rck_alloc.engine.runner import in_money, with_benchmark, without_guard
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.state import NO_REASON, REASONS
 from rck_alloc.engine.stepper import Stepper
@@ -247,6 +247,5 @@ def tables_of(close: Close, settings: Settings, market: Market) -> Tables:
     if settings.guard:
         bars["unguarded"] = close.unguarded.bars["wealth"] if close.unguarded else np.nan
         events += overrun_events(bars["budget_used"], events)
-    bars["units"] = bars.pop("units")
-    bars["balance"] = close.capital * bars["units"] * bars["wealth"]
+    bars = with_benchmark(in_money(bars, close.capital), settings, market, events)
     return Tables(bars, close.line.targets, close.weights, close.traded, event_table(events))

@@ -83,13 +83,15 @@ def extend(
     due, notices = is_due(market.dates, settings, bars.start - len(line.bars)), []
     if opening:
         due[bars.start] = True
-    elif due[bars.start - 1] and line.bars.index[-1] not in line.found.index:
+    elif due[market.dates.get_loc(line.found.index[-1]) + 1 : bars.start].any():
         due[bars.start] = True
+        late = bars.start - np.flatnonzero(due[: bars.start])[-1]
         notices.append(
-            f"The decision of {show(dates[0])} is a bar late: {show(line.bars.index[-1])} was the "
-            "last bar of its period, which was not known on the day."
+            f"The decision of {show(dates[0])} is {'a bar' if late == 1 else f'{late} bars'} late: "
+            f"it was due on {show(market.dates[bars.start - late])}, which was not known on "
+            "the day."
             + " An account with calendar (--calendar XNYS) knows it."
-            * (not settings.calendar)
+            * (not settings.calendar and isinstance(settings.rebalance, str))
         )
     moves = moves_of(market, settings, bars, None if opening else line.bars["cash"].iloc[-1])
     moves = moves._replace(growth=moves.growth.copy())
@@ -98,7 +100,7 @@ def extend(
     budget = budget_after(entries, settings, len(dates))
     state = widened(line.state, len(market.assets))
     due_now = np.flatnonzero(due[bars] & (not state.totals.ruined))
-    stepper = prepare(Stepper(state, budget, rules_of(settings), moves, due_now))
+    stepper = prepare(Stepper(state, budget, rules_of(settings, market.assets), moves, due_now))
     decider, answer, memory = None, None, line.memory
     if len(stepper.due):
         decider = recall(line, strategy, market, notices)
@@ -107,7 +109,10 @@ def extend(
         memory = _memory_of(decider.parts, len(line.found) + len(stepper.due)) or memory
     found = np.column_stack([stepper.finish().decisions.wealth, stepper.decisions.held])
     longer = Line(
-        appended(line.bars, bar_table(stepper, dates).assign(units=stepper.log.units)),
+        appended(
+            line.bars,
+            bar_table(stepper, dates).assign(units=stepper.log.units, flow=stepper.log.flows),
+        ),
         appended(line.targets, target_table(stepper, dates, market.assets)),
         appended(line.found, pd.DataFrame(found, dates[stepper.due], ["wealth", *market.assets])),
         state,
