@@ -19,7 +19,8 @@ def traits(**attributes: Any) -> Callable[[F], F]:
     """Set the optional attributes that the registry reads from any allocator.
 
     `promises_bound`: it aims to stay within α^λ. `defaults`: settings that it prefers.
-    For built-in ones only: `checks` reads parameters, and `schedule` gives `rebalance` from them.
+    For built-in ones only: `checks` reads parameters, `schedule` gives `rebalance` from them, and
+    `derived` gives defaults that depend on other settings.
     """
 
     def decorate(function: F) -> F:
@@ -53,7 +54,23 @@ def rck(context: Context, method: str = "auto", confidence: float | None = None)
 
 @traits(promises_bound=True, defaults={"estimator": "blended", "window": 1260, "guard": True})
 def guarded_rck(context: Context, method: str = "auto") -> Bet:
-    """RCK on a long window with blended means, inside the guard. The recommended one."""
+    """RCK on a long window with blended means, inside the guard."""
+    return rck(context, method)
+
+
+_ADAPTIVE = {"estimator": "adaptive", "window": "5y", "holding_period": "6mo"}
+_ITS_GUARD = {"guard": True, "guard_years": 5, "stress": "auto"}
+
+
+def _adaptive_defaults(settings: Any) -> dict[str, Any]:
+    """A year is enough to start on, since the means lean on their prior."""
+    own_window = settings.window == _ADAPTIVE["window"]
+    return {"max_loss": 1 - settings.alpha} | ({"min_window": "1y"} if own_window else {})
+
+
+@traits(promises_bound=True, defaults=_ADAPTIVE | _ITS_GUARD, derived=_adaptive_defaults)
+def adaptive_rck(context: Context, method: str = "auto") -> Bet:
+    """RCK that follows volatility and weighs costs, inside the guard. The recommended one."""
     return rck(context, method)
 
 

@@ -108,6 +108,9 @@ class Account:
     def __repr__(self) -> str:
         return f"Account({str(self.folder)!r})"
 
+    def _repr_html_(self) -> str:
+        return self.today._repr_html_() + self.result()._repr_html_()
+
 
 def open_account(
     folder: PathLike,

@@ -21,6 +21,10 @@ from rck_alloc.engine.strategy import Strategy
 from rck_alloc.engine.windows import seasoned
 from rck_alloc.errors import InputError
 from rck_alloc.extension.assembly import assemble, refuse_unused
+from rck_alloc.report import page
+from rck_alloc.report.allocation import blocks
+from rck_alloc.report.section import Section
+from rck_alloc.report.style import Colours
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.certificate import growth_and_risk
 from rck_alloc.solvers.limits import region_of
@@ -30,7 +34,7 @@ from rck_alloc.solvers.scenarios import unpack
 FAR_IN_ONE, FAR_IN_ALL = 0.02, 0.05
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Allocation:
     """What to hold after the last date of the prices.
 
@@ -77,6 +81,13 @@ class Allocation:
         verb = "Trade today" if self.trade_today else "No trade today"
         return f"{verb}: {self.reason} ({self.strategy}, at the close of {show(self.date)})."
 
+    def __repr__(self) -> str:
+        parts = blocks(self, weights=True)
+        return "\n".join(each if isinstance(each, str) else each.to_string() for each in parts)
+
+    def _repr_html_(self) -> str:
+        return page.fragment(Section("", blocks(self, weights=True)), Colours())
+
 
 def days_since(date: pd.Timestamp) -> int:
     return int((pd.Timestamp.now().normalize() - date.normalize()).days)
@@ -121,7 +132,7 @@ def quotes_in(market: Market, settings: Settings, lot_size: Any) -> Quotes:
         prices=np.nan_to_num(market.prices[-1], nan=1.0),
         tradable=market.tradable[-1],
         lots=for_each_asset("lot_size", lot_size, list(market.assets), 1.0),
-        rules=rules_of(settings, market.assets),
+        rules=rules_of(settings, market.assets, market.dates),
     )
 
 

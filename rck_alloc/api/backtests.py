@@ -77,8 +77,8 @@ def compare(
 
     Args:
         strategies: A list of allocators, or a dict of them by name. In either, an entry may be
-            a dict of its own options, with its `"allocator"`. By default guarded-rck, rck, qrck,
-            fractional-kelly, kelly and equal-weight.
+            a dict of its own options, with its `"allocator"`. By default adaptive-rck, guarded-rck,
+            rck, qrck, fractional-kelly, kelly and equal-weight.
         prices, progress, **options: As for `backtest`.
     """
     data = checked(prices)

@@ -72,8 +72,10 @@ def allocate(
     bars = _equity_so_far(equity, settings, market.dates, notices)
     decider, account = _warmed_up(strategy, market), Known(held, bars["wealth"])
     target, answer = decider.decide(len(market.dates) - 1, account)
-    targets, path = held if target is HOLD else target, (bars["wealth"] / bars["cash"]).to_numpy()
-    advice = Mirror(settings, path[:-1]).step(quotes.rules, held, path[-1], target)
+    targets, path = held if target is HOLD else target, bars["wealth"] / bars["cash"]
+    advice = Mirror(settings, market.dates, path[:-1]).step(
+        path.index[-1], pd.Series(held, market.assets), path.iloc[-1], target, lambda: market
+    )
     trade, weights = advice.weights is not None, held if advice.weights is None else advice.weights
     if settings.lag and equity is not None and held.sum() > advice.cap and not weights.any():
         notices.append("The holdings could reach the floor before an order fills: sell them all.")
@@ -90,7 +92,10 @@ def allocate(
             order_table(shares, positions, quotes),
             quotes.after(positions, shares).cash,
         )
-    floor = levels_with(settings.alpha).max() if equity is None else advice.floor / path[-1]
+    # A new account's floor is stated before the cost of selling what it holds.
+    floor = advice.floor / path.iloc[-1]
+    if equity is None and not settings.guard_years:
+        floor = max(floor, levels_with(settings.alpha).max())
     reason = "the allocator holds" if target is HOLD else "no weight is beyond the band"
     reason = "rebalance now" if trade else reason
     if trade and orders is not None and orders.empty:

@@ -121,8 +121,12 @@ class Comparison(Mapping[str, Result]):
         return tables.summaries(self.results)
 
     def figure(self, name: str = "wealth", strategy: str | None = None) -> "Figure":
-        """A Plotly figure: "wealth", "balance", "bound", "underwater" or "yearly" for all
-        strategies, or "weights", "guard-floor" or "guard-budget" for one (by default the first)."""
+        """One of the report's Plotly figures.
+
+        For all strategies: "wealth", "balance", "bound", "underwater", "yearly", "rolling-growth"
+        or "rolling-volatility". For one, by default the first: "weights", "monthly", "entries",
+        "guard-floor" or "guard-budget".
+        """
         if strategy is not None and strategy not in self:
             raise unknown("strategy", strategy, self)
         chosen, colours = self.results if strategy is None else [self[strategy]], self._colours()
@@ -130,14 +134,14 @@ class Comparison(Mapping[str, Result]):
             return figures.OF_ALL[name](chosen, colours)
         if name not in figures.OF_ONE:
             raise unknown("figure", name, [*figures.OF_ALL, *figures.OF_ONE])
-        if name != "weights" and not chosen[0].settings.guard:
+        if name.startswith("guard") and not chosen[0].settings.guard:
             raise InputError(f"{chosen[0].name!r} ran without the guard, so it has no {name!r}.")
         return figures.OF_ONE[name](chosen[0], colours)
 
     def report(self, path: PathLike) -> Path:
         """Write one HTML file that opens offline."""
         runs, colours = self.results, self._colours()
-        sections = [backtest.opening(runs), *backtest.body(runs, colours)]
+        sections = [backtest.opening(runs, colours), *backtest.body(runs, colours)]
         sections += [studies.stress_section(self.stress, colours)] if self.stress else []
         sections += [studies.sweep_section(self.sweep, colours)] if self.sweep else []
         parts = [page.prepared(section, colours) for section in sections]
@@ -174,7 +178,7 @@ class Comparison(Mapping[str, Result]):
         return tables.comparison(self.results).to_string()
 
     def _repr_html_(self) -> str:
-        blocks = [*backtest.opening(self.results).blocks, tables.comparison(self.results)]
+        blocks = [*backtest.in_brief(self.results), tables.comparison(self.results)]
         return page.fragment(Section("", blocks), self._colours())
 
 

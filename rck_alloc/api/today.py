@@ -54,6 +54,10 @@ def advise(
             _at_carried_prices(quotes, market, weights, held, notices) if settings.lag else quotes
         )
         orders = allocation.drawn_up(weights, held, quotes, most, log.cap[0], notices)
+    if log.locked[0]:
+        notices.append(
+            "Wealth is at a floor of max_loss or max_drawdown, which locks the account in cash."
+        )
     if state.waiting.any():
         names = ", ".join(map(str, market.assets[state.waiting]))
         notices.append(f"An earlier order still waits for a fresh price: {names}.")

@@ -4,7 +4,6 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
-import pandas as pd
 import typer
 
 import rck_alloc as ra
@@ -17,7 +16,8 @@ from rck_alloc.cli.runs import Allocators, Files, Json
 from rck_alloc.data.dates import moment, show
 from rck_alloc.data.holdings import read_positions
 from rck_alloc.data.reader.options import ReadOptions
-from rck_alloc.report.tables import formatted, percent
+from rck_alloc.report.allocation import blocks, order_list, weight_table
+from rck_alloc.report.tables import percent
 from rck_alloc.storage import accounts
 
 STALE_DAYS = 5
@@ -156,11 +156,7 @@ def _conclude(found: ra.Allocation, as_json: bool, print_it: Any) -> None:
 
 def _print_rebalance(found: ra.Allocation) -> None:
     say(f"{found.strategy} on {show(found.date)}; the data is {found.age_days:,} day(s) old.\n")
-    table = pd.DataFrame({"Target": found.targets, "Hold": found.weights})[found.targets != 0]
-    table = table.sort_values("Target", ascending=False).rename(index=str)
-    cash = pd.DataFrame({"Target": 1 - found.targets.sum(), "Hold": found.cash}, ["(cash)"])
-    table = pd.concat([table, cash]).rename_axis("asset").map(lambda w: percent(round(w, 9), 2))
-    show_table(table[["Hold"]] if found.floor is None else table)
+    show_table(weight_table(found))
     say(f"Expected growth: {percent(found.growth)} a year over cash, if the estimate is right.")
     if found.binds is None:
         say(
@@ -174,38 +170,12 @@ def _print_rebalance(found: ra.Allocation) -> None:
         say(notice)
     if found.orders is not None:
         say()
-        _print_orders(found.orders) if len(found.orders) else say("No order is needed.")
+        show_table(order_list(found.orders)) if len(found.orders) else say("No order is needed.")
         say(f"Cash after the orders and their costs: {found.cash_after:,.2f}")
 
 
 def _print_day(today: ra.Allocation) -> None:
-    say(today.headline + "\n")
-    if today.orders is not None and len(today.orders):
-        _print_orders(today.orders)
-        say(f"Cash after the orders and their costs: {today.cash_after:,.2f}")
-    elif today.trade_today:
-        say("At today's prices, less than a lot would change.")
-    after = " after the orders" * today.trade_today
-    if today.balance and today.cash_after is not None:
-        invested = percent(1 - today.cash_after / today.balance)
-        say(f"Balance: {today.balance:,.2f}, with {invested} invested{after}.")
-    if today.floor is not None:
-        side = "below" if today.floor <= 1 else "above"
-        say(f"The guard's floor is {percent(abs(1 - today.floor))} {side} today's wealth.")
-    if today.next_decision is not None:
-        daily = " The guard needs an update at every bar until then." * (today.floor is not None)
-        say(f"Next decision: {show(today.next_decision)}.{daily}")
-    for notice in today.notices:
-        say(f"Note: {notice}")
-
-
-def _print_orders(orders: pd.DataFrame) -> None:
-    columns: Any = {
-        "side": ("Order", str),
-        "shares": ("Shares", lambda count: f"{abs(count):,.10g}"),
-        "price": ("Price", "{:,.6g}".format),
-        "value": ("Value", lambda value: f"{abs(value):,.2f}"),
-        "shares_after": ("Shares after", "{:,.10g}".format),
-    }
-    sides = ["buy" if count > 0 else "sell" for count in orders.shares]
-    show_table(formatted(orders.assign(side=sides), columns))
+    headline, *rest = blocks(today, weights=False)
+    say(f"{headline}\n")
+    for block in rest:
+        say(block) if isinstance(block, str) else show_table(block)

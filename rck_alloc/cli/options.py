@@ -134,7 +134,9 @@ def setting_values(shared: Mapping[str, Any]) -> dict[str, Any]:
     """The keyword options of `backtest` that were given, apart from the limits."""
     values = given(shared, SETTINGS)
     values |= {name: ",".join(values[name]) for name in _BY_ASSET if name in values}
-    values |= {name: Typed(values[name]) for name in (*ADDED, "cost_bps") if name in values}
+    values |= {
+        name: Typed(values[name]) for name in (*ADDED, "cost_bps", "stress") if name in values
+    }
     unit, column = values.pop("cash_rate_unit", None), values.pop("cash_rate_column", None)
     if "cash_rate" in values:
         values["cash_rate"] = literal(values["cash_rate"])

@@ -54,6 +54,20 @@ def period_ends(dates: pd.DatetimeIndex, period: str, calendar: str | None) -> F
     return np.asarray(periods[:-1] != periods[1:])
 
 
+def fewest_bars_a_year(dates: pd.DatetimeIndex) -> float:
+    """How many bars like the last ones a year is sure to have, whatever its holidays."""
+    recent = dates[-RECENT:]
+    if (spacing := frequency(recent)) == "intraday":
+        return (
+            len(dates)
+            / dates.normalize().nunique()
+            * fewest_bars_a_year(dates.normalize().unique())
+        )
+    if spacing == "daily":
+        return 365 if recent.day_of_week.nunique() == 7 else 240
+    return 52 if spacing == "weekly" else 12 / _MONTHS[spacing]
+
+
 def missing_bars(dates: pd.DatetimeIndex, first: int, calendar: str | None) -> list[Event]:
     """Holes before the bars from `first` on. Without a calendar, only long ones can be told."""
     usual, events = pd.Series(dates[:first][-RECENT:]).diff().median(), []

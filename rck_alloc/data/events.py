@@ -9,7 +9,14 @@ from rck_alloc.data.dates import show
 
 # Kinds that change what a result means, so that they are a warning as well as a record.
 SERIOUS = (
-    *("zero price", "delisted", "cash rate carried", "loss beyond stress", "budget overrun"),
+    *(
+        "zero price",
+        "delisted",
+        "cash rate carried",
+        "loss beyond stress",
+        "budget overrun",
+        "floor breached",
+    ),
     *(
         "leverage withheld",
         "ruin",

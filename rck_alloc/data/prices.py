@@ -79,11 +79,11 @@ def announced(prices: pd.DataFrame, source: str, notices: list[str]) -> pd.DataF
     _log.info("Read %s.", describe(prices, source))
     suspect = [event.detail for event in find_anomalies(prices)]
     warn(notices + suspect)
-    prices.attrs = {SOURCE: source, NOTICES: notices, WARNED: _digest(suspect)}
+    prices.attrs = {SOURCE: source, NOTICES: notices, WARNED: digest_of(suspect)}
     return prices
 
 
-def _digest(texts: list[str]) -> str:
+def digest_of(texts: list[str]) -> str:
     return hashlib.sha256("\n".join(texts).encode()).hexdigest()
 
 
@@ -214,7 +214,7 @@ def checked(prices: Any, *, quiet: bool = False) -> Checked:
     suspect = [event.detail for event in anomalies]
     fresh = [n for n in table.notices if not any(e.endswith(n.partition(": ")[2]) for e in earlier)]
     if not quiet:
-        warn(fresh + ([] if known.get(WARNED) == _digest(suspect) else suspect))
+        warn(fresh + ([] if known.get(WARNED) == digest_of(suspect) else suspect))
     digest = hashlib.sha256(repr([str(asset) for asset in frame.columns]).encode())
     digest.update(frame.index.values.astype("<i8").tobytes())
     digest.update(np.nan_to_num(frame.to_numpy(), nan=-1.0).astype("<f8", copy=False).tobytes())

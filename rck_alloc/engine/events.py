@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Ints
+from rck_alloc.data.dates import YEAR
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
 from rck_alloc.engine.settings import Settings
@@ -44,10 +45,10 @@ def step_events(stepper: Stepper, dates: pd.DatetimeIndex, assets: pd.Index) -> 
         Event(dates[bar], "trade delayed", str(assets[column]), waits)
         for bar, column in (np.argwhere(log.delayed) if log.delayed.any() else ())
     ]
-    for bar in np.flatnonzero(log.worst_growth < 1 - rules.stress - 1e-12):
+    for bar in np.flatnonzero(log.worst_growth < 1):
         detail = (
             f"The risky assets lost {1 - log.worst_growth[bar]:.1%} within {rules.lag + 1} bar(s). "
-            f"The guard allows for {rules.stress:.0%}, so its guarantee does not cover this."
+            f"The guard allows for {log.exceeded[bar]:.0%}, so its guarantee does not cover this."
         )
         events.append(Event(dates[bar], "loss beyond stress", "", detail))
     if rules.guarded and (levered := stepper.decisions.targets.sum(axis=1) > 1 + 1e-9).any():
@@ -80,15 +81,26 @@ def step_events(stepper: Stepper, dates: pd.DatetimeIndex, assets: pd.Index) -> 
     return events
 
 
-def overrun_events(budget_used: pd.Series, events: list[Event]) -> list[Event]:
-    """The first date with more breaches than the guard allows, unless an event explains it."""
-    if not (budget_used > 1).any():
-        return []
-    date = (budget_used > 1).idxmax()
-    if any(e.date <= date and e.kind in ("loss beyond stress", "trade delayed") for e in events):
-        return []
-    detail = (
-        "More entries have breached than the bound allows. The holdings were above the guard's "
-        "cap while it had no budget to spare, and fell before they could be sold."
-    )
-    return [Event(date, "budget overrun", "", detail)]
+def overrun_events(bars: pd.DataFrame, settings: Settings, events: list[Event]) -> list[Event]:
+    """The first date on which the guard failed in each way, unless an event explains it."""
+    wealth = bars["wealth"] / bars["cash"]
+    failures = {
+        "budget overrun": ("More entries have breached than allowed", bars["budget_used"] > 1)
+    }
+    if settings.max_loss or settings.max_drawdown:
+        recent = (
+            wealth.rolling(settings.peak_years * YEAR, closed="both")
+            if settings.peak_years
+            else wealth.expanding()
+        )
+        floor = np.maximum(
+            1 - (settings.max_loss or 1), (1 - (settings.max_drawdown or 1)) * recent.max()
+        )
+        failures["floor breached"] = "Wealth is below a floor", wealth < floor * (1 - 1e-12)
+    causes = [e.date for e in events if e.kind in ("loss beyond stress", "trade delayed")]
+    why = "The holdings were above the guard's cap, and fell before they could be sold."
+    return [
+        Event(failed.idxmax(), kind, "", f"{what}. {why}")
+        for kind, (what, failed) in failures.items()
+        if failed.any() and failed.idxmax() < min(causes, default=pd.Timestamp.max)
+    ]

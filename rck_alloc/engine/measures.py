@@ -121,6 +121,7 @@ def figures(record: "Record") -> dict[str, Any]:
         traded = np.abs(record.traded.to_numpy()).sum(axis=1)
         found |= {
             "exposure": np.abs(record.weights.to_numpy()[: len(wealth) - 1]).sum(axis=1).mean(),
+            "largest_position": np.abs(record.weights.to_numpy()).max(),
             "turnover": (traded / solvent).sum() / years,
             "costs": (bars["costs"] / solvent).sum() / years,
             "borrowing_costs": (bars["fees"] / solvent).sum() / years,
@@ -132,6 +133,8 @@ def figures(record: "Record") -> dict[str, Any]:
             "peak_budget_used": bars["budget_used"].max(),
             "losses_beyond_stress": int((record.events["kind"] == "loss beyond stress").sum()),
         }
+    if "locked" in bars:
+        found["time_locked"] = bars["locked"].mean()
     if "balance" in bars:
         found |= {
             "final_balance": bars["balance"].iloc[-1],

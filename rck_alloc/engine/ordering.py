@@ -3,7 +3,9 @@
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.jit import inner
 from rck_alloc.engine.guard.budget import BreachBudget
-from rck_alloc.engine.guard.exposure import committed, exposure_cap, guarded_order
+from rck_alloc.engine.guard.exposure import committed, exposure_cap, guarded_order, unit_loss
+from rck_alloc.engine.guard.floors import cap_for_new_peaks, fixed_floor
+from rck_alloc.engine.guard.stress import current_stress
 from rck_alloc.engine.state import (
     CATCH_UP,
     GUARD_BUYS,
@@ -18,6 +20,8 @@ from rck_alloc.engine.state import (
     State,
 )
 from rck_alloc.engine.trading import copy, sums, trade_cost
+
+LOCKED_BELOW = 0.05  # of wealth
 
 
 @inner
@@ -63,6 +67,30 @@ def _take_decision(state: State, moves: Moves, decisions: Decisions, bar: int) -
 
 
 @inner
+def _guards_cap(
+    state: State,
+    budget: BreachBudget,
+    rules: Rules,
+    moves: Moves,
+    decided: bool,
+    log: Log,
+    bar: int,
+) -> float:
+    """The most that may be at risk. It logs that, and the floor and stress behind it."""
+    net, gross = sums(state.holdings)
+    wealth, cash = state.totals.cash + net, moves.cash_index[bar]
+    value = wealth / cash * (1.0 - trade_cost(gross / wealth, rules.cost))
+    stress = log.stress[bar] = current_stress(state, rules, moves, decided, bar)
+    loss, floors = unit_loss(stress, rules), budget.floors
+    fixed = fixed_floor(state.totals, budget.entries, rules, moves.oldest_peak[bar], wealth / cash)
+    floor = max(floors.highest, floors.short_level * value, fixed)
+    log.locked[bar] = exposure_cap(value, fixed, loss) < LOCKED_BELOW
+    log.floor[bar] = floor * cash
+    log.cap[bar] = min(exposure_cap(value, floor, loss), cap_for_new_peaks(rules, stress, loss))
+    return log.cap[bar]
+
+
+@inner
 def place_order(
     state: State,
     budget: BreachBudget,
@@ -83,8 +111,7 @@ def place_order(
     wanted = sums(target)[1]
     size, unasked, last = wanted, NO_ORDER, 0.0  # the orders with a decision, and without one
     if rules.guarded:
-        value = wealth / moves.cash_index[bar] * (1.0 - trade_cost(gross / wealth, rules.cost))
-        cap, floor = exposure_cap(value, budget.floors, rules)
+        cap = _guards_cap(state, budget, rules, moves, decided, log, bar)
         at_risk, last = committed(gross / wealth, state.order_sizes, totals.age)
         # With no lag, the order replaces what is held. What an account opened with, or failed to
         # sell, is past help: selling all of it would come no sooner than selling enough.
@@ -93,7 +120,6 @@ def place_order(
         size = guarded_order(cap, at_risk, last, wanted, True, totals.cut)
         totals.cut = size < wanted - 1e-9 if asked else totals.cut
         unasked = guarded_order(cap, at_risk, last, wanted, False, totals.cut and not asked)
-        log.cap[bar], log.floor[bar] = cap, floor * moves.cash_index[bar]
     reason = REBALANCE if decided else GUARD_SELLS if size < min(last, wanted) - 1e-9 else CATCH_UP
     # The band does not keep an account from its first purchases, or a leaver from being sold.
     if asked and rules.band >= 0.0 and not leaver and sums(standing)[1] * scale > 0.0:

@@ -54,9 +54,11 @@ def take_decisions(
 
 def _new_stepper(market: Market, settings: Settings, bars: Ints) -> Stepper:
     """From all cash at the first of `bars` to the market's last bar."""
-    moves = moves_of(market, settings, slice(bars[0], None), None)
-    rules = rules_of(settings, market.assets)._replace(lag=min(settings.lag, len(moves.growth)))
-    budget = budget_after(np.empty(0), settings, len(moves.growth))
+    moves = moves_of(market, settings, slice(bars[0], None), bars[0], None)
+    rules = rules_of(settings, market.assets, market.dates[: bars[0] + 1])._replace(
+        lag=min(settings.lag, len(moves.growth))
+    )
+    budget = budget_after(np.empty(0), settings, rules.advance, len(moves.growth))
     state = opening_state(len(market.assets), rules.lag)
     return Stepper(state, budget, rules, moves, bars - bars[0])
 
@@ -72,11 +74,13 @@ def simulate(
 
 
 def bar_table(stepper: Stepper, dates: pd.DatetimeIndex) -> pd.DataFrame:
-    log = stepper.log
+    log, rules = stepper.log, stepper.rules
     columns: dict[str, Any] = {"wealth": log.wealth, "cash": stepper.moves.cash_index}
     columns |= {"costs": log.costs, "fees": log.fees}
-    if stepper.rules.guarded:
+    if rules.guarded:
         columns |= {"floor": log.floor, "cut": log.cut, "budget_used": log.budget_used}
+        columns |= {"stress": log.stress} if rules.stress_bars else {}
+        columns |= {"locked": log.locked} if min(rules.max_loss, rules.max_drawdown) < 1 else {}
     return pd.DataFrame(columns, index=dates)
 
 
@@ -122,7 +126,7 @@ def run(
     events += eligibility_events(market, settings, bars) + decider.events
     events += step_events(stepper, dates, market.assets)
     if settings.guard:
-        events += overrun_events(table["budget_used"], events)
+        events += overrun_events(table, settings, events)
         try:
             table["unguarded"] = _unguarded(strategy, decider, stepper, bars, unused)
         except RckError as error:

@@ -43,6 +43,8 @@ Rebalance: TypeAlias = int | Schedule | list[str] | list[date] | tuple[Moment, .
 
 SCHEDULES = get_args(Schedule)
 EXPANDING = "expanding"
+STRESS_YEARS = 5  # of history, for stress="auto"
+OF_THE_GUARD = ("guard_years", "max_loss", "max_drawdown")  # each turns it on
 ENOUGH_TO_START, ENOUGH_TIME = 504, "2y"
 
 
@@ -61,7 +63,7 @@ class SettingValues(TypedDict, total=False):
     cost_bps: ByAsset
     cash_rate: float | Labelled
     guard: bool
-    stress: float
+    stress: float | Literal["auto"]
     start: Moment | None
     end: Moment | None
     delist_after: int
@@ -78,6 +80,10 @@ class SettingValues(TypedDict, total=False):
     universe: Dated | None
     forecasts: ByAsset | Dated | None
     forecast_weight: float
+    guard_years: float | None
+    max_loss: float | None
+    max_drawdown: float | None
+    peak_years: float | None
 
 
 class _Itself:
@@ -132,7 +138,9 @@ class Settings(_Stated):
     )
     cash_rate: "float | pd.Series" = described(0.0, "Yearly rate on cash: 0.03 is 3%.")
     guard: bool = described(False, "Cut risk back as needed to keep the bound on the actual path.")
-    stress: float = described(0.2, "The guard allows for this loss within lag + 1 bars.")
+    stress: float | Literal["auto"] = described(
+        0.2, 'The guard allows for this loss within lag + 1 bars; or "auto".'
+    )
     start: "pd.Timestamp | None" = described(
         None, "No decision before this date. Earlier prices fill the window."
     )
@@ -165,6 +173,12 @@ class Settings(_Stated):
         None, "Yearly expected returns over cash: by asset, or a table by date."
     )
     forecast_weight: float = described(1.0, "Their weight against the estimator's means.")
+    guard_years: float | None = described(
+        None, "The guard has this many years' budget from the start."
+    )
+    max_loss: float | None = described(None, "The guard's largest fall below the opening wealth.")
+    max_drawdown: float | None = described(None, "The guard's largest fall from the peak.")
+    peak_years: float | None = described(None, "For max_drawdown, a peak counts for this long.")
     _: KW_ONLY
     _original: InitVar[object] = _Itself()
 
@@ -189,7 +203,7 @@ class Settings(_Stated):
             "cost_bps": checked_by_asset("cost_bps", self.cost_bps, 0, 1000),
             "cash_rate": checked_rate(self.cash_rate),
             "guard": flag("guard", self.guard),
-            "stress": number("stress", self.stress, 0, 1, strict=True),
+            "stress": "auto" if self.stress == "auto" else _share("stress", self.stress),
             "start": _optional(moment, "start", self.start),
             "end": None if self.end is None else moment("end", self.end, last=True),
             "delist_after": whole("delist_after", self.delist_after, 0),
@@ -206,6 +220,10 @@ class Settings(_Stated):
             "universe": _optional(checked_universe, "universe", self.universe),
             "forecasts": _optional(checked_forecasts, "forecasts", self.forecasts),
             "forecast_weight": number("forecast_weight", self.forecast_weight, 0, 1),
+            "guard_years": _optional(number, "guard_years", self.guard_years, 0, 100),
+            "max_loss": _optional(_share, "max_loss", self.max_loss),
+            "max_drawdown": _optional(_share, "max_drawdown", self.max_drawdown),
+            "peak_years": _optional(number, "peak_years", self.peak_years, 0.01, 200),
         }
         vars(self).update(checked)
         self._check_together()
@@ -249,6 +267,8 @@ class Settings(_Stated):
             raise InputError("start is after end. Swap them.")
         if self.flows is not None and self.capital is None:
             raise InputError("flows are sums of money, so they need the opening sum: give capital.")
+        if self.peak_years and not self.max_drawdown:
+            raise InputError("peak_years needs max_drawdown. Give that, or leave it out.")
         if self.forecasts is None and self.forecast_weight != 1:
             raise InputError("forecast_weight needs forecasts. Give them, or leave it out.")
         if max(values_in(self.cost_bps), default=0) * self.limits.max_leverage >= 5000:
@@ -290,6 +310,10 @@ def overlaid(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, 
 
 def _optional(check: Callable[..., Any], name: str, value: Any, *more: Any) -> Any:
     return None if value is None else check(name, value, *more)
+
+
+def _share(name: str, value: Any) -> float:
+    return number(name, value, 0, 1, strict=True)
 
 
 def _enough_to_start(window: Span) -> Span:

@@ -14,6 +14,7 @@ from rck_alloc._support.arrays import (
     Floats,
     FloatTable,
     Ints,
+    IntTable,
     Struct,
     new_struct,
     values_of,
@@ -32,6 +33,7 @@ REASONS = {
 # The phases of a bar. Real holdings come in before LOOK, and the allocator is asked before CLOSE.
 MOVE, LOOK, CLOSE = range(3)
 PHASES = 3
+REFIT_BARS = 5  # between fits of the stress, apart from those for a new target
 
 
 class Rules(NamedTuple):
@@ -40,6 +42,10 @@ class Rules(NamedTuple):
     lag: int
     guarded: bool
     stress: float
+    stress_bars: int  # the history that stress is fitted to; 0 if it is fixed
+    advance: int  # the guard has the budget of so many bars from the start
+    max_loss: float  # 1 for none
+    max_drawdown: float
     band: float  # a decision that moves no weight further than this places no order; or NO_BAND
     max_turnover: float  # 0 for no limit
     attended: bool  # someone sees the orders. If not, they lapse, and the account falls behind
@@ -52,6 +58,10 @@ class Moves(NamedTuple):
     tradable: FlagTable
     retired: FlagTable
     members: FlagTable  # of the universe. It has no columns if there is none
+    history: FloatTable  # `growth` from before the stretch on, if stress is fitted
+    first: int  # the row of that at which the stretch begins
+    ages: IntTable  # the rows of it that each asset has so far
+    oldest_peak: Ints  # the account's age at the oldest wealth that counts as a peak
     cash_growth: Floats
     cash_index: Floats  # the value of 1 left in cash since the start
     borrow_fee: Floats  # per unit borrowed
@@ -73,6 +83,9 @@ class Totals(Struct):
     ruined: bool
     cut: bool  # the guard's last order was for less than the allocator wanted
     behind: bool  # an order was missed, so the target is ordered again
+    stress: float
+    refit_in: int  # counts down to 1 at the bar on which the last decision is filled
+    peak_at: int  # the age at the peak
     filling_limited: bool
     filling_size: float  # of the order last due
 
@@ -94,6 +107,7 @@ class State(NamedTuple):
     filling_target: Floats  # of the order last due, which runs again for those assets
     last_mix: Floats  # the last target held, which stands in for the holdings while in cash
     risky_growth: Floats  # a ring: of the holdings over each bar, relative to cash
+    stresses: Floats  # a ring: what the guard allowed for at each bar
 
 
 class Log(NamedTuple):
@@ -113,7 +127,10 @@ class Log(NamedTuple):
     floor: Floats
     cut: Flags
     budget_used: Floats
-    worst_growth: Floats  # of the holdings, over the lag + 1 bars or fewer that end here
+    stress: Floats
+    locked: Flags  # a floor under the opening wealth or the peak allows next to nothing
+    worst_growth: Floats  # of the holdings, in a fall beyond stress that ends here; or 1
+    exceeded: Floats  # that stress
 
 
 def opening_state(assets: int, lag: int) -> State:
@@ -129,6 +146,7 @@ def opening_state(assets: int, lag: int) -> State:
         filling_target=np.zeros(assets),
         last_mix=np.zeros(assets),
         risky_growth=np.ones(lag + 1),
+        stresses=np.ones(lag + 1),
     )
 
 
@@ -156,7 +174,10 @@ def empty_log(bars: int, assets: int) -> Log:
         floor=np.zeros(bars),
         cut=np.zeros(bars, bool),
         budget_used=np.zeros(bars),
+        stress=np.zeros(bars),
+        locked=np.zeros(bars, bool),
         worst_growth=np.ones(bars),
+        exceeded=np.zeros(bars),
     )
 
 

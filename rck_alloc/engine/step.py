@@ -5,6 +5,7 @@ from rck_alloc._support.arrays import Floats
 from rck_alloc._support.jit import entry, inner
 from rck_alloc.engine.guard.budget import BreachBudget
 from rck_alloc.engine.guard.heaps import book_entries, share_used
+from rck_alloc.engine.guard.stress import check_fall
 from rck_alloc.engine.ordering import place_order
 from rck_alloc.engine.state import (
     CLOSE,
@@ -48,17 +49,6 @@ def _mark_to_market(state: State, moves: Moves, log: Log, bar: int) -> None:
 
 
 @inner
-def _worst_fall(ring: Floats, age: int) -> float:
-    """The lowest growth over a run of bars in the ring that ends with a fall at `age`."""
-    worst, running = 1.0, 1.0
-    if ring[age % len(ring)] < 1.0:
-        for back in range(min(len(ring), age + 1)):
-            running *= ring[(age - back) % len(ring)]
-            worst = min(worst, running)
-    return worst
-
-
-@inner
 def _fill_due(state: State, rules: Rules, moves: Moves, log: Log, bar: int) -> None:
     """Fill today's order or, failing that, an earlier one that a fresh price lets go on."""
     totals, tradable = state.totals, moves.tradable[bar]
@@ -90,8 +80,8 @@ def _close(
     _divide(log.weights[bar], state.holdings, wealth)
     if rules.guarded:
         budget.entries[age] = log.wealth[bar] / moves.cash_index[bar]
-        book_entries(budget, age, age + 1, rules.lag)
-        log.budget_used[bar] = share_used(budget, age)
+        book_entries(budget, age, age + 1, rules.lag, rules.advance)
+        log.budget_used[bar] = share_used(budget, max(age, rules.advance))
     totals.age += 1
 
 
@@ -115,7 +105,7 @@ def advance(
         if phase == MOVE and totals.age > 0:
             _mark_to_market(state, moves, log, bar)
             if rules.guarded:
-                log.worst_growth[bar] = _worst_fall(state.risky_growth, totals.age)
+                check_fall(state, rules, log, bar)
         elif phase == CLOSE:
             place_order(state, budget, rules, moves, decisions, log, bar)
         wealth = totals.cash + sums(state.holdings)[0]

@@ -8,11 +8,12 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.allocators.context import HOLD, Hold
+from rck_alloc.data.calendar import fewest_bars_a_year
 from rck_alloc.data.cash import late_cash_rate
 from rck_alloc.data.market import Market
 from rck_alloc.engine.costs import cost_rates
 from rck_alloc.engine.guard.budget import BreachBudget, empty_budget
-from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.settings import STRESS_YEARS, Settings
 from rck_alloc.engine.state import (
     CLOSE,
     LOOK,
@@ -37,7 +38,9 @@ def kernel() -> Any:
     return step
 
 
-def rules_of(settings: Settings, assets: pd.Index) -> Rules:
+def rules_of(settings: Settings, assets: pd.Index, dates: pd.DatetimeIndex) -> Rules:
+    """`dates` end at the account's first bar, and show how long a bar is."""
+    fitted, yearly = settings.stress == "auto", fewest_bars_a_year(dates)
     rates = cost_rates(settings.cost_bps, assets)
     # An allocator that weighs costs often answers with what it holds.
     least_band = NO_BAND if settings.holding_period is None else 1e-9
@@ -46,15 +49,22 @@ def rules_of(settings: Settings, assets: pd.Index) -> Rules:
         cost_shares=rates / (rates.max(initial=0.0) or 1.0),
         lag=settings.lag,
         guarded=settings.guard,
-        stress=settings.stress,
+        stress=0.0 if fitted else float(settings.stress),
+        stress_bars=round(STRESS_YEARS * yearly) if fitted else 0,
+        advance=int((settings.guard_years or 0) * yearly),
+        max_loss=settings.max_loss or 1.0,
+        max_drawdown=settings.max_drawdown or 1.0,
         band=settings.band or least_band,
         max_turnover=settings.max_turnover or 0.0,
         attended=True,
     )
 
 
-def moves_of(market: Market, settings: Settings, bars: slice, cash_index: float | None) -> Moves:
-    """`cash_index` is that of the bar before, or None if the account starts with these bars."""
+def moves_of(
+    market: Market, settings: Settings, bars: slice, opened: int, cash_index: float | None
+) -> Moves:
+    """The account's first bar is `opened`. `cash_index` is that of the bar before, or None if
+    the account starts with these bars."""
     cash_growth, universe = market.cash_growth[bars].copy(), settings.universe
     if cash_index is None:
         cash_index = cash_growth[0] = 1.0
@@ -67,6 +77,12 @@ def moves_of(market: Market, settings: Settings, bars: slice, cash_index: float 
         members=np.empty((len(cash_growth), 0), bool)
         if universe is None
         else members(universe, market)[bars],
+        history=market.growth,
+        first=int(bars.start),
+        ages=market.age[bars],
+        oldest_peak=oldest_peaks(market.years[opened:], settings)[bars.start - opened :][
+            : len(cash_growth)
+        ],
         cash_growth=cash_growth,
         cash_index=np.cumprod(np.append(cash_index, cash_growth))[1:],
         borrow_fee=settings.limits.borrow_spread * np.diff(market.years, prepend=0.0)[bars],
@@ -74,12 +90,20 @@ def moves_of(market: Market, settings: Settings, bars: slice, cash_index: float 
     )
 
 
-def budget_after(entries: Floats, settings: Settings, more: int) -> BreachBudget:
+def oldest_peaks(years: Floats, settings: Settings) -> Ints:
+    """For each of an account's bars, the first whose wealth still counts as a peak."""
+    return np.searchsorted(years, years - (settings.peak_years or np.inf) - 1e-9)
+
+
+def budget_after(entries: Floats, settings: Settings, advance: int, more: int) -> BreachBudget:
     """The budget that the wealth so far, in units of cash, leaves; with room for `more` bars."""
     budget = empty_budget(settings.alpha, settings.lam, (len(entries) + more) * settings.guard)
     if settings.guard:
         budget.entries[: len(entries)] = entries
-        kernel().book_entries(budget, 0, len(entries), settings.lag)
+        kernel().book_entries(budget, 0, len(entries), settings.lag, advance)
+        if not len(entries) and advance:  # nothing is booked yet, so see what the first will find
+            allowed = np.floor(budget.bounds * advance - 1e-9) - (settings.lag + 1)
+            budget.floors.short_level = budget.levels[allowed < 0].max(initial=0.0)
     return budget
 
 

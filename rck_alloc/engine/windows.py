@@ -7,7 +7,7 @@ from rck_alloc._support.arrays import Flags, Ints
 from rck_alloc.data.dates import frequency, years_since_first
 from rck_alloc.data.market import Market
 from rck_alloc.data.spans import bars_in, years_in
-from rck_alloc.engine.settings import EXPANDING, Settings
+from rck_alloc.engine.settings import EXPANDING, STRESS_YEARS, Settings
 from rck_alloc.engine.views import members
 
 
@@ -33,7 +33,11 @@ def rows_needed(settings: Settings, dates: pd.DatetimeIndex) -> slice:
     """The latest rows of prices that give the same decisions as all of them."""
     if settings.window == EXPANDING or len(dates) < 2:
         return slice(None)
-    spans = (settings.window, settings.min_window)
+    spans = (
+        settings.window,
+        settings.min_window,
+        f"{STRESS_YEARS}y" if settings.stress == "auto" else 0,
+    )
     years = years_since_first(dates) if any(isinstance(s, str) for s in spans) else np.zeros(1)
     # Enough more than the window to carry a price into its first row.
     return slice(

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from rck_alloc.data.dated import is_file
-from rck_alloc.engine.settings import ADDED, Settings, completed, overlaid, stated
+from rck_alloc.engine.settings import ADDED, OF_THE_GUARD, Settings, completed, overlaid, stated
 from rck_alloc.engine.settings import NAMES as SETTINGS
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError, RckWarning, unknown
@@ -23,7 +23,15 @@ SWEEP_LAMBDAS = (2.0, 4.0, 10.0, 15.0, 25.0, 40.0)
 SWEEP_FRACTIONS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 1.0)
 DEFAULT_SWEEP = ("guarded-rck", "rck", "qrck", "fractional-kelly")
 DEFAULT_STRESS = ("guarded-rck", "rck")
-DEFAULT_COMPARISON = ("guarded-rck", "rck", "qrck", "fractional-kelly", "kelly", "equal-weight")
+DEFAULT_COMPARISON = (
+    "adaptive-rck",
+    "guarded-rck",
+    "rck",
+    "qrck",
+    "fractional-kelly",
+    "kelly",
+    "equal-weight",
+)
 
 
 def merged(*layers: Mapping[str, Any]) -> dict[str, Any]:
@@ -84,7 +92,13 @@ def _assemble(allocator: Any, name: str | None, options: Mapping[str, Any]) -> S
     )
     schedule = getattr(part.target, "schedule", None) if part.origin == BUILT_IN else None
     fixed = {"estimator": estimator.name} | ({"rebalance": schedule(**own)} if schedule else {})
+    if floors := [key for key in OF_THE_GUARD if chosen.get(key) and key in _split(options)[0]]:
+        if options.get("guard") is False and "settings" not in options:
+            raise InputError(f"{floors[0]} is kept by the guard. Drop it, or drop guard=False.")
+        fixed |= {"guard": options.get("guard", True)}
     settings = completed(chosen | fixed)
+    if part.origin == BUILT_IN and (derived := getattr(part.target, "derived", None)):
+        settings = completed(derived(settings) | chosen | fixed)
     return Strategy(
         name=part.name if name is None else str(name),
         allocator=part.name,
@@ -95,7 +109,7 @@ def _assemble(allocator: Any, name: str | None, options: Mapping[str, Any]) -> S
         new_estimator=partial(estimator.build, its),
         allocator_code=part.target,
         estimator_code=estimator.target,
-        unstated=frozenset(SETTINGS).difference(options),
+        unstated=frozenset(SETTINGS).difference(_split(options)[0]),
         own_schedule=bool(schedule),
     )
 

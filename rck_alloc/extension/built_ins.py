@@ -3,7 +3,7 @@
 from rck_alloc.allocators import given
 from rck_alloc.allocators import standard as allocators
 from rck_alloc.data.yahoo import yahoo
-from rck_alloc.estimators import historical, lognormal, shrunk
+from rck_alloc.estimators import adaptive, historical, lognormal, shrunk
 from rck_alloc.extension.hooks import Parts, hookimpl
 
 TABLE = "weights-table"
@@ -12,6 +12,7 @@ TABLE = "weights-table"
 @hookimpl
 def rck_alloc_allocators() -> Parts:
     return {
+        "adaptive-rck": allocators.adaptive_rck,
         "guarded-rck": allocators.guarded_rck,
         "kelly": allocators.kelly,
         "rck": allocators.rck,
@@ -32,6 +33,7 @@ def rck_alloc_estimators() -> Parts:
         "exponential": historical.exponential,
         "shrunk": shrunk.shrunk,
         "blended": shrunk.blended,
+        "adaptive": adaptive.adaptive,
         "volatility-filtered": historical.volatility_filtered,
         "lognormal": lognormal.lognormal,
         "lognormal-mixture": lognormal.lognormal_mixture,

@@ -3,6 +3,7 @@
 import copy
 import inspect
 import json
+import re
 import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from typing import Any
 from rck_alloc.engine.memory import is_built_in
 from rck_alloc.errors import InputError, unknown
 
+_DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)")  # JSON has no .5 or +1
 REQUIRED = inspect.Parameter.empty
 
 
@@ -23,7 +25,13 @@ class Typed(str):
         try:
             parsed = [json.loads(self.lower() if self.isalpha() else self)]
         except ValueError:
-            parsed = [None] if self.lower() == "none" else []
+            parsed = (
+                [None]
+                if self.lower() == "none"
+                else [float(self)]
+                if _DECIMAL.fullmatch(self)
+                else []
+            )
         return [*parsed, str(self), self.split(",")]
 
 

@@ -3,19 +3,18 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.by_asset import only_for
 from rck_alloc.allocators.context import HOLD, Hold
 from rck_alloc.data.calendar import RECENT
+from rck_alloc.data.market import Market
 from rck_alloc.data.prices import checked, warn
 from rck_alloc.engine.decider import Decider, Known
 from rck_alloc.engine.mirror import Mirror
 from rck_alloc.engine.schedule import is_due
 from rck_alloc.engine.settings import Settings
-from rck_alloc.engine.stepper import rules_of
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.engine.windows import rows_needed, seasoned
 from rck_alloc.errors import InputError
@@ -67,16 +66,19 @@ class Adviser:
 
     def targets(self, prices: pd.DataFrame, held: pd.Series) -> pd.Series | Hold | None:
         """The decision on the last row, or None while there is too little history."""
-        recent = prices.iloc[rows_needed(self.settings, prices.index)]
-        if recent.isna().all(axis=None):
+        if prices.iloc[rows_needed(self.settings, prices.index)].isna().all(axis=None):
             return None
-        market = self.strategy.market(checked(recent, quiet=True).prices)
+        market = self._market(prices)
         if not seasoned(market, self.settings)[-1].any():
             return None
         decider = Decider(market, self._among(market.assets), self.strategy.name, self._parts)
         account = Known(_in_order(held, market.assets), self._wealth or {market.dates[-1]: 1.0})
         target = decider.decide(len(market.dates) - 1, account)[0]
         return HOLD if target is HOLD else pd.Series(target, market.assets)
+
+    def _market(self, prices: pd.DataFrame) -> Market:
+        recent = prices.iloc[rows_needed(self.settings, prices.index)]
+        return self.strategy.market(checked(recent, quiet=True).prices)
 
     def _among(self, assets: pd.Index) -> Settings:
         """A host's universe changes, so the limits may name assets that are not in it now."""
@@ -118,17 +120,24 @@ class Adviser:
         if self._mirror is None:
             if target is None:
                 return None
-            self._mirror, self._unit = Mirror(self.settings, np.empty(0)), wealth
+            self._mirror, self._unit = (
+                Mirror(
+                    self.settings, calendar[: calendar.get_loc(now) + 1], pd.Series(dtype=float)
+                ),
+                wealth,
+            )
             self._wealth[now] = 1.0
         offered = target.index if isinstance(target, pd.Series) else self._assets
         self._assets = assets = self._assets.append([offered, held.index]).unique()
         if isinstance(target, pd.Series):
             target = _in_order(target, assets)
+        held = pd.Series(_in_order(held, assets), assets)
         weights = self._mirror.step(
-            rules_of(self._among(assets), assets),
-            _in_order(held, assets),
+            now,
+            held,
             self._wealth[now],
             target,
+            lambda: self._market(prices().reindex(columns=assets)),
         ).weights
         return None if weights is None else pd.Series(weights, assets)
 

@@ -1,20 +1,29 @@
 """The figures of a backtest."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rck_alloc.engine.record import Record
-from rck_alloc.report.style import INK, Colours, date_texts, label, log_axis, new_figure, thinned
-from rck_alloc.report.tables import with_benchmarks
+from rck_alloc.report import periods
+from rck_alloc.report.style import (
+    DATES,
+    INK,
+    Colours,
+    colour_bar,
+    date_texts,
+    label,
+    log_axis,
+    new_figure,
+    thinned,
+)
+from rck_alloc.report.tables import Runs, with_benchmarks
 from rck_alloc.risk.bound import breach_shares
 from rck_alloc.risk.drawdowns import underwater
 
-DATES = {"type": "date"}
 MOST_ASSETS, MOST_COLUMNS = 20, 240
-Runs = Sequence[Record]
 
 
 def _positive(wealth: pd.Series) -> pd.Series:
@@ -25,7 +34,7 @@ def wealth(runs: Runs, colours: Colours) -> Any:
     runs = with_benchmarks(runs)
     paths = [_positive(run.wealth) for run in runs]
     span = min(path.min() for path in paths), max(path.max() for path in paths)
-    figure = new_figure(DATES, log_axis("Wealth, times the start (log scale)", *span), 420)
+    figure = new_figure(DATES, log_axis("Wealth, times the start (log scale)", *span), 380)
     for run, path in zip(runs, paths, strict=True):
         line = colours.line(run.name)
         figure.add_scatter(**thinned(path), name=label(run.name), line=line, yhoverformat=",.2f")
@@ -55,7 +64,7 @@ def bound(runs: Runs, colours: Colours) -> Any:
     figure = new_figure(
         {"title": "Fall below the wealth at entry", "tickformat": ".0%", "rangemode": "tozero"},
         {"title": "Entry dates that saw it (%)", "tickformat": ".0%", "hoverformat": ".1%"},
-        420,
+        380,
     )
     if len(runs) == 1:
         bars = list(runs[0].bound_table().itertuples())
@@ -145,12 +154,7 @@ def weights(run: Record, colours: Colours) -> Any:
         zmax=high,
         colorscale=scale,
         ygap=1,
-        colorbar={
-            "title": {"text": "Share of wealth", "side": "right"},
-            "tickformat": ".0%",
-            "thickness": 10,
-            "outlinewidth": 0,
-        },
+        colorbar=colour_bar("Share of wealth"),
         hovertemplate="%{y}, from %{x}: %{z:.1%}<extra></extra>",
     )
 
@@ -176,7 +180,7 @@ def guard_budget(run: Record, colours: Colours) -> Any:
         "tickformat": ".0%",
         "range": [0, max(used.max(), 1) * 1.03],
     }
-    figure = new_figure(DATES, axis, 240)
+    figure = new_figure(DATES, axis, 340)
     figure.add_scatter(
         **thinned(run.bars["cut"] * max(used.max(), 1)),
         name="cut back",
@@ -198,9 +202,13 @@ OF_ALL: dict[str, Callable[[Runs, Colours], Any]] = {
     "bound": bound,
     "underwater": below_peak,
     "yearly": yearly,
+    "rolling-growth": periods.rolling_growth,
+    "rolling-volatility": periods.rolling_volatility,
 }
 OF_ONE: dict[str, Callable[[Record, Colours], Any]] = {
     "weights": weights,
+    "monthly": periods.monthly,
+    "entries": periods.entries,
     "guard-floor": guard_floor,
     "guard-budget": guard_budget,
 }

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from rck_alloc.errors import InputError
-from rck_alloc.report.section import Finding, Note, Section
+from rck_alloc.report.section import Finding, Group, Note, Picker, Section, Tiles
 from rck_alloc.report.style import Colours
 
 SIGNATURE = '<meta name="generator" content="rck-alloc">'
@@ -54,6 +54,10 @@ def _block(block: Any, colours: Colours) -> dict[str, Any]:
         return {"kind": "note" if isinstance(block, Note) else "text", "text": block}
     if isinstance(block, Finding):
         return {"kind": "finding", "colour": colours.of(block.name), **vars(block)}
+    if isinstance(block, Tiles | Picker):
+        return {"kind": type(block).__name__.lower(), **vars(block)}
+    if isinstance(block, Group):
+        return vars(block) | {"blocks": [_block(each, colours) for each in block.blocks]}
     if isinstance(block, pd.DataFrame | pd.Series):
         return _table(pd.DataFrame(block), colours)
     if hasattr(block, "to_plotly_json"):

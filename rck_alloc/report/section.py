@@ -26,3 +26,31 @@ class Finding:
 
     name: str
     text: str
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Blocks that are laid out together.
+
+    Attributes:
+        kind: "row": side by side. "folded": behind `label` until opened. "panel": shown while
+            the strategy named `label` is picked.
+    """
+
+    kind: str
+    blocks: Sequence[object]
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """A few figures in large print, by their names."""
+
+    figures: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Picker:
+    """Lets the reader pick one of these strategies."""
+
+    names: list[str]

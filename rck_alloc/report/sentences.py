@@ -3,6 +3,9 @@
 import math
 from collections.abc import Sequence
 
+import pandas as pd
+
+from rck_alloc.data.dates import show, years_since_first
 from rck_alloc.engine.record import Record
 from rck_alloc.report.tables import p_value, percent, short_percent
 from rck_alloc.risk.verdict import BROKEN, CHANCE, TOO_SHORT
@@ -25,7 +28,7 @@ def promises(runs: Sequence[Record]) -> str:
     )
 
 
-def finding(run: Record) -> str:
+def verdict(run: Record) -> str:
     summary, table, status = run.summary(), run.bound_table(), run.verdict.status
     above = table.ratio.max() > 1
     happened = (
@@ -50,11 +53,55 @@ def finding(run: Record) -> str:
         verdict = f"has too short a history to tell. So far it is {so_far} the bound: {happened}."
     else:
         verdict = f"stayed within the bound: {happened}."
+    return f"{verdict} It was ruined: all wealth was lost." if run.ruined else verdict
+
+
+def finding(run: Record) -> str:
+    """The verdict, with the main figures."""
     if run.ruined:
-        return f"{verdict} It was ruined: all wealth was lost."
+        return verdict(run)
+    summary = run.summary()
     growth = f"{'grew' if summary.growth >= 0 else 'lost'} {percent(abs(summary.growth))} a year"
     worst = percent(summary.max_drawdown)
-    return f"{verdict} It {growth}, and its worst fall from a peak was {worst}."
+    return f"{verdict(run)} It {growth}, and its worst fall from a peak was {worst}."
+
+
+def cautions(run: Record) -> list[str]:
+    """What a reader of the verdict alone would miss."""
+    settings, summary, found = run.settings, run.summary(), []
+    years = years_since_first(run.wealth.index)[-1]
+    if settings.guard and years < (settings.guard_years or 0):
+        found.append(
+            "The guard keeps the share of entry dates only from an age of "
+            f"{settings.guard_years:g} "
+            "years, which this run has not reached."
+        )
+    if "locked" in run.bars and (locked := run.bars["locked"]).any():
+        since = locked.index[locked & ~locked.shift(fill_value=False)][-1]
+        still = f", and has been since {show(since)}" * bool(locked.iloc[-1])
+        found.append(f"A floor left it locked in cash on {percent(locked.mean())} of dates{still}.")
+    if summary.get("largest_position", 0) > 0.5 and run.weights.shape[1] > 2:
+        found.append(
+            f"It held up to {percent(summary.largest_position, 0)} of wealth in "
+            f"{run.weights.abs().max().idxmax()}; --max-weight caps that."
+        )
+    return found
+
+
+def guard_terms(run: Record) -> str:
+    settings = run.settings
+    age = (
+        f" from an age of {settings.guard_years:g} years on"
+        if settings.guard_years
+        else " at every date"
+    )
+    terms = [f"the share of entry dates within the bound{age}"]
+    if settings.max_loss:
+        terms.append(f"wealth within {short_percent(settings.max_loss)} of its opening value")
+    if settings.max_drawdown:
+        span = f" of the last {settings.peak_years:g} years" if settings.peak_years else ""
+        terms.append(f"wealth within {short_percent(settings.max_drawdown)} of its peak{span}")
+    return f"The guard is to keep {', and '.join(terms)}, relative to cash."
 
 
 def guard_story(run: Record) -> str:
@@ -62,7 +109,9 @@ def guard_story(run: Record) -> str:
     cost = summary.growth_given_up
     effect = f"{'gave up' if cost >= 0 else 'added'} {abs(cost) * 100:.2f} points of yearly growth"
     effect = "had an effect that could not be measured" if math.isnan(cost) else effect
-    limit = f"{short_percent(settings.stress)} within {settings.lag + 1} bar(s)"
+    stresses = run.bars.get("stress", pd.Series([settings.stress])).loc[lambda each: each > 0]
+    span = " to ".join(dict.fromkeys(map(short_percent, (stresses.min(), stresses.max()))))
+    limit = f"{span} within {settings.lag + 1} bar(s)"
     assumption = f"The risky assets never lost more than the {limit} that it allows for."
     if summary.losses_beyond_stress:
         assumption = (

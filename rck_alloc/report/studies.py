@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from rck_alloc.report.section import Finding, Note, Section
+from rck_alloc.report.section import Finding, Group, Note, Section
 from rck_alloc.report.style import INK, Colours, label, log_axis, new_figure
 from rck_alloc.report.tables import Columns, decimal, formatted, percent, short_percent
 from rck_alloc.studies.stress import StressTest
@@ -133,7 +133,10 @@ def stress_section(stress: StressTest, colours: Colours) -> Section:
         *findings,
         *_failures(stress.failures),
     ]
-    blocks += [stress_bound(stress, colours), stress_risk(stress), TWO_MEASURES]
+    blocks += [
+        stress_bound(stress, colours),
+        Group("folded", [stress_risk(stress), TWO_MEASURES], "Each depth"),
+    ]
     caption = Note("Lines are medians. The bands hold the middle 50% and 90% of histories.")
     return Section("Stress test", [*blocks, fan(stress, colours), caption, stress_growth(stress)])
 
@@ -203,4 +206,12 @@ def sweep_method(sweep: Sweep) -> str:
 def sweep_section(sweep: Sweep, colours: Colours) -> Section:
     intro = f"{len(sweep.cells):,} settings over the same dates. Up and to the left is better."
     blocks = [intro, *_failures(sweep.failures), frontier(sweep, colours)]
-    return Section("Sweep", [*blocks, sweep_method(sweep), sweep_choice(sweep), sweep_cells(sweep)])
+    return Section(
+        "Sweep",
+        [
+            *blocks,
+            sweep_method(sweep),
+            sweep_choice(sweep),
+            Group("folded", [sweep_cells(sweep)], "Every cell"),
+        ],
+    )

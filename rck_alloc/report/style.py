@@ -12,6 +12,7 @@ import pandas as pd
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6B6B6B", "#998F00")
 DASHES = ("solid", "dashdot", "dot", "longdash")
 INK, GRID = "#1c1c1c", "#e8e8e8"
+DATES = {"type": "date"}
 MOST_POINTS = 1600
 
 
@@ -59,6 +60,29 @@ def new_figure(x: dict[str, Any], y: dict[str, Any], height: int = 380, **layout
         "yaxis": axis | y | {"title": {"text": y.get("title"), "standoff": 10}},
     }
     return go.Figure(layout=shared | layout)
+
+
+def heat_map(figure: Any, x: Any, y: Any, returns: Any, place: str, title: str) -> Any:
+    """Losses in orange and gains in blue, on a scale that a few extremes do not wash out."""
+    sizes = np.abs(returns[np.isfinite(returns)])
+    most = np.clip(np.quantile(sizes, 0.9) if len(sizes) else 0.0, 0.01, 0.4)
+    return figure.add_heatmap(
+        x=list(x),
+        y=list(y),
+        z=returns.astype(np.float32),
+        zmin=-most,
+        zmax=most,
+        colorscale=[[0, "#E58A45"], [0.5, "#f7f7f7"], [1, "#5BA4CF"]],
+        ygap=1,
+        colorbar=colour_bar(title),
+        hoverongaps=False,
+        hovertemplate=place + ": %{z:.1%}<extra></extra>",
+    )
+
+
+def colour_bar(title: str) -> dict[str, Any]:
+    look = {"tickformat": ".0%", "thickness": 10, "outlinewidth": 0}
+    return look | {"title": {"text": title, "side": "right"}}
 
 
 def log_axis(title: str, low: float, high: float) -> dict[str, Any]:

@@ -5,11 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rck_alloc.data.dates import show
 from rck_alloc.engine.record import Record
-from rck_alloc.engine.settings import ADDED
+from rck_alloc.engine.settings import ADDED, Settings
 from rck_alloc.risk.verdict import BROKEN, CHANCE, PATHS, TOO_SHORT, WITHIN
 
 Runs = Sequence[Record]
@@ -108,9 +109,24 @@ def comparison(runs: Runs) -> pd.DataFrame:
             "max_drawdown": ("Worst from peak", percent),
             "breach_share": (f"Entries {depth} down", percent),
             "worst_ratio": ("Worst ÷ bound", decimal),
+            "largest_position": ("Largest position", lambda value: percent(value, 0)),
         },
     )
     return table.assign(Verdict=[verdict_text(run) for run in runs])
+
+
+def headline_figures(run: Record) -> dict[str, str]:
+    summary, depth = run.summary(), short_percent(1 - run.settings.alpha)
+    figures = {
+        "Growth a year": percent(summary.growth),
+        "Volatility a year": percent(summary.volatility),
+        "Worst fall from a peak": percent(summary.max_drawdown),
+        f"Entries later {depth} down": percent(summary.breach_share),
+        "Worst ÷ bound": decimal(summary.worst_ratio),
+    }
+    if "largest_position" in summary:
+        figures["Largest position"] = percent(summary.largest_position, 0)
+    return figures
 
 
 def trading(runs: Runs) -> pd.DataFrame:
@@ -194,7 +210,7 @@ def settings(runs: Runs) -> pd.DataFrame:
         if isinstance(rate := values["cash_rate"], pd.Series):
             values["cash_rate"] = f"a series, {percent(rate.min(), 2)} to {percent(rate.max(), 2)}"
         for key, value in values.items():
-            if value is None and key in ADDED:
+            if key in ADDED and np.ndim(value) == 0 and value == getattr(Settings, key):
                 continue
             found.setdefault(key, {}).setdefault(_setting_text(value), []).append(run.name)
     if all(run.name == run.allocator for run in runs):

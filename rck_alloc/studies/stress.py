@@ -157,7 +157,7 @@ def _flows(strategy: Strategy, real: Market, first: int, notices: list[str]) -> 
         return flows
     return (
         flows
-        / moves_of(real, settings, slice(first, None), None).cash_index
+        / moves_of(real, settings, slice(first, None), first, None).cash_index
         / (settings.capital or 1.0)
     )
 

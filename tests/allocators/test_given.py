@@ -84,7 +84,10 @@ def test_an_asset_with_no_price_stays_in_cash_with_a_warning():
         ),
         ("date,KO,XOM\n2019-01-02,60,40", "0.6 means 60%"),
         ("date,KO,XOM\n2019-01-02,0.5,-0.1", "of 2019-01-02, the weight of 'XOM' is -0.1"),
-        ("date,KO\n2019-01-02,1\n2019-01-03,half", "line 3, 'KO'"),
+        (
+            "date,KO\n2019-01-02,1\n2019-01-03,1\n2019-01-04,1\n2019-01-07,half\n2019-01-08,1",
+            "line 5, 'KO'",
+        ),
     ],
 )
 def test_a_bad_table_is_refused_with_the_place(prices, text, cause):

@@ -38,6 +38,7 @@ def test_the_default_run(cli):
     assert code == 0
     assert all(name in out and f"{name}: 372/372" in err for name in DEFAULT_COMPARISON)
     assert "broken" in out
+    assert "Warning" not in err
     assert Path("rck-run/report.html").stat().st_size < 8e6
 
 

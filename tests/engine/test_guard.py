@@ -109,7 +109,7 @@ def test_the_floor_is_the_order_statistic_of_its_definition():
             ]
             budget = int(alpha**LAM * (t + 1) - 1e-9) - (t + 1 - len(unbreached)) - 2
             floors.append(alpha * sorted(unbreached, reverse=True)[max(budget, 0)])
-        booked = budget_after(wealth[: t + 1], ra.Settings(lag=1, guard=True), 0)
+        booked = budget_after(wealth[: t + 1], ra.Settings(lag=1, guard=True), 0, 0)
         assert booked.floors.highest == max(floors)
 
 

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import rck_alloc as ra
+from rck_alloc.report.periods import outcomes
 from rck_alloc.report.style import thinned
 
 HOSTILE = "</script><script>alert(1)</script><b>%{x}"
@@ -36,11 +37,19 @@ def test_the_page_in_a_browser(everything):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(address)
         charts = page.locator(".chart").all()
-        assert len(charts) == 11
+        assert len(charts) == 17
         for chart in charts:
             chart.locator(".js-line, .point, .hm image").first.wait_for(state="attached")
         assert HOSTILE in page.locator(".ytick text").all_text_contents()
         assert HOSTILE + "!" in page.locator(".legendtext").all_text_contents()
+        assert all(chart.bounding_box()["y"] + 300 < 720 for chart in charts[:2])
+        assert page.locator("details[open]").count() == 0
+        assert "guarded-rck" in page.locator(".finding:visible").first.inner_text()
+        page.select_option("#strategy", HOSTILE + "!")
+        assert HOSTILE + "!" in page.locator(".finding:visible").first.inner_text()
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        assert page.locator("details:not([open])").count() == 0
+        page.evaluate("dispatchEvent(new Event('afterprint'))")
         page.set_viewport_size({"width": 375, "height": 700})
         page.wait_for_function("() => document.documentElement.scrollWidth <= 375")
         page.pdf()
@@ -73,6 +82,28 @@ def test_yearly_returns_compound_to_the_final_wealth(everything):
         result.wealth["2021-12-31"] / result.wealth["2020-12-31"] - 1
     )
     assert (1 + returns).prod() == pytest.approx(result.wealth.iloc[-1])
+
+
+def test_monthly_rolling_and_entry_figures(everything):
+    result = everything["guarded-rck"]
+    wealth, months = result.wealth, result.figure("monthly").data[0]
+    assert months.z[list(months.y).index("2020")][2] == pytest.approx(
+        wealth["2020-03-31"] / wealth["2020-02-28"] - 1
+    )
+    year = wealth["2022-12-28"] / wealth["2021-12-28"] - 1
+    assert result.figure("rolling-growth").data[0].y[-1] == pytest.approx(year)
+    assert outcomes(result)["1 year"]["2021-12-28"] == pytest.approx(year)
+    volatility = wealth.pct_change()["2021-12-29":].std() * 252**0.5
+    assert result.figure("rolling-volatility").data[0].y[-1] == pytest.approx(volatility, rel=0.01)
+
+
+def test_an_allocation_and_an_account_display_as_text_and_tables(sample):
+    prices = sample[["KO"]].rename(columns={"KO": HOSTILE})
+    account = ra.open_account("a", prices, "equal-weight", cash=1e4)
+    for shown in (account, account.today):
+        assert "Trade today: a rebalance" in shown._repr_html_()
+        assert "<script>" not in shown._repr_html_()
+    assert HOSTILE in repr(account.today)
 
 
 def test_the_page_opens_with_the_promise_and_the_outcome():

@@ -4,7 +4,8 @@ from importlib.resources import files
 
 import pandas as pd
 
-from rck_alloc.data.prices import SOURCE
+from rck_alloc.data.anomalies import find_anomalies
+from rck_alloc.data.prices import SOURCE, WARNED, digest_of
 
 
 def sample_prices() -> pd.DataFrame:
@@ -19,4 +20,6 @@ def sample_prices() -> pd.DataFrame:
         prices = pd.read_csv(file, compression="gzip", index_col=0, parse_dates=True)
     prices.index = prices.index.as_unit("us")
     prices.attrs[SOURCE] = "the sample (survivors only, which flatters every strategy)"
+    # Its one jump, of RRC as a penny stock in 1990, is known. It stays in a run's events.
+    prices.attrs[WARNED] = digest_of([event.detail for event in find_anomalies(prices)])
     return prices

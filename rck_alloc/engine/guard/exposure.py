@@ -4,7 +4,6 @@ import math
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.jit import inner
-from rck_alloc.engine.guard.budget import Floors
 from rck_alloc.engine.state import NO_ORDER, Rules
 
 # Shares of the cap. Trimming early keeps an ordinary fall from forcing a full exit.
@@ -13,12 +12,15 @@ LEAST_PURCHASE = 0.1  # share of wealth; smaller steps back up are not worth the
 
 
 @inner
-def exposure_cap(value: float, floors: Floors, rules: Rules) -> tuple[float, float]:
-    """The exposure that stays above the floor through a loss of `stress` and every trade's cost,
-    and that floor. `value` is the wealth if all were sold now, in units of cash."""
-    floor = max(floors.highest, floors.short_level * value)
-    unit_loss = -math.log1p(-rules.stress) - 2.0 * (rules.lag + 2) * math.log1p(-rules.cost)
-    return max(math.log(value / floor) - 1e-9, 0.0) / unit_loss, floor
+def unit_loss(stress: float, rules: Rules) -> float:
+    """The fall of log wealth for each unit at risk: a loss of `stress`, and every trade's cost."""
+    return -math.log1p(-stress) - 2.0 * (rules.lag + 2) * math.log1p(-rules.cost)
+
+
+@inner
+def exposure_cap(value: float, floor: float, loss: float) -> float:
+    """The exposure that stays above the floor. `value` is the wealth if all were sold now."""
+    return max(math.log(value / floor) - 1e-9, 0.0) / loss if floor > 0.0 else math.inf
 
 
 @inner

@@ -39,7 +39,9 @@ def _pop(heap: Ints, entries: Floats, sign: float) -> int:
 
 
 @inner
-def _book_level(budget: BreachBudget, level: int, bar: int, reserve: int) -> tuple[float, bool]:
+def _book_level(
+    budget: BreachBudget, level: int, bar: int, reserve: int, advance: int
+) -> tuple[float, bool]:
     """Book `entries[bar]`. Returns the floor that leaves budget for `reserve` entries to come,
     and whether the budget is short of that."""
     entries, states, alpha = budget.entries, budget.states[level], budget.levels[level]
@@ -55,7 +57,9 @@ def _book_level(budget: BreachBudget, level: int, bar: int, reserve: int) -> tup
     _push(spare, entries, -1.0, bar)
     states[bar] = SPARE
     count += 1
-    allowed = math.floor(budget.bounds[level] * (bar + 1) - 1e-9) - breached - reserve
+    allowed = math.floor(budget.bounds[level] * max(bar + 1, advance) - 1e-9) - breached - reserve
+    # A budget in advance can pay for every entry. One stays among the kept all the same.
+    ample, allowed = allowed > bar - breached, min(allowed, bar - breached)
     # At least one goes down, in case it is today's that belongs among the kept.
     most = min(max(allowed, 0), count - 1)
     while count > most:
@@ -71,18 +75,18 @@ def _book_level(budget: BreachBudget, level: int, bar: int, reserve: int) -> tup
             _push(spare, entries, -1.0, highest)
             count += 1
     budget.spare[level], budget.breached[level] = count, breached
-    return alpha * entries[kept[1]], allowed < 0
+    return 0.0 if ample else alpha * entries[kept[1]], allowed < 0
 
 
 @entry(allocates=False)
-def book_entries(budget: BreachBudget, first: int, stop: int, lag: int) -> None:
+def book_entries(budget: BreachBudget, first: int, stop: int, lag: int, advance: int) -> None:
     """Book `entries[first:stop]` at every level, and bring the floors up to date."""
     floors = budget.floors
     for bar in range(first, stop):
         floors.highest = floors.short_level = 0.0
         for level in range(len(budget.levels)):
             # So many entries will come before a new order has had its first bar.
-            floor, short = _book_level(budget, level, bar, lag + 1)
+            floor, short = _book_level(budget, level, bar, lag + 1, advance)
             floors.highest = max(floors.highest, floor)
             if short:
                 floors.short_level = max(floors.short_level, budget.levels[level])

@@ -246,6 +246,6 @@ def tables_of(close: Close, settings: Settings, market: Market) -> Tables:
     events += events_in(close.events)
     if settings.guard:
         bars["unguarded"] = close.unguarded.bars["wealth"] if close.unguarded else np.nan
-        events += overrun_events(bars["budget_used"], events)
+        events += overrun_events(bars, settings, events)
     bars = with_benchmark(in_money(bars, close.capital), settings, market, events)
     return Tables(bars, close.line.targets, close.weights, close.traded, event_table(events))

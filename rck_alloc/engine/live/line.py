@@ -80,7 +80,8 @@ def extend(
     stepper before it has moved.
     """
     settings, dates, opening = strategy.settings, market.dates[bars], line.bars.empty
-    due, notices = is_due(market.dates, settings, bars.start - len(line.bars)), []
+    opened = bars.start - len(line.bars)
+    due, notices = is_due(market.dates, settings, opened), []
     if opening:
         due[bars.start] = True
     elif due[market.dates.get_loc(line.found.index[-1]) + 1 : bars.start].any():
@@ -93,14 +94,17 @@ def extend(
             + " An account with calendar (--calendar XNYS) knows it."
             * (not settings.calendar and isinstance(settings.rebalance, str))
         )
-    moves = moves_of(market, settings, bars, None if opening else line.bars["cash"].iloc[-1])
+    moves = moves_of(
+        market, settings, bars, opened, None if opening else line.bars["cash"].iloc[-1]
+    )
     moves = moves._replace(growth=moves.growth.copy())
     moves.growth[0] *= revision
     entries = np.empty(0) if opening else (line.bars["wealth"] / line.bars["cash"]).to_numpy()
-    budget = budget_after(entries, settings, len(dates))
+    rules = rules_of(settings, market.assets, market.dates[: opened + 1])
+    budget = budget_after(entries, settings, rules.advance, len(dates))
     state = widened(line.state, len(market.assets))
     due_now = np.flatnonzero(due[bars] & (not state.totals.ruined))
-    stepper = prepare(Stepper(state, budget, rules_of(settings, market.assets), moves, due_now))
+    stepper = prepare(Stepper(state, budget, rules, moves, due_now))
     decider, answer, memory = None, None, line.memory
     if len(stepper.due):
         decider = recall(line, strategy, market, notices)
