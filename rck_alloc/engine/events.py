@@ -38,6 +38,22 @@ def eligibility_events(market: Market, settings: Settings, bars: Ints) -> list[E
     return events
 
 
+def off_course_events(stepper: Stepper, dates: pd.DatetimeIndex, assets: pd.Index) -> list[Event]:
+    """For weights with dates of their own, which no regular rebalance follows."""
+    log, rules, events = stepper.log, stepper.rules, []
+    if rules.max_turnover:
+        limited = np.abs(log.traded).sum(axis=1) > 0.99 * rules.max_turnover * log.wealth
+        detail = "max_turnover stops short of these weights, and the rest is not traded later."
+        events += [Event(date, "off course", "", detail) for date in dates[limited][:1]]
+    if stepper.moves.members.size:
+        outside = (log.weights != 0) & ~stepper.moves.members
+        for column in np.flatnonzero(outside.sum(axis=0) > rules.lag + 1):
+            detail = "It has left the universe, but is held until the weights have a new row."
+            date = dates[outside[:, column].argmax()]
+            events.append(Event(date, "off course", str(assets[column]), detail))
+    return events
+
+
 def step_events(stepper: Stepper, dates: pd.DatetimeIndex, assets: pd.Index) -> list[Event]:
     log, rules, state = stepper.log, stepper.rules, stepper.state
     waits = "An order was due, and waits for a fresh price."
@@ -48,7 +64,8 @@ def step_events(stepper: Stepper, dates: pd.DatetimeIndex, assets: pd.Index) -> 
     for bar in np.flatnonzero(log.worst_growth < 1):
         detail = (
             f"The risky assets lost {1 - log.worst_growth[bar]:.1%} within {rules.lag + 1} bar(s). "
-            f"The guard allows for {log.exceeded[bar]:.0%}, so its guarantee does not cover this."
+            f"The guard allows for {np.floor(log.exceeded[bar] * 1e4 + 1e-6) / 100:g}%, so its "
+            "guarantee does not cover this."
         )
         events.append(Event(dates[bar], "loss beyond stress", "", detail))
     if rules.guarded and (levered := stepper.decisions.targets.sum(axis=1) > 1 + 1e-9).any():
@@ -98,7 +115,7 @@ def overrun_events(bars: pd.DataFrame, settings: Settings, events: list[Event]) 
         )
         failures["floor breached"] = "Wealth is below a floor", wealth < floor * (1 - 1e-12)
     causes = [e.date for e in events if e.kind in ("loss beyond stress", "trade delayed")]
-    why = "The holdings were above the guard's cap, and fell before they could be sold."
+    why = "Holdings above the guard's cap fell before their sale, or a withdrawal was not declared."
     return [
         Event(failed.idxmax(), kind, "", f"{what}. {why}")
         for kind, (what, failed) in failures.items()

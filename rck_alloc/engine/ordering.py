@@ -108,6 +108,7 @@ def place_order(
         short = 1.0 - rules.max_turnover / max(_distances(target, 1.0, standing, scale)[1], 1e-300)
         for asset in range(len(target) if short > 0.0 else 0):
             target[asset] += short * (scale * standing[asset] - target[asset])
+            target[asset] *= moves.members[bar, asset] if leaver else 1.0
     wanted = sums(target)[1]
     size, unasked, last = wanted, NO_ORDER, 0.0  # the orders with a decision, and without one
     if rules.guarded:
@@ -133,7 +134,7 @@ def place_order(
     if rules.attended:
         slot = (totals.age + rules.lag) % len(state.order_sizes)
         state.order_sizes[slot], totals.behind = size, False
-        state.order_limited[slot] = reason == REBALANCE and not totals.cut
+        state.order_limited[slot] = reason == REBALANCE and not (totals.cut or leaver)
         if size != NO_ORDER:
             copy(state.order_targets[slot], target)
     elif size != NO_ORDER:

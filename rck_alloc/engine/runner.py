@@ -13,7 +13,12 @@ from rck_alloc.data.events import Event, event_table
 from rck_alloc.data.flows import flows_by_bar
 from rck_alloc.data.market import Market
 from rck_alloc.engine.decider import Decider
-from rck_alloc.engine.events import eligibility_events, overrun_events, step_events
+from rck_alloc.engine.events import (
+    eligibility_events,
+    off_course_events,
+    overrun_events,
+    step_events,
+)
 from rck_alloc.engine.memory import can_remember, frozen, thawed
 from rck_alloc.engine.record import Tables
 from rck_alloc.engine.schedule import decision_bars
@@ -125,6 +130,8 @@ def run(
         events.append(Event(dates[0], "bar length", "", notice))
     events += eligibility_events(market, settings, bars) + decider.events
     events += step_events(stepper, dates, market.assets)
+    if strategy.own_schedule:
+        events += off_course_events(stepper, dates, market.assets)
     if settings.guard:
         events += overrun_events(table, settings, events)
         try:

@@ -203,7 +203,7 @@ class Settings(_Stated):
             "cost_bps": checked_by_asset("cost_bps", self.cost_bps, 0, 1000),
             "cash_rate": checked_rate(self.cash_rate),
             "guard": flag("guard", self.guard),
-            "stress": "auto" if self.stress == "auto" else _share("stress", self.stress),
+            "stress": _checked_stress(self.stress),
             "start": _optional(moment, "start", self.start),
             "end": None if self.end is None else moment("end", self.end, last=True),
             "delist_after": whole("delist_after", self.delist_after, 0),
@@ -310,6 +310,12 @@ def overlaid(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, 
 
 def _optional(check: Callable[..., Any], name: str, value: Any, *more: Any) -> Any:
     return None if value is None else check(name, value, *more)
+
+
+def _checked_stress(value: Any) -> Any:
+    if isinstance(value, str) and value != "auto":
+        raise InputError(f'stress must be a share such as 0.2, or "auto", not {value!r}.')
+    return value if value == "auto" else _share("stress", value)
 
 
 def _share(name: str, value: Any) -> float:

@@ -92,7 +92,8 @@ def _assemble(allocator: Any, name: str | None, options: Mapping[str, Any]) -> S
     )
     schedule = getattr(part.target, "schedule", None) if part.origin == BUILT_IN else None
     fixed = {"estimator": estimator.name} | ({"rebalance": schedule(**own)} if schedule else {})
-    if floors := [key for key in OF_THE_GUARD if chosen.get(key) and key in _split(options)[0]]:
+    asked = (*OF_THE_GUARD, "stress") if chosen.get("stress") == "auto" else OF_THE_GUARD
+    if floors := [key for key in asked if chosen.get(key) and key in _split(options)[0]]:
         if options.get("guard") is False and "settings" not in options:
             raise InputError(f"{floors[0]} is kept by the guard. Drop it, or drop guard=False.")
         fixed |= {"guard": options.get("guard", True)}

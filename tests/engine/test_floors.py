@@ -161,3 +161,13 @@ def test_a_floor_needs_the_guard_and_a_short_window_no_longer_warm_up(sample):
     with pytest.raises(ra.InputError, match="kept by the guard"):
         ra.backtest(sample, max_loss=0.2, guard=False)
     assert ra.backtest(sample, "adaptive-rck", window=60, end="2006").wealth.index[0].month == 3
+
+
+def test_a_fitted_stress_keeps_a_reserve_above_max_loss():
+    """A slow decline uses up the cushion. Then comes a crash far beyond the fit."""
+    moves = np.r_[np.tile([1.004, 0.992], 500), 0.7, np.ones(5)]
+    prices = prices_of(A=np.cumprod(moves))
+    options = {"max_loss": 0.2, "stress": "auto", "alpha": 0.5, "beta": 0.9, "guard_years": 50}
+    result = ra.backtest(prices, "equal-weight", window=20, **options)
+    assert "loss beyond stress" in set(result.events.kind)
+    assert 0.8 < result.wealth.min() < 0.8**0.95

@@ -372,3 +372,23 @@ def test_all_of_it_from_the_command_line(cli, prices):
     ]
     sweep = ("-a", "rck", *options.split(), "--grid", "band=0.01,0.2", "--workers", 1)
     assert len(json.loads(cli("sweep", "p.csv", *sweep, "--json")[1])["cells"]) == 2
+
+
+def test_a_leaver_is_sold_past_max_turnover():
+    prices = prices_of(A=np.ones(30), B=np.ones(30))
+    universe = {prices.index[0]: ["A", "B"], prices.index[20]: ["B"]}
+    options = FRICTIONLESS | {"max_turnover": 0.1, "universe": universe}
+    held = ra.backtest(prices, "fixed-mix", weights={"A": 0.6}, **options).weights["A"]
+    assert held[prices.index[19:21]].tolist() == pytest.approx([0.6, 0])
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"max_turnover": 0.1}, "stops short"),
+        ({"universe": {"2000-01-01": ["KO"], "2021-01-01": ["XOM"]}}, "KO.*left the universe"),
+    ],
+)
+def test_weights_that_no_rebalance_follows_tell_when_they_are_off_course(sample, options, cause):
+    with pytest.warns(ra.RckWarning, match=cause):
+        ra.backtest(sample["2020":], "buy-and-hold", weights={"KO": 0.6}, **options)

@@ -6,11 +6,16 @@ from rck_alloc._support.arrays import Floats
 from rck_alloc._support.jit import inner
 from rck_alloc.engine.state import Rules, Totals
 
+# With a fitted stress, this share of `max_loss`, in logs, is never put at risk. Otherwise a loss
+# beyond the fit would go through the floor however little was still held.
+RESERVE = 0.05
+
 
 @inner
 def fixed_floor(totals: Totals, entries: Floats, rules: Rules, oldest: int, wealth: float) -> float:
     """The higher of the two, in units of cash. A peak counts from entry `oldest` on."""
-    floor, last = 1.0 - rules.max_loss, totals.age - 1
+    floor = (1.0 - rules.max_loss) ** (1.0 - RESERVE if rules.stress_bars else 1.0)
+    last = totals.age - 1
     if rules.max_drawdown < 1.0:
         expired = totals.peak_at < oldest
         totals.peak_at = oldest if expired else totals.peak_at
