@@ -33,9 +33,11 @@ def number(
     raise InputError(f"{name} must be a finite number{span}, not {value!r}.{hint}")
 
 
-def whole(name: str, value: object, low: int) -> int:
-    """`value` as an int of at least `low`."""
+def whole(name: str, value: object, low: int, most: float = math.inf) -> int:
+    """`value` as an int of at least `low`, and within the size limit `most`."""
     if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= low:
+        if int(value) > most:
+            raise InputError(f"{name} is {value:,}, past the limit of {most:,.0f}. Give less.")
         return int(value)
     raise InputError(f"{name} must be a whole number of at least {low}, not {value!r}.")
 

@@ -19,7 +19,7 @@ from rck_alloc.api.options import Allocator, Holdings, Options, PathLike, Prices
 from rck_alloc.api.results import Result
 from rck_alloc.api.today import advise
 from rck_alloc.data.dated import Dated
-from rck_alloc.data.dates import show
+from rck_alloc.data.dates import on_clock_of, show, up_to
 from rck_alloc.data.events import SERIOUS, event_table, events_in
 from rck_alloc.data.market import Market
 from rck_alloc.data.prices import Checked, checked, warn
@@ -80,7 +80,7 @@ class Account:
                 tables, from this update on. Lots by asset change only the assets named.
         """
         data, flow = checked(prices), number("flow", flow)
-        allocation.refuse_rebased(data)
+        allocation.refuse_unfit(data, None)
         if holdings is None and cash is not None:
             raise InputError("Give the holdings with the cash. For a deposit, use flow (--flow).")
         accounts.check_present(self.folder)
@@ -155,14 +155,14 @@ def open_with_source(
         checked(prices),
         allocation.strategy_and_lots(allocator, options, lot_size),
     )
-    allocation.refuse_rebased(data)
+    allocation.refuse_unfit(data, strategy.settings.end)
     if (cash is None and holdings is None) == (strategy.settings.capital is None):
         raise InputError("Give the opening cash (cash=, --cash) or the holdings, or else capital.")
     cash = cash if strategy.settings.capital is None else strategy.settings.capital
-    known = data.prices[: strategy.settings.end]
+    known = up_to(data.prices, strategy.settings.end)
     market, start = strategy.market(data.prices), strategy.settings.start
     check_history(market, strategy.settings, strategy.name)
-    if start is not None and start > market.dates[-1]:
+    if start is not None and on_clock_of(market.dates, start) > market.dates[-1]:
         raise InputError(
             f"An account opens on the last date, {show(market.dates[-1])}: drop start."
         )
@@ -278,7 +278,7 @@ def _through_last_bar(
     events = events_in(tables_of(close, strategy.settings, market).events)
     news = [event for event in events if event.date >= first_new and event.kind not in _TOLD]
     news += [
-        event for event in market.events if event.kind == "cash rate carried" and event not in news
+        event for event in market.events if event.kind.startswith("cash rate") and event not in news
     ]
     notices = notices + day.notices + [event.told() for event in news]
     today, listed = advise(day, strategy, market, books.statement, books.lot_size, notices)

@@ -9,10 +9,11 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.by_asset import checked_by_asset, for_each_asset
-from rck_alloc.data.dates import show, years_since_first
+from rck_alloc.data.anomalies import unfit_for_orders
+from rck_alloc.data.dates import show, up_to, years_since_first
 from rck_alloc.data.holdings import checked_holdings
 from rck_alloc.data.market import Market
-from rck_alloc.data.prices import Checked
+from rck_alloc.data.prices import Checked, mixed_currencies
 from rck_alloc.engine.decider import AccountView, Decider
 from rck_alloc.engine.orders import DUST, Positions, Quotes, orders_toward
 from rck_alloc.engine.settings import Settings
@@ -110,7 +111,12 @@ def checked_lots(lot_size: Any) -> Any:
     return 1.0 if lot_size is None else checked_by_asset("lot_size", lot_size, 1e-10)
 
 
-def refuse_rebased(data: Checked) -> None:
+def refuse_unfit(data: Checked, end: pd.Timestamp | None) -> None:
+    """Refuse prices on which no order can be sized."""
+    if data.currencies:
+        raise InputError(f"No orders: {mixed_currencies(data.currencies)}")
+    for jump in unfit_for_orders(up_to(data.prices, end)):
+        raise InputError(f"No orders, as a last price is in doubt. {jump.detail}")
     if data.rebased:
         raise InputError("Orders need real prices, and these were rebuilt from returns.")
 

@@ -17,10 +17,11 @@ from rck_alloc.api.options import (
 )
 from rck_alloc.api.results import Comparison, Result, StressResult, SweepResult
 from rck_alloc.data.dated import Dated
-from rck_alloc.data.dates import moment
+from rck_alloc.data.dates import moment, on_clock_of
 from rck_alloc.data.events import SERIOUS, events_in
-from rck_alloc.data.prices import announced, checked, warn
+from rck_alloc.data.prices import CURRENCIES, announced, checked, mixed_currencies, warn
 from rck_alloc.data.request import PriceRequest
+from rck_alloc.data.yahoo import yahoo
 from rck_alloc.engine.alignment import Markets
 from rck_alloc.engine.curves import curve_tables
 from rck_alloc.engine.runner import Progress, run
@@ -238,15 +239,21 @@ def fetch_prices(
     """Prices from a price source, from `start` to `end`, both included.
 
     `tickers` is a list, or one string with commas. Yahoo takes `refresh=True`, to download
-    whatever the cache holds, and `cache_dir`.
+    whatever the cache holds; `cache_dir`; and `currency`, to convert all prices into.
     """
     listed = tickers.split(",") if isinstance(tickers, str) else tickers
     names = tuple(dict.fromkeys(filter(None, (str(ticker).strip() for ticker in listed))))
     if not names:
         raise InputError("Give at least one ticker, such as SPY,TLT.")
-    first = None if start is None else moment("start", start)
-    request = PriceRequest(names, first, None if end is None else moment("end", end, last=True))
     part = registry().resolve(SOURCE, source)
+    if part.target is yahoo:  # which ignores letter case
+        firsts = {name.upper(): name for name in reversed(names)}
+        names = tuple(name for name in names if name in firsts.values())
+    first = None if start is None else moment("start", start)
+    last = None if end is None else moment("end", end, last=True)
+    request = PriceRequest(
+        names, first and first.tz_localize(None), last and last.tz_localize(None)
+    )
     try:
         answer = part.build(part.values(parameters))(request)
     except InputError:
@@ -254,8 +261,13 @@ def fetch_prices(
     except Exception as error:
         raise InputError(f"The price source {part.name!r} failed: {error!r}") from error
     data = checked(answer, quiet=True)
-    prices = data.prices.reindex(columns=names)[request.start : request.end].dropna(how="all")
+    first, last = (on_clock_of(data.prices.index, each) for each in (first, last))
+    prices = data.prices.reindex(columns=names)[first:last].dropna(how="all")
     if empty := [name for name in names if prices[name].isna().all()]:
         raise InputError(f"{part.name} has no prices for {', '.join(empty)} in that period.")
     notices = request.notices + [event.detail for event in data.events if event.kind == "notice"]
-    return announced(prices, f"{part.name}: {part.description.rstrip('.')}".rstrip(": "), notices)
+    if len(set(request.currencies.values())) > 1:
+        notices.append(f"{mixed_currencies(request.currencies)} Until then, there are no orders.")
+    announced(prices, f"{part.name}: {part.description.rstrip('.')}".rstrip(": "), notices)
+    prices.attrs[CURRENCIES] = request.currencies
+    return prices

@@ -11,7 +11,7 @@ from rck_alloc.allocators.context import HOLD
 from rck_alloc.api import allocation
 from rck_alloc.api.allocation import Allocation
 from rck_alloc.api.options import Allocator, Holdings, Options, Prices
-from rck_alloc.data.dates import frequency, show
+from rck_alloc.data.dates import frequency, show, up_to
 from rck_alloc.data.market import Market
 from rck_alloc.data.prices import checked
 from rck_alloc.engine.curves import curve_tables
@@ -66,7 +66,7 @@ def allocate(
     positions, held = None, np.zeros(len(market.assets))
     cash = settings.capital if cash is None and holdings is None else cash
     if holdings is not None or cash is not None:
-        allocation.refuse_rebased(data)
+        allocation.refuse_unfit(data, settings.end)
         positions = allocation.positions_in(market, settings, holdings, cash)
         held = quotes.weights(positions)
     bars = _equity_so_far(equity, settings, market.dates, notices)
@@ -81,6 +81,7 @@ def allocate(
         notices.append("The holdings could reach the floor before an order fills: sell them all.")
     notices += allocation.decision_notices(market, settings, targets.sum(), weights.sum())
     notices += [event.detail for event in decider.events if event.date == market.dates[-1]]
+    notices += [event.detail for event in market.events if event.kind == "cash rate high"]
     orders = cash_after = None
     if positions is not None:
         if weights.sum() > 1 + 1e-9:
@@ -147,7 +148,7 @@ def _equity_so_far(
     data = checked(equity)
     if data.prices.shape[1] != 1:
         raise InputError("The equity history must have dates and one column of values.")
-    known = data.prices[: settings.end].dropna()
+    known = up_to(data.prices, settings.end).dropna()
     if known.empty or known.iloc[-1, 0] <= 0:
         raise InputError("The equity history must end in a value above zero.")
     if known.index[-1] < dates[-1]:

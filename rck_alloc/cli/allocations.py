@@ -13,8 +13,8 @@ from rck_alloc.cli.inputs import Inputs, gather_inputs, load_plugins, prices_fro
 from rck_alloc.cli.options import with_options
 from rck_alloc.cli.output import emit_json, say, show_table, tell
 from rck_alloc.cli.runs import Allocators, Files, Json
-from rck_alloc.data.dates import moment, show
-from rck_alloc.data.holdings import read_positions
+from rck_alloc.data.dates import moment, show, up_to
+from rck_alloc.data.positions import read_positions
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.report.allocation import blocks, order_list, weight_table
 from rck_alloc.report.tables import percent
@@ -133,7 +133,7 @@ def update_account(
     else:
         raise ra.InputError("Give the latest prices: files, or --tickers.")
     today = ra.Account(folder).update(
-        prices if end is None else prices[: moment("end", end, last=True)],
+        prices if end is None else up_to(prices, moment("end", end, last=True)),
         _positions(holdings, shared),
         flow,
         cash=cash,

@@ -37,6 +37,7 @@ DOWNLOADS: Group = {
     "tickers": (str, "Download these, such as SPY,TLT,GLD."),
     "source": (str, "The price source for --tickers. Default: yahoo."),
     "refresh": (bool, "Download again, whatever the cache holds."),
+    "currency": (str, "Convert the tickers' prices into this one, such as USD."),
 }
 CASH: Group = {
     "cash_rate": (str, "Yearly rate on cash (0.03 is 3%), or a file of rates. Default: 0."),

@@ -8,12 +8,20 @@ from typing import Any
 
 from rck_alloc.data.dated import is_file
 from rck_alloc.data.rates import read_cash_rate
+from rck_alloc.data.reader.files import as_utf8
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.limits import Limits
 
 _TABLES = {
-    "data": ("files", "tickers", "source", "refresh", *(f.name for f in fields(ReadOptions))),
+    "data": (
+        "files",
+        "tickers",
+        "source",
+        "refresh",
+        "currency",
+        *(f.name for f in fields(ReadOptions)),
+    ),
     "stress": ("histories", "block", "haircut"),
     "sweep": ("grid", "split"),
 }
@@ -32,7 +40,7 @@ class Spec:
 def read_spec(path: Path) -> Spec:
     """Keys of the settings and strategies are checked later, when the plugins are known."""
     try:
-        content = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        content = tomllib.loads(as_utf8(path.name, path.read_bytes(), None)[0].decode())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except ValueError as error:

@@ -61,7 +61,7 @@ def read_outcomes(
 ) -> Outcomes:
     if kind not in (None, *KINDS):
         raise unknown("kind of returns", kind, KINDS)
-    table = read_plain(path, options, hash_labels=True)
+    table = read_plain(path, options)
     if all(map(is_number, table.header)):
         raise InputError(
             f"{table.name} has no header. Add a first line like probability,bet1,bet2."

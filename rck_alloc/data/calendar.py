@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Flags
-from rck_alloc.data.dates import frequency, show
+from rck_alloc.data.dates import frequency, session_shift, show
 from rck_alloc.data.events import Event
 from rck_alloc.errors import InputError, unknown
 
@@ -43,14 +43,24 @@ def coming_bars(dates: pd.DatetimeIndex, count: int, calendar: str | None) -> pd
         step = pd.DateOffset(months=_MONTHS[spacing])
         months = pd.DatetimeIndex([last + step * n for n in range(1, count + 1)])
         return months + pd.offsets.MonthEnd(0) if last.day > 24 else months
-    weekdays = spacing == "daily" and not (recent.day_of_week >= 5).any()
-    step = pd.offsets.BDay() if weekdays else pd.Series(recent).diff().median()
+    step = pd.Series(recent).diff().median()
+    if spacing == "daily" and not (recent.day_of_week >= 5).any():
+        step = pd.offsets.BDay()
+    elif spacing == "daily" and len(recent) > 7:
+        step = pd.offsets.CustomBusinessDay(weekmask=np.isin(range(7), recent.day_of_week))
     return pd.date_range(last + step, periods=count, freq=step)
 
 
 def period_ends(dates: pd.DatetimeIndex, period: str, calendar: str | None) -> Flags:
     """Whether each bar is the last of its period. For the final one, the calendar tells."""
-    periods = dates.append(coming_bars(dates, 1, calendar)).to_period(PERIODS[period])
+    days, unit = (
+        dates.append(coming_bars(dates, 1, calendar)) + session_shift(dates),
+        PERIODS[period],
+    )
+    if period == "weekly":
+        saturdays, sundays = np.bincount(days.day_of_week, minlength=7)[5:]
+        unit = "W-SAT" if sundays > max(2 * saturdays, len(days) / 50) else unit  # Sunday starts it
+    periods = days.to_period(unit)
     return np.asarray(periods[:-1] != periods[1:])
 
 
@@ -58,11 +68,8 @@ def fewest_bars_a_year(dates: pd.DatetimeIndex) -> float:
     """How many bars like the last ones a year is sure to have, whatever its holidays."""
     recent = dates[-RECENT:]
     if (spacing := frequency(recent)) == "intraday":
-        return (
-            len(dates)
-            / dates.normalize().nunique()
-            * fewest_bars_a_year(dates.normalize().unique())
-        )
+        days = (dates + session_shift(dates)).normalize().unique()
+        return len(dates) / len(days) * fewest_bars_a_year(days)
     if spacing == "daily":
         return 365 if recent.day_of_week.nunique() == 7 else 240
     return 52 if spacing == "weekly" else 12 / _MONTHS[spacing]

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints, Labelled
-from rck_alloc.data.dates import moment, show
-from rck_alloc.data.prices import tables, warn
-from rck_alloc.data.reader.arrange import times
+from rck_alloc.data.dates import moments, show, without_zone
+from rck_alloc.data.prices import warn
+from rck_alloc.data.reader.binary import as_pandas
+from rck_alloc.data.reader.days import times
+from rck_alloc.data.reader.frames import tables
 from rck_alloc.data.reader.headers import is_named
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.errors import InputError, unknown
@@ -68,6 +70,8 @@ def dated_series(name: str, value: Any) -> pd.Series:
 
 
 def _from_memory(name: str, value: Any) -> pd.DataFrame:
+    if (converted := as_pandas(value)) is not value:
+        value = converted.set_index(converted.columns[0])
     if isinstance(value, Mapping):
         rows = [
             dict.fromkeys(r, 1) if isinstance(r, list | tuple | set) else r for r in value.values()
@@ -79,18 +83,14 @@ def _from_memory(name: str, value: Any) -> pd.DataFrame:
     if isinstance(dates, pd.PeriodIndex):
         dates = dates.end_time.normalize()
     elif not isinstance(dates, pd.DatetimeIndex):
-        dates = pd.DatetimeIndex([moment(f"Each row of {name}", str(date)) for date in dates])
+        dates = moments(f"Each row of {name}", map(str, dates))
     if dates.hasnans:
         raise InputError(f"{name}, row {dates.isna().argmax() + 1} has no date.")
-    # As for prices: a day keeps its local date, and a time of day is in UTC.
-    dates = (
-        dates.tz_convert(None) if dates.tz and not dates.is_normalized else dates.tz_localize(None)
-    )
     try:
         values = frame.to_numpy(np.float64, copy=True, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers only: {error}") from None
-    return pd.DataFrame(values, dates.as_unit("us").rename("Date"), frame.columns, copy=False)
+    return pd.DataFrame(values, without_zone(dates).rename("Date"), frame.columns, copy=False)
 
 
 def _truth_as_digits(text: bytes) -> bytes:
@@ -117,8 +117,8 @@ def _from_file(path: Any) -> tuple[pd.DataFrame, Callable[[int], str]]:
     labels = [header[place] for place in places]
     values, percent = table.numbers(places, labels)
     warn(table.notices)
-    local, universal = times(table, None, options)
-    dates = (local if local.is_normalized else universal).as_unit("us").rename("Date")
+    written = times(table, None, options)
+    dates = (written.local if written.local.is_normalized else written.universal).rename("Date")
     scale = [100 if place in percent else 1 for place in range(len(places))]
     return pd.DataFrame(values / scale, dates, labels), table.where
 

@@ -1,5 +1,7 @@
 """Calendar arithmetic. Years are measured on the calendar, never as a count of bars."""
 
+import re
+from collections.abc import Iterable
 from datetime import date
 from typing import Any
 
@@ -10,6 +12,8 @@ from rck_alloc._support.arrays import Floats
 from rck_alloc.errors import InputError
 
 YEAR = pd.Timedelta(days=365.25)
+DAY, HOUR, INSTANT = pd.Timedelta(days=1), pd.Timedelta(hours=1), pd.Timedelta(microseconds=1)
+_ZONED = re.compile(r"\d{4}-\d\d-\d\d[ T][\d:.]+ ?(Z|[-+]\d\d:?\d\d)")
 
 
 def years_since_first(dates: pd.DatetimeIndex) -> Floats:
@@ -22,10 +26,14 @@ def show(moment: pd.Timestamp) -> str:
 
 
 def moment(name: str, value: Any, *, last: bool = False) -> pd.Timestamp:
-    """A date from a setting. With `last`, a year, month or day stands for its final instant."""
+    """A date from a setting. With `last`, a year, month or day stands for its final instant.
+
+    One with a zone keeps it, until `on_clock_of` meets it with the bars.
+    """
     try:
-        if isinstance(value, date | np.datetime64):
-            stamp = pd.Timestamp(value).tz_localize(None)
+        if isinstance(value, date | np.datetime64) or _ZONED.fullmatch(str(value)):
+            if (stamp := pd.Timestamp(value)).tz:
+                return stamp.as_unit("us")
             value = show(stamp)
         if str(value)[:4].isdigit():  # year first, so day and month cannot be mixed up
             period = pd.Period(str(value))
@@ -35,6 +43,11 @@ def moment(name: str, value: Any, *, last: bool = False) -> pd.Timestamp:
     raise InputError(f"{name} must be a date like 2020-12-31, 2020-12 or 2020, not {value!r}.")
 
 
+def moments(name: str, values: Iterable[Any]) -> pd.DatetimeIndex:
+    stamps = [moment(name, each) for each in values]
+    return pd.DatetimeIndex([without_zone(pd.DatetimeIndex([s]))[0] if s.tz else s for s in stamps])
+
+
 def frequency(dates: pd.DatetimeIndex) -> str:
     """The usual spacing of the bars, in a word."""
     if len(dates) < 2:
@@ -42,3 +55,39 @@ def frequency(dates: pd.DatetimeIndex) -> str:
     days = float(np.median(np.diff(years_since_first(dates)))) * 365.25
     names = ((0.9, "intraday"), (4.5, "daily"), (10, "weekly"), (45, "monthly"), (135, "quarterly"))
     return next((name for longest, name in names if days < longest), "yearly")
+
+
+def without_zone(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """As for prices: a day keeps its local date, and a time of day is in UTC."""
+    timed = dates.tz and not dates.is_normalized
+    return (dates.tz_convert(None) if timed else dates.tz_localize(None)).as_unit("us")
+
+
+def session_shift(dates: pd.DatetimeIndex) -> pd.Timedelta:
+    """What to add to intraday bars so that each session falls on its own, local, date.
+
+    It is zero unless sessions span midnight, as Sydney's do in UTC. The nightly break tells.
+    """
+    if dates.is_normalized or frequency(dates) != "intraday":
+        return pd.Timedelta(0)
+    hours = np.unique((dates - dates.normalize()) / HOUR)
+    gaps = np.diff(hours)
+    if not len(gaps) or gaps.max() <= max(4, 24 - hours[-1] + hours[0]):
+        return pd.Timedelta(0)
+    night = hours[gaps.argmax()] + gaps.max() / 2
+    return pd.Timedelta(hours=round(24 - night if night > 10 else -night))
+
+
+def on_clock_of(dates: pd.DatetimeIndex, stamp: Any) -> Any:
+    """A `moment`, or None, as it compares with these bars."""
+    if stamp is None:
+        return None
+    if stamp.tz:
+        intraday = not dates.is_normalized and frequency(dates) == "intraday"
+        return stamp.tz_convert(None) if intraday else stamp.tz_localize(None)
+    whole_day = stamp.normalize() in (stamp, stamp + INSTANT - DAY)
+    return stamp - session_shift(dates) if whole_day else stamp
+
+
+def up_to(prices: pd.DataFrame, end: pd.Timestamp | None) -> pd.DataFrame:
+    return prices[: on_clock_of(prices.index, end)]

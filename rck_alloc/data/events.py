@@ -9,7 +9,14 @@ from rck_alloc.data.dates import show
 
 # Kinds that change what a result means, so that they are a warning as well as a record.
 SERIOUS = (
-    *("zero price", "delisted", "bars missing", "bar length", "cash rate carried"),
+    *(
+        "zero price",
+        "delisted",
+        "bars missing",
+        "bar length",
+        "cash rate carried",
+        "cash rate high",
+    ),
     *("loss beyond stress", "budget overrun", "floor breached", "leverage withheld", "ruin"),
     *("unexpected value", "left in cash", "off course"),
     *("money ran out", "flows left out", "benchmark carried"),

@@ -7,9 +7,10 @@ import pandas as pd
 
 from rck_alloc.data.cash import checked_rate
 from rck_alloc.data.dates import years_since_first
-from rck_alloc.data.prices import tables, warn
+from rck_alloc.data.prices import warn
 from rck_alloc.data.reader import kinds
 from rck_alloc.data.reader.arrange import arrange
+from rck_alloc.data.reader.frames import tables
 from rck_alloc.data.reader.layout import find_layout
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.errors import InputError, unknown

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from rck_alloc._support.by_asset import for_each_asset
+from rck_alloc.data.dates import on_clock_of, session_shift
 from rck_alloc.data.market import Market
 from rck_alloc.engine.schedule import decision_bars
 from rck_alloc.engine.strategy import Strategy
@@ -41,14 +42,16 @@ class Markets:
         """Each waits for the one that needs the most history."""
         firsts = [self.first_decision(strategy) for strategy in strategies]
         return [
-            starting(strategy, max(firsts))
+            starting(strategy, max(firsts), self.prices.index)
             if first < max(firsts) or isinstance(strategy.given, dict)
             else strategy
             for strategy, first in zip(strategies, firsts, strict=True)
         ]
 
 
-def starting(strategy: Strategy, start: pd.Timestamp) -> Strategy:
+def starting(strategy: Strategy, start: pd.Timestamp, bars: pd.DatetimeIndex) -> Strategy:
+    if session_shift(bars):  # where a bar at midnight is not the first of its day
+        start = start.tz_localize("UTC")
     return replace(strategy, settings=strategy.settings.replace(start=start))
 
 
@@ -58,7 +61,7 @@ def _once_listed(strategy: Strategy, market: Market) -> Strategy:
         return strategy
     wanted = for_each_asset("the weights", strategy.given, list(market.assets), 0.0) != 0
     dates = market.dates[eligible(market, strategy.settings)[:, wanted].all(axis=1)]
-    dates = dates[dates >= (strategy.settings.start or market.dates[0])]
+    dates = dates[dates >= (on_clock_of(market.dates, strategy.settings.start) or market.dates[0])]
     if not len(dates):
         raise InputError("Its assets can never all be held at once. Leave one out of the weights.")
-    return starting(strategy, dates[0])
+    return starting(strategy, dates[0], market.dates)

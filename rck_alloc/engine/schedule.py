@@ -5,7 +5,7 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Ints
 from rck_alloc.data.calendar import RECENT, coming_bars, period_ends
-from rck_alloc.data.dates import frequency, show
+from rck_alloc.data.dates import frequency, on_clock_of, show
 from rck_alloc.data.market import Market
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.windows import eligible, needed, seasoned
@@ -49,7 +49,7 @@ def _ready(market: Market, settings: Settings) -> Flags:
 def all_decision_bars(market: Market, settings: Settings) -> Ints:
     allowed = _ready(market, settings)
     if settings.start is not None:
-        allowed &= market.dates >= settings.start
+        allowed &= market.dates >= on_clock_of(market.dates, settings.start)
     return np.flatnonzero(allowed & is_due(market.dates, settings, int(allowed.argmax())))
 
 
@@ -57,6 +57,11 @@ def decision_bars(market: Market, settings: Settings) -> Ints:
     """The same, if they leave something to backtest."""
     dates, bars = market.dates, all_decision_bars(market, settings)
     if len(bars) and bars[0] < len(dates) - 1:
+        if settings.lag > 1 and bars[0] + settings.lag >= len(dates):
+            raise InputError(
+                f"With a lag of {settings.lag:,} bars, no order would fill: only "
+                f"{len(dates) - 1 - bars[0]:,} follow the first decision. Shorten it."
+            )
         return bars
     if not seasoned(market, settings)[:-1].any():
         raise InputError(
@@ -66,7 +71,7 @@ def decision_bars(market: Market, settings: Settings) -> Ints:
         )
     if not (ready := _ready(market, settings)).any():
         raise InputError("The universe never has a member with enough history. Check its dates.")
-    earliest = max(dates[ready][0], settings.start or dates[0])
+    earliest = max(dates[ready][0], on_clock_of(dates, settings.start) or dates[0])
     raise InputError(
         f"No rebalance date falls between {show(earliest)}, the earliest start, and the last "
         f"bar, {show(dates[-1])}. Give more data, start earlier or rebalance more often."

@@ -18,7 +18,7 @@ from rck_alloc.data.benchmark import checked_benchmark
 from rck_alloc.data.calendar import checked_calendar
 from rck_alloc.data.cash import checked_rate
 from rck_alloc.data.dated import Dated
-from rck_alloc.data.dates import moment, show
+from rck_alloc.data.dates import moment, moments, show, without_zone
 from rck_alloc.data.flows import checked_flows
 from rck_alloc.data.spans import checked_span, years_in
 from rck_alloc.engine.costs import DEFAULT_BPS
@@ -45,6 +45,7 @@ SCHEDULES = get_args(Schedule)
 EXPANDING = "expanding"
 STRESS_YEARS = 5  # of history, for stress="auto"
 OF_THE_GUARD = ("guard_years", "max_loss", "max_drawdown")  # each turns it on
+MOST_LAG = 10_000
 ENOUGH_TO_START, ENOUGH_TIME = 504, "2y"
 
 
@@ -199,7 +200,7 @@ class Settings(_Stated):
             "min_window": checked_span("min_window", least, least=0),
             "horizon": whole("horizon", self.horizon, 1),
             "rebalance": _checked_rebalance(self.rebalance),
-            "lag": whole("lag", self.lag, 0),
+            "lag": whole("lag", self.lag, 0, MOST_LAG),
             "cost_bps": checked_by_asset("cost_bps", self.cost_bps, 0, 1000),
             "cash_rate": checked_rate(self.cash_rate),
             "guard": flag("guard", self.guard),
@@ -263,7 +264,7 @@ class Settings(_Stated):
             raise InputError(
                 f"horizon ({self.horizon}) cannot exceed min_window ({self.min_window})."
             )
-        if self.start is not None and self.end is not None and self.start > self.end:
+        if self.start and self.end and self.start.tz == self.end.tz and self.start > self.end:
             raise InputError("start is after end. Swap them.")
         if self.flows is not None and self.capital is None:
             raise InputError("flows are sums of money, so they need the opening sum: give capital.")
@@ -346,7 +347,7 @@ def _checked_rebalance(value: Any) -> Any:
     if not isinstance(value, list | tuple | pd.Index | np.ndarray):
         return whole("rebalance", value, 1)
     if not isinstance(value, pd.DatetimeIndex):
-        value = pd.DatetimeIndex([moment("Each date of rebalance", each) for each in value])
+        value = moments("Each date of rebalance", value)
     if value.empty or value.hasnans:
         raise InputError("rebalance lists no dates, or a missing one.")
     for place in np.flatnonzero(value[1:] <= value[:-1])[:1]:
@@ -354,4 +355,4 @@ def _checked_rebalance(value: Any) -> Any:
             f"rebalance: {show(value[place + 1])} follows {show(value[place])}. "
             "Give each date once, oldest first."
         )
-    return value.tz_localize(None).as_unit("us").rename(None)
+    return without_zone(value).rename(None)

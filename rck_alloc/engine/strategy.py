@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from rck_alloc.allocators.given import ALLOCATORS as GIVEN
-from rck_alloc.data.dates import show
+from rck_alloc.data.dates import on_clock_of, show, up_to
 from rck_alloc.data.market import Market, build_market
 from rck_alloc.engine.decider import Decider, Parts
 from rck_alloc.engine.settings import Settings
@@ -56,9 +56,9 @@ class Strategy:
 
 def market_of(prices: pd.DataFrame, settings: Settings) -> Market:
     if settings.end is not None:
-        if settings.end < prices.index[0]:
+        if on_clock_of(prices.index, settings.end) < prices.index[0]:
             raise InputError(f"end is before the first price, of {show(prices.index[0])}.")
-        prices = prices[prices.index <= settings.end]
+        prices = up_to(prices, settings.end)
     return build_market(
         prices, settings.cash_rate, settings.delist_after, settings.delisting_return
     )

@@ -16,16 +16,21 @@ def lognormal(window: Window, draws: int = 2000) -> Scenarios:
     logs = np.log(window.returns)
     mean = logs.mean(axis=0)
     covariance, _ = _shrunk_covariance(logs - mean)
-    return Scenarios(_draw(mean, covariance, whole("draws", draws, 2), window.rng))
+    return Scenarios(_draw(mean, covariance, _checked(draws, 2, logs), window.rng))
 
 
 def lognormal_mixture(window: Window, draws: int = 2000) -> Scenarios:
     """Draws from a mixture of two lognormals, the paper's model, fitted as calm and wild bars."""
-    logs, count = np.log(window.returns), whole("draws", draws, 4) // 2
+    logs = np.log(window.returns)
+    count = _checked(draws, 4, logs) // 2
     parts = _fit_mixture(logs)
     returns = [_draw(mean, covariance, count, window.rng) for _, mean, covariance in parts]
     chances = [np.full(len(r), part[0] / len(r)) for r, part in zip(returns, parts, strict=True)]
     return Scenarios(np.vstack(returns), np.concatenate(chances))
+
+
+def _checked(draws: int, least: int, logs: Floats) -> int:
+    return whole("draws", draws, least, min(1e7, 5e7 // logs.shape[1]))
 
 
 def _shrunk_covariance(centred: Floats) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """Turns an allocator and keyword options into strategies that the engine can run."""
 
+import math
 import warnings
 from collections.abc import Collection, Mapping
 from functools import partial
@@ -9,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from rck_alloc._support.checks import whole
 from rck_alloc.data.dated import is_file
 from rck_alloc.engine.settings import ADDED, OF_THE_GUARD, Settings, completed, overlaid, stated
 from rck_alloc.engine.settings import NAMES as SETTINGS
@@ -177,6 +179,7 @@ def assemble_grid(
             or not len(values)
         ):
             raise InputError(f"The grid needs a list of values for {key!r}, not {values!r}.")
+    whole("The grid's number of cells", math.prod(map(len, (grid or {}).values())), 1, 1e5)
     cells: dict[tuple[str, str], tuple[Strategy, dict[str, Any]]] = {}
     bases = assemble(strategies, options, strict=False)
     for base, (_, allocator, own) in zip(bases, entries(strategies), strict=True):

@@ -61,7 +61,7 @@ class _Bench:
         self.scenarios: Any = returns
         if callable(returns):
             rng = np.random.default_rng([whole("seed", seed, 0), 1])
-            drawn = sampling.draw(returns, rng, whole("samples", samples, 2))
+            drawn = sampling.draw(returns, rng, whole("samples", samples, 2, 1e8))
             labels = sampling.describe(returns)[1]
             self.scenarios = drawn if labels is None else pd.DataFrame(drawn, columns=labels)
 

@@ -83,8 +83,10 @@ def simulate_bet(
     >>> round(simulate_bet([0.5], [[2.0], [0.0]], [0.6, 0.4], periods=1).risk(0.7).value, 1)
     0.4
     """
-    periods, paths = whole("periods", periods, 1), whole("paths", paths, 2)
+    periods, paths = whole("periods", periods, 1, 1e7), whole("paths", paths, 2, 5e7)
     keep = min(whole("keep", keep, 0), paths)
+    whole("paths times periods", paths * periods, 1, 1e10)
+    whole("keep times periods", keep * periods, 0, 2e8)
     rng = np.random.default_rng(whole("seed", seed, 0))
     draw, width = _gains_of(bet, returns, probabilities, limits or getattr(bet, "limits", None))
     level, lowest, kept = np.zeros(paths), np.zeros(paths), np.zeros((periods + 1, keep))

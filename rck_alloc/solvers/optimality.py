@@ -101,7 +101,7 @@ def check_bet(
         lam = bet.lam
     lam = risk_aversion(alpha, beta, lam)
     if callable(returns):
-        draws, (count, assets) = whole("samples", samples, 2), sampling.describe(returns)
+        draws, (count, assets) = whole("samples", samples, 2, 1e10), sampling.describe(returns)
         rng = np.random.default_rng(whole("seed", seed, 0))
         parts: Iterable[tuple[Floats, Floats]] = (
             (chunk, np.full(len(chunk), 1 / draws))

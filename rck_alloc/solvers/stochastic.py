@@ -86,7 +86,8 @@ def solve_stochastic(
     array([0.2])
     """
     lam, (count, assets) = risk_aversion(alpha, beta, lam), sampling.describe(sampler)
-    iterations, batch = whole("iterations", iterations, 1), whole("batch", batch, 1)
+    iterations, batch = whole("iterations", iterations, 1), whole("batch", batch, 1, 1e7)
+    whole("iterations times batch", iterations * batch, 1, 1e10)
     epsilon = number("epsilon", epsilon, 0, 1, strict=True)
     max_kappa = number("max_kappa", max_kappa, 0, strict=True)
     rng = np.random.default_rng(whole("seed", seed, 0))

@@ -171,7 +171,7 @@ def run_stress(
     execution: Execution,
 ) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """The fields of a `StressTest`."""
-    histories, block = whole("histories", histories, 1), number("block", block, 1)
+    histories, block = whole("histories", histories, 1, 1e5), number("block", block, 1)
     haircut, markets = number("haircut", haircut, 0, 1), Markets(data.prices)
     real, seed = markets.of(strategies[0]), strategies[0].settings.seed
     if any(markets.of(strategy) is not real for strategy in strategies):

@@ -127,7 +127,7 @@ def run_sweep(
     """The fields of a `Sweep`."""
     split, markets = number("split", split, 0, 1, strict=True), Markets(data.prices)
     start = max(_first_decisions(markets, [strategy for strategy, _ in cells]))
-    strategies = [starting(strategy, start) for strategy, _ in cells]
+    strategies = [starting(strategy, start, data.prices.index) for strategy, _ in cells]
     start = max(_first_decisions(markets, strategies))  # schedules may differ
     dates = markets.of(strategies[0]).dates
     dates = dates[dates >= start]

@@ -252,11 +252,6 @@ def test_a_workbooks_first_sheet_with_a_table_is_read(tmp_path):
         (TEXT.replace("XOM", "KO"), {}, "two columns named 'KO'"),
         (BODY, {}, "no header"),
         ("Date,Close,Close,Close\n" + BODY, {}, "several columns named 'Close'"),
-        (
-            "Date,A,Date,B\n2024-01-12,1,2024-01-12,1\n2024-01-16,1,2024-01-15,1\n",
-            {},
-            "line 3.*of its own",
-        ),
         ("Date,A\n2024-12-01,1\n15/01/2024,1\n16/01/2024,1\n", {}, "spelled in two ways"),
         ("", {}, "no row with a date"),
         ("Date;A\n2021-03-01;1.234\n2021-03-02;1.250\n", {}, "either decimal mark.*--decimal"),

@@ -1,6 +1,7 @@
 """The real yfinance code, with only its HTTP client's `request` replaced by canned replies."""
 
 import json
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -13,10 +14,11 @@ from rck_alloc.data import yahoo
 ZONE = "America/New_York"
 
 
-def chart(adjusted, dates=None):
+def chart(adjusted, dates=None, **about):
     dates = pd.bdate_range("2021-03-01", periods=len(adjusted)) if dates is None else dates
     opens = (dates + pd.Timedelta(hours=9.5)).tz_localize(ZONE)
-    quote = dict.fromkeys(("open", "high", "low", "close", "volume"), [500] * len(dates))
+    closes = [each and each * 1.02 for each in adjusted]
+    quote = dict.fromkeys(("open", "high", "low", "close"), closes) | {"volume": [500] * len(dates)}
     meta = {
         "currency": "USD",
         "instrumentType": "ETF",
@@ -24,7 +26,7 @@ def chart(adjusted, dates=None):
         "priceHint": 2,
     }
     result = {
-        "meta": meta | {"validRanges": ["1d", "max"], "regularMarketTime": 1616788800},
+        "meta": meta | about | {"validRanges": ["1d", "max"], "regularMarketTime": 1616788800},
         "timestamp": opens.as_unit("s").asi8.tolist(),
         "indicators": {"quote": [quote], "adjclose": [{"adjclose": adjusted}]},
     }
@@ -43,9 +45,10 @@ FAILURES = {
 
 @pytest.fixture
 def replies(monkeypatch, tmp_path):
-    canned = {}
+    canned = {"asked": []}
 
     def request(self, method, url, **options):
+        canned["asked"].append(url)
         reply = (
             canned.get(url.rpartition("/")[2], NOT_FOUND) if "/chart/" in url else (200, "crumb")
         )
@@ -129,3 +132,88 @@ def test_tickers_on_the_command_line(replies, cli):
     code, out, _ = cli("backtest", "--tickers", "SPY", *options)
     assert code == 0
     assert json.loads(out)["strategies"]["equal-weight"]["final_wealth"] == pytest.approx(1.2)
+
+
+def test_pence_become_pounds(replies):
+    replies |= {
+        "A.L": chart([500.0, 510], currency="GBp"),
+        "B.L": chart([5.0, 5.1], currency="GBP"),
+    }
+    prices = ra.fetch_prices("A.L,B.L")
+    orders = ra.allocate(prices, "equal-weight", window=1, cash=1020, cost_bps=0).orders
+    assert orders.shares.tolist() == [100, 100]
+
+
+def test_mixed_currencies_give_no_orders_until_converted(replies):
+    replies |= {"SPY": chart([10.0, 11, 12]), "A.L": chart([500.0, 500, 600], currency="GBp")}
+    replies["GBPUSD=X"] = chart([1.2, 1.3])
+    with pytest.warns(ra.RckWarning, match="SPY in USD, A.L in GBP"):
+        prices = ra.fetch_prices("SPY,A.L")
+    with pytest.raises(ra.InputError, match=r"No orders.*currency="):
+        ra.open_account("account", prices, "equal-weight", window=1, cash=1000)
+    assert len(ra.allocate(prices[["SPY"]], "equal-weight", window=1, cash=1000).orders) == 1
+    with pytest.warns(ra.RckWarning, match="1 date.s. took an earlier rate"):
+        prices = ra.fetch_prices("SPY,A.L", currency="USD")
+    assert prices["A.L"].tolist() == pytest.approx([6, 6.5, 7.8])
+    assert len(ra.allocate(prices, "equal-weight", window=1, cash=1000).orders) == 2
+
+
+@pytest.mark.parametrize("glitch", [slice(20, 21), slice(0, 20)])
+@pytest.mark.parametrize("currency", ["USD", "GBp"])
+def test_a_hundredfold_glitch_is_repaired_and_recorded(replies, glitch, currency):
+    clean = pd.Series(range(40)) % 5 + 500.0
+    faulty = clean.copy()
+    faulty.iloc[glitch] /= 100
+    replies["A"] = chart(faulty.tolist(), currency=currency)
+    for _ in ("download", "cache"):
+        with pytest.warns(ra.RckWarning, match="A: yfinance repaired"):
+            prices = ra.fetch_prices("A")
+        assert prices.A.tolist() == pytest.approx(list(clean / (1 if currency == "USD" else 100)))
+
+
+def test_a_finished_bar_is_kept_before_midnight(replies, monkeypatch):
+    opens, closes = (
+        int(pd.Timestamp(f"2021-03-03 {t}", tz=ZONE).timestamp()) for t in ("9:30", "16:00")
+    )
+    period = {"regular": {"start": opens, "end": closes, "gmtoffset": -18000, "timezone": "EST"}}
+    replies["SPY"] = chart([10.0, 11, 12], currentTradingPeriod=period)
+    for time, bars in (("15:30", 2), ("21:00", 3)):
+        now = pd.Timestamp(f"2021-03-03 {time}", tz=ZONE).tz_convert("UTC")
+        monkeypatch.setattr(yahoo, "_now", lambda now=now: now)
+        assert len(ra.fetch_prices("SPY")) == bars
+
+
+def test_negative_closes_long_ago(replies):
+    replies["OLD"] = chart([-1.0, 10, 11, 12])
+    assert ra.fetch_prices("OLD", start="2021-03-03").OLD.tolist() == [11, 12]
+    with pytest.warns(ra.RckWarning, match="negative up to 2021-03-01"):
+        assert ra.fetch_prices("OLD").OLD.tolist() == [10, 11, 12]
+
+
+def test_names_and_folders(replies, monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    replies |= {"SPY": chart([10.0, 11]), "CON.DE": chart([10.0, 11])}
+    assert list(ra.fetch_prices("spy,CON.DE,SPY", cache_dir="~/c")) == ["spy", "CON.DE"]
+    assert {p.name for p in Path("home/c/yahoo").iterdir()} == {"SPY.json", "%43ON.DE.json"}
+
+
+def test_a_cache_that_cannot_be_written(replies):
+    replies["SPY"] = chart([10.0, 11])
+    Path("file").touch()
+    with pytest.warns(ra.RckWarning, match="could not be kept"):
+        assert ra.fetch_prices("SPY", cache_dir="file").SPY.tolist() == [10, 11]
+
+
+def test_nothing_more_is_asked_after_a_rate_limit(replies):
+    replies |= {"AAA": FAILURES["rate limit"], "BBB": chart([10.0, 11])}
+    with pytest.raises(ra.InputError, match=r"BBB \(too many requests"):
+        ra.fetch_prices("AAA,BBB")
+    assert not any(url.endswith("BBB") for url in replies["asked"])
+
+
+def test_a_cache_of_format_1_still_answers_offline(replies):
+    Path("cache/yahoo").mkdir(parents=True)
+    content = {"format": 1, "fetched": "2021-03-03T00:00+00:00", "closes": {"2021-03-01": 10}}
+    Path("cache/yahoo/SPY.json").write_text(json.dumps(content))
+    replies["SPY"] = FAILURES["offline"]
+    assert ra.fetch_prices("SPY").SPY.tolist() == [10]

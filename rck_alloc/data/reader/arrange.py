@@ -8,11 +8,11 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.dates import show
-from rck_alloc.data.reader.files import check_cells
+from rck_alloc.data.reader.days import times, trading_days
+from rck_alloc.data.reader.files import check_spread
 from rck_alloc.data.reader.layout import Layout
 from rck_alloc.data.reader.numbers import clean
 from rck_alloc.data.reader.options import ReadOptions
-from rck_alloc.data.reader.stamps import parse_dates
 from rck_alloc.data.reader.table import Table
 from rck_alloc.data.reader.vocabulary import word
 from rck_alloc.errors import InputError
@@ -20,20 +20,20 @@ from rck_alloc.errors import InputError
 
 def arrange(table: Table, layout: Layout, values: Floats, options: ReadOptions) -> pd.DataFrame:
     """`values` has the table's rows and the layout's columns."""
-    local, universal = times(table, layout.time_column, options)
+    written = times(table, layout.time_column, options)
     if layout.symbol_column is None:
         symbols, assets = np.zeros(len(values), np.int64), layout.assets
     else:
         symbols, assets = _symbols(table, layout.symbol_column)
-    days = local.normalize()
-    stamps = universal if _is_intraday(local, days, symbols, values) else days
-    if stamps is days and days.nunique() < local.nunique() and layout.symbol_column is None:
+    intraday = _is_intraday(written.local, written.local.normalize(), symbols, values)
+    stamps = written.universal if intraday else trading_days(table, written, options)
+    if not intraday and stamps.nunique() < written.local.nunique() and layout.symbol_column is None:
         table.notices.append(
-            f"{table.name}: rows at different times of one day were joined, by the date as "
-            "written. If times were converted from several zones, give each its local date."
+            f"{table.name}: rows at different times of one day were joined. If times were "
+            "converted from several zones, check that each has its local date."
         )
     rows, dates = pd.factorize(stamps, sort=True)
-    check_cells(table.name, len(dates) * len(assets))
+    check_spread(table.name, len(dates), len(assets), values.size)
     groups = len(assets) // values.shape[1]
     places = rows * groups + symbols
     if groups == 1 and len(dates) == len(rows) and (np.diff(rows) > 0).all():
@@ -44,32 +44,6 @@ def arrange(table: Table, layout: Layout, values: Floats, options: ReadOptions) 
         _merge_repeats(table, places, values, ordered, stamps, assets, symbols)
     frame = pd.DataFrame(ordered.reshape(len(dates), -1), dates.rename("Date"), assets, copy=False)
     return merge_columns(frame, lambda asset: f"{table.name} has two columns named {asset!r}")
-
-
-def times(
-    table: Table, time_column: int | None, options: ReadOptions
-) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
-    """Each row's time as written, and in UTC."""
-    column = table.cells[table.date_column]
-    if column.isna().any():
-        row = int(column.isna().to_numpy().argmax())
-        raise InputError(f"{table.where(row)} has no date. Correct or delete it.")
-    if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.end_time.dt.floor("s")
-    if column.dtype.kind == "M" and time_column is None:
-        stamps = pd.DatetimeIndex(column).as_unit("us")
-        return stamps.tz_localize(None), stamps.tz_convert(None) if stamps.tz else stamps
-    if time_column is not None:
-        day = column.astype(str).str.removesuffix(" 00:00:00")
-        clock = table.cells[time_column].astype(str)
-        column = day + " " + clock.str.replace(r"^(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3", regex=True)
-    codes, texts = pd.factorize(column)
-    local, universal = parse_dates(
-        [str(text) for text in texts],
-        options.date_order,
-        lambda code: table.where(int(np.argmax(codes == code))),
-    )
-    return local[codes], universal[codes]
 
 
 def _symbols(table: Table, place: int) -> tuple[Ints, list[Hashable]]:

@@ -3,19 +3,22 @@
 import io
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rck_alloc.data.reader.blocks import side_by_side
+from rck_alloc.data.reader.days import join_date_parts
 from rck_alloc.data.reader.files import check_cells
 from rck_alloc.data.reader.numbers import decimal_mark
 from rck_alloc.data.reader.options import ReadOptions
-from rck_alloc.data.reader.stamps import is_date
+from rck_alloc.data.reader.stamps import is_date_under
 from rck_alloc.data.reader.table import Table
 from rck_alloc.data.reader.text import parse_text, to_text
-from rck_alloc.data.reader.vocabulary import DATE_RANK, word
+from rck_alloc.data.reader.vocabulary import DATE_RANK, YEARS, word
 from rck_alloc.errors import InputError, unknown
 
 XLSX, XLS, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
@@ -88,27 +91,28 @@ def _as_text(rows: list[list[Any]], options: ReadOptions) -> tuple[list[list[str
     return written, mark or ("." if fractions else None)
 
 
-def parse_workbook(name: str, raw: bytes, options: ReadOptions) -> Table:
+def parse_workbook(name: str, raw: bytes, options: ReadOptions) -> list[Table]:
     errors = []
     for title, others, (rows, mark) in sheet_rows(name, raw, options):
         try:
-            table = parse_text(name, to_text(rows), options, mark)
+            found = parse_text(name, to_text(rows), options, mark)
         except InputError as error:
             if "found no row" not in str(error):
                 raise
             errors.append(error)
             continue
-        table.unit = "row" if table.unit == "line" else table.unit
+        for table in found:
+            table.unit = "row" if table.unit == "line" else table.unit
         if others and options.sheet is None:
-            table.notices.append(
+            found[0].notices.append(
                 f"{name}: read sheet {title!r}, and not {', '.join(map(repr, others))}. "
                 "Choose with sheet= (--sheet)."
             )
-        return table
+        return found
     raise errors[0] if errors else InputError(f"{name} has no sheet of cells.")
 
 
-def parse_parquet(name: str, raw: bytes, options: ReadOptions) -> Table:
+def parse_parquet(name: str, raw: bytes, options: ReadOptions) -> list[Table]:
     import pyarrow
     from pyarrow.parquet import ParquetFile
 
@@ -127,11 +131,17 @@ def _holds_dates(column: pd.Series, label: Any) -> bool:
     first = column.iloc[0]
     if isinstance(first, date):
         return True
-    named = word(label) in DATE_RANK
-    return (named or isinstance(first, str)) and is_date(str(first), bare=named)
+    named = word(label) in DATE_RANK or word(label) in YEARS
+    return (named or isinstance(first, str)) and is_date_under(label, str(first))
 
 
-def parse_frame(name: str, frame: pd.DataFrame, options: ReadOptions) -> Table:
+def as_pandas(value: Any) -> Any:
+    """A polars or Arrow frame, converted. Anything else is passed on."""
+    value = value.collect() if hasattr(type(value), "collect") else value
+    return value.to_pandas() if hasattr(type(value), "to_pandas") else value
+
+
+def parse_frame(name: str, frame: pd.DataFrame, options: ReadOptions) -> list[Table]:
     """The index joins the columns, so that dates and symbols may be in either."""
     if frame.empty:
         raise InputError(f"{name} is empty: it has {len(frame)} rows, {frame.shape[1]} columns.")
@@ -150,12 +160,35 @@ def parse_frame(name: str, frame: pd.DataFrame, options: ReadOptions) -> Table:
             title = "date" if dated else label if word(label) != "none" else "symbol"
             header = [[*row, title if row is header[-1] else ""] for row in header]
             candidates.insert(0, place)
-    for place in candidates:
-        label = next((row[place] for row in header if word(row[place]) in DATE_RANK), "")
-        if _holds_dates(cells[place], label):
-            rows = np.arange(len(cells))
-            return Table(name, header, cells, rows, place, options.decimal, unit="row")
+    for names in (DATE_RANK, YEARS):
+        for place in candidates:
+            label = next((row[place] for row in header if word(row[place]) in names), "")
+            if _holds_dates(cells[place], label):
+                rows = np.arange(len(cells))
+                return _apart(Table(name, header, cells, rows, place, options.decimal, unit="row"))
     raise InputError(
         f"{name} has no dates in its index or first columns. Give it a DatetimeIndex, for "
         "example with pandas.to_datetime or pandas.bdate_range."
     )
+
+
+def _apart(table: Table) -> list[Table]:
+    """The table, or those that stand side by side in it."""
+    if sum(dtype.kind != "f" for dtype in table.cells.dtypes) < 2:
+        return [join_date_parts(table)]
+    firsts = [str(next(iter(column.dropna()), "")) for _, column in table.cells.items()]
+    found = []
+    for block in side_by_side(table.header, firsts, table.date_column):
+        cells = table.cells.iloc[:, block.columns].dropna(how="all")
+        found.append(
+            replace(
+                table,
+                header=[row[block.columns] for row in table.header],
+                cells=cells.set_axis(range(cells.shape[1]), axis=1).reset_index(drop=True),
+                lines=cells.index.to_numpy(),
+                date_column=0,
+                title=block.title,
+                notices=[],
+            )
+        )
+    return found or [join_date_parts(table)]

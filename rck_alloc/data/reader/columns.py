@@ -52,20 +52,9 @@ def _counts_rows(table: Table, place: int) -> bool:
     return bool(cells.str.isdecimal().all() and (np.abs(np.diff(cells.astype(int))) == 1).all())
 
 
-def may_hold_values(table: Table, place: int, label: Any, after_values: bool) -> bool:
+def may_hold_values(table: Table, place: int, label: Any) -> bool:
     """False for row numbers and for more dates, such as a second spelling or an ex-date."""
     if _holds_dates(table, place, label):
-        own, main = table.cells[place], table.cells[table.date_column]
-        leads_values = after_values and place < table.cells.shape[1] - 1
-        if leads_values and (word(label) in DATE_RANK or not is_named(label)):
-            same = own.astype(str) == main.astype(str).str.removesuffix(" 00:00:00")
-            rival = word(label) == word(table.header[-1][table.date_column]) or not is_named(label)
-            if rival and not same.all():
-                raise InputError(
-                    f"{table.where(int(same.to_numpy().argmin()))}: column {place + 1} has dates "
-                    "of its own, which differ from the first. Put each set of dates and its "
-                    "prices in a file of its own, and read the files together."
-                )
         return False
     if word(label) in _CALENDAR and table.cells[place].dtype.kind == "i":
         table.notices.append(f"{table.name}: column {label!r} was not read as an asset.")
@@ -79,15 +68,27 @@ def may_hold_values(table: Table, place: int, label: Any, after_values: bool) ->
     return True
 
 
+def is_bar(table: Table, low: int, high: int, others: list[int]) -> bool:
+    """Whether the columns `others` lie between a low and a high that are close together."""
+    try:
+        values = table.numbers([low, high, *others], [""] * (2 + len(others)))[0]
+    except InputError:
+        return False
+    lows, highs = values[:, :1], values[:, 1:2]
+    outside = ((values < lows) | (values > highs)).any(axis=1)
+    return bool(outside.mean() < 0.05 and (highs < 1.5 * lows).mean() > 0.5)
+
+
 def symbol_column(table: Table, labels: dict[int, Any]) -> int | None:
     """In a long table, the column that says which asset each row is about."""
-    if len(labels) < 2:
-        return None
+    if len(labels) < 2 or table.key_column is not None:
+        return table.key_column
     ranked = {place: SYMBOL_RANK.get(word(label)) for place, label in labels.items()}
     for _, place in sorted((rank, place) for place, rank in ranked.items() if rank is not None):
         # FUND and TIC are tickers too, and their columns hold prices.
         numeric = [str(cell) for cell in sample(table, place) if is_number(str(cell))]
         repeats = 2 * table.cells[place].nunique() <= len(table.cells)
+        repeats &= word(labels[place]) != "name"  # CoinMarketCap's holds the currency's number
         if not numeric or (repeats and all(cell.isdecimal() for cell in numeric)):
             return place
     dates = table.cells[table.date_column]

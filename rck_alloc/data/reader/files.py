@@ -18,6 +18,7 @@ from rck_alloc.errors import InputError
 MAX_BYTES = 2 * 2**30  # of one file, once unpacked
 MAX_WORKBOOK_BYTES = 512 * 2**20
 MAX_CELLS = 250_000_000
+MAX_SPARSE_CELLS = 60_000_000  # of a table by date and asset that is nine tenths empty
 # Tables of numbers pack to a third or a tenth. Far beyond that, a file is refused unread.
 MAX_EXPANSION, ALWAYS_FINE = 200, 64 * 2**20
 
@@ -78,6 +79,17 @@ def too_large(name: str, what: str) -> InputError:
 def check_cells(name: str, cells: int, most: int | None = None) -> None:
     if cells > (most := most or MAX_CELLS):
         raise too_large(name, f"it has more cells than the limit of {most:,}")
+
+
+def check_spread(name: str, dates: int, assets: int, values: int) -> None:
+    """Before `values` numbers are laid out by date and asset."""
+    if dates * assets > max(MAX_SPARSE_CELLS, 10 * values):
+        raise too_large(
+            name,
+            f"its {values:,} values spread over {dates:,} dates by {assets:,} assets, and the "
+            f"limit for so empty a table is {MAX_SPARSE_CELLS:,} cells",
+        )
+    check_cells(name, dates * assets)
 
 
 def _unpacked_too_large(name: str, most: int) -> InputError:

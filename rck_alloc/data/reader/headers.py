@@ -3,6 +3,7 @@
 from typing import Any
 
 from rck_alloc.data.reader.numbers import is_unit
+from rck_alloc.data.reader.vendors import TICKERS
 from rck_alloc.data.reader.vocabulary import FIELDS, SYMBOL_RANK, word
 
 Row = list[Any]
@@ -35,7 +36,7 @@ def assets_and_fields(
         lead, labels = word(row[date_column]), _spread(row, places)
         introduced = lead in SYMBOL_RANK or lead in ("", "date", "dates")  # not "Period"
         introduced |= sum(is_named(row[place]) for place in places) > 1
-        all_fields = all(word(label) in FIELDS for label in labels)
+        all_fields = all(word(label) in FIELDS and label not in TICKERS for label in labels)
         return introduced and all(map(is_named, labels)) and not all_fields
 
     for fields in filter(has_fields, reversed(rows)):

@@ -31,7 +31,7 @@ def check_finite(name: str, frame: pd.DataFrame) -> None:
     values = frame.to_numpy()
     if np.isinf(values).any():
         raise InputError(f"{name}: {_first(frame, np.isinf(values))}. Correct it, or leave it out.")
-    if np.isnan(values).all():
+    if np.isnan(values[-1]).all() and np.isnan(values).all():
         raise InputError(f"{name} has dates, but every value is missing.")
 
 

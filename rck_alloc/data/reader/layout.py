@@ -8,6 +8,7 @@ from rck_alloc.data.reader.files import stem
 from rck_alloc.data.reader.headers import assets_and_fields, is_named, naming_rows
 from rck_alloc.data.reader.options import ReadOptions, option
 from rck_alloc.data.reader.table import Table
+from rck_alloc.data.reader.vendors import HEADERLESS, TICKERS
 from rck_alloc.data.reader.vocabulary import FIELDS, PRICE_RANK, RETURNS, VAGUE, split_label, word
 from rck_alloc.errors import InputError, unknown
 
@@ -31,9 +32,7 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
     ]
     rows = naming_rows(header, dates, places)
     if not rows:
-        if len(places) != 1:
-            raise InputError(f"{table.name} has no header. Add a first line like Date,AAPL,KO.")
-        return Layout(places, [stem(table.name)], set())
+        return _headerless(table, places)
     # Remarks beside a stacked header would hide its shape.
     numeric = [place for place in places if len(header) > 1 and not columns.is_text(table, place)]
     stacked = assets_and_fields(naming_rows(header, dates, numeric), dates, numeric)
@@ -44,7 +43,7 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
     labels = {
         place: label
         for place, label in labels.items()
-        if place != clock and columns.may_hold_values(table, place, label, place > dates + 1)
+        if place != clock and columns.may_hold_values(table, place, label)
     }
     if stacked:
         layout = _by_field(table, {place: stacked[place] for place in labels}, options)
@@ -52,11 +51,38 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
         del labels[symbol]
         place = _best(table, labels, options)
         layout = Layout([place], [labels[place]], {str(labels[place])}, symbol)
-    elif _is_one_asset(labels):
+    elif _is_one_asset(labels) and not _are_tickers(table, labels):
         layout = _one_asset(table, labels, options)
     else:
         layout = _wide(table, labels, options)
     return layout._replace(time_column=clock)
+
+
+def _headerless(table: Table, places: list[int]) -> Layout:
+    clock = (
+        places.pop(0) if len(places) > 1 and columns.is_clock(table, places[0], "time") else None
+    )
+    if len(places) == 1:
+        return Layout(places, [stem(table.name)], set(), time_column=clock)
+    vendor, fields = HEADERLESS.get(len(places), ("", ()))
+    if not fields or not columns.is_bar(table, places[2], places[1], [places[0], places[3]]):
+        raise InputError(f"{table.name} has no header. Add a first line like Date,AAPL,KO.")
+    table.notices.append(
+        f"{table.name} has no header. The columns after the date were assumed to be "
+        f"{', '.join(fields[:5])}, as from {vendor}."
+    )
+    return Layout([places[3]], [stem(table.name)], {"close"}, time_column=clock)
+
+
+def _are_tickers(table: Table, labels: dict[int, Any]) -> bool:
+    """Whether the names of fields among several columns stand for assets, as OPEN and LOW can."""
+    places = {label: place for place, label in labels.items() if word(label) in FIELDS}
+    if len(labels) < 2 or not places.keys() <= TICKERS:
+        return False
+    if not all(str(label) == str(label).upper() for label in labels.values()):
+        return False
+    low, high = places.pop("LOW", None), places.pop("HIGH", None)
+    return low is None or high is None or not columns.is_bar(table, low, high, [*places.values()])
 
 
 def _is_one_asset(labels: dict[int, Any]) -> bool:
@@ -83,7 +109,7 @@ def _one_asset(table: Table, labels: dict[int, Any], options: ReadOptions) -> La
             f"{table.name} was read as one asset, from {labels[place]!r}. If {', '.join(others)} "
             "are assets too, rename that column."
         )
-    return Layout([place], [stem(table.name)], {str(labels[place])})
+    return Layout([place], [table.title or stem(table.name)], {str(labels[place])})
 
 
 def _wide(table: Table, labels: dict[int, Any], options: ReadOptions) -> Layout:

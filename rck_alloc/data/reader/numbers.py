@@ -51,6 +51,17 @@ def is_unit(text: str) -> bool:
     return not _CURRENCY.sub("", bare).strip(" -")
 
 
+def has_currency(text: str) -> bool:
+    """Whether a number, or a heading's last word, is marked as money."""
+    return bool(
+        _CURRENCY.search(text) if is_number(text) else _CURRENCY.fullmatch(_last_word(text))
+    )
+
+
+def _last_word(text: str) -> str:
+    return (re.findall(r"[^\s()[\]_]+", text) or [""])[-1]
+
+
 def parse_number(text: str, decimal: str) -> float | None:
     """The number in a cell, leaving any percent sign aside; None if there is none."""
     text = unicodedata.normalize("NFKC", clean(text)).translate(_PLAIN).lstrip("'")

@@ -1,6 +1,7 @@
 """The options that settle an ambiguous file."""
 
 import codecs
+import zoneinfo
 from dataclasses import dataclass
 
 from rck_alloc._support.checks import described
@@ -21,6 +22,7 @@ class ReadOptions:
     decimal: str | None = described(None, 'The decimal mark, "." or ",".')
     encoding: str | None = described(None, "The text encoding, such as cp1250.")
     sheet: str | None = described(None, "The workbook's sheet. Default: the first with a table.")
+    timezone: str | None = described(None, "The market's zone, such as Asia/Tokyo, for UTC times.")
 
     def __post_init__(self) -> None:
         for name, choices in _CHOICES.items():
@@ -31,6 +33,10 @@ class ReadOptions:
             codecs.lookup(self.encoding or "utf-8")
         except (LookupError, TypeError):
             raise InputError(f"Unknown encoding {self.encoding!r}. Try cp1252 or utf-8.") from None
+        try:
+            zoneinfo.ZoneInfo(self.timezone or "UTC")
+        except (LookupError, OSError, TypeError, ValueError):
+            raise InputError(f"Unknown timezone {self.timezone!r}. Try Asia/Tokyo.") from None
 
 
 def option(name: str, *values: str) -> str:

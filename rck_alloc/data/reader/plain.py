@@ -1,15 +1,17 @@
 """Small tables without dates: outcomes of a bet, and holdings."""
 
 import os
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from rck_alloc.data.reader.binary import XLS, XLSX, sheet_rows
 from rck_alloc.data.reader.files import as_utf8, contents, list_files
-from rck_alloc.data.reader.numbers import decimal_mark, is_number
+from rck_alloc.data.reader.numbers import decimal_mark, is_number, is_unit
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.table import to_number
-from rck_alloc.data.reader.text import SEPARATORS, split
+from rck_alloc.data.reader.text import HEAD_LINES, SEPARATORS, split
+from rck_alloc.data.reader.vocabulary import PERCENT, UNITS, word
 from rck_alloc.errors import InputError
 
 
@@ -34,10 +36,10 @@ class PlainTable:
             ) from None
 
 
-def read_plain(
+def read_rows(
     path: str | os.PathLike[str], options: ReadOptions, *, hash_labels: bool = False
-) -> PlainTable:
-    """The header is the last line above the first that has a number after its first cell.
+) -> tuple[str, dict[int, list[str]], str | None]:
+    """The file's name, its filled rows by line number, and its decimal mark if that is plain.
 
     A line that starts with # is a comment; with `hash_labels`, only if no later cell is a number.
     """
@@ -47,11 +49,11 @@ def read_plain(
     if raw.startswith((XLSX, XLS)):
         rows, mark = next(sheet_rows(name, raw, options))[2]
     else:
-        lines = as_utf8(name, raw, options.encoding)[0].decode().split("\n")
-        last = next((line for line in reversed(lines) if line.strip()), "")
-        sep = next((sep for sep in SEPARATORS[:-1] if len(split(last, sep)) > 1), ",")
+        text = as_utf8(name, raw, options.encoding)[0].decode()
+        lines = re.sub(r"\Asep=.", "", text).split("\n")
+        sep = _separator([line for line in lines if line.strip()][-HEAD_LINES:])
         rows = [split(line, sep) for line in lines]
-        mark = "." if sep == "," and b'"' not in raw else None
+        mark = "." if sep == "," and '"' not in text else None
     filled = {
         n: row
         for n, row in enumerate(rows, 1)
@@ -62,17 +64,44 @@ def read_plain(
             or (hash_labels and any(map(is_number, row[1:])))
         )
     }
-    numbers = list(filled)
-    first = next((i for i, n in enumerate(numbers) if i and any(map(is_number, filled[n]))), None)
-    if first is None:
-        raise InputError(f"{name} needs a header, and at least one row of numbers under it.")
-    header = filled[numbers[first - 1]]
-    while not header[-1]:
-        header.pop()
-    body = {}
-    for line in numbers[first:]:
-        if any(filled[line][len(header) :]):
+    return name, filled, mark
+
+
+def _separator(lines: list[str]) -> str:
+    """The first that splits most lines with a digit, as titles and footers have commas too."""
+    data = [line for line in lines if re.search(r"\d", line)]
+    shares = {sep: sum(len(split(line, sep)) > 1 for line in data) for sep in SEPARATORS[:-1]}
+    return next((sep for sep, n in shares.items() if n and 2 * n >= max(shares.values())), ",")
+
+
+def table_under(
+    name: str, header: list[str], rows: dict[int, list[str]], mark: str | None, options: ReadOptions
+) -> PlainTable:
+    header = header[: max(place for place, label in enumerate(header) if label) + 1]
+    for line, row in rows.items():
+        if any(row[len(header) :]):
             raise InputError(f"{name}, line {line} has more cells than the header. Correct it.")
-        body[line] = [*filled[line], *[""] * len(header)][: len(header)]
+    body = {line: [*row, *[""] * len(header)][: len(header)] for line, row in rows.items()}
     cells = (cell for row in body.values() for cell in row)
     return PlainTable(name, header, body, options.decimal or mark or decimal_mark(cells))
+
+
+def read_plain(path: str | os.PathLike[str], options: ReadOptions) -> PlainTable:
+    """The header is the last line above the first that has a number. A row of units joins it."""
+    name, rows, mark = read_rows(path, options, hash_labels=True)
+    lines = list(rows)
+    first = next((i for i, n in enumerate(lines) if i and any(map(is_number, rows[n]))), None)
+    if first is None:
+        raise InputError(f"{name} needs a header, and at least one row of numbers under it.")
+    header, above = rows[lines[first - 1]], rows[lines[first - 2]] if first > 1 else []
+    if sum(map(bool, above)) >= max(sum(map(bool, header)), min(len(header), 2)):
+        units = [is_unit(cell) or word(cell) in UNITS for cell in header]
+        if all(units[1:] or units):
+            pairs = zip(above, [*header, *[""] * len(above)], strict=False)
+            header = [f"{a} (%)" if "%" in b or word(b) in PERCENT else a for a, b in pairs]
+        elif len(header) > 1 and sum(map(bool, above)) == len(header):
+            raise InputError(
+                f"{name}: lines {lines[first - 2]} and {lines[first - 1]} both look like the "
+                "header. Keep one, and delete a row of units or fill in its numbers."
+            )
+    return table_under(name, header, {n: rows[n] for n in lines[first:]}, mark, options)

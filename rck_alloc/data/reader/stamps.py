@@ -5,12 +5,14 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rck_alloc.data.reader.numbers import clean
 from rck_alloc.data.reader.options import option
+from rck_alloc.data.reader.vocabulary import DATE_RANK, YEARS, word
 from rck_alloc.errors import InputError
 
 # The starts of month names in English, German, French, Spanish, Italian, Portuguese and Dutch.
@@ -21,11 +23,53 @@ _MONTHS = (
 _MONTH_STARTS = [tuple(month.split()) for month in _MONTHS.split("|")]
 _TIME = re.compile(
     r"(?:[ T,]+|(?<=\d{4}):)(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap])?(?:\.?m\.?)?"
-    r"\s*(?:(?:utc|gmt)?([-+]\d\d?):?(\d\d)?|[a-z]{1,4}|[a-z]+/\w+)?$",
+    r"\s*(?:(?:utc|gmt)?([-+]\d\d?):?(\d\d)?|(z|utc|gmt)|[a-z]{1,4}|[a-z]+/\w+)?$",
     re.IGNORECASE,
 )
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # places of year, month, day
 _NOT_MONTH_FIRST = re.compile(r"\d+\.\s?\d+\.\s?\d+")
+_UNIX = re.compile(r"-?\d{1,19}(\.\d+)?")
+_TICKS = (1, 10**3, 10**6, 10**9)  # of Unix time in a second
+
+
+class Times(NamedTuple):
+    local: pd.DatetimeIndex  # as written
+    offsets: pd.TimedeltaIndex  # from UTC; NaT where none is known
+
+    @classmethod
+    def of(cls, stamps: pd.DatetimeIndex) -> "Times":
+        local = stamps.as_unit("us").tz_localize(None)
+        return cls(local, local - stamps.tz_convert(None) if stamps.tz else _unknown(len(local)))
+
+    @property
+    def universal(self) -> pd.DatetimeIndex:
+        return (self.local - self.offsets.fillna(pd.Timedelta(0))).as_unit("us")
+
+    def in_zone(self, zone: str | None) -> "Times":
+        """Times with no zone are taken as UTC. Plain dates stay."""
+        if zone is None or (self.local.is_normalized and self.offsets.isna().all()):
+            return self
+        return Times.of(self.universal.tz_localize("UTC").tz_convert(zone))
+
+
+def _unknown(count: int) -> pd.TimedeltaIndex:
+    return pd.TimedeltaIndex(np.full(count, np.timedelta64("NaT", "us")))
+
+
+def month_named(text: str) -> int | None:
+    """By the last word that can be one: mardi and martes are weekdays."""
+    named = [
+        n + 1
+        for w in _words(text)
+        for n, starts in enumerate(_MONTH_STARTS)
+        if w.startswith(starts)
+    ]
+    return named[-1] if named else None
+
+
+def _words(text: str) -> list[str]:
+    plain = unicodedata.normalize("NFKD", text.lower()).encode("ascii", "ignore").decode()
+    return re.findall("[a-z]{3,}", plain)
 
 
 class _Written:
@@ -33,11 +77,12 @@ class _Written:
 
     def __init__(self, text: str) -> None:
         text = unicodedata.normalize("NFKC", clean(text)).lstrip("'")
-        self.time, self.offset = timedelta(), timedelta()
-        if compact := re.fullmatch(r"(\d{8})[ T]?(\d\d)(\d\d)(\d\d)Z?", text):
-            text = "{} {}:{}:{}".format(*compact.groups())
+        self.time = timedelta()
+        self.offset: timedelta | None = None
+        if compact := re.fullmatch(r"(\d{8})[ T]?(\d\d)(\d\d)(\d\d)(Z?)", text):
+            text = "{} {}:{}:{}{}".format(*compact.groups())
         if clock := _TIME.search(text):
-            hour, minute, second, half, zone, zone_minutes = clock.groups()
+            hour, minute, second, half, zone, zone_minutes, in_utc = clock.groups()
             hours = int(hour) % 12 + 12 * (half in "pP") if half else int(hour)
             seconds = float((second or "0").replace(",", "."))
             self.time = timedelta(hours=hours, minutes=int(minute), seconds=seconds)
@@ -45,15 +90,12 @@ class _Written:
                 self.offset = timedelta(
                     hours=int(zone), minutes=int(zone[0] + (zone_minutes or "0"))
                 )
+            elif in_utc:
+                self.offset = timedelta()
             text = text[: clock.start()]
         self.text, self.numbers = text, re.findall(r"\d+", text)
-        plain = unicodedata.normalize("NFKD", text.lower()).encode("ascii", "ignore").decode()
-        words = re.findall("[a-z]{3,}", plain)
-        named = [
-            n + 1 for w in words for n, starts in enumerate(_MONTH_STARTS) if w.startswith(starts)
-        ]
-        self.month = named[-1] if named else None  # the last: mardi and martes are weekdays
-        self.wordy = len(words) > bool(named) + 1
+        self.month = month_named(text)
+        self.wordy = len(_words(text)) > bool(self.month) + 1
 
     @property
     def needs_order(self) -> bool:
@@ -106,34 +148,70 @@ def _from_digits(text: str) -> datetime | None:
         return _month_end(int(digits[:4]), int(digits[4:]))
     if len(digits) == 5:  # a spreadsheet's day number
         return datetime(1899, 12, 30) + timedelta(seconds=round(float(text) * 86400))
-    if len(digits) in (9, 10, 12, 13):  # Unix time in seconds or milliseconds
-        return datetime(1970, 1, 1) + timedelta(
-            seconds=int(digits) / (1e3 if len(digits) > 10 else 1)
-        )
     return None
 
 
+def _is_unix(text: str) -> bool:
+    """Near 1970 it has few digits, and only whole minutes tell it from a count."""
+    if not _UNIX.fullmatch(text):
+        return False
+    digits = text.partition(".")[0]
+    return len(digits.lstrip("-")) >= 9 or int(digits) % 60 == 0
+
+
+def _from_unix(texts: Sequence[str]) -> Times | None:
+    """In seconds, or in thousandths, millionths or billionths of one."""
+    if not all(map(_is_unix, texts)):
+        return None
+    if len(texts) < 3 and all(_Written(text).local("ymd") for text in texts):
+        return None
+    if {len(text) for text in texts} in ({12}, {14}):
+        shape = "%Y%m%d%H%M" + "%S" * (len(texts[0]) == 14)
+        compact = pd.to_datetime(texts, format=shape, errors="coerce")
+        if not compact.hasnans and 1900 <= compact.year.min() <= compact.year.max() <= 2100:
+            return Times.of(compact)
+    values = np.array([float(text) for text in texts])
+    if values.min() >= 5e8:  # each by its size, since Binance changes unit within a history
+        ticks = np.select([values < 5e9 * each for each in _TICKS], _TICKS, 1)
+        ticks = ticks if ticks.min() > 1 or ticks.max() == 1 else ticks.max()
+    else:
+        step = np.median(np.abs(np.diff(values))) if len(values) > 1 else 0
+        least = max(np.abs(values).max() / 5e9, step / 4e7)  # up to 2128, and bars of a year
+        ticks = np.select([least < each for each in _TICKS], _TICKS, 1)
+    if np.abs(values / ticks).max() >= 5e9:
+        return None
+    micros = np.round(values * (1e6 / ticks)).astype(np.int64)
+    return Times.of(pd.to_datetime(micros, unit="us", utc=True))
+
+
+def is_date_under(label: object, text: str) -> bool:
+    """Whether a cell is a date, given its heading. That decides for a year, or another number."""
+    if word(label) in YEARS and re.fullmatch(r"(1[89]|20)\d\d", text):
+        return True
+    return is_date(text, bare=word(label) in DATE_RANK)
+
+
 def is_date(text: str, *, bare: bool = True) -> bool:
-    """Whether a cell can be a date. Without `bare`, a number cannot, unless it is like 20210301."""
+    """Whether a cell can be a date. Without `bare`, a number cannot, unless it is like 20210301
+    or a Unix time of this century."""
     if len(text) > 60:
         return False
+    if _is_unix(text) and (bare or re.fullmatch(r"1\d{9}(\d{3}){0,3}", text)):
+        return True
     written = _Written(text)
     if not bare and re.fullmatch(r"[\d.]+", written.text) and len(written.numbers) < 3:
         return len(written.text) in (6, 8) and written.local("ymd") is not None
     return any(written.local(order) for order in _ORDERS)
 
 
-def parse_dates(
-    texts: Sequence[str], order: str | None, where: Callable[[int], str]
-) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
-    """The local times as written, and the same in UTC where they carry an offset.
-
-    `where(i)` says where text i stands, for an error.
-    """
+def parse_dates(texts: Sequence[str], order: str | None, where: Callable[[int], str]) -> Times:
+    """`where(i)` says where text i stands, for an error."""
     if all(re.fullmatch(r"\d{4}-\d\d-\d\d([ T][\d:]{5,8})?", text) for text in texts):
         quick = pd.to_datetime(texts, format="ISO8601", errors="coerce")
         if not quick.hasnans and 1678 <= quick.year.min() <= quick.year.max() <= 2261:
-            return quick.as_unit("us"), quick.as_unit("us")
+            return Times.of(quick)
+    if (unix := _from_unix(texts)) is not None:
+        return unix
     written = [_Written(text) for text in texts]
     open_to_doubt = order is None and any(each.needs_order for each in written)
     readings = {
@@ -155,7 +233,7 @@ def parse_dates(
             f"{where(0)}: the dates are spelled in two ways, and are out of order. A spreadsheet "
             "may have swapped day and month in some. Export them again, or write them all alike."
         )
-    return local, (local - pd.TimedeltaIndex([each.offset for each in written])).as_unit("us")
+    return Times(local, pd.to_timedelta([each.offset for each in written]))
 
 
 def _only_reading(

@@ -23,6 +23,8 @@ class Table:
     decimal: str | None
     unit: str = "line"
     guessed_encoding: bool = False
+    title: str | None = None  # names a lone asset, in place of the file
+    key_column: int | None = None  # names each row's asset, whatever other columns do
     notices: list[str] = field(default_factory=list)
 
     def where(self, *rows: int) -> str:

@@ -9,12 +9,14 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from rck_alloc.data.reader.blocks import Block, side_by_side
+from rck_alloc.data.reader.days import join_date_parts
 from rck_alloc.data.reader.files import check_cells
 from rck_alloc.data.reader.numbers import clean, decimal_mark, is_missing, is_number
 from rck_alloc.data.reader.options import ReadOptions
-from rck_alloc.data.reader.stamps import is_date
+from rck_alloc.data.reader.stamps import is_date, is_date_under
 from rck_alloc.data.reader.table import Table
-from rck_alloc.data.reader.vocabulary import DATE_RANK, SYMBOL_RANK, TIMES, word
+from rck_alloc.data.reader.vocabulary import DATE_RANK, SYMBOL_RANK, TIMES, YEARS, word
 from rck_alloc.errors import InputError
 
 SEPARATORS = ("\t", ";", "|", ",", " ")  # on a tie the earlier wins: 1,5;2,5 has no decimal point
@@ -45,11 +47,12 @@ def _date_column(row: list[str], above: list[str]) -> int | None:
     """Where a row of data has its date. A bare number is one only if its heading says so."""
     ranks = {place: DATE_RANK.get(word(label)) for place, label in enumerate(above[: len(row)])}
     named = sorted((rank, place) for place, rank in ranks.items() if rank is not None)
-    places = [(place, True) for _, place in named] + [(place, False) for place in range(6)]
-    for place, bare in places:
-        if place < len(row) and (bare or place == 0 or not is_number(row[place])):
+    places = [(place, above[place]) for _, place in named] + [(place, "") for place in range(6)]
+    places += [(place, label) for place, label in enumerate(above[:6]) if word(label) in YEARS]
+    for place, label in places:
+        if place < len(row) and (label or place == 0 or not is_number(row[place])):
             others = (cell for other, cell in enumerate(row) if other != place)
-            if is_date(row[place], bare=bare) and any(
+            if is_date_under(label, row[place]) and any(
                 is_number(c) or is_missing(c) for c in others
             ):
                 return place
@@ -94,7 +97,9 @@ def to_text(rows: list[list[str]]) -> bytes:
     return out.getvalue().encode()
 
 
-def parse_text(name: str, text: bytes, options: ReadOptions, decimal: str | None = None) -> Table:
+def parse_text(
+    name: str, text: bytes, options: ReadOptions, decimal: str | None = None
+) -> list[Table]:
     head = list(_head(text))
     lines = [line for _, _, line in head]
     if across := _across(lines):
@@ -102,7 +107,8 @@ def parse_text(name: str, text: bytes, options: ReadOptions, decimal: str | None
         width = max(map(len, rows))
         rows = [row + [""] * (width - len(row)) for row in rows if any(row[1:])]
         turned = parse_text(name, to_text([*map(list, zip(*rows, strict=True))]), options, decimal)
-        turned.unit = "column"
+        for table in turned:
+            table.unit = "column"
         return turned
     starts = {sep: found for sep in SEPARATORS if (found := _find_start(lines, sep))}
     if not starts:
@@ -121,10 +127,16 @@ def parse_text(name: str, text: bytes, options: ReadOptions, decimal: str | None
     if one_short and word(header[-1][0]) not in ("", *DATE_RANK):
         header[-1].insert(0, "")  # R writes no name over its row names
     width = max(len(row) for row in [sample[0], *header[-1:]])
+    firsts = [
+        next((row[place] for row in sample if place < len(row) and not is_missing(row[place])), "")
+        for place in range(width)
+    ]
+    if blocks := side_by_side(header, firsts, column):
+        return _apart(name, text, separator, blocks, options, decimal)
     table = Table(name, header, pd.DataFrame(), np.empty(0, np.int64), column, options.decimal)
     body = _body(table, text, head[first][0], head[first][1], separator)
     check_cells(name, len(table.lines) * width)
-    dated = [row for row in sample if len(row) > column and is_date(row[column])]
+    dated = [row for row in sample if len(row) > column and is_date_under("date", row[column])]
     cells = (cell for row in dated for place, cell in enumerate(row) if place != column)
     table.decimal = options.decimal or decimal or decimal_mark(cells)
     if table.decimal is None and separator == "," and b'"' not in body:
@@ -133,7 +145,27 @@ def parse_text(name: str, text: bytes, options: ReadOptions, decimal: str | None
     verbatim = {column, *(place for place, each in words if each in SYMBOL_RANK or each in TIMES)}
     verbatim |= {i for i, cell in enumerate(sample[0]) if cell[:1].isalpha() and width < 20}
     table.cells = _cells(table, body, separator, width, verbatim)
-    return table
+    return [join_date_parts(table)]
+
+
+def _apart(
+    name: str,
+    text: bytes,
+    separator: str,
+    blocks: list[Block],
+    options: ReadOptions,
+    decimal: str | None,
+) -> list[Table]:
+    """Each block keeps every line, so that messages name the right one."""
+    rows = [split(line, separator) for line in text.decode().split("\n")]
+    cells = (cell for row in rows[:HEAD_LINES] for cell in row)
+    decimal = decimal or ("." if separator == "," and b'"' not in text else decimal_mark(cells))
+    found = []
+    for block in blocks:
+        own = [row[block.columns] if any(row[block.columns]) else [] for row in rows]
+        found += parse_text(name, to_text(own), options, decimal)
+        found[-1].title = block.title
+    return found
 
 
 def _odd_lines(text: bytes, start: int, separator: str, column: int) -> Iterator[tuple[int, int]]:

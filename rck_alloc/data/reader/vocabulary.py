@@ -3,22 +3,61 @@
 import re
 import unicodedata
 
-# Best first: an adjusted close wins over a close.
-_PRICE_RANKS = (
-    "adjclose adjustedclose closeadj closeadjusted adjcloseprice adjustedcloseprice adjusted "
-    "adjustedclosingprice adjprice adjustedprice adjustednav totalreturnindex cierreajustado",
+_CLOSES = (
     "close closelast closeprice closingprice closing pxlast schluss schlusskurs cloture cierre "
-    "chiusura fechamento zamkniecie slotkoers 收盘 收盘价 終値 종가",
+    "coursdecloture preciodecierre chiusura fechamento zamkniecie slotkoers slot stangning kapanıs "
+    "закрытие 收盘 收盘价 收市价 收市價 收盤 收盤價 終値 종가"
+)
+_LASTS = (
     "last lastprice price settle settlement nav netassetvalue kurs zuletzt letzter dernier "
-    "ultimo precio prezzo preco preis prix cours prc navpershare markprice obsvalue laatste "
-    "senaste ostatnio terakhir цена",
+    "ultimo precio prezzo preco preis prix cours prc dlyprc mthprc navpershare markprice obsvalue "
+    "laatste senaste ostatnio terakhir цена"
+)
+_ADJUSTED = [
+    "adj",
+    "adjusted",
+    "bereinigt",
+    "bereinigter",
+    "ber",
+    "angepasst",
+    "angepasster",
+    "ajuste",
+    "ajustee",
+    "ajust",
+    "ajus",
+    "ajustado",
+    "aggiustata",
+    "aggiustato",
+    "agg",
+    "rettificata",
+    "rettificato",
+    "aangepast",
+    "aangepaste",
+    "gecorrigeerde",
+    "justerad",
+    "skorygowane",
+    "скорр",
+    "复权",
+    "前复权",
+    "后复权",
+    "调整后",
+    "調整後",
+    "經調整",
+    "수정",
+]
+_PRICE_RANKS = (  # best first
+    "adjusted totalreturnindex totreturnindexgrossdvds totreturnindexnetdvds "
+    + " ".join(f"{a}{b} {b}{a}" for a in _ADJUSTED for b in f"{_CLOSES} {_LASTS}".split()),
+    _CLOSES,
+    _LASTS,
     "value equity wealth balance netliquidation portfoliovalue accountvalue wert",
 )
 PRICE_RANK = {name: rank for rank, names in enumerate(_PRICE_RANKS) for name in names.split()}
 VAGUE = frozenset(_PRICE_RANKS[-1].split())
-RETURNS = frozenset(
-    "return returns ret totalreturn dailyreturn monthlyreturn rendite pctchange".split()  # noqa: SIM905
+_RETURNS = (
+    "return returns ret dlyret mthret totalreturn dailyreturn monthlyreturn rendite pctchange"
 )
+RETURNS = frozenset(_RETURNS.split())
 _OTHERS = (
     "open high low volume vol openprice highprice lowprice adjopen adjhigh adjlow adjvolume change "
     "chg changepercent dividends dividend dividendamount stocksplits splitcoefficient divcash "
@@ -26,7 +65,7 @@ _OTHERS = (
     "ask currency pxopen pxhigh pxlow pxvolume repaired eroffnung eroffn erster hoch tief volumen "
     "umsatz stucke ouverture ouv plushaut plusbas haut bas apertura abertura maximo minimo maxima "
     "minima massimo var otwarcie najwyzszy najnizszy wolumen "
-    "开盘 最高 最低 成交量 始値 高値 安値 出来高"
+    "开盘 最高 最低 成交量 始値 高値 安値 出来高 시가 고가 저가 거래량 대비 등락률"
 )
 FIELDS = frozenset([*PRICE_RANK, *RETURNS, *_OTHERS.split()])
 _SYMBOLS = (
@@ -37,18 +76,31 @@ SYMBOL_RANK = {name: rank for rank, name in enumerate(_SYMBOLS.split())}
 _DATES = (
     "date dates datetime timestamp tradedate tradingdate pricedate asofdate asof datadate datum "
     "fecha data day month period time unix opentime dt observationdate "
-    "reportdate navdate timeperiod dtyyyymmdd 日期 日付"
+    "reportdate navdate timeperiod dtyyyymmdd dlycaldt mthcaldt 日期 日付 일자 날짜"
 )
 DATE_RANK = {name: rank for rank, name in enumerate(_DATES.split())}
+YEARS = frozenset(["year", "yr", "jahr", "annee", "ano", "anno", "jaar", "date", "period"])
+_PARTS = {
+    "quarter": "quarter qtr quartal trimestre",
+    "month": "month monat mois mes mese maand",
+    "day": "day tag jour dia giorno dag",
+}
+DATE_PARTS = {name: part for part, names in _PARTS.items() for name in names.split()}
 TOTALS = frozenset("total totals subtotal grandtotal accounttotal sum summe average mean".split())  # noqa: SIM905
+PERCENT = frozenset(["percent", "pct", "percentage", "inpercent"])
+UNITS = PERCENT | {"fraction", "decimal", "ratio", "multiple", "x", "text", "unit", "units"}
 TIMES = frozenset(["time", "zeit", "uhrzeit", "heure", "hora"])
 
 
 def word(label: object) -> str:
     """A column name as the lists above spell it: "Adj. Close (USD)" and "5. adj_close" alike."""
-    text = re.sub(r"\(.*?\)|\[.*?\]|^\d\. ", "", str(label)[:80]).casefold()
+    text = re.sub(r"\(.*?\)|\[.*?\]|^\d\. ", _if_adjusted, str(label)[:80]).casefold()
     letters = (c for c in unicodedata.normalize("NFKD", text) if c.isalnum())
     return unicodedata.normalize("NFC", "".join(letters))
+
+
+def _if_adjusted(remark: re.Match[str]) -> str:
+    return remark[0] if word(remark[0][1:-1]) in _ADJUSTED else ""
 
 
 def split_label(label: object) -> tuple[str, str] | None:

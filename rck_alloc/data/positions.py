@@ -1,0 +1,162 @@
+"""A file of positions: a plain list, or a broker's export."""
+
+import math
+import os
+import re
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+from rck_alloc.data.prices import warn
+from rck_alloc.data.reader.numbers import has_currency, is_missing, is_number
+from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.reader.plain import PlainTable, read_rows, table_under
+from rck_alloc.data.reader.vendors import CASH_ROWS, STATEMENT_CASH, STATEMENT_POSITIONS
+from rck_alloc.data.reader.vocabulary import SYMBOL_RANK, TOTALS, word
+from rck_alloc.errors import InputError
+
+_VAGUE = ("position", "holding", "holdings")
+_SHARES = ("shares", "quantity", "qty", "units", "sharesheld", "numberofshares", "stuck", *_VAGUE)
+_VALUES = (
+    "currentvalue",
+    "marketvalue",
+    "mktval",
+    "totalvalue",
+    "positionvalue",
+    "value",
+    "amount",
+)
+_CASH = frozenset(name for names in CASH_ROWS.values() for name in names)
+_SUMS = TOTALS | {"summary", "positionstotal"}
+_EXAMPLE = "a header like asset,shares, and rows like AAPL,10 and cash,5000"
+
+
+class _Columns(NamedTuple):
+    name: int
+    shares: int
+    value: int | None
+
+
+def read_positions(path: str | os.PathLike[str], options: ReadOptions) -> dict[str, float]:
+    """Shares by asset, and `cash` if the file has it. The lots of one asset are added up."""
+    name, rows, mark = read_rows(path, options)
+    sections = {line: [word(cell) for cell in row[:4]] for line, row in rows.items()}
+    balances = {n: row for n, row in rows.items() if tuple(sections[n]) == STATEMENT_CASH}
+    rows = {n: row for n, row in rows.items() if sections[n][0] == STATEMENT_POSITIONS} or rows
+    table, columns = _first_table(name, rows, mark, options)
+    _refuse_other_units(table, columns)
+    positions = _summed(table, columns)
+    for line, row in balances.items():
+        positions["cash"] = replace(table, rows={line: row}).number(line, len(STATEMENT_CASH))
+    return positions
+
+
+def _columns(header: list[str]) -> _Columns | None:
+    """If the row is the header of a table of positions."""
+    words = [word(label) for label in header]
+    shares = next((words.index(each) for each in _SHARES if each in words), None)
+    others = [place for place in range(len(words)) if place != shares]
+    if shares is None or not others or any(map(is_number, header)):
+        return None
+    name = min(others, key=lambda p: (words[p] in ("", "id"), SYMBOL_RANK.get(words[p], 99)))
+    return _Columns(name, shares, next((words.index(v) for v in _VALUES if v in words), None))
+
+
+def _first_table(
+    name: str, rows: dict[int, list[str]], mark: str | None, options: ReadOptions
+) -> tuple[PlainTable, _Columns]:
+    """It goes on under each repeat of its header, and ends at another, such as that of trades."""
+    headers = {line: found for line, row in rows.items() if (found := _columns(row))}
+    if not headers:
+        raise InputError(
+            f"{name} has no column of shares; values and weights will not do. It needs {_EXAMPLE}."
+        )
+    first = min(headers)
+    stop = next((line for line in headers if rows[line] != rows[first]), math.inf)
+    notes = [line for line in rows if first < line < stop and _is_note(rows[line], rows[first])]
+    body = {n: r for n, r in rows.items() if first < n < stop and n not in (*headers, *notes)}
+    if not body:
+        raise InputError(f"{name} has no position under its header. It needs {_EXAMPLE}.")
+    if stop < math.inf:
+        warn([f"{name}: a second table starts at line {stop}. Only the first was read."])
+    return table_under(name, rows[first], body, mark, options), headers[first]
+
+
+def _is_note(row: list[str], header: list[str]) -> bool:
+    """A title or footer is a phrase with no number beside it. A lone ticker is a fault."""
+    return (
+        " " in row[0]
+        and not any(map(is_number, row))
+        and sum(map(bool, row)) < max(len(header) - 2, 2)
+    )
+
+
+def _is_cash(row: list[str], columns: _Columns) -> bool:
+    name = row[columns.name]
+    return word(name) in _CASH or name.endswith("**") or (not name and word(row[0]) in _CASH)
+
+
+def _is_sum(row: list[str], columns: _Columns) -> bool:
+    """By a cell such as "Summary" or "AAPL Total". SUM is a ticker, and Total Bond Market a
+    fund."""
+    labelled = re.fullmatch(r"(sub)?total \S+|.+ (sub)?total:?", row[columns.name], re.IGNORECASE)
+    return bool(labelled) or any(word(cell) in _SUMS and cell != "SUM" for cell in row)
+
+
+def _refuse_other_units(table: PlainTable, columns: _Columns) -> None:
+    label, advice = (
+        table.header[columns.shares],
+        "Give numbers of shares, in a column named shares.",
+    )
+    held = {n: row for n, row in table.rows.items() if not _is_cash(row, columns)}
+    for line, cell in [
+        (min(table.rows) - 1, label),
+        *((n, r[columns.shares]) for n, r in held.items()),
+    ]:
+        if "%" in cell or has_currency(cell):
+            what = "a percentage" if "%" in cell else "money"
+            raise InputError(f"{table.name}, line {line}: {cell!r} is {what}, not shares. {advice}")
+    cells = [row[columns.shares] for row in table.rows.values()]
+    if word(label) in _VAGUE and len(cells) > 1 and all(map(is_number, cells)):
+        counts = [table.number(line, columns.shares) for line in table.rows]
+        if counts == list(range(1, len(counts) + 1)):
+            raise InputError(f"{table.name}: {label!r} holds row numbers, not shares. {advice}")
+        if round(sum(counts), 2) in (1, 100):
+            raise InputError(
+                f"{table.name}: {label!r} sums up like weights or percentages. {advice}"
+            )
+    for place, each in enumerate(map(word, table.header)):
+        seen = {row[place] for row in held.values() if not is_missing(row[place])}
+        if each == "currency" and len(seen) > 1:
+            raise InputError(f"{table.name} mixes {' and '.join(sorted(seen))}. Give one currency.")
+        if each in ("mult", "multiplier") and seen - {"1"}:
+            raise InputError(f"{table.name} has contracts with a multiplier. Leave them out.")
+
+
+def _summed(table: PlainTable, columns: _Columns) -> dict[str, float]:
+    """An asset's own total stands in for its lots. Totals of several assets are passed over."""
+    lots: dict[str, dict[int, float]] = defaultdict(dict)
+    totals: dict[str, float] = defaultdict(float)
+    for line, row in table.rows.items():
+        name, counted = row[columns.name], not is_missing(row[columns.shares])
+        if _is_cash(row, columns):
+            place = columns.shares if counted or columns.value is None else columns.value
+            if is_missing(row[place]):  # as for Fidelity's pending activity
+                place = next((p for p in range(place, 0, -1) if is_number(row[p])), place)
+            lots[name if name == "CASH" else "cash"][line] = table.number(line, place)
+        elif _is_sum(row, columns):
+            if name and counted and not _is_sum([name], _Columns(0, 0, None)):
+                totals[name] += table.number(line, columns.shares)
+        elif name:
+            lots[name][line] = table.number(line, columns.shares)
+        elif counted:
+            raise InputError(f"{table.name}, line {line} names no asset. Name it, or delete it.")
+    for name, own in lots.items():
+        counts = list(own.values())
+        for line in (min(own), max(own)) if len(own) > 2 and name not in totals else ():
+            if own[line] and math.isclose(2 * own[line], sum(counts)):
+                raise InputError(
+                    f"{table.name}, line {line} may be the total of the other lots of {name}. "
+                    "Give that asset in one row."
+                )
+    return {name: sum(own.values()) for name, own in lots.items()} | totals

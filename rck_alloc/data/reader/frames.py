@@ -1,0 +1,141 @@
+"""From files to their tables, and from tables to one frame of prices."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc.data.dates import frequency, show
+from rck_alloc.data.reader import binary, crsp, kinds
+from rck_alloc.data.reader.arrange import arrange, merge_columns
+from rck_alloc.data.reader.files import Paths, as_utf8, check_spread, contents, list_files
+from rck_alloc.data.reader.layout import find_layout
+from rck_alloc.data.reader.options import ReadOptions, option
+from rck_alloc.data.reader.table import Table
+from rck_alloc.data.reader.text import parse_text
+from rck_alloc.data.reader.vendors import CRSP_PRICES
+from rck_alloc.data.reader.vocabulary import word
+from rck_alloc.errors import InputError
+
+
+def tables(
+    paths: Paths, options: ReadOptions, notices: list[str], recode: Callable[[bytes], bytes] = bytes
+) -> Iterator[Table]:
+    """`recode` is applied to a text file, in UTF-8, before it is parsed."""
+    for path in list_files(paths, notices):
+        for name, raw in contents(path):
+            if raw.startswith((binary.XLSX, binary.XLS)):
+                yield from binary.parse_workbook(name, raw, options)
+            elif raw.startswith(binary.PARQUET):
+                yield from binary.parse_parquet(name, raw, options)
+            else:
+                text, guessed = as_utf8(name, raw, options.encoding)
+                for table in parse_text(name, recode(text), options):
+                    table.guessed_encoding = guessed
+                    yield table
+
+
+class Read(NamedTuple):
+    name: str
+    prices: pd.DataFrame
+    fields: set[str]
+    kind: str  # of the numbers that the prices came from
+
+
+def read_all(found: Iterable[Table], options: ReadOptions, notices: list[str]) -> Read | None:
+    parts = []
+    for table in found:
+        parts.append(_read(table, crsp.prepare(table, options)))
+        notices += table.notices
+    if not parts:
+        return None
+    names = {part.name for part in parts}
+    return Read(
+        parts[0].name if len(names) == 1 else f"{len(names)} files",
+        _joined([(part.name, part.prices) for part in parts]),
+        set().union(*(part.fields for part in parts)),
+        next((part.kind for part in parts if part.kind != "prices"), "prices"),
+    )
+
+
+def _read(table: Table, options: ReadOptions) -> Read:
+    date_label = table.header[-1][table.date_column :][:1] if table.header else []
+    if table.guessed_encoding and re.search(r"[^\x00-\x7f]{3}", "".join(date_label)):
+        raise InputError(
+            f"{table.name} is neither Unicode nor Windows-1252, so its header cannot be read. "
+            f"Name its code page, such as {option('encoding', 'cp949', 'gbk', 'cp932')}."
+        )
+    name, layout = table.name, find_layout(table, options)
+    values, signed = table.numbers(layout.columns, layout.assets)
+    if signed and options.kind == "prices":
+        raise InputError(
+            f"{name}: {layout.assets[min(signed)]!r} has percent signs, so these look like "
+            f"returns. Read them with {option('kind', 'percent')}."
+        )
+    values = kinds.without_codes(name, values, table.notices)
+    if CRSP_PRICES & set(map(word, layout.fields)) and (values < 0).any():
+        table.notices.append(
+            f"{name}: negative PRC, CRSP's mark for a mid quote, was made positive."
+        )
+        values = np.abs(values)
+    if options.kind != "prices":
+        in_percent = [options.kind == "percent" or i in signed for i in range(values.shape[1])]
+        values = values / np.where(in_percent, 100, 1)
+    frame = arrange(table, layout, values, options)
+    kinds.check_finite(name, frame)
+    if table.guessed_encoding and not str(list(frame.columns)).isascii():
+        table.notices.append(
+            f"{name} is not Unicode, and was read as Windows-1252. If its assets' names look "
+            f"wrong, pass its encoding, such as {option('encoding', 'cp1250')}."
+        )
+    missing = np.isnan(frame.to_numpy())
+    if len(empty := frame.columns[missing.all(axis=0)]):
+        table.notices.append(f"{name}: no value at all for {', '.join(map(str, empty[:20]))}.")
+    if (blank := missing.all(axis=1)).any():
+        table.notices.append(
+            f"{name}: {blank.sum()} row(s) with no value at all, from "
+            f"{show(frame.index[blank][0])} "
+            "on, are no bars."
+        )
+    if options.kind == "prices":
+        kinds.check_prices(name, frame, table.notices)
+        return Read(name, frame[~blank] if blank.any() else frame, layout.fields, options.kind)
+    if options.kind == "percent" and not signed:
+        kinds.warn_if_tiny(name, frame, table.notices)
+    prices = kinds.prices_from_returns(name, frame).dropna(how="all")
+    return Read(name, prices, layout.fields, options.kind)
+
+
+def _joined(frames: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
+    if len(frames) == 1:
+        return frames[0][1]
+    spacings = {frequency(frame.index): name for name, frame in frames if len(frame) > 2}
+    if len(spacings) > 1:
+        listed = ", ".join(f"{name} is {spacing}" for spacing, name in spacings.items())
+        raise InputError(f"The files' bars differ: {listed}. Export them all at one frequency.")
+    dates = np.unique(np.concatenate([frame.index.values for _, frame in frames]))
+    assets, values = np.sum([(frame.shape[1], frame.size) for _, frame in frames], axis=0)
+    check_spread("The joined table", len(dates), int(assets), int(values))
+
+    def clash(asset: Any) -> str:
+        names = " and ".join(name for name, frame in frames if asset in frame)
+        return f"{names} each have prices of {asset!r}"
+
+    joined = pd.concat([frame for _, frame in frames], axis=1, sort=True)
+    period = {"weekly": "W", "monthly": "M", "quarterly": "Q"}.get(next(iter(spacings), ""))
+    return merge_columns(_one_row_a_period(joined, period) if period else joined, clash)
+
+
+def _one_row_a_period(joined: pd.DataFrame, period: str) -> pd.DataFrame:
+    """Markets end a month on different days. But a date at its start may mean either end."""
+    periods = joined.index.to_period(period)
+    dates = joined.index.to_series().groupby(periods)
+    first, last = dates.min(), dates.max()
+    if (apart := last - first > pd.Timedelta(days=3 if period == "W" else 5)).any():
+        raise InputError(
+            f"The files date their bars differently, such as {show(first[apart].iloc[0])} and "
+            f"{show(last[apart].iloc[0])}. Date each bar by its close, or use daily data."
+        )
+    return joined.groupby(periods).last().set_axis(pd.DatetimeIndex(last, name="Date"))
