@@ -15,7 +15,7 @@ from rck_alloc.data.prices import warn
 from rck_alloc.data.reader.numbers import is_number
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.plain import PlainTable, read_plain
-from rck_alloc.data.reader.vocabulary import TOTALS, word
+from rck_alloc.data.reader.vocabulary import STATISTICS, word
 from rck_alloc.errors import InputError, unknown
 
 KINDS = ("gross", "net", "returns", "percent")  # "returns" is "net", as for price files
@@ -87,7 +87,7 @@ def _only(table: PlainTable, pattern: re.Pattern[str], what: str) -> int | None:
 
 
 def _without_totals(table: PlainTable) -> PlainTable:
-    totals = [line for line, row in table.rows.items() if TOTALS & set(map(word, row))]
+    totals = [line for line, row in table.rows.items() if STATISTICS & set(map(word, row))]
     warn([f"{table.name}, line {line} sums up the others, and is left out." for line in totals])
     return replace(table, rows={n: row for n, row in table.rows.items() if n not in totals})
 

@@ -28,6 +28,8 @@ _VALUES = (
 )
 _CASH = frozenset(name for names in CASH_ROWS.values() for name in names)
 _SUMS = TOTALS | {"summary", "positionstotal"}
+_DIRECTIONS = ("side", "longshort", "direction", "action", "buysell")
+_SNAPSHOTS = ("date", "asof", "asofdate", "reportdate")
 _EXAMPLE = "a header like asset,shares, and rows like AAPL,10 and cash,5000"
 
 
@@ -126,9 +128,20 @@ def _refuse_other_units(table: PlainTable, columns: _Columns) -> None:
                 f"{table.name}: {label!r} sums up like weights or percentages. {advice}"
             )
     for place, each in enumerate(map(word, table.header)):
-        seen = {row[place] for row in held.values() if not is_missing(row[place])}
+        rows = table.rows.values() if each == "currency" else held.values()
+        seen = {row[place] for row in rows if not is_missing(row[place])}
         if each == "currency" and len(seen) > 1:
             raise InputError(f"{table.name} mixes {' and '.join(sorted(seen))}. Give one currency.")
+        if each in _DIRECTIONS and set(map(word, seen)) & {"short", "sell", "sold", "s"}:
+            raise InputError(
+                f"{table.name}: {table.header[place]!r} marks sales or shorts. Give what is held "
+                "now, with a minus sign for a short position."
+            )
+        if each in _SNAPSHOTS and len(seen) > 1:
+            raise InputError(
+                f"{table.name} has several dates. Keep the latest holdings or, if the rows are "
+                "lots, name that column acquired."
+            )
         if each in ("mult", "multiplier") and seen - {"1"}:
             raise InputError(f"{table.name} has contracts with a multiplier. Leave them out.")
 

@@ -96,7 +96,8 @@ def test_bad_input_gives_one_message_and_exit_2(cli, arguments, cause):
 def test_the_specs_run_as_they_are(cli, spec):
     code, out, _ = cli("backtest", spec, "--json")
     assert code == 0
-    assert json.loads(out)["strategies"]["guarded-rck"]["worst_ratio"] <= 1
+    found = json.loads(out)["strategies"]
+    assert (found.get("adaptive-rck") or found["guarded-rck"])["worst_ratio"] <= 1
 
 
 def test_a_spec_finds_its_files_beside_it_and_options_override_it(cli, sample):

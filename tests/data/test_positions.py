@@ -91,6 +91,9 @@ def test_ten_shares_and_cash(text):
         ("asset,shares\nAAPL,30\nAAPL,10\nAAPL,20\n", "line 2 may be the total"),
         ("asset,shares\nAAPL,30\n,10\n,20\n", "line 3 names no asset"),
         ("asset,shares,currency\nAAPL,1,USD\nSAP,1,EUR\n", "mixes EUR and USD"),
+        ("asset,shares,currency\nAAPL,1,USD\ncash,1,JPY\n", "mixes JPY and USD"),
+        ("asset,shares,side\nAAPL,1,Long\nKO,1,Short\n", "sales or shorts"),
+        ("date,asset,shares\n2024-02-22,KO,1\n2024-02-23,KO,1\n", "several dates"),
     ],
 )
 def test_what_is_no_share_count(text, cause):

@@ -207,3 +207,20 @@ def test_no_order_on_a_price_that_jumped(sample, factor):
     with pytest.raises(ra.InputError, match=r"No orders.*AAPL"):
         account.update(prices)
     assert len(ra.allocate(prices, "equal-weight", cash=10_000, end=prices.index[-2]).orders) == 2
+
+
+def test_a_pattern_that_no_shell_expanded():
+    assert list(ra.read_prices(FILES / "local_midnight_in_utc/*.csv")) == ["DE", "US"]
+
+
+def test_a_funds_history_is_one_asset():
+    text = (
+        "Date,NAV,Shares Outstanding,Total Net "
+        "Assets\n2024-01-08,100,90,9000\n2024-01-09,101,90,9090"
+    )
+    assert read(text).to_dict("list") == {"X": [100, 101]}
+
+
+def test_crsps_delisting_return_is_not_dropped_in_silence():
+    with pytest.warns(ra.RckWarning, match="DLRET is not read"):
+        read("PERMNO,date,PRC,RET,DLRET\n1,20240131,9,0.01,\n1,20240229,9,0.01,-0.9\n")

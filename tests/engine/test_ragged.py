@@ -20,7 +20,7 @@ def test_an_asset_is_eligible_once_it_has_the_history():
 
 
 def test_a_gap_carries_the_price_and_delays_the_trade():
-    prices = prices_of(A=[10, 10, NA, NA, 12, 15])
+    prices = prices_of(A=[10, 10, NA, NA, 12, 15], B=[1] * 6)
     result = ra.backtest(prices, constant(A=1), window=1, rebalance=99, lag=1, cost_bps=0)
     assert result.wealth.tolist() == pytest.approx([1, 1, 1, 1, 15 / 12])
     assert list(result.trades.date) == [prices.index[4]]

@@ -29,6 +29,11 @@ def prepare(table: Table, options: ReadOptions) -> ReadOptions:
             table.notices.append(f"{table.name}: {coded.sum()} coded return(s) count as missing.")
     if options.column is None and options.kind == "prices":
         if returns:
+            if "dlret" in places and table.cells[places["dlret"]].notna().any():
+                table.notices.append(
+                    f"{table.name}: DLRET is not read. Compound it into RET, or set "
+                    "delisting_return."
+                )
             return replace(options, kind="returns", column=str(labels[places[min(returns)]]))
         table.notices.append(
             f"{table.name}: CRSP's prices are not adjusted for splits or dividends. Export RET too."

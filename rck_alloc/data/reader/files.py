@@ -2,6 +2,7 @@
 
 import bz2
 import codecs
+import glob
 import gzip
 import io
 import lzma
@@ -52,8 +53,15 @@ def _is_hidden(name: str) -> bool:
 
 
 def list_files(paths: Paths, notices: list[str]) -> list[Path]:
-    if not isinstance(paths, Iterable | os.PathLike) or hasattr(paths, "read"):
-        raise InputError(f"Give the path of a file or folder, or a list of them, not {paths!r}.")
+    if (
+        not isinstance(paths, Iterable | os.PathLike)
+        or hasattr(paths, "read")
+        or hasattr(paths, "columns")
+    ):
+        raise InputError(
+            f"Give the path of a file or folder, or a list of them, not a {type(paths).__name__}. "
+            "A table in memory goes straight to backtest."
+        )
     found: list[Path] = []
     for each in [paths] if isinstance(paths, str | os.PathLike) else paths:
         path = Path(each).expanduser()
@@ -65,6 +73,8 @@ def list_files(paths: Paths, notices: list[str]) -> list[Path]:
             found += tables
         elif path.exists():
             found.append(path)
+        elif matches := sorted(glob.glob(str(path))):  # no shell expands *.csv on Windows
+            found += list_files(matches, notices)
         else:
             raise InputError(f"There is no file or folder {path}. Check the path.")
     if not found:

@@ -106,8 +106,8 @@ def _one_asset(table: Table, labels: dict[int, Any], options: ReadOptions) -> La
     others = [str(labels[p]) for p in unknown_ones if not columns.is_text(table, p)]
     if others and options.column is None and sum(word(x) in FIELDS for x in labels.values()) < 4:
         table.notices.append(
-            f"{table.name} was read as one asset, from {labels[place]!r}. If {', '.join(others)} "
-            "are assets too, rename that column."
+            f"{table.name} was read as one asset, from {labels[place]!r}. If other columns "
+            f"are assets too ({', '.join(others)}), rename that one."
         )
     return Layout([place], [table.title or stem(table.name)], {str(labels[place])})
 

@@ -5,7 +5,8 @@ import unicodedata
 
 _CLOSES = (
     "close closelast closeprice closingprice closing pxlast schluss schlusskurs cloture cierre "
-    "coursdecloture preciodecierre chiusura fechamento zamkniecie slotkoers slot stangning kapanıs "
+    "coursdecloture cerrar preciodecierre chiusura fechamento zamkniecie slotkoers slot "
+    "stangning kapanıs "
     "закрытие 收盘 收盘价 收市价 收市價 收盤 收盤價 終値 종가"
 )
 _LASTS = (
@@ -15,6 +16,7 @@ _LASTS = (
 )
 _ADJUSTED = [
     "adj",
+    "splitadjusted",
     "adjusted",
     "bereinigt",
     "bereinigter",
@@ -59,7 +61,8 @@ _RETURNS = (
 )
 RETURNS = frozenset(_RETURNS.split())
 _OTHERS = (
-    "open high low volume vol openprice highprice lowprice adjopen adjhigh adjlow adjvolume change "
+    "open high low volume vol totalvolume sharesoutstanding totalnetassets netassets aum "
+    "openprice highprice lowprice adjopen adjhigh adjlow adjvolume change "
     "chg changepercent dividends dividend dividendamount stocksplits splitcoefficient divcash "
     "splitfactor capitalgains openint openinterest vwap turnover trades marketcap prevclose bid "
     "ask currency pxopen pxhigh pxlow pxvolume repaired eroffnung eroffn erster hoch tief volumen "
@@ -89,6 +92,7 @@ DATE_PARTS = {name: part for part, names in _PARTS.items() for name in names.spl
 TOTALS = frozenset("total totals subtotal grandtotal accounttotal sum summe average mean".split())  # noqa: SIM905
 PERCENT = frozenset(["percent", "pct", "percentage", "inpercent"])
 UNITS = PERCENT | {"fraction", "decimal", "ratio", "multiple", "x", "text", "unit", "units"}
+STATISTICS = TOTALS | {"stddev", "stdev", "std", "standarddeviation", "variance", "median", "count"}
 TIMES = frozenset(["time", "zeit", "uhrzeit", "heure", "hora"])
 
 
