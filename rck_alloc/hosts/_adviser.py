@@ -63,6 +63,7 @@ class Adviser:
         self._wealth: dict[pd.Timestamp, float] = {}
         self._fitted = pd.Index([]), self.settings
         self._unit, self._warned = 1.0, False
+        self.has_decided = self.was_too_early = False
 
     def targets(self, prices: pd.DataFrame, held: pd.Series) -> pd.Series | Hold | None:
         """The decision on the last row, or None while there is too little history."""
@@ -79,6 +80,11 @@ class Adviser:
     def _market(self, prices: pd.DataFrame) -> Market:
         recent = prices.iloc[rows_needed(self.settings, prices.index)]
         return self.strategy.market(checked(recent, quiet=True).prices)
+
+    def _market_of_all(self, prices: pd.DataFrame, assets: pd.Index) -> Market:
+        """Also for assets that the host no longer offers, and that have no price."""
+        recent = prices.iloc[rows_needed(self.settings, prices.index)].reindex(columns=assets)
+        return self.strategy.market(recent.tz_localize(None).astype(float))
 
     def _among(self, assets: pd.Index) -> Settings:
         """A host's universe changes, so the limits may name assets that are not in it now."""
@@ -116,8 +122,15 @@ class Adviser:
         """The weights to trade to at this bar, or None to hold. `prices()` gives them up to now."""
         if self._mirror is not None:
             self._wealth[now] = wealth / self._unit
-        target = self.targets(prices(), held) if self._is_due(calendar, now) else None
+        due = self._is_due(calendar, now)
+        target = self.targets(prices(), held) if due else None
+        if due and target is None:
+            self.was_too_early |= not self.has_decided
+            target = held * 0.0 if self.has_decided else None  # nothing is on offer any more
+        self.has_decided |= target is not None
         if self._mirror is None:
+            if target is None and self.settings.guard and held.any():
+                target = held  # what it starts with is guarded from the first bar
             if target is None:
                 return None
             self._mirror, self._unit = (
@@ -137,7 +150,7 @@ class Adviser:
             held,
             self._wealth[now],
             target,
-            lambda: self._market(prices().reindex(columns=assets)),
+            lambda: self._market_of_all(prices(), assets),
         ).weights
         return None if weights is None else pd.Series(weights, assets)
 

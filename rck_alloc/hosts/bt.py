@@ -6,6 +6,8 @@ import bt
 import pandas as pd
 
 from rck_alloc.api.options import Allocator, Options
+from rck_alloc.data.dates import show
+from rck_alloc.data.prices import warn
 from rck_alloc.errors import InputError
 from rck_alloc.hosts._adviser import Adviser, hosted, keeps_schedule
 
@@ -13,9 +15,10 @@ from rck_alloc.hosts._adviser import Adviser, hosted, keeps_schedule
 class WeighRck(bt.Algo):
     """Sets `temp["weights"]` for `bt.algos.Rebalance`. What the weights leave over stays in cash.
 
-    It chooses among `temp["selected"]` if there is one, and stops the stack while there is too
-    little history. It decides whenever it is reached. With `rebalance=` or the guard it keeps
-    its own schedule instead, and must be reached at every bar.
+    It chooses among `temp["selected"]` if there is one, and stops the stack until there is enough
+    history. After that, a selection with nothing to hold goes to cash. It decides whenever it is
+    reached. With `rebalance=` or the guard it keeps its own schedule instead, and must be reached
+    at every bar.
 
     Args:
         allocator, **options: As for `rck_alloc.backtest`.
@@ -52,6 +55,14 @@ class WeighRck(bt.Algo):
             return target.universe[list(target.temp.get("selected", target.universe.columns))]
 
         weights = self._adviser.step(prices, held, target.price, calendar, target.now)
-        if weights is not None:
-            target.temp["weights"] = weights[weights != 0].to_dict()
-        return weights is not None
+        if weights is None:
+            return False
+        now = target.universe.loc[target.now].reindex(weights.index)
+        if len(stale := weights.index[~(now > 0) & (weights != 0)]):
+            names = ", ".join(map(str, stale))
+            warn([f"No price for {names} on {show(target.now)}. That weight stays in cash."])
+        # Zeros count among the assets over which bt's own algos may spread a weight.
+        offered = weights.index.isin(target.temp.get("selected", weights.index))
+        weights = weights[(now > 0) & (offered | (weights != 0))]
+        target.temp["weights"] = weights.to_dict() if weights.any() else {}
+        return True

@@ -1,6 +1,6 @@
 """Any allocator as an optimiser for skfolio."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from rck_alloc.allocators.context import HOLD
 from rck_alloc.api.options import NameOrCallable
 from rck_alloc.data.reader.kinds import prices_from_returns
 from rck_alloc.errors import InputError
+from rck_alloc.extension.registry import ALLOCATOR, BUILT_IN, registry
 from rck_alloc.hosts._adviser import Adviser, hosted
 from rck_alloc.solvers.limits import Limits
 
@@ -31,7 +32,7 @@ class RckOptimization(BaseOptimization):
         window: The latest returns to use. By default all that `fit` is given.
         guard: Only False or None. The guard needs the wealth path, which `fit` never sees.
         parameters: Those of the allocator and the estimator, such as `{"fraction": 0.3}`.
-        portfolio_params, previous_weights: As for skfolio's own optimisers.
+        portfolio_params, previous_weights, fallback, raise_on_failure: As for skfolio's own.
     """
 
     def __init__(
@@ -48,12 +49,19 @@ class RckOptimization(BaseOptimization):
         parameters: Mapping[str, object] | None = None,
         portfolio_params: dict[str, object] | None = None,
         previous_weights: ByAsset | Numbers | None = None,
+        fallback: BaseOptimization | Sequence[BaseOptimization | str] | str | None = None,
+        raise_on_failure: bool = True,
     ) -> None:
-        super().__init__(portfolio_params=portfolio_params)
+        super().__init__(portfolio_params, fallback, previous_weights, raise_on_failure)
         self.allocator, self.estimator, self.parameters = allocator, estimator, parameters
         self.alpha, self.beta, self.lam = alpha, beta, lam
         self.window, self.horizon, self.guard, self.limits = window, horizon, guard, limits
-        self.previous_weights = previous_weights
+
+    @property
+    def needs_previous_weights(self) -> bool:
+        """An allocator that is not built in may read `held`, so its folds run one after another."""
+        own = registry().resolve(ALLOCATOR, self.allocator).origin != BUILT_IN
+        return own or super().needs_previous_weights
 
     def fit(self, X: Table, y: object = None) -> "RckOptimization":
         """`X` holds net returns, dates by assets. Rows without dates count as business days."""

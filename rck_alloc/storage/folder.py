@@ -5,9 +5,11 @@ save that stops at any point leaves the earlier one whole.
 """
 
 import hashlib
+import importlib.util
 import json
 import platform
 import re
+import runpy
 import shutil
 import uuid
 from collections.abc import Iterator
@@ -28,18 +30,27 @@ from rck_alloc.errors import InputError
 REPORT = "report.html"
 _TABLES = re.compile(r"tables-[0-9a-f]{8}")
 _DRAFT = re.compile(r"\.((run|account)\.json|report\.html)\.[0-9a-f]{8}\.tmp")
-_PACKAGES = ("rck-alloc", "numpy", "pandas", "scipy", "numba", "cvxpy")
+_SYSTEMS = re.compile(r"\.DS_Store|\._.+|Thumbs\.db|desktop\.ini")
+_PACKAGES = ("rck-alloc", "numpy", "pandas", "scipy", "numba")
 
 
 @cache
 def _versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    found = {name: version(name) for name in _PACKAGES}
+    return {"python": platform.python_version(), **found, "cvxpy": _cvxpy_version()}
+
+
+def _cvxpy_version() -> str:
+    """From the files that run, which cvxpy-base may have laid over cvxpy's. An import is slow."""
+    spec = importlib.util.find_spec("cvxpy")
+    file = Path((spec and spec.origin) or "").parent / "version.py"
+    return runpy.run_path(str(file))["version"] if file.is_file() else version("cvxpy")
 
 
 def is_left_over(entry: Path) -> bool:
     """Whether an interrupted save, or the system, may have put it there."""
     name = entry.name
-    return bool(_TABLES.fullmatch(name) or _DRAFT.fullmatch(name)) or name == ".DS_Store"
+    return bool(_TABLES.fullmatch(name) or _DRAFT.fullmatch(name)) or bool(_SYSTEMS.fullmatch(name))
 
 
 class Writer:
