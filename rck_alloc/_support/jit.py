@@ -3,11 +3,13 @@
 import inspect
 import logging
 from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import numba
 from numba.core import event
+from numba.core.errors import NumbaError
 
 from rck_alloc._support.arrays import Flags, Floats, Ints, Struct, dtype_of
 from rck_alloc._support.sources import digest_with_imports
@@ -65,18 +67,38 @@ def summing(function: F) -> F:
     return numba.njit(fastmath={"reassoc", "contract"}, **_INNER)(function)
 
 
-class _Announcer(event.Listener):
-    """Says once that the wait is a compilation. Numba sends no event when its cache answers."""
+@cache
+def _say_once(message: str) -> None:
+    _log.warning("rck-alloc: %s", message)
 
-    said = False
+
+class _Announcer(event.Listener):
+    """Says that the wait is a compilation. Numba sends no event when its cache answers."""
 
     def on_start(self, _: Any) -> None:
-        if not _Announcer.said:
-            _Announcer.said = True
-            _log.warning("rck-alloc: compiling for this machine. This happens once; please wait.")
+        _say_once("compiling for this machine. This happens once; please wait.")
 
     def on_end(self, _: Any) -> None:
         pass
+
+
+def _cached(jit: Callable[..., Any], types: Any, function: F) -> F:
+    """A cache that is damaged is rebuilt, and one that cannot be written is done without."""
+    try:
+        try:
+            return jit(types, cache=True)(function)
+        except (NumbaError, OSError):
+            raise
+        except Exception:  # whatever unpickling raises
+            jit(cache=True)(function).recompile()  # with no signature, it only empties the index
+            _say_once("the cache of compiled code was damaged, and is rebuilt.")
+            return jit(types, cache=True)(function)
+    except (OSError, RuntimeError):
+        _say_once(
+            "compiled code cannot be cached here, so each run compiles anew. "
+            "Set NUMBA_CACHE_DIR to a folder that can be written."
+        )
+        return jit(types)(function)
 
 
 def entry(*signature: Any, allocates: bool = True) -> Callable[[F], F]:
@@ -93,6 +115,6 @@ def entry(*signature: Any, allocates: bool = True) -> Callable[[F], F]:
         function.__qualname__ += "_" + digest_with_imports(Path(inspect.getfile(function)))[:10]
         with event.install_listener("numba:compile", _Announcer()):
             options = _INNER | {"no_cpython_wrapper": False, "_nrt": allocates}
-            return numba.njit(types, cache=True, nogil=True, **options)(function)
+            return _cached(partial(numba.njit, nogil=True, **options), types, function)
 
     return decorate

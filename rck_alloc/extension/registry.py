@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -46,18 +47,25 @@ class Registry:
         manager.register(plugin)
         manager.check_pending()
         for kind, hook in HOOKS.items():
+            if hasattr(plugin, hook) and not getattr(manager.hook, hook).get_hookimpls():
+                message = f"The plugin {origin} has {hook}, but it is ignored: add @ra.hookimpl."
+                warnings.warn(message, RckWarning, stacklevel=2)
             for offered in getattr(manager.hook, hook)():
                 for name, target in offered.items():
                     self.add(Part(kind, name, target, origin))
 
     @contextmanager
-    def _loading(self, origin: str) -> Iterator[None]:
+    def _loading(self, origin: str, module: str) -> Iterator[None]:
         outer, self._origin = self._origin, origin
         self.failures.pop(origin, None)
         try:
             yield
         except (Exception, SystemExit) as error:
-            self._parts = [part for part in self._parts if part.origin != origin]
+            self._parts = [
+                part if part.origin != origin else replace(part, origin=_defined_at(part.target))
+                for part in self._parts
+                if part.origin != origin or _is_another_plugins(part.target, module)
+            ]
             self.failures[origin] = f"{type(error).__name__}: {error}"
             message = f"The plugin {origin} failed to load and is left out: {self.failures[origin]}"
             warnings.warn(message, RckWarning, stacklevel=2)
@@ -70,7 +78,7 @@ class Registry:
             for point in entry_points(group=hooks.PROJECT):
                 package = f"{point.dist.name} {point.dist.version}" if point.dist else point.name
                 origin = f"{package} ({point.value})"
-                with self._loading(origin):
+                with self._loading(origin, point.module):
                     self._collect(point.load(), origin)
 
     def load_file(self, path: Path) -> None:
@@ -83,7 +91,7 @@ class Registry:
         spec = importlib.util.spec_from_file_location(name, full)
         assert spec is not None
         assert spec.loader is not None
-        with self._loading(str(path)):
+        with self._loading(str(path), name):
             module = sys.modules[name] = importlib.util.module_from_spec(spec)
             spec.loader.exec_module(module)
             self._collect(module, str(path))
@@ -101,7 +109,7 @@ class Registry:
 
     def decorator(self, kind: str, name: Any) -> Any:
         def register(target: Callable[..., Any]) -> Callable[..., Any]:
-            origin = self._origin or f"{target.__module__}.{_qualified(target)}"
+            origin = self._origin or _defined_at(target)
             self.add(
                 Part(kind, name if isinstance(name, str) else _name_of(target), target, origin)
             )
@@ -137,8 +145,16 @@ def _only_one(parts: list[Part]) -> Part:
     return parts[0]
 
 
-def _qualified(target: Any) -> str:
-    return getattr(target, "__qualname__", type(target).__qualname__)
+def _is_another_plugins(target: Any, failed: str) -> bool:
+    """Whether a part was registered by a healthy plugin, which the module `failed` imported."""
+    module = getattr(target, "__module__", None) or failed
+    others = {point.module for point in entry_points(group=hooks.PROJECT)} - {failed}
+    packages = {each.partition(".")[0] for each in others} - {failed.partition(".")[0]}
+    return module in sys.modules and (module in others or module.partition(".")[0] in packages)
+
+
+def _defined_at(target: Any) -> str:
+    return f"{target.__module__}.{getattr(target, '__qualname__', type(target).__qualname__)}"
 
 
 def _name_of(target: Any) -> str:

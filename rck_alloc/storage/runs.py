@@ -26,7 +26,7 @@ def _is_ours(entry: Path) -> bool:
         with entry.open("rb") as file:
             return SIGNATURE.encode() in file.read(500)
     if entry.name == CELLS and entry.is_dir():
-        return all(file.suffix == ".jsonl" for file in entry.iterdir())
+        return all(file.suffix == ".jsonl" or is_left_over(file) for file in entry.iterdir())
     return is_left_over(entry)
 
 

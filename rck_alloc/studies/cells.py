@@ -17,6 +17,8 @@ from typing import Any, Protocol
 from rck_alloc._support.checks import whole
 from rck_alloc.engine.runner import Progress
 from rck_alloc.errors import InputError, RckError, RckWarning
+from rck_alloc.studies import shipping
+from rck_alloc.studies.cluster import on_cluster
 
 Outcome = tuple[int, Any, str | None]  # the cell, its result in JSON types, or why it failed
 
@@ -103,40 +105,27 @@ def _attempt(job: CellRunner, cell: int) -> Outcome:
         return cell, None, str(error) if isinstance(error, RckError) else repr(error)
 
 
-_unpacked: dict[str, CellRunner] = {}
-
-
 def _attempt_packed(key: str, packed: bytes | Path, cell: int) -> Outcome:
-    """A worker unpacks the job, prices and plugins included, once."""
-    import cloudpickle
-
-    if (job := _unpacked.get(key)) is None:
-        try:
-            job = cloudpickle.loads(packed.read_bytes() if isinstance(packed, Path) else packed)
-        except Exception as error:
-            return cell, None, f"A worker could not load the job ({error!r}). Install that there."
-        _unpacked.clear()
-        _unpacked[key] = job
+    try:
+        job = shipping.unpack(key, packed)
+    except shipping.OtherVersion:
+        raise
+    except Exception as error:
+        return cell, None, f"A worker could not load the job ({error!r}). Install that there."
     return _attempt(job, cell)
 
 
 def _outcomes(job: CellRunner, cells: list[int], execution: Execution) -> Any:
-    import cloudpickle
     import joblib
 
     asked = execution.workers
     workers = joblib.cpu_count() if asked is None else whole("workers", asked, 1)
     if not cells or (execution.scheduler is None and min(workers, len(cells)) == 1):
         return (_attempt(job, cell) for cell in cells)
-    try:
-        packed = cloudpickle.dumps(job)
-    except Exception as error:
-        raise InputError(
-            f"The strategy cannot be sent to workers ({error}). Use workers=1."
-        ) from None
+    packed = shipping.pack(job)
     key = hashlib.sha256(packed).hexdigest()
     if execution.scheduler is not None:
-        return _on_cluster(key, packed, cells, execution.scheduler)
+        return on_cluster(_attempt_packed, key, packed, cells, execution.scheduler)
     return _on_cores(key, packed, cells, min(workers, len(cells)))
 
 
@@ -149,6 +138,8 @@ def _on_cores(key: str, packed: bytes, cells: list[int], workers: int) -> Iterat
     import rck_alloc.solvers.native.solve  # noqa: F401
 
     todo, suspects = dict.fromkeys(cells), 0
+    # joblib keeps its workers, and their imports, for as long as these arguments stay the same.
+    fresh = {"initializer": str, "initargs": (shipping.code_stamp(),)}
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*adjusting the input task iterator")  # on interrupt
         path = Path(folder) / "job"
@@ -156,7 +147,7 @@ def _on_cores(key: str, packed: bytes, cells: list[int], workers: int) -> Iterat
         while todo:
             # After a worker has died, cells run one at a time until the culprit shows.
             batch = list(islice(todo, 1 if suspects else None))
-            pool = joblib.Parallel(workers, "loky", "generator_unordered", batch_size=1)
+            pool = joblib.Parallel(workers, "loky", "generator_unordered", batch_size=1, **fresh)
             try:
                 for outcome in pool(joblib.delayed(_attempt_packed)(key, path, c) for c in batch):
                     del todo[outcome[0]]
@@ -167,41 +158,3 @@ def _on_cores(key: str, packed: bytes, cells: list[int], workers: int) -> Iterat
                     del todo[batch[0]]
                     yield batch[0], None, "Its worker process died."
                 suspects = 0 if suspects else 3 * workers
-
-
-def _on_cluster(key: str, packed: bytes, cells: list[int], address: str) -> Iterator[Outcome]:
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError("A scheduler needs Dask. Install this package's `dask` extra.") from None
-    try:
-        client = Client(address, timeout=15, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        try:
-            client.wait_for_workers(1, timeout=60)
-        except TimeoutError:
-            raise InputError(f"The scheduler at {address} has no workers. Start some.") from None
-        # A task, not scattered data: the scheduler can then hand it out again if workers die.
-        job = client.submit(bytes, packed, key=f"rck-job-{key}")
-        waiting, todo = as_completed(loop=client.loop), iter(cells)
-        running: dict[str, int] = {}
-
-        def top_up() -> None:
-            room = 4 * max(sum(client.nthreads().values()), 1) - len(running)
-            for cell in islice(todo, max(room, 0)):
-                future = client.submit(_attempt_packed, key, job, cell, pure=False)
-                running[future.key] = cell
-                waiting.add(future)
-
-        top_up()
-        for future in waiting:
-            cell = running.pop(future.key)
-            try:
-                outcome = future.result()
-            except Exception as error:  # it killed worker after worker, or the scheduler is gone
-                outcome = cell, None, repr(error)
-            yield outcome
-            top_up()

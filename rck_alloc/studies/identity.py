@@ -3,6 +3,8 @@
 import hashlib
 import inspect
 import json
+import sys
+import sysconfig
 import types
 from collections.abc import Iterable
 from functools import cache, partial
@@ -16,17 +18,31 @@ from rck_alloc._support.json import plain
 from rck_alloc.engine.memory import globals_used
 from rck_alloc.engine.strategy import Strategy
 
+_STANDARD = sysconfig.get_path("stdlib").replace("\\", "/").lower() + "/"
+
 
 @cache
 def _own_source() -> str:
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
+    text = "".join(path.read_text(encoding="utf-8") for path in sources)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def own_version() -> str:
+    """With a hash of the source, which is the same on any system."""
+    return f"{sys.modules['rck_alloc'].__version__} ({_own_source()[:12]})"
+
+
+def is_installed(file: str) -> bool:
+    """Whether a module's file is part of Python, or of an installed package."""
+    path = file.replace("\\", "/").lower()
+    return "/site-packages/" in path or "/dist-packages/" in path or path.startswith(_STANDARD)
 
 
 def _fingerprint(value: Any, seen: set[int]) -> Any:
     """Code and the values that it refers to, followed as far as installed packages."""
     if isinstance(value, np.ndarray | pd.Series | pd.DataFrame):
-        return json.dumps(plain(value))
+        return json.dumps(plain([value, getattr(value, "index", None)]))
     if isinstance(value, types.CodeType):
         return [value.co_code.hex(), value.co_names, _fingerprint(value.co_consts, seen)]
     if isinstance(value, set | frozenset):
@@ -47,9 +63,7 @@ def _fingerprint(value: Any, seen: set[int]) -> Any:
     )
     file = getattr(module, "__file__", None) or ""
     settled = getattr(module, "__name__", "").partition(".")[0] in ("rck_alloc", "builtins")
-    if id(value) in seen or (
-        named and (settled or "lib/python" in file.replace("\\", "/").lower())
-    ):
+    if id(value) in seen or (named and (settled or is_installed(file))):
         return getattr(value, "__name__", "")
     seen.add(id(value))
     if inspect.ismodule(value):
@@ -74,8 +88,9 @@ def identity(strategies: Iterable[Strategy], *others: Any) -> str:
             s.name,
             s.settings,
             s.parameters,
+            [each.index for each in s.parameters.values() if isinstance(each, pd.DataFrame)],
             fingerprint([s.allocator_code, s.estimator_code]),
         ]
         for s in strategies
     ]
-    return json.dumps(plain([_own_source(), described, others]))
+    return json.dumps(plain([own_version(), described, others]))

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import rck_alloc as ra
+from rck_alloc.extension.registry import registry
 from rck_alloc.testing import check_allocator
 from tests.support import ROOT
 
@@ -162,3 +163,24 @@ def test_the_wheel_and_the_example_package_outside_the_checkout(tmp_path):
     python("-m", "rck_alloc", "backtest", "-a", "risk-parity", "--start", "2022")
     assert "<h2>Concentration</h2>" in Path("rck-run/report.html").read_text()
     assert "4 passed" in python("-m", "pytest", "-q", "-p", "no:cacheprovider", example)
+
+
+def test_a_failing_entry_point_leaves_the_plugin_that_it_imported(monkeypatch, tmp_path):
+    Path("healthy_one.py").write_text(
+        "import rck_alloc as ra\n@ra.allocator\ndef sound(context): ..."
+    )
+    Path("broken_one.py").write_text("import healthy_one\nraise ValueError('no')")
+    Path("both-1.dist-info").mkdir()
+    Path("both-1.dist-info/METADATA").write_text("Name: both\nVersion: 1\n")
+    Path("both-1.dist-info/entry_points.txt").write_text(
+        "[rck_alloc]\na = broken_one\nb = healthy_one"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.warns(ra.RckWarning, match="broken_one.*failed to load"):
+        assert registry().resolve("allocator", "sound").target.__module__ == "healthy_one"
+
+
+def test_a_hook_without_its_mark():
+    Path("unmarked.py").write_text("def rck_alloc_allocators():\n    return {}")
+    with pytest.warns(ra.RckWarning, match="rck_alloc_allocators.*hookimpl"):
+        ra.load_plugin("unmarked.py")

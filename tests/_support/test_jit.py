@@ -1,0 +1,46 @@
+"""Numba's cache, when it cannot be used."""
+
+import importlib
+import sys
+from pathlib import Path
+
+import numba
+import pytest
+
+from rck_alloc._support import jit
+
+SOURCE = (
+    "from rck_alloc._support.jit import entry\n@entry()\ndef twice(x: float):\n    return 2 * x\n"
+)
+
+
+@pytest.fixture
+def compiled(monkeypatch, tmp_path):
+    Path("kernel.py").write_text(SOURCE)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", "")
+    jit._say_once.cache_clear()
+
+    def load():
+        sys.modules.pop("kernel", None)
+        return importlib.import_module("kernel").twice
+
+    return load
+
+
+def test_with_no_folder_to_write_to(compiled, monkeypatch, caplog):
+    for name in ("__pycache__", "home"):
+        Path(name).touch()  # a file in the folder's place stops even root
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(Path("home").absolute()))
+    assert [compiled()(2.0), compiled()(3.0)] == [4, 6]
+    assert caplog.text.count("cannot be cached") == 1
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_an_empty_file_is_rebuilt(compiled, caplog, suffix):
+    compiled()
+    next(Path("__pycache__").glob(f"*.{suffix}")).write_bytes(b"")
+    assert compiled()(2.0) == 4
+    assert "rebuilt" in caplog.text
+    assert compiled().stats.cache_hits
