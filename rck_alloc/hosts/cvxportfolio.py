@@ -45,11 +45,9 @@ class RckPolicy(Policy):
         finally:
             self._executing = False
 
-    def initialize_estimator(
-        self, universe: pd.Index, trading_calendar: pd.DatetimeIndex, **_: Any
-    ) -> None:
+    def initialize_estimator(self, trading_calendar: pd.DatetimeIndex, **_: Any) -> None:
         # A backtest calls this as it starts, and again whenever its universe changes.
-        coming = trading_calendar.tz_localize(None)
+        coming, universe = trading_calendar.tz_localize(None), _.get("universe", self._universe)
         goes_on = coming[-1:].equals(self._coming[-1:]) and not universe.equals(self._universe)
         if not (goes_on or self._executing):
             self._adviser = None
