@@ -95,7 +95,8 @@ def _is_note(row: list[str], header: list[str]) -> bool:
 
 def _is_cash(row: list[str], columns: _Columns) -> bool:
     name = row[columns.name]
-    return word(name) in _CASH or name.endswith("**") or (not name and word(row[0]) in _CASH)
+    swept = name.endswith("XX**") or (name.endswith("**") and is_missing(row[columns.shares]))
+    return word(name) in _CASH or swept or (not name and word(row[0]) in _CASH)
 
 
 def _is_sum(row: list[str], columns: _Columns) -> bool:

@@ -99,3 +99,7 @@ def test_ten_shares_and_cash(text):
 def test_what_is_no_share_count(text, cause):
     with pytest.raises(ra.InputError, match=cause):
         read(text)
+
+
+def test_a_footnote_does_not_make_shares_cash():
+    assert read("asset,shares\nAAPL**,10\n") == {"AAPL**": 10}
