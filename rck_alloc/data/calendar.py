@@ -53,10 +53,8 @@ def coming_bars(dates: pd.DatetimeIndex, count: int, calendar: str | None) -> pd
 
 def period_ends(dates: pd.DatetimeIndex, period: str, calendar: str | None) -> Flags:
     """Whether each bar is the last of its period. For the final one, the calendar tells."""
-    days, unit = (
-        dates.append(coming_bars(dates, 1, calendar)) + session_shift(dates),
-        PERIODS[period],
-    )
+    days = dates.append(coming_bars(dates, 1, calendar)) + session_shift(dates)
+    unit = PERIODS[period]
     if period == "weekly":
         saturdays, sundays = np.bincount(days.day_of_week, minlength=7)[5:]
         unit = "W-SAT" if sundays > max(2 * saturdays, len(days) / 50) else unit  # Sunday starts it

@@ -57,6 +57,10 @@ def frequency(dates: pd.DatetimeIndex) -> str:
     return next((name for longest, name in names if days < longest), "yearly")
 
 
+def _are_intraday(dates: pd.DatetimeIndex) -> bool:
+    return not dates.is_normalized and frequency(dates) == "intraday"
+
+
 def without_zone(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """As for prices: a day keeps its local date, and a time of day is in UTC."""
     timed = dates.tz and not dates.is_normalized
@@ -68,7 +72,7 @@ def session_shift(dates: pd.DatetimeIndex) -> pd.Timedelta:
 
     It is zero unless sessions span midnight, as Sydney's do in UTC. The nightly break tells.
     """
-    if dates.is_normalized or frequency(dates) != "intraday":
+    if not _are_intraday(dates):
         return pd.Timedelta(0)
     hours = np.unique((dates - dates.normalize()) / HOUR)
     gaps = np.diff(hours)
@@ -83,8 +87,7 @@ def on_clock_of(dates: pd.DatetimeIndex, stamp: Any) -> Any:
     if stamp is None:
         return None
     if stamp.tz:
-        intraday = not dates.is_normalized and frequency(dates) == "intraday"
-        return stamp.tz_convert(None) if intraday else stamp.tz_localize(None)
+        return stamp.tz_convert(None) if _are_intraday(dates) else stamp.tz_localize(None)
     whole_day = stamp.normalize() in (stamp, stamp + INSTANT - DAY)
     return stamp - session_shift(dates) if whole_day else stamp
 

@@ -24,14 +24,13 @@ def checked_holdings(
     by_name = {str(asset): asset for asset in assets}
     spellings = Counter(map(word, assets))  # brk/b is BRK.B, unless two assets are that alike
     alike = {word(asset): asset for asset in assets if spellings[word(asset)] == 1}
+    alike.pop("cash", None)  # an asset of that name must be spelled exactly
     shares, balances = pd.Series(0.0, assets), [] if cash is None else [number("cash", cash)]
     for name, amount in () if holdings is None else holdings.items():
-        if str(name) in by_name:
-            shares[by_name[str(name)]] += number(f"The holding of {name!r}", amount, least)
+        if (asset := by_name.get(str(name), alike.get(word(name)))) is not None:
+            shares[asset] += number(f"The holding of {name!r}", amount, least)
         elif word(name) == "cash":
             balances.append(number("cash", amount))
-        elif word(name) in alike:
-            shares[alike[word(name)]] += number(f"The holding of {name!r}", amount, least)
         elif amount:
             raise InputError(
                 f"{name!r} is held, but has no prices here, so the account cannot be valued. "

@@ -133,13 +133,9 @@ class Adviser:
                 target = held  # what it starts with is guarded from the first bar
             if target is None:
                 return None
-            self._mirror, self._unit = (
-                Mirror(
-                    self.settings, calendar[: calendar.get_loc(now) + 1], pd.Series(dtype=float)
-                ),
-                wealth,
-            )
-            self._wealth[now] = 1.0
+            so_far = calendar[: calendar.get_loc(now) + 1]
+            self._mirror = Mirror(self.settings, so_far, pd.Series(dtype=float))
+            self._unit, self._wealth[now] = wealth, 1.0
         offered = target.index if isinstance(target, pd.Series) else self._assets
         self._assets = assets = self._assets.append([offered, held.index]).unique()
         if isinstance(target, pd.Series):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rck_alloc.data.reader.headers import is_named
 from rck_alloc.data.reader.options import ReadOptions, option
-from rck_alloc.data.reader.stamps import Times, month_named, parse_dates
+from rck_alloc.data.reader.stamps import FOUR_DIGIT_YEAR, Times, month_named, parse_dates
 from rck_alloc.data.reader.table import Table
 from rck_alloc.data.reader.vocabulary import DATE_PARTS, word
 from rck_alloc.errors import InputError
@@ -74,7 +74,7 @@ def trading_days(table: Table, stamps: Times, options: ReadOptions) -> pd.Dateti
 def join_date_parts(table: Table) -> Table:
     """Beside a column of years, those of quarters, months and days become part of the date."""
     labels = table.header[-1] if table.header else []
-    if not re.fullmatch(r"\s*(1[89]|20)\d\d\s*", str(table.cells[table.date_column].iloc[0])):
+    if not FOUR_DIGIT_YEAR.fullmatch(str(table.cells[table.date_column].iloc[0]).strip()):
         return table
     years = table.cells[table.date_column].astype(str).str.strip()
     if sum(len(str(label)) > 2 and bool(month_named(str(label))) for label in labels) > 9:

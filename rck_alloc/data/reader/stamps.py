@@ -29,6 +29,7 @@ _TIME = re.compile(
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # places of year, month, day
 _NOT_MONTH_FIRST = re.compile(r"\d+\.\s?\d+\.\s?\d+")
 _UNIX = re.compile(r"-?\d{1,19}(\.\d+)?")
+FOUR_DIGIT_YEAR = re.compile(r"(1[89]|20)\d\d")
 _TICKS = (1, 10**3, 10**6, 10**9)  # of Unix time in a second
 
 
@@ -57,13 +58,12 @@ def _unknown(count: int) -> pd.TimedeltaIndex:
 
 
 def month_named(text: str) -> int | None:
+    return _month_among(_words(text))
+
+
+def _month_among(words: list[str]) -> int | None:
     """By the last word that can be one: mardi and martes are weekdays."""
-    named = [
-        n + 1
-        for w in _words(text)
-        for n, starts in enumerate(_MONTH_STARTS)
-        if w.startswith(starts)
-    ]
+    named = [n + 1 for w in words for n, starts in enumerate(_MONTH_STARTS) if w.startswith(starts)]
     return named[-1] if named else None
 
 
@@ -94,8 +94,9 @@ class _Written:
                 self.offset = timedelta()
             text = text[: clock.start()]
         self.text, self.numbers = text, re.findall(r"\d+", text)
-        self.month = month_named(text)
-        self.wordy = len(_words(text)) > bool(self.month) + 1
+        words = _words(text)
+        self.month = _month_among(words)
+        self.wordy = len(words) > bool(self.month) + 1
 
     @property
     def needs_order(self) -> bool:
@@ -186,7 +187,7 @@ def _from_unix(texts: Sequence[str]) -> Times | None:
 
 def is_date_under(label: object, text: str) -> bool:
     """Whether a cell is a date, given its heading. That decides for a year, or another number."""
-    if word(label) in YEARS and re.fullmatch(r"(1[89]|20)\d\d", text):
+    if word(label) in YEARS and FOUR_DIGIT_YEAR.fullmatch(text):
         return True
     return is_date(text, bare=word(label) in DATE_RANK)
 
