@@ -12,6 +12,7 @@ from numba.core import event
 from numba.core.errors import NumbaError
 
 from rck_alloc._support.arrays import Flags, Floats, Ints, Struct, dtype_of
+from rck_alloc._support.linking import PartCompiler
 from rck_alloc._support.sources import digest_with_imports
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -24,12 +25,8 @@ _SCALARS: dict[Any, Any] = {float: FLOAT, int: INT, bool: FLAG}
 _log = logging.getLogger("rck_alloc")
 # NumPy's error model drops the zero test on division, which lets loops vectorise.
 # Without reference counting (_nrt) a call costs no atomic operations, but cannot allocate.
-_INNER = {
-    "error_model": "numpy",
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "_nrt": False,
-}
+_ALWAYS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER = _ALWAYS | {"no_cpython_wrapper": True, "_nrt": False, "pipeline_class": PartCompiler}
 
 
 def array(item: Any, dimensions: int, layout: str = "C", *, readonly: bool = False) -> Any:
@@ -114,7 +111,7 @@ def entry(*signature: Any, allocates: bool = True) -> Callable[[F], F]:
         # source that it imports keeps an upgrade from running the old code of a callee.
         function.__qualname__ += "_" + digest_with_imports(Path(inspect.getfile(function)))[:10]
         with event.install_listener("numba:compile", _Announcer()):
-            options = _INNER | {"no_cpython_wrapper": False, "_nrt": allocates}
-            return _cached(partial(numba.njit, nogil=True, **options), types, function)
+            jit = partial(numba.njit, nogil=True, _nrt=allocates, **_ALWAYS)
+            return _cached(jit, types, function)
 
     return decorate

@@ -44,3 +44,19 @@ def test_an_empty_file_is_rebuilt(compiled, caplog, suffix):
     assert compiled()(2.0) == 4
     assert "rebuilt" in caplog.text
     assert compiled().stats.cache_hits
+
+
+def test_machine_code_is_made_for_the_entry_alone():
+    @jit.inner
+    def square(x):
+        return x * x
+
+    @jit.inner
+    def area(x, y):
+        return square(x) + square(y)
+
+    whole = numba.njit(lambda x, y: area(x, y))
+    assert whole(3.0, 4.0) == 25
+    for function, has_code in [(square, False), (area, False), (whole, True)]:
+        (result,) = function.overloads.values()
+        assert (result.fndesc.mangled_name in result.library.get_asm_str()) == has_code
