@@ -28,14 +28,15 @@ from rck_alloc.engine.state import (
     empty_log,
 )
 from rck_alloc.engine.views import members
+from rck_alloc.solvers.backends import NATIVE
 
 
 @cache
 def kernel() -> Any:
     """The compiled step, loaded at first use."""
-    from rck_alloc.engine import step
+    from rck_alloc._support.kernels import load
 
-    return step
+    return load("rck_alloc.engine.step", likely_next=NATIVE)
 
 
 def rules_of(settings: Settings, assets: pd.Index, dates: pd.DatetimeIndex) -> Rules:
@@ -128,6 +129,7 @@ class Stepper:
             wealth=np.zeros(len(due)),
         )
         self.decisions.rows[due] = np.arange(len(due))
+        kernel()  # ahead of the first solve, so that the two compile side by side
 
     def _reach(self, bar: int, phase: int) -> None:
         if (place := PHASES * bar + phase) > self._place:

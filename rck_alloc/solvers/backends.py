@@ -19,6 +19,7 @@ from rck_alloc.solvers.region import Region
 from rck_alloc.solvers.scenarios import check_returns, unpack
 from rck_alloc.solvers.slots import FAINT, ROWS, Costs, Slots, with_costs
 
+NATIVE = "rck_alloc.solvers.native.solve"
 GAP_TOLERANCE = 1e-9
 _CONIC_SOLVERS = {
     "cvxpy": ("clarabel", "ecos"),
@@ -40,9 +41,9 @@ def conic_solvers(method: str) -> tuple[str, ...]:
 @cache
 def kernels() -> Any:
     """The compiled solver, loaded at first use."""
-    from rck_alloc.solvers.native import solve
+    from rck_alloc._support.kernels import load
 
-    return solve
+    return load(NATIVE)
 
 
 class Task(NamedTuple):

@@ -15,8 +15,10 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from rck_alloc._support.checks import whole
+from rck_alloc.engine import stepper
 from rck_alloc.engine.runner import Progress
 from rck_alloc.errors import InputError, RckError, RckWarning
+from rck_alloc.solvers import backends
 from rck_alloc.studies import shipping
 from rck_alloc.studies.cluster import on_cluster
 
@@ -133,9 +135,9 @@ def _on_cores(key: str, packed: bytes, cells: list[int], workers: int) -> Iterat
     import joblib
 
     # Compile here, once, so that the workers find the cache.
-    import rck_alloc.engine.step
-    import rck_alloc.estimators.blend
-    import rck_alloc.solvers.native.solve  # noqa: F401
+    stepper.kernel()
+    backends.kernels()
+    import rck_alloc.estimators.blend  # noqa: F401
 
     todo, suspects = dict.fromkeys(cells), 0
     # joblib keeps its workers, and their imports, for as long as these arguments stay the same.

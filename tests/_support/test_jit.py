@@ -1,4 +1,4 @@
-"""Numba's cache, when it cannot be used."""
+"""What Numba compiles, and its cache when that cannot be used."""
 
 import importlib
 import sys
@@ -7,7 +7,7 @@ from pathlib import Path
 import numba
 import pytest
 
-from rck_alloc._support import jit
+from rck_alloc._support import jit, kernels
 
 SOURCE = (
     "from rck_alloc._support.jit import entry\n@entry()\ndef twice(x: float):\n    return 2 * x\n"
@@ -28,11 +28,15 @@ def compiled(monkeypatch, tmp_path):
     return load
 
 
-def test_with_no_folder_to_write_to(compiled, monkeypatch, caplog):
+@pytest.fixture
+def no_folder(monkeypatch):
     for name in ("__pycache__", "home"):
         Path(name).touch()  # a file in the folder's place stops even root
     for name in ("HOME", "XDG_CACHE_HOME"):
         monkeypatch.setenv(name, str(Path("home").absolute()))
+
+
+def test_with_no_folder_to_write_to(compiled, no_folder, caplog):
     assert [compiled()(2.0), compiled()(3.0)] == [4, 6]
     assert caplog.text.count("cannot be cached") == 1
 
@@ -44,6 +48,14 @@ def test_an_empty_file_is_rebuilt(compiled, caplog, suffix):
     assert compiled()(2.0) == 4
     assert "rebuilt" in caplog.text
     assert compiled().stats.cache_hits
+
+
+def test_with_no_cache_to_share_no_process_is_started(compiled, no_folder, monkeypatch):
+    started = []
+    monkeypatch.setattr(kernels, "_start", started.append)
+    sys.modules.pop("kernel", None)
+    assert kernels.load("kernel", likely_next="another").twice(2.0) == 4
+    assert not started
 
 
 def test_machine_code_is_made_for_the_entry_alone():
