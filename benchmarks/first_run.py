@@ -1,4 +1,4 @@
-"""What the first compilation costs, measured with an empty cache."""
+"""What the first compilation costs: the demo with an empty cache, and again with a full one."""
 
 import os
 import subprocess
@@ -7,21 +7,29 @@ import tempfile
 
 from benchmarks.peers import timed
 
-PROGRAM = "import rck_alloc as ra; ra.backtest(ra.sample_prices(), 'guarded-rck', start='2022')"
+
+def demo(folder, cores):
+    seconds, done = timed(
+        subprocess.run,
+        [sys.executable, "-m", "rck_alloc", "backtest"],
+        cwd=folder,
+        env=os.environ | {"NUMBA_CACHE_DIR": folder, "LOKY_MAX_CPU_COUNT": str(cores)},
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return seconds, "compiling" in done.stderr
 
 
 def main():
-    with tempfile.TemporaryDirectory() as cache:
-        for label in ("first", "second"):
-            seconds, done = timed(
-                subprocess.run,
-                [sys.executable, "-c", PROGRAM],
-                env=os.environ | {"NUMBA_CACHE_DIR": cache},
-                capture_output=True,
-                text=True,
-                check=True,
-            )
-            print(f"{label} run: {seconds:.1f} s; says it compiles: {'compiling' in done.stderr}")
+    for cores in (2, 1):
+        with tempfile.TemporaryDirectory() as folder:
+            (first, said), (second, said_again) = demo(folder, cores), demo(folder, cores)
+        print(
+            f"{cores} core(s): first {first:.1f} s, second {second:.1f} s, so "
+            f"{first - second:.1f} s"
+            f" of compiling; announced the first time alone: {said and not said_again}"
+        )
 
 
 if __name__ == "__main__":

@@ -12,7 +12,14 @@ from typing import Any
 from numba import config
 from numba.core import event
 
-_PROGRAM = "import sys; _, module, *sys.path = sys.argv; __import__(module)"
+# The process is too short-lived to gain from collecting garbage, or from tidying up at its end.
+_PROGRAM = """
+import gc, os, sys
+gc.disable()
+_, module, *sys.path = sys.argv
+__import__(module)
+os._exit(0)
+"""
 _PATIENCE = 300  # seconds
 _started: dict[str, subprocess.Popen[bytes]] = {}
 

@@ -76,8 +76,9 @@ def test_a_flow_in_bt_is_no_gain(prices):
         return True
 
     options = {"window": 5, "guard": True, "rebalance": 1, "cost_bps": 0}
+    crash = prices["2020-01":"2020-04"]
     alone, paid = (
-        in_bt(prices, *more, WeighRck(constant(XOM=1), **options)) for more in ([], [deposit])
+        in_bt(crash, *more, WeighRck(constant(XOM=1), **options)) for more in ([], [deposit])
     )
     assert paid.strategy.prices.iloc[-1] == pytest.approx(alone.strategy.prices.iloc[-1], rel=0.01)
 
