@@ -20,13 +20,16 @@ def on_the_sample():
         "groups": {"limits": ra.Limits(groups=sectors)},
         "costs": {"held": np.full(20, 0.04), "cost": COST},
     }
-    plain = None
-    for name, options in cases.items():
-        ours = np.median([median_time(ra.solve_rck, w, repeats=25, **options) for w in windows])
+    # The cases take turns, so that a change in the machine's speed falls on all alike.
+    times = [
+        [median_time(ra.solve_rck, w, repeats=5, **options) for options in cases.values()]
+        for w in windows * 20
+    ]
+    medians = np.median(times, axis=0)
+    for (name, options), ours in zip(cases.items(), medians, strict=True):
         theirs = np.median([timed(ra.solve_rck, w, method="cvxpy", **options)[0] for w in windows])
-        plain = plain or ours
         print(
-            f"1,260 by 20, {name}: {ours * 1e3:.2f} ms, {ours / plain:.1f} plain solves; "
+            f"1,260 by 20, {name}: {ours * 1e3:.2f} ms, {ours / medians[0]:.1f} plain solves; "
             f"CVXPY {theirs:.2f} s ({theirs / ours:.0f}x)"
         )
 
