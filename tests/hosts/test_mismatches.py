@@ -1,6 +1,8 @@
 """Where a host's habits differ from the engine's."""
 
 import json
+import subprocess
+import sys
 from importlib.metadata import version
 from pathlib import Path
 
@@ -171,12 +173,17 @@ def test_skfolio_hands_on_the_holdings(prices):
     assert len(cross_val_predict(model, returns, cv=CombinatorialPurgedCV(3, 2))) == 2
 
 
-def test_one_cvxpy_and_its_version_on_record(prices):
-    ra.backtest(prices, "equal-weight").save("run")
+def test_the_skfolio_extra_leaves_one_cvxpy():
     assert version("cvxpy") == version("cvxpy-base") == cvxpy.__version__
-    assert f'"cvxpy": "{cvxpy.__version__}"' in json.dumps(
-        json.loads(Path("run/run.json").read_text())
-    )
+
+
+def test_the_cvxpy_on_record_is_the_one_that_runs():
+    Path("cvxpy-0.1.dist-info").mkdir()  # what is left of a release whose files were overlaid
+    Path("cvxpy-0.1.dist-info/METADATA").write_text("Name: cvxpy\nVersion: 0.1\n")
+    command = "-m rck_alloc backtest -a equal-weight --start 2022-06 --out run"
+    subprocess.run([sys.executable, *command.split()], check=True, capture_output=True)
+    record = json.dumps(json.loads(Path("run/run.json").read_text()))
+    assert f'"cvxpy": "{cvxpy.__version__}"' in record
 
 
 @pytest.mark.parametrize(
