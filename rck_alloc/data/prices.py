@@ -114,8 +114,11 @@ class Checked:
     currencies: dict[str, str]  # by asset, if they differ
 
 
-def checked(prices: Any, *, quiet: bool = False) -> Checked:
-    """A DataFrame or Series in any layout that a file may have, or the path of such a file."""
+def checked(prices: Any, *, quiet: bool = False, wide: bool = False) -> Checked:
+    """A DataFrame or Series in any layout that a file may have, or the path of such a file.
+
+    If `wide`, the index has the dates, and each column is an asset whatever its name.
+    """
     prices = binary.as_pandas(prices)
     if isinstance(prices, pd.Series):
         prices = prices.to_frame("asset" if prices.name is None else prices.name)
@@ -125,7 +128,9 @@ def checked(prices: Any, *, quiet: bool = False) -> Checked:
         prices = read_prices(prices)
     known, options = prices.attrs, ReadOptions()
     found, told = binary.parse_frame("prices", prices, options), list[str]()
-    if prices.shape[1] == 1 and PRICE_RANK.get(word(lone := prices.columns[0]), 0) > 1:
+    if wide:
+        found[0].assets = list(prices.columns)
+    elif prices.shape[1] == 1 and PRICE_RANK.get(word(lone := prices.columns[0]), 0) > 1:
         found[0].title = lone  # NAV and equity name an asset, where Close does not
     read = read_all(found, options, told)
     assert read is not None

@@ -44,6 +44,8 @@ def hosted(allocator: Any, options: Mapping[str, Any], host: str) -> Strategy:
         raise InputError(
             f"{host} charges the costs. cost_bps is only for the guard or holding_period."
         )
+    if strategy.settings.limits.borrow_spread:
+        warn([f"borrow_spread only sizes the bet here. Set the cost of borrowing in {host} too."])
     return strategy
 
 
@@ -79,7 +81,7 @@ class Adviser:
 
     def _market(self, prices: pd.DataFrame) -> Market:
         recent = prices.iloc[rows_needed(self.settings, prices.index)]
-        return self.strategy.market(checked(recent, quiet=True).prices)
+        return self.strategy.market(checked(recent, quiet=True, wide=True).prices)
 
     def _market_of_all(self, prices: pd.DataFrame, assets: pd.Index) -> Market:
         """Also for assets that the host no longer offers, and that have no price."""

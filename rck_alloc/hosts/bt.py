@@ -1,5 +1,7 @@
 """Any allocator as an Algo for bt."""
 
+from collections.abc import Iterator
+from itertools import takewhile
 from typing import Any, Unpack
 
 import bt
@@ -8,8 +10,13 @@ import pandas as pd
 from rck_alloc.api.options import Allocator, Options
 from rck_alloc.data.dates import show
 from rck_alloc.data.prices import warn
-from rck_alloc.errors import InputError
+from rck_alloc.errors import InputError, unknown
 from rck_alloc.hosts._adviser import Adviser, hosted, keeps_schedule
+
+_EVERY_BAR = (
+    "With the guard or rebalance=, WeighRck must run at every bar. Take the Run... algo in front "
+    "of it out, or pass guard=False."
+)
 
 
 class WeighRck(bt.Algo):
@@ -31,6 +38,14 @@ class WeighRck(bt.Algo):
         self._adviser: Adviser | None = None
         self._last: int | None = None
 
+    def _is_cut_off(self, target: Any) -> bool:
+        """Behind these algos there may be no later call, at which to notice the missed bars."""
+        return any(
+            isinstance(algo, bt.algos.RunOnce)
+            or (isinstance(algo, bt.algos.RunOnDate) and target.data.index[-1] not in algo.dates)
+            for algo in takewhile(lambda algo: algo is not self, _flat(target.stack))
+        )
+
     def __call__(self, target: Any) -> bool:
         calendar = target.data.index
         place = calendar.get_loc(target.now)
@@ -40,19 +55,23 @@ class WeighRck(bt.Algo):
                 raise InputError(
                     f"Too little history: {self._strategy.name} needs {needed} returns."
                 )
+            if self._strategy.settings.guard and self._is_cut_off(target):
+                raise InputError(_EVERY_BAR)
             self._adviser = Adviser(self._strategy)
         elif self._every_bar and place != self._last + 1:
-            raise InputError(
-                "With the guard or rebalance=, WeighRck must run at every bar. Take the Run... "
-                "algo in front of it out, or pass guard=False."
-            )
+            raise InputError(_EVERY_BAR)
         self._last = place
         held = pd.Series(
             {name: child.weight for name, child in target.children.items()}, dtype=float
         )
 
         def prices() -> pd.DataFrame:
-            return target.universe[list(target.temp.get("selected", target.universe.columns))]
+            offered = target.universe.columns
+            selected = list(target.temp.get("selected", offered))
+            for name in selected:
+                if name not in offered:
+                    raise unknown("selected asset", name, list(map(str, offered)))
+            return target.universe[selected]
 
         weights = self._adviser.step(prices, held, target.price, calendar, target.now)
         if weights is None:
@@ -66,3 +85,8 @@ class WeighRck(bt.Algo):
         weights = weights[(now > 0) & (offered | (weights != 0))]
         target.temp["weights"] = weights.to_dict() if weights.any() else {}
         return True
+
+
+def _flat(stack: Any) -> Iterator[Any]:
+    for algo in stack.algos:
+        yield from _flat(algo) if isinstance(algo, bt.AlgoStack) else [algo]

@@ -75,7 +75,8 @@ class RckPolicy(Policy):
     ) -> pd.Series:
         if past_returns.empty:
             return current_weights
-        if self._adviser is None or past_returns.index[-1] != self._last:
+        opens = past_returns.index[-1] != self._last
+        if self._adviser is None or opens:
             self._adviser, self._cash, self._before = Adviser(self._strategy), 1.0, None
         if flow := self._flow(current_portfolio_value, current_weights, past_returns.iloc[-1]):
             self._cash /= 1 - flow  # so that the value of one unit stays
@@ -97,6 +98,8 @@ class RckPolicy(Policy):
         weights = self._adviser.step(prices, held, wealth, calendar, dates[-1])
         if self._adviser.was_too_early and not told:
             warn([f"Too little history on {show(t)}: {self!r} does not invest until it has more."])
+        elif opens and self._executing and not self._adviser.has_decided:
+            warn([f"{show(t)} is no decision date, so {self!r} buys nothing yet. See rebalance=."])
         if weights is None:
             return current_weights
         risky = weights.reindex(held.index, fill_value=0.0).to_numpy()

@@ -13,7 +13,9 @@ from rck_alloc._support.by_asset import ByAsset
 from rck_alloc._support.checks import whole
 from rck_alloc.allocators.context import HOLD
 from rck_alloc.api.options import NameOrCallable
+from rck_alloc.data.prices import warn
 from rck_alloc.data.reader.kinds import prices_from_returns
+from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.extension.registry import ALLOCATOR, BUILT_IN, registry
 from rck_alloc.hosts._adviser import Adviser, hosted
@@ -63,6 +65,20 @@ class RckOptimization(BaseOptimization):
         own = registry().resolve(ALLOCATOR, self.allocator).origin != BUILT_IN
         return own or super().needs_previous_weights
 
+    def _strategy(self, length: int) -> Strategy:
+        options = {
+            name: getattr(self, name) for name in _SETTINGS if getattr(self, name) is not None
+        }
+        strategy = hosted(
+            self.allocator, options | {"window": length, "min_window": length}, "skfolio"
+        )
+        if strategy.settings.guard:
+            raise InputError(
+                "The guard needs the wealth path, which a skfolio optimiser never sees. Pass "
+                "guard=False to do without it, or backtest in rck_alloc, bt or cvxportfolio."
+            )
+        return strategy
+
     def fit(self, X: Table, y: object = None) -> "RckOptimization":
         """`X` holds net returns, dates by assets. Rows without dates count as business days."""
         values = validate_data(self, X)
@@ -77,17 +93,12 @@ class RckOptimization(BaseOptimization):
         assets = pd.Index(getattr(X, "columns", range(values.shape[1])))
         whole_history = self.window in (None, "expanding")
         length = len(values) if whole_history else min(whole("window", self.window, 1), len(values))
-        options = {
-            name: getattr(self, name) for name in _SETTINGS if getattr(self, name) is not None
-        }
-        strategy = hosted(
-            self.allocator, options | {"window": length, "min_window": length}, "skfolio"
-        )
-        if strategy.settings.guard:
-            raise InputError(
-                "The guard needs the wealth path, which a skfolio optimiser never sees. Pass "
-                "guard=False to do without it, or backtest in rck_alloc, bt or cvxportfolio."
-            )
+        try:
+            strategy = self._strategy(length)
+        except InputError as error:
+            if self.fallback is not None:  # it would take over at every fit, in silence
+                warn([f"Only the fallback can answer: {error}"])
+            raise
         prices = prices_from_returns("X", pd.DataFrame(values, dates, assets))
         before: Any = 0.0 if self.previous_weights is None else self.previous_weights
         if (

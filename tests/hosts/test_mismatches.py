@@ -85,7 +85,7 @@ def test_a_flow_in_bt_is_no_gain(prices):
     assert paid.strategy.prices.iloc[-1] == pytest.approx(alone.strategy.prices.iloc[-1], rel=0.01)
 
 
-@pytest.mark.parametrize("name", ["equity", "value", "NAV"])
+@pytest.mark.parametrize("name", ["equity", "value", "NAV", "Close", "Adj Close", "Volume"])
 def test_a_lone_asset_keeps_its_name(prices, name):
     lone = prices.KO[:30].to_frame(name)
     assert in_bt(lone, WeighRck("equal-weight", window=5)).security_weights[name].iloc[
@@ -93,6 +93,50 @@ def test_a_lone_asset_keeps_its_name(prices, name):
     ] == pytest.approx(1)
     assert in_cvx(lone, RckPolicy("equal-weight", window=5)).w_plus[name].dropna().iloc[-1] == 1
     assert RckOptimization("equal-weight").fit(lone.pct_change()[1:]).weights_.tolist() == [1]
+
+
+@pytest.mark.parametrize("names", [["Open", "Close"], ["PRICE", "KO"], ["KO Open", "KO Close"]])
+def test_each_of_a_hosts_columns_is_an_asset(prices, names):
+    pair = prices.iloc[:30, :2].set_axis(names, axis=1)
+    held = in_bt(pair, WeighRck("equal-weight", window=5)).security_weights
+    assert held[names].iloc[-1].tolist() == pytest.approx([0.5, 0.5])
+
+
+@pytest.mark.parametrize(
+    "before",
+    [
+        [bt.algos.RunOnDate("2020-01-31")],
+        [bt.algos.RunAfterDate("2020-01-30"), bt.AlgoStack(bt.algos.RunOnce())],
+    ],
+)
+def test_the_guard_refuses_to_run_once_in_bt(prices, before):
+    with pytest.raises(ra.InputError, match="every bar"):
+        in_bt(prices, *before, WeighRck("equal-weight", max_loss=0.1))
+    assert in_bt(prices, *before, WeighRck("equal-weight")).strategy.prices.iloc[-1] != 100
+
+
+def test_a_selection_that_bt_has_no_prices_for():
+    with pytest.raises(ra.InputError, match="selected asset 'ZZ'"):
+        in_bt(FLAT, lambda target: not target.temp.update(selected=["ZZ"]), WeighRck(window=5))
+
+
+def test_a_host_does_not_charge_the_borrow_spread():
+    with pytest.warns(ra.RckWarning, match="cost of borrowing in bt"):
+        WeighRck(limits=ra.Limits(max_leverage=2, borrow_spread=0.03))
+
+
+def test_execute_says_when_no_decision_is_due(prices, recwarn):
+    cash = pd.Series({"AAPL": 0, "KO": 0, "XOM": 0, "cash": 1e6})
+    for day, is_due in (("2020-07-31", True), ("2020-07-28", False)):
+        policy = RckPolicy("equal-weight", rebalance="monthly")
+        assert policy.execute(cash, data_of(prices), t=pd.Timestamp(day))[0].any() == is_due
+        assert any("no decision date" in str(w.message) for w in recwarn) != is_due
+
+
+@pytest.mark.parametrize(("name", "cause"), [("rkc", "Unknown"), ("adaptive-rck", "The guard")])
+def test_a_fallback_does_not_hide_a_wrong_setting(prices, name, cause):
+    with pytest.warns(ra.RckWarning, match=f"fallback can answer: {cause}"):
+        RckOptimization(name, fallback=EqualWeighted()).fit(prices.pct_change()[1:])
 
 
 def test_cvxportfolio_guards_its_opening_holdings(prices):

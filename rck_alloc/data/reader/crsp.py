@@ -16,7 +16,7 @@ def prepare(table: Table, options: ReadOptions) -> ReadOptions:
     labels = table.header[-1] if table.header else []
     places = {word(label): place for place, label in enumerate(labels)} if len(labels) < 99 else {}
     prices, returns = CRSP_PRICES & places.keys(), CRSP_RETURNS & places.keys()
-    if not prices and not (returns and CRSP_KEY in places):
+    if table.assets or not (prices or (returns and CRSP_KEY in places)):
         return options
     if CRSP_KEY in places and "ticker" in places:
         _key_by_number(table, places[CRSP_KEY], places["ticker"])

@@ -22,6 +22,8 @@ class Layout(NamedTuple):
 
 
 def find_layout(table: Table, options: ReadOptions) -> Layout:
+    if table.assets:
+        return Layout(list(range(len(table.assets))), table.assets, set())
     width, dates = table.cells.shape[1], table.date_column
     header = [[*row, *[""] * width][:width] for row in table.header]
     places = [

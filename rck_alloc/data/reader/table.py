@@ -25,6 +25,7 @@ class Table:
     guessed_encoding: bool = False
     title: str | None = None  # names a lone asset, in place of the file
     key_column: int | None = None  # names each row's asset, whatever other columns do
+    assets: list[Hashable] | None = None  # one for each of the first columns, where that is known
     notices: list[str] = field(default_factory=list)
 
     def where(self, *rows: int) -> str:
