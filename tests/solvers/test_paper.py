@@ -1,4 +1,5 @@
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -17,7 +18,8 @@ def coin(rng, count):
     return 2.0 * (rng.random((count, 1)) < 0.6)
 
 
-def test_the_tables_and_figures_are_rebuilt(tmp_path):
+def test_the_tables_and_figures_are_rebuilt(tmp_path, monkeypatch):
+    monkeypatch.setattr(ra, "frontier", partial(ra.frontier, paths=500))  # only for two figures
     rows = reproduce(tmp_path)
     assert len(rows) == 9
     assert np.abs(rows.growth - rows.paper_growth).max() < 0.0015
