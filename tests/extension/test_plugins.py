@@ -147,8 +147,7 @@ def test_check_allocator_catches_each_fault(sample):
 
 def test_the_wheel_and_the_example_package_outside_the_checkout(tmp_path):
     example = ROOT / "plugins" / "rck-risk-parity"
-    # The copy has no cache, and compiling it again would show nothing new.
-    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "NUMBA_DISABLE_JIT": "1"}
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
 
     def python(*arguments):
         done = subprocess.run(
