@@ -11,6 +11,7 @@ from rck_alloc.errors import InputError, RckWarning
 from rck_alloc.studies.shipping import OtherVersion
 
 CONNECT_SECONDS, IDLE_SECONDS = 15, 60  # to wait for the scheduler, and for a worker
+FETCH_SECONDS = 5
 _KEPT = "With a checkpoint, the same call goes on from the finished cells."
 
 
@@ -39,7 +40,10 @@ def on_cluster(
                 return
             finished = [future for future in running if future.done()]
             for future in finished:
-                yield _outcome(future, running.pop(future), address)
+                if (outcome := _outcome(future, running[future], address)) is None:
+                    break
+                del running[future]
+                yield outcome
             time.sleep(0 if finished else 0.05)
 
 
@@ -65,8 +69,11 @@ def _threads(client: Any, address: str) -> int:
 
 
 def _outcome(future: Any, cell: int, address: str) -> Any:
+    """None if it cannot be fetched now: its worker may have gone, and Dask then runs it again."""
     try:
-        return future.result()
+        return future.result(FETCH_SECONDS)
+    except TimeoutError:
+        return None
     except OtherVersion:
         raise
     except (OSError, CancelledError):

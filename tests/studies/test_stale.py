@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+import time
 import types
 from pathlib import Path
 
@@ -81,6 +82,8 @@ def test_a_cluster_that_goes_away(prices, cluster, monkeypatch, cause):
     def stop(label, done, total):
         if done == 2:
             cluster.scale(0) if cause == "no workers" else cluster.close()
+        if done <= 2:  # so that cells finish, and are then lost before they are fetched
+            time.sleep(1)
 
     with pytest.raises(ra.InputError, match=cause):
         ra.stress(prices, "rck", histories=5000, scheduler=cluster.scheduler_address, progress=stop)
