@@ -3,9 +3,8 @@ from hypothesis import settings
 
 import rck_alloc as ra
 from rck_alloc.cli import main
-from rck_alloc.engine import stepper
 from rck_alloc.extension.registry import registry
-from rck_alloc.solvers import backends
+from rck_alloc.studies.cells import compile_for_workers
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -13,9 +12,7 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes():
-    """Compile once, and not in each worker."""
-    stepper.kernel()
-    backends.kernels()
+    compile_for_workers()
 
 
 @pytest.fixture(scope="session")

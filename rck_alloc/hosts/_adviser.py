@@ -69,19 +69,16 @@ class Adviser:
 
     def targets(self, prices: pd.DataFrame, held: pd.Series) -> pd.Series | Hold | None:
         """The decision on the last row, or None while there is too little history."""
-        if prices.iloc[rows_needed(self.settings, prices.index)].isna().all(axis=None):
+        recent = prices.iloc[rows_needed(self.settings, prices.index)]
+        if recent.isna().all(axis=None):
             return None
-        market = self._market(prices)
+        market = self.strategy.market(checked(recent, quiet=True, wide=True).prices)
         if not seasoned(market, self.settings)[-1].any():
             return None
         decider = Decider(market, self._among(market.assets), self.strategy.name, self._parts)
         account = Known(_in_order(held, market.assets), self._wealth or {market.dates[-1]: 1.0})
         target = decider.decide(len(market.dates) - 1, account)[0]
         return HOLD if target is HOLD else pd.Series(target, market.assets)
-
-    def _market(self, prices: pd.DataFrame) -> Market:
-        recent = prices.iloc[rows_needed(self.settings, prices.index)]
-        return self.strategy.market(checked(recent, quiet=True, wide=True).prices)
 
     def _market_of_all(self, prices: pd.DataFrame, assets: pd.Index) -> Market:
         """Also for assets that the host no longer offers, and that have no price."""

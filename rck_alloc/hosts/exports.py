@@ -30,6 +30,6 @@ def to_vectorbt(result: Result) -> pd.DataFrame:
             for date, asset in zip(delisted.date, delisted.asset, strict=True)
         ),
     }
-    for what in (what for what, found in lacking.items() if found):
+    if what := next((what for what, found in lacking.items() if found), None):
         raise InputError(f"A replay in vectorbt has no {what}, and would differ. Run without it.")
     return result.weights.where(result.traded != 0)

@@ -131,14 +131,17 @@ def _outcomes(job: CellRunner, cells: list[int], execution: Execution) -> Any:
     return _on_cores(key, packed, cells, min(workers, len(cells)))
 
 
-def _on_cores(key: str, packed: bytes, cells: list[int], workers: int) -> Iterator[Outcome]:
-    import joblib
-
-    # Compile here, once, so that the workers find the cache.
+def compile_for_workers() -> None:
+    """Compile here, once, so that the workers find the cache."""
     stepper.kernel()
     backends.kernels()
     import rck_alloc.estimators.blend  # noqa: F401
 
+
+def _on_cores(key: str, packed: bytes, cells: list[int], workers: int) -> Iterator[Outcome]:
+    import joblib
+
+    compile_for_workers()
     todo, suspects = dict.fromkeys(cells), 0
     # joblib keeps its workers, and their imports, for as long as these arguments stay the same.
     fresh = {"initializer": str, "initargs": (shipping.code_stamp(),)}
