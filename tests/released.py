@@ -1,10 +1,12 @@
 """What a release offers and what it computes.
 
 `python -m tests.released` writes both to tests/fixtures/released.json. Run it only at a release.
+That file is from cc65aec.
 """
 
 import inspect
 import json
+import tempfile
 import warnings
 from importlib import import_module
 
@@ -13,7 +15,9 @@ import pandas as pd
 import typer
 
 import rck_alloc as ra
+from benchmarks.peers import in_bt
 from rck_alloc.cli.app import app
+from rck_alloc.hosts.bt import WeighRck
 from tests.support import ROOT, finite_instance
 
 FILE = ROOT / "tests" / "fixtures" / "released.json"
@@ -101,29 +105,106 @@ def backtests():
         yield f"ragged, lag {lag}", ra.backtest(ragged(prices), "equal-weight", **options)
 
 
+def holds_in_odd_months(context):
+    return ra.HOLD if context.date.month % 2 else dict.fromkeys(context.assets[:3], 0.3)
+
+
+def backtests_with_later_settings():
+    prices = ra.sample_prices().loc["2004":"2011", ["AAPL", "BAC", "GE", "KO", "XOM"]]
+    universe = {"2004-01-01": ["AAPL", "BAC", "KO"], "2008-06-16": ["GE", "KO", "XOM"]}
+    table = pd.DataFrame({"KO": [0.6, 0.2], "BAC": [0.3, 0.7]}, ["2006-01-31", "2008-06-30"])
+    money = {"capital": 1e5, "flows": {"monthly": -500}, "benchmark": "KO", "cash_rate": 0.02}
+    less = {"band": 0.05, "max_turnover": 0.3, "cost_bps": {"BAC": 40, "*": 10}}
+    floors = {"max_drawdown": 0.2, "peak_years": 1, "max_loss": 0.25, "stress": "auto"}
+    monthly = prices.resample("ME").last()
+    yield "adaptive", ra.backtest(ra.sample_prices(), "adaptive-rck")
+    yield "adaptive, money", ra.backtest(prices, "adaptive-rck", alpha=0.8, **money)
+    yield "adaptive, monthly bars", ra.backtest(monthly, "adaptive-rck", lag=0)
+    yield "adaptive, horizon", ra.backtest(prices, "adaptive-rck", horizon=5, start="2010")
+    yield "forecasts", ra.backtest(prices, forecasts={"KO": 0.1}, forecast_weight=0.5)
+    yield "confidence", ra.backtest(prices, confidence=0.8, start="2011-06")
+    yield "mix", ra.backtest(prices, "fixed-mix", weights={"KO": 0.6, "GE": 0.3}, **less)
+    yield "buy and hold", ra.backtest(prices, "buy-and-hold", weights=0.2, **money)
+    yield "table", ra.backtest(prices, table, guard=True)
+    for lag in (0, 1, 3):
+        options = {"lag": lag, "universe": universe, **less}
+        yield f"universe, lag {lag}", ra.backtest(prices, holds_in_odd_months, **options)
+        yield f"floors, lag {lag}", ra.backtest(prices, "equal-weight", **options, **floors)
+
+
+def accounts():
+    """Each account, with the answers of its opening and its updates."""
+    prices = ra.sample_prices().loc["2002":"2008", ["AAPL", "BAC", "GE", "KO", "XOM"]]
+    cases = {
+        "adaptive": ("adaptive-rck", {"calendar": "XNYS"}),
+        "guarded": ("guarded-rck", {"lag": 0, "cash_rate": 0.02, "lot_size": 0.1}),
+        "own": (gradual, {"rebalance": "weekly", "lag": 2, "max_drawdown": 0.3}),
+    }
+    for name, (allocator, options) in cases.items():
+        with tempfile.TemporaryDirectory() as folder:
+            account = ra.open_account(folder, prices[:"2008-08-29"], allocator, cash=1e5, **options)
+            answers = [account.today]
+            for date, flow in (("2008-09-30", 0), ("2008-10-10", 5000), ("2008-10-31", -20_000)):
+                answers.append(account.update(prices[:date], flow=flow))
+            yield f"paper account, {name}", account, answers
+    with tempfile.TemporaryDirectory() as folder:
+        account = ra.open_account(folder, prices[:"2008-09-26"], "adaptive-rck", cash=1e5)
+        answers, shares, cash = [account.today], pd.Series(0.0, prices.columns), 1e5
+        for date in prices["2008-09-29":"2008-10-03"].index:
+            orders = answers[-1].orders.shares.reindex(prices.columns, fill_value=0)
+            values = orders * prices.loc[date]
+            shares, cash = shares + orders, cash - values.sum() - 5e-4 * values.abs().sum()
+            answers.append(account.update(prices[:date], shares, cash=cash))
+        yield "real account", account, answers
+
+
+def of_result(result):
+    tables = {"bars": result.bars, "targets": result.targets, "weights": result.weights}
+    return {
+        **result.summary().drop(["start", "end"]),
+        **{f"events: {k}": n for k, n in result.events.kind.value_counts().items()},
+        **{f"{k}: {c}": float(t[c].sum()) for k, t in tables.items() for c in t.columns[:12]},
+        "trades": len(result.trades),
+    }
+
+
+def of_allocation(today):
+    names = ("cash", "growth", "risk", "floor", "cash_after", "balance", "trade_today", "reason")
+    return {
+        **{name: getattr(today, name) for name in names},
+        **{f"weight: {asset}": weight for asset, weight in today.weights.items()},
+        **{f"order: {asset}": float(shares) for asset, shares in today.orders.shares.items()},
+        "orders": len(today.orders),
+    }
+
+
 def numbers(values):
     return np.asarray(values, float).ravel().tolist()
 
 
 def figures():
     found, prices = {}, ra.sample_prices()["2005":"2011"]
-    for name, result in backtests():
-        tables = {"bars": result.bars, "targets": result.targets, "weights": result.weights}
-        found[name] = {
-            **result.summary().drop(["start", "end"]),
-            **{f"events: {k}": n for k, n in result.events.kind.value_counts().items()},
-            **{f"{k}: {c}": float(t[c].sum()) for k, t in tables.items() for c in t.columns[:8]},
-            "trades": len(result.trades),
-        }
+    for name, result in (*backtests(), *backtests_with_later_settings()):
+        found[name] = of_result(result)
+    for name, account, answers in accounts():
+        found[name] = of_result(account.result())
+        found |= {f"{name}, answer {n}": of_allocation(each) for n, each in enumerate(answers)}
     equity = 1000 * prices.KO[:"2009-02-27"]
     for name, extra in (("new", {}), ("old", {"equity": equity})):
         today = ra.allocate(prices, end="2009-02-27", holdings={"KO": 9, "cash": 5e4}, **extra)
         found[f"allocate, {name}"] = dict(
             enumerate(numbers([*today.weights, today.growth, today.risk, today.floor]))
         )
+    holdings = {"KO": 900, "BAC": 2000, "cash": 5e4}
+    found["allocate, adaptive"] = of_allocation(
+        ra.allocate(prices, "adaptive-rck", end="2009-02-27", holdings=holdings, equity=equity)
+    )
+    hosted = in_bt(prices.loc["2007":"2008", ["BAC", "KO"]], WeighRck("adaptive-rck"))
+    found["bt"] = {"final": hosted.strategy.prices.iloc[-1], "sum": hosted.strategy.prices.sum()}
+    adaptive = ra.stress(prices.iloc[:, :5], "adaptive-rck", histories=2, workers=1).histories
     stress = ra.stress(prices, histories=3, workers=1).histories
     sweep = ra.sweep(prices, "guarded-rck", {"lam": [3, 9]}, workers=1).cells
-    for name, table in (("stress", stress), ("sweep", sweep)):
+    for name, table in (("stress", stress), ("stress, adaptive", adaptive), ("sweep", sweep)):
         found[name] = dict(enumerate(numbers(table.select_dtypes("number"))))
     found["assess"] = dict(ra.assess(equity).results[0].summary().drop(["start", "end"]))
     for solve in (ra.solve_kelly, ra.solve_rck, ra.solve_qrck, ra.solve_markowitz):
