@@ -36,6 +36,7 @@ from rck_alloc.errors import InputError
 from rck_alloc.extension.built_ins import TABLE
 from rck_alloc.extension.registry import ALLOCATOR, BUILT_IN, ESTIMATOR, registry
 from rck_alloc.storage import accounts
+from rck_alloc.storage.lock import locked
 
 # Events that an update's other notices tell of already.
 _TOLD = ("order missed", "deposit", "withdrawal", "eligible", "not yet eligible")
@@ -83,8 +84,8 @@ class Account:
         allocation.refuse_unfit(data, None)
         if holdings is None and cash is not None:
             raise InputError("Give the holdings with the cash. For a deposit, use flow (--flow).")
-        accounts.check_present(self.folder)
-        with accounts.locked(self.folder):
+        accounts.ACCOUNT.required_manifest(self.folder)  # Locking would make a missing folder.
+        with locked(self.folder):
             saved = books = accounts.load(self.folder)
             tables = {"universe": universe, "forecasts": forecasts, "benchmark": benchmark}
             books = _renewed(books, weights, tables | {"cash_rate": cash_rate})
@@ -182,7 +183,7 @@ def open_with_source(
             f"The prices go on to {show(data.prices.index[-1])}, but end opens it earlier."
         )
     books, notices = _through_last_bar(books, strategy, market, data, notices)
-    with accounts.locked(account.folder):
+    with locked(account.folder):
         accounts.check_destination(account.folder)
         accounts.save(account.folder, books)
     warn(notices)

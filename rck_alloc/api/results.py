@@ -20,7 +20,6 @@ from rck_alloc.report.section import Section
 from rck_alloc.report.style import Colours
 from rck_alloc.storage import runs as storage
 from rck_alloc.storage.accounts import is_account
-from rck_alloc.storage.folder import REPORT
 from rck_alloc.studies.stress import StressTest
 from rck_alloc.studies.sweep import Sweep
 
@@ -140,6 +139,9 @@ class Comparison(Mapping[str, Result]):
 
     def report(self, path: PathLike) -> Path:
         """Write one HTML file that opens offline."""
+        return write_atomically(path, self._page())
+
+    def _page(self) -> str:
         runs, colours = self.results, self._colours()
         sections = [backtest.opening(runs, colours), *backtest.body(runs, colours)]
         sections += [studies.stress_section(self.stress, colours)] if self.stress else []
@@ -150,7 +152,7 @@ class Comparison(Mapping[str, Result]):
         spans = dict.fromkeys(" to ".join(map(show, r.wealth.index[[0, -1]])) for r in runs)
         data = "; ".join(dict.fromkeys(run.data["description"] for run in runs))
         subtitle = f"{'; '.join(spans)}. Data: {data}."
-        return write_atomically(path, page.render("Drawdown report", subtitle, parts))
+        return page.render("Drawdown report", subtitle, parts)
 
     def _colours(self) -> Colours:
         return Colours(run.name for run in tables.with_benchmarks(self.results))
@@ -168,11 +170,7 @@ class Comparison(Mapping[str, Result]):
 
     def save(self, path: PathLike) -> Path:
         """Write a run folder that `load` reads. It replaces an earlier run, but no other files."""
-        folder = storage.save(path, self.results, {"stress": self.stress, "sweep": self.sweep})
-        if (folder / REPORT).exists():  # it would show the earlier run
-            (folder / REPORT).unlink()
-            self.report(folder / REPORT)
-        return folder
+        return save_comparison(self, path, always_report=False)
 
     def __repr__(self) -> str:
         return tables.comparison(self.results).to_string()
@@ -180,6 +178,12 @@ class Comparison(Mapping[str, Result]):
     def _repr_html_(self) -> str:
         blocks = [*backtest.in_brief(self.results), tables.comparison(self.results)]
         return page.fragment(Section("", blocks), self._colours())
+
+
+def save_comparison(comparison: Comparison, path: PathLike, *, always_report: bool) -> Path:
+    """Save the run and its report under one lock, and return the folder."""
+    studies = {"stress": comparison.stress, "sweep": comparison.sweep}
+    return storage.save(path, comparison.results, studies, comparison._page, always_report)
 
 
 def load_comparison(path: PathLike) -> Comparison:

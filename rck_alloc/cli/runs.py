@@ -7,8 +7,9 @@ from typing import Annotated, Any
 import typer
 
 import rck_alloc as ra
+from rck_alloc._support.files import exists
 from rck_alloc._support.json import plain
-from rck_alloc.api.results import load_comparison
+from rck_alloc.api.results import load_comparison, save_comparison
 from rck_alloc.cli import options
 from rck_alloc.cli.inputs import Inputs, gather_inputs, load_plugins
 from rck_alloc.cli.options import with_options
@@ -17,7 +18,8 @@ from rck_alloc.extension.assembly import DEFAULT_SWEEP, entries
 from rck_alloc.report import sentences, studies, tables
 from rck_alloc.storage import runs as storage
 from rck_alloc.storage.accounts import ACCOUNT, is_account
-from rck_alloc.storage.folder import REPORT
+from rck_alloc.storage.folder import REPORT, DamagedError
+from rck_alloc.storage.lock import locked
 
 Files = Annotated[
     list[Path] | None,
@@ -61,9 +63,7 @@ def _print_comparison(comparison: ra.Comparison) -> None:
 
 
 def _finish(comparison: ra.Comparison, out: Path) -> Path:
-    existed = (out / REPORT).exists()  # then saving rebuilds it
-    comparison.save(out)
-    return out / REPORT if existed else comparison.report(out / REPORT)
+    return save_comparison(comparison, out, always_report=True) / REPORT
 
 
 @with_options(options.RUNNING)
@@ -108,7 +108,7 @@ def report(
     """Report on a saved run or an account, or hold any equity curve against the bound."""
     load_plugins(shared)
     run = run.parent if run.name in (storage.RUN.manifest_name, ACCOUNT.manifest_name) else run
-    if run.is_dir():
+    if exists(run) and run.is_dir():
         for name in options.given(shared, *_CURVE.values()):
             raise ra.InputError(f"A saved run keeps its settings: drop --{name.replace('_', '-')}.")
         account = ra.Account(run) if is_account(run) else None
@@ -132,16 +132,23 @@ def _study(call: Any, inputs: Inputs, out: Path, **own: Any) -> Any:
 def _with_study(inputs: Inputs, strategies: list[Any], out: Path, **study: Any) -> Path:
     """Save the study with a backtest of its strategies, and any other study of the same data."""
     comparison = ra.compare(inputs.prices, strategies, **inputs.options)
-    kept: dict[str, Any] = {}
-    if storage.is_run(out):
-        try:
-            earlier = load_comparison(out)
-        except ra.InputError as error:
-            tell(f"Warning: the earlier run is replaced. {error}")
-        else:
-            if earlier.results[0].data["sha256"] == comparison.results[0].data["sha256"]:
-                kept = {"stress": earlier.stress, "sweep": earlier.sweep}
-    return _finish(replace(comparison, **kept | study), out)
+    with locked(out):  # Another study may finish between the reading and the saving.
+        studies = _earlier_studies(out, comparison.results[0].data["sha256"]) | study
+        return _finish(replace(comparison, **studies), out)
+
+
+def _earlier_studies(out: Path, data_hash: str) -> dict[str, Any]:
+    """Return the studies that the folder holds, if they were made on the same data."""
+    if not storage.is_run(out):
+        return {}
+    try:
+        earlier = load_comparison(out)
+    except DamagedError as error:
+        tell(f"Warning: the earlier run is replaced. {error}")
+        return {}
+    if earlier.results[0].data["sha256"] != data_hash:
+        return {}
+    return {"stress": earlier.stress, "sweep": earlier.sweep}
 
 
 @with_options(options.RUNNING)

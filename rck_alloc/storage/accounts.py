@@ -1,7 +1,5 @@
 """Account folders. docs/account.md describes the format."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +8,7 @@ import pandas as pd
 
 from rck_alloc._support import by_asset
 from rck_alloc._support.arrays import new_struct, values_of
+from rck_alloc._support.files import exists, reading_from
 from rck_alloc.engine.live.books import Books, Close
 from rck_alloc.engine.live.line import Line, Memory
 from rck_alloc.engine.live.statement import Listed, Order, Statement
@@ -21,46 +20,25 @@ from rck_alloc.storage.entries import read_strategy, read_traded, write_strategy
 from rck_alloc.storage.folder import Format, Writer, is_left_over, read_file, read_table
 
 ACCOUNT = Format("account", 1, "Restore it from a backup.")
-LOCK, LONGEST_WAIT = ".lock", 600  # seconds
 _SUMS = ("capital", "pending", "unexplained")
 _LINES, _LINE_TABLES = ("line", "unguarded"), ("bars", "targets", "found")
 
 
 def is_account(folder: Path) -> bool:
-    return (folder / ACCOUNT.manifest_name).is_file()
-
-
-def check_present(folder: Path) -> None:
-    with ACCOUNT.reading(folder):
-        pass
+    """Return whether the folder holds an account. Raises InputError if it cannot be read."""
+    return exists(folder / ACCOUNT.manifest_name)
 
 
 def check_destination(folder: Path) -> None:
-    """An account is opened in a new or empty folder, and never over another."""
+    """Raise InputError unless the folder is new or empty."""
     if is_account(folder):
         raise InputError(f"{folder} holds an account already. Update it, or choose another folder.")
-    if folder.exists() and not (
-        folder.is_dir() and all(is_left_over(e) or e.name == LOCK for e in folder.iterdir())
-    ):
+    if not exists(folder):
+        return
+    with reading_from(folder):
+        is_empty = folder.is_dir() and all(map(is_left_over, folder.iterdir()))
+    if not is_empty:
         raise InputError(f"{folder} is in use. Open the account in a new or empty folder.")
-
-
-@contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """One writer at a time. The system frees the lock of a process that dies."""
-    from filelock import FileLock, Timeout
-
-    lock = FileLock(folder / LOCK, timeout=LONGEST_WAIT)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(f"Another update of {folder} is still running. Try again later.") from None
-    except OSError as error:
-        raise InputError(f"Cannot write in {folder}: {error.strerror}.") from None
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def save(folder: Path, books: Books) -> None:
@@ -106,43 +84,36 @@ def _write_close(writer: Writer, label: str, close: Close) -> dict[str, Any]:
 
 
 def load(folder: Path) -> Books:
-    """It runs no code from the folder."""
-    while True:
-        manifest = ACCOUNT.manifest(folder)
-        try:
-            return _read(folder)
-        except InputError:
-            if ACCOUNT.manifest(folder) == manifest:  # or else an update has just replaced it
-                raise
+    """Return the account's books. It runs no code from the folder."""
+    return ACCOUNT.read(folder, _read)
 
 
-def _read(folder: Path) -> Books:
-    with ACCOUNT.reading(folder) as manifest:
-        entries, plain = manifest["tables"], ("events", "orders")
-        tables = {
-            key: read_table(folder, entry, dated=key not in plain)
-            for key, entry in entries.items()
-            if key != "trades"
-        }
-        tables["traded"] = read_traded(folder, entries["trades"], tables["weights"])
-        prices, heading = tables["prices"], manifest["strategy"]
-        real, last = manifest["statement"]["positions"], prices.index[-1]
-        return Books(
-            heading=read_strategy(folder, heading),
-            code=manifest["code"],
-            lot_size=by_asset.from_json(manifest["lot_size"]),
-            source=manifest["source"],
-            data=manifest["data"],
-            prices=prices,
-            previous=_read_close(folder, manifest["previous"], tables, last),
-            latest=_read_close(folder, manifest["latest"], tables, pd.Timestamp.max),
-            statement=Statement(
-                real and Positions(np.array(real["shares"], float), real["cash"]),
-                tuple(manifest["statement"]["flows"]),
-                manifest["statement"]["backdated"],
-            ),
-            today=_read_today(manifest["today"], tables["orders"], prices.columns),
-        )
+def _read(folder: Path, manifest: dict[str, Any]) -> Books:
+    entries, plain = manifest["tables"], ("events", "orders")
+    tables = {
+        key: read_table(folder, entry, dated=key not in plain)
+        for key, entry in entries.items()
+        if key != "trades"
+    }
+    tables["traded"] = read_traded(folder, entries["trades"], tables["weights"])
+    prices, heading = tables["prices"], manifest["strategy"]
+    real, last = manifest["statement"]["positions"], prices.index[-1]
+    return Books(
+        heading=read_strategy(folder, heading),
+        code=manifest["code"],
+        lot_size=by_asset.from_json(manifest["lot_size"]),
+        source=manifest["source"],
+        data=manifest["data"],
+        prices=prices,
+        previous=_read_close(folder, manifest["previous"], tables, last),
+        latest=_read_close(folder, manifest["latest"], tables, pd.Timestamp.max),
+        statement=Statement(
+            real and Positions(np.array(real["shares"], float), real["cash"]),
+            tuple(manifest["statement"]["flows"]),
+            manifest["statement"]["backdated"],
+        ),
+        today=_read_today(manifest["today"], tables["orders"], prices.columns),
+    )
 
 
 def _read_close(

@@ -1,7 +1,7 @@
 """A folder of tables under one manifest.
 
 Tables go into a new subfolder, and replacing the manifest then switches to them in one step. A
-save that stops at any point leaves the earlier one whole.
+save that stops at any point leaves the earlier one or the new one whole.
 """
 
 import hashlib
@@ -12,20 +12,31 @@ import re
 import runpy
 import shutil
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 
 from rck_alloc._support.csv import column_kinds, from_csv, to_csv
-from rck_alloc._support.files import write_atomically
+from rck_alloc._support.files import (
+    exists,
+    make_folder,
+    mode_of,
+    reading_from,
+    set_mode,
+    write_atomically,
+    writing_to,
+)
 from rck_alloc._support.json import dumps
 from rck_alloc.errors import InputError
+from rck_alloc.storage.lock import LOCK, locked
+
+T = TypeVar("T")
 
 REPORT = "report.html"
 _TABLES = re.compile(r"tables-[0-9a-f]{8}")
@@ -47,21 +58,41 @@ def _cvxpy_version() -> str:
     return runpy.run_path(str(file))["version"] if file.is_file() else version("cvxpy")
 
 
+class DamagedError(InputError):
+    """A saved file is missing or altered, so trying again will not help."""
+
+
 def is_left_over(entry: Path) -> bool:
-    """Whether an interrupted save, or the system, may have put it there."""
-    name = entry.name
-    return bool(_TABLES.fullmatch(name) or _DRAFT.fullmatch(name)) or bool(_SYSTEMS.fullmatch(name))
+    """Return whether an interrupted save, or the system, may have put it there."""
+    patterns = (_TABLES, _DRAFT, _SYSTEMS)
+    return entry.name == LOCK or any(pattern.fullmatch(entry.name) for pattern in patterns)
+
+
+def _table_folders(folder: Path) -> list[Path]:
+    return [entry for entry in folder.iterdir() if _TABLES.fullmatch(entry.name)]
 
 
 class Writer:
     """Fills one new subfolder, and gives the manifest's entry for each file."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.name = folder, f"tables-{uuid.uuid4().hex[:8]}"
+        self.name = f"tables-{uuid.uuid4().hex[:8]}"
+        self.path = folder / self.name
         self.manifest: dict[str, Any] = {}
+        self._file_mode: int | None = None
+
+    def start(self, manifest: Path) -> None:
+        """Make the subfolder. It is as private as the manifest and the tables that it replaces."""
+        earlier = _table_folders(manifest.parent)
+        make_folder(self.path)
+        if mode_of(manifest) is None or not earlier:
+            return
+        files = [file for each in earlier for file in each.rglob("*") if file.is_file()]
+        self._file_mode = _shared_mode([manifest, *files])
+        set_mode(self.path, _shared_mode(earlier) | 0o700)
 
     def file(self, file: str, content: bytes) -> dict[str, Any]:
-        write_atomically(self.folder / self.name / file, content)
+        write_atomically(self.path / file, content, self._file_mode)
         return {"file": f"{self.name}/{file}", "sha256": hashlib.sha256(content).hexdigest()}
 
     def table(self, file: str, frame: pd.DataFrame, *, dated: bool = False) -> dict[str, Any]:
@@ -69,6 +100,14 @@ class Writer:
             frame = frame.rename_axis("date").reset_index(allow_duplicates=True)
         entry = self.file(file, to_csv(frame).encode())
         return entry | {"columns": list(frame.columns), "kinds": column_kinds(frame)}
+
+
+def _shared_mode(paths: list[Path]) -> int:
+    """Return the permissions that all of these have."""
+    mode = 0o7777
+    for path in paths:
+        mode &= path.stat().st_mode
+    return mode
 
 
 def read_file(folder: Path, entry: dict[str, Any]) -> bytes:
@@ -101,12 +140,28 @@ class Format:
         return f"{self.noun}.json"
 
     def manifest(self, folder: Path) -> dict[str, Any] | None:
-        try:
-            manifest = json.loads((folder / self.manifest_name).read_bytes())
-        except (OSError, ValueError):
-            return None
+        """Return the manifest, or None if there is none or the file is not one of ours.
+
+        Raises InputError if it cannot be read, since it may well be there and whole.
+        """
+        path = folder / self.manifest_name
+        with reading_from(path):
+            try:
+                manifest = json.loads(path.read_bytes())
+            except (FileNotFoundError, NotADirectoryError, ValueError):
+                return None
         ours = isinstance(manifest, dict) and manifest.get("application") == "rck-alloc"
         return manifest if ours else None
+
+    def required_manifest(self, folder: Path) -> dict[str, Any]:
+        """Return the manifest. Raises InputError if there is none that this version can use."""
+        manifest = self.manifest(folder)
+        if manifest is not None:
+            self.check_version(folder, manifest)
+            return manifest
+        if exists(folder / self.manifest_name):
+            raise self._damaged(folder, f"{self.manifest_name} is not as rck-alloc saves it")
+        raise InputError(f"{folder} is not a saved {self.noun}: it has no {self.manifest_name}.")
 
     def check_version(self, folder: Path, manifest: dict[str, Any]) -> None:
         if manifest.get("format_version") != self.version:
@@ -117,31 +172,46 @@ class Format:
 
     @contextmanager
     def writing(self, folder: Path) -> Iterator[Writer]:
-        """The writer's `manifest` takes effect when the block ends."""
+        """Lock the folder and give a writer, whose `manifest` takes effect when the block ends."""
+        path = folder / self.manifest_name
         writer = Writer(folder)
-        try:
-            yield writer
-            head = {"application": "rck-alloc", "format_version": self.version}
-            content = dumps(head | {"versions": _versions()} | writer.manifest)
-            write_atomically(folder / self.manifest_name, content)
-        finally:
-            # Whichever manifest now stands, drop the tables that it does not use.
-            standing = json.dumps(self.manifest(folder))
-            for entry in folder.iterdir() if folder.is_dir() else ():
-                if _TABLES.fullmatch(entry.name) and f'"{entry.name}/' not in standing:
-                    shutil.rmtree(entry, ignore_errors=True)
+        with locked(folder):
+            try:
+                with writing_to(folder):
+                    writer.start(path)
+                yield writer
+                head = {"application": "rck-alloc", "format_version": self.version}
+                write_atomically(path, dumps(head | {"versions": _versions()} | writer.manifest))
+            except BaseException:
+                self._discard_if_unused(writer)
+                raise
+            # The new manifest is on the disk and names no other tables. What cannot be deleted
+            # now goes at the next save.
+            with suppress(OSError):
+                for tables in _table_folders(folder):
+                    if tables.name != writer.name:
+                        shutil.rmtree(tables, ignore_errors=True)
 
-    @contextmanager
-    def reading(self, folder: Path) -> Iterator[dict[str, Any]]:
-        manifest = self.manifest(folder)
-        if manifest is None:
-            raise InputError(
-                f"{folder} is not a saved {self.noun}: it has no readable {self.manifest_name}."
-            )
-        self.check_version(folder, manifest)
-        try:
-            yield manifest
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            raise InputError(
-                f"The {self.noun} in {folder} is damaged: {error}. {self.remedy}"
-            ) from None
+    def _discard_if_unused(self, writer: Writer) -> None:
+        """Delete a failed save's tables, if the manifest is seen not to point at them."""
+        with suppress(InputError, OSError):
+            if f'"{writer.name}/' not in json.dumps(self.manifest(writer.path.parent)):
+                shutil.rmtree(writer.path, ignore_errors=True)
+
+    def read(self, folder: Path, parse: Callable[[Path, dict[str, Any]], T]) -> T:
+        """Return `parse(folder, manifest)`. It takes no lock, so a read-only folder opens too."""
+        manifest = self.required_manifest(folder)
+        while True:
+            with reading_from(folder):
+                try:
+                    return parse(folder, manifest)
+                except (FileNotFoundError, ValueError, KeyError, TypeError) as error:
+                    damage = self._damaged(folder, str(error))
+            # A save may have replaced the tables while they were being read.
+            latest = self.required_manifest(folder)
+            if latest == manifest:
+                raise damage
+            manifest = latest
+
+    def _damaged(self, folder: Path, cause: str) -> DamagedError:
+        return DamagedError(f"The {self.noun} in {folder} is damaged: {cause}. {self.remedy}")

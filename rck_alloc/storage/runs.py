@@ -2,19 +2,24 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+from rck_alloc._support.files import exists, reading_from, write_atomically
 from rck_alloc.engine.record import Record
 from rck_alloc.errors import InputError
 from rck_alloc.report.page import SIGNATURE
 from rck_alloc.storage.entries import read_strategy, read_traded, write_strategy, write_trades
 from rck_alloc.storage.folder import REPORT, Format, Writer, is_left_over, read_table
+from rck_alloc.storage.lock import locked
 
 RUN = Format("run", 1, "Run it again.")
 CELLS = "cells"
+
+SavedRun = tuple[list[dict[str, Any]], dict[str, dict[str, Any]]]
 
 
 def is_run(folder: Path) -> bool:
@@ -31,16 +36,22 @@ def _is_ours(entry: Path) -> bool:
 
 
 def check_destination(folder: Path) -> None:
-    """A run goes into a new or empty folder, or over an earlier run."""
-    if not folder.exists():
+    """Raise InputError unless the folder is new, is empty or holds an earlier run."""
+    if not exists(folder):
         return
-    if not folder.is_dir():
-        raise InputError(f"{folder} is a file. A run is saved as a folder: choose another name.")
-    manifest = RUN.manifest(folder)
-    if manifest:
-        RUN.check_version(folder, manifest)
-    at_risk = [entry for entry in sorted(folder.iterdir()) if not manifest or entry.name == REPORT]
-    if foreign := [entry.name for entry in at_risk if not _is_ours(entry)]:
+    with reading_from(folder):
+        if not folder.is_dir():
+            raise InputError(
+                f"{folder} is a file. A run is saved as a folder: choose another name."
+            )
+        # Listed first, or a manifest that another save has just added would look foreign.
+        entries = sorted(folder.iterdir())
+        manifest = RUN.manifest(folder)
+        if manifest:
+            RUN.check_version(folder, manifest)
+            entries = [entry for entry in entries if entry.name == REPORT]
+        foreign = [entry.name for entry in entries if not _is_ours(entry)]
+    if foreign:
         raise InputError(
             f"{folder} holds other files ({', '.join(foreign[:3])}), so nothing was written. "
             "Choose a new or empty folder, or that of an earlier run."
@@ -65,16 +76,37 @@ def _write_study(writer: Writer, label: str, study: Any) -> dict[str, Any]:
 
 
 def save(
-    path: str | os.PathLike[str], records: Sequence[Record], studies: Mapping[str, Any]
+    path: str | os.PathLike[str],
+    records: Sequence[Record],
+    studies: Mapping[str, Any],
+    render_report: Callable[[], str],
+    always_report: bool,
 ) -> Path:
+    """Save the run, and return its folder. A report that is there already is renewed."""
     folder = Path(path)
-    check_destination(folder)
+    check_destination(folder)  # Before the lock's file is put among someone else's.
+    with locked(folder):
+        check_destination(folder)
+        report = render_report() if always_report or exists(folder / REPORT) else None
+        earlier = RUN.manifest(folder)
+        try:
+            _write_run(folder, records, studies)
+            if report is not None:
+                write_atomically(folder / REPORT, report)
+        except BaseException:
+            with suppress(InputError, OSError):
+                if RUN.manifest(folder) != earlier:  # The report may still show the earlier run.
+                    (folder / REPORT).unlink()
+            raise
+    return folder
+
+
+def _write_run(folder: Path, records: Sequence[Record], studies: Mapping[str, Any]) -> None:
     with RUN.writing(folder) as writer:
         writer.manifest = {
             "strategies": [_write_record(writer, n, each) for n, each in enumerate(records, 1)],
             "studies": {k: _write_study(writer, k, s) for k, s in studies.items() if s is not None},
         }
-    return folder
 
 
 def _read_record(folder: Path, entry: dict[str, Any]) -> dict[str, Any]:
@@ -91,14 +123,16 @@ def _read_record(folder: Path, entry: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def load(path: str | os.PathLike[str]) -> tuple[list[dict[str, Any]], dict[str, dict[str, Any]]]:
-    """The fields of each record, and of each study by its label."""
-    folder = Path(path)
-    with RUN.reading(folder) as manifest:
-        records = [_read_record(folder, entry) for entry in manifest["strategies"]]
-        studies = {
-            label: {key: read_table(folder, table) for key, table in study["tables"].items()}
-            | {"about": study["about"]}
-            for label, study in manifest["studies"].items()
-        }
+def load(path: str | os.PathLike[str]) -> SavedRun:
+    """Return the fields of each record, and those of each study by its label."""
+    return RUN.read(Path(path), _read)
+
+
+def _read(folder: Path, manifest: dict[str, Any]) -> SavedRun:
+    records = [_read_record(folder, entry) for entry in manifest["strategies"]]
+    studies = {
+        label: {key: read_table(folder, table) for key, table in study["tables"].items()}
+        | {"about": study["about"]}
+        for label, study in manifest["studies"].items()
+    }
     return records, studies

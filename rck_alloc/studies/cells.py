@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from rck_alloc._support.checks import whole
+from rck_alloc._support.files import exists, reading_from, writing_to
 from rck_alloc.engine import stepper
 from rck_alloc.engine.runner import Progress
 from rck_alloc.errors import InputError, RckError, RckWarning
@@ -72,8 +73,10 @@ class _Journal:
 
     def read(self) -> dict[int, Any]:
         results = {}
-        if self.path and self.path.exists():
-            for line in self.path.read_bytes().splitlines():
+        if self.path and exists(self.path):
+            with reading_from(self.path):
+                lines = self.path.read_bytes().splitlines()
+            for line in lines:
                 try:
                     cell, result = json.loads(line)
                 except (ValueError, TypeError):
@@ -83,12 +86,10 @@ class _Journal:
 
     def append(self, cell: int, result: Any) -> None:
         if self.path:
-            try:
+            with writing_to(self.path):
                 self.path.parent.mkdir(parents=True, exist_ok=True)
                 with self.path.open("a") as file:
                     file.write("\n" + json.dumps([cell, result]))
-            except OSError as error:
-                raise InputError(f"Cannot write {self.path}: {error.strerror}.") from None
 
 
 @cache
