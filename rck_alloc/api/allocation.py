@@ -115,7 +115,14 @@ def refuse_unfit(data: Checked, end: pd.Timestamp | None) -> None:
     """Refuse prices on which no order can be sized."""
     if data.currencies:
         raise InputError(f"No orders: {mixed_currencies(data.currencies)}")
-    for jump in unfit_for_orders(up_to(data.prices, end)):
+    prices = up_to(data.prices, end)
+    for doubt in data.doubts.values():
+        if (prices.index >= doubt.since).any():
+            raise InputError(
+                f"No orders, as a last price is in doubt. {doubt.reason} Download it again later, "
+                "or give the prices in a file."
+            )
+    for jump in unfit_for_orders(prices):
         raise InputError(f"No orders, as a last price is in doubt. {jump.detail}")
     if data.rebased:
         raise InputError("Orders need real prices, and these were rebuilt from returns.")

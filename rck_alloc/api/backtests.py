@@ -17,9 +17,9 @@ from rck_alloc.api.options import (
 )
 from rck_alloc.api.results import Comparison, Result, StressResult, SweepResult
 from rck_alloc.data.dated import Dated
-from rck_alloc.data.dates import moment, on_clock_of
+from rck_alloc.data.dates import moment, on_clock_of, show
 from rck_alloc.data.events import SERIOUS, events_in
-from rck_alloc.data.prices import CURRENCIES, announced, checked, mixed_currencies, warn
+from rck_alloc.data.prices import CURRENCIES, DOUBTS, announced, checked, mixed_currencies, warn
 from rck_alloc.data.request import PriceRequest
 from rck_alloc.data.yahoo import yahoo
 from rck_alloc.engine.alignment import Markets
@@ -268,6 +268,9 @@ def fetch_prices(
     notices = request.notices + [event.detail for event in data.events if event.kind == "notice"]
     if len(set(request.currencies.values())) > 1:
         notices.append(f"{mixed_currencies(request.currencies)} Until then, there are no orders.")
+    doubts = {name: doubt for name, doubt in data.doubts.items() if doubt.since <= prices.index[-1]}
+    notices += [f"{doubt.reason} There are no orders on these prices." for doubt in doubts.values()]
     announced(prices, f"{part.name}: {part.description.rstrip('.')}".rstrip(": "), notices)
     prices.attrs[CURRENCIES] = request.currencies
+    prices.attrs[DOUBTS] = {name: [show(since), why] for name, (since, why) in doubts.items()}
     return prices

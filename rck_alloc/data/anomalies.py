@@ -1,5 +1,7 @@
 """Price moves that are more likely faults in the data than events in the market."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,13 @@ SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 JUMP = 1.5  # smaller moves, up or down, are not looked at
 ALWAYS_TOLD, NEVER_TRADED = 8, 35  # times, up or down
 UNIT_IN_DOUBT = 5  # prices, from a likely change of unit on
+
+
+class Doubt(NamedTuple):
+    """A source's reason to size no order on an asset's prices, from some date on."""
+
+    since: pd.Timestamp
+    reason: str
 
 
 def find_anomalies(prices: pd.DataFrame) -> list[Event]:

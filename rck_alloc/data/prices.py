@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc.data.anomalies import find_anomalies
+from rck_alloc.data.anomalies import Doubt, find_anomalies
 from rck_alloc.data.dates import frequency, show
 from rck_alloc.data.events import Event
 from rck_alloc.data.reader import binary
@@ -23,6 +23,7 @@ from rck_alloc.errors import InputError, RckWarning
 SOURCE, NOTICES, WARNED = "rck_alloc.source", "rck_alloc.notices", "rck_alloc.warned"
 REBASED = "rck_alloc.rebased"  # the prices were built from returns, so their level means nothing
 CURRENCIES = "rck_alloc.currencies"  # by asset, where the source tells
+DOUBTS = "rck_alloc.doubts"  # by asset: the fields of a Doubt, as text
 MOST_WARNINGS = 10
 
 _log = logging.getLogger("rck_alloc")
@@ -112,6 +113,7 @@ class Checked:
     events: list[Event]
     rebased: bool  # built from returns
     currencies: dict[str, str]  # by asset, if they differ
+    doubts: dict[str, Doubt]  # by asset
 
 
 def checked(prices: Any, *, quiet: bool = False, wide: bool = False) -> Checked:
@@ -153,4 +155,9 @@ def checked(prices: Any, *, quiet: bool = False, wide: bool = False) -> Checked:
     rebased = bool(known.get(REBASED)) or read.kind != "prices"
     currencies = {a: own for a, own in known.get(CURRENCIES, {}).items() if a in frame}
     mixed = currencies if len(set(currencies.values())) > 1 else {}
-    return Checked(frame, about, notices + anomalies, rebased, mixed)
+    doubts = {
+        asset: Doubt(pd.Timestamp(since), reason)
+        for asset, (since, reason) in known.get(DOUBTS, {}).items()
+        if asset in frame and pd.Timestamp(since) <= frame.index[-1]
+    }
+    return Checked(frame, about, notices + anomalies, rebased, mixed, doubts)

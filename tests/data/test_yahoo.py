@@ -14,15 +14,15 @@ from rck_alloc.data import yahoo
 ZONE = "America/New_York"
 
 
-def chart(adjusted, dates=None, **about):
+def chart(adjusted, dates=None, zone=ZONE, with_adjusted=True, **about):
     dates = pd.bdate_range("2021-03-01", periods=len(adjusted)) if dates is None else dates
-    opens = (dates + pd.Timedelta(hours=9.5)).tz_localize(ZONE)
+    opens = (dates + pd.Timedelta(hours=9.5)).tz_localize(zone)
     closes = [each and each * 1.02 for each in adjusted]
     quote = dict.fromkeys(("open", "high", "low", "close"), closes) | {"volume": [500] * len(dates)}
     meta = {
         "currency": "USD",
         "instrumentType": "ETF",
-        "exchangeTimezoneName": ZONE,
+        "exchangeTimezoneName": zone,
         "priceHint": 2,
     }
     result = {
@@ -30,6 +30,8 @@ def chart(adjusted, dates=None, **about):
         "timestamp": opens.as_unit("s").asi8.tolist(),
         "indicators": {"quote": [quote], "adjclose": [{"adjclose": adjusted}]},
     }
+    if not with_adjusted:
+        del result["indicators"]["adjclose"]
     return 200, json.dumps({"chart": {"result": [result], "error": None}})
 
 
@@ -39,6 +41,7 @@ FAILURES = {
     "rate limit": (429, "Too Many Requests"),
     "outage": (200, "<html>Will be right back</html>"),
     "all missing": chart([None] * 5),
+    "not adjusted": chart([10.0, 11, 12, 13, 14], with_adjusted=False),
     "offline": requests.exceptions.ConnectionError("no route"),
 }
 
@@ -49,9 +52,8 @@ def replies(monkeypatch, tmp_path):
 
     def request(self, method, url, **options):
         canned["asked"].append(url)
-        reply = (
-            canned.get(url.rpartition("/")[2], NOT_FOUND) if "/chart/" in url else (200, "crumb")
-        )
+        is_data = "/chart/" in url or url.endswith("/search")
+        reply = canned.get(url.rpartition("/")[2], NOT_FOUND) if is_data else (200, "crumb")
         if isinstance(reply, Exception):
             raise reply
         response = requests.Response()
@@ -217,3 +219,114 @@ def test_a_cache_of_format_1_still_answers_offline(replies):
     Path("cache/yahoo/SPY.json").write_text(json.dumps(content))
     replies["SPY"] = FAILURES["offline"]
     assert ra.fetch_prices("SPY").SPY.tolist() == [10]
+
+
+CLEAN = pd.Series(range(40)) % 5 + 550.0
+# yfinance treats pence differently if the last bar is under 30 days old.
+LATELY = pd.bdate_range(end=pd.Timestamp.now().normalize() - pd.Timedelta(days=3), periods=40)
+
+
+def orders_for(prices, **options):
+    return ra.allocate(prices, "equal-weight", window=1, cash=1e4, cost_bps=0, **options).orders
+
+
+@pytest.mark.parametrize("dates", [None, LATELY], ids=["old", "recent"])
+@pytest.mark.parametrize(
+    ("currency", "bars", "factor"),
+    [("USD", 1, 0.01), ("USD", 1, 100), ("USD", 12, 0.01), ("GBp", 1, 0.01), ("GBp", 12, 0.01)],
+)
+def test_last_closes_in_another_unit_than_the_quote(replies, dates, currency, bars, factor):
+    faulty = CLEAN.copy()
+    faulty.iloc[-bars:] *= factor
+    replies["A"] = chart(faulty.tolist(), dates, currency=currency, regularMarketPrice=560)
+    good = CLEAN[:-bars] / (100 if currency == "GBp" else 1)
+    for _ in ("download", "cache"):
+        with pytest.warns(ra.RckWarning, match="but it quotes 560. There are no orders"):
+            prices = ra.fetch_prices("A")
+        assert prices.A[:-bars].tolist() == pytest.approx(good.tolist())
+        with pytest.raises(ra.InputError, match=r"No orders.*quotes 560"):
+            orders_for(prices)
+        with pytest.raises(ra.InputError, match=r"No orders.*quotes 560"):
+            ra.open_account("a", prices, "equal-weight", window=1, cash=1e4)
+        replies["A"] = FAILURES["offline"]
+    assert 1e4 // good.iloc[-1] == orders_for(prices, end=prices.index[-bars - 1]).shares.A
+
+
+@pytest.mark.parametrize(
+    ("last", "about"),
+    [
+        (554, {"regularMarketPrice": 5.54}),  # No jump shows it.
+        (554, {"regularMarketPrice": 277}),  # A split that the bars do not have yet.
+        (5.54, {"regularMarketPrice": 5.54, "currency": "GBp"}),
+        (5.54, {}),
+    ],
+)
+def test_other_last_closes_in_doubt(replies, cli, last, about):
+    replies["A"] = chart([*CLEAN[:-1], last], **about)
+    code, out, err = cli("weights", "--tickers", "A", "-a", "kelly", "--window", 5, "--cash", 1e4)
+    assert (code, out, "No orders, as a last price is in doubt" in err) == (2, "", True)
+
+
+@pytest.mark.parametrize("dates", [None, LATELY], ids=["old", "recent"])
+@pytest.mark.parametrize("glitch", [slice(38, 39), slice(0, 25)])
+@pytest.mark.parametrize(("currency", "price"), [("USD", 554), ("GBp", 5.54)])
+def test_a_repair_that_agrees_with_the_quote_gives_orders(replies, dates, glitch, currency, price):
+    faulty = CLEAN.copy()
+    faulty.iloc[glitch] /= 100
+    replies["A"] = chart(faulty.tolist(), dates, currency=currency, regularMarketPrice=540)
+    assert pytest.approx(price) == orders_for(ra.fetch_prices("A")).price.A
+
+
+def test_an_unfinished_bar_in_another_unit_changes_nothing(replies, monkeypatch):
+    monkeypatch.setattr(yahoo, "_now", lambda: pd.Timestamp("2021-04-23 15:00", tz="UTC"))
+    replies["A"] = chart([*CLEAN[:-1], 5.54], regularMarketPrice=554)
+    assert orders_for(ra.fetch_prices("A")).price.A == 553
+
+
+def test_a_rate_in_doubt_gives_no_orders(replies):
+    replies["A.L"] = chart([500.0, 500, 600], currency="GBp", regularMarketPrice=600)
+    replies["GBPUSD=X"] = chart([120.0, 130, 130], regularMarketPrice=1.3)
+    with pytest.raises(ra.InputError, match=r"No orders.*GBPUSD=X"):
+        orders_for(ra.fetch_prices("A.L", currency="USD"))
+
+
+@pytest.mark.parametrize("notes", [[], ["A: yfinance repaired 39 close(s), from 1 to 2."]])
+def test_a_cache_of_format_2_answers_but_its_repairs_give_no_orders(replies, notes):
+    Path("cache/yahoo").mkdir(parents=True)
+    content = {"format": 2, "fetched": pd.Timestamp.now("UTC").isoformat(), "currency": "USD"}
+    content |= {"notes": notes, "unfinished": None, "closes": {"2021-03-01": 5, "2021-03-02": 5}}
+    Path("cache/yahoo/A.json").write_text(json.dumps(content))
+    replies["A"] = FAILURES["offline"]
+    assert ra.fetch_prices("A").A.tolist() == [5, 5]
+    if notes:
+        with pytest.raises(ra.InputError, match="wrong unit"):
+            orders_for(ra.fetch_prices("A"))
+    replies["A"] = chart([500.0, 500], regularMarketPrice=500)
+    yfinance.data.YfData.cache_get.cache_clear()
+    assert (500 if notes else 5) == orders_for(ra.fetch_prices("A")).price.A
+
+
+@pytest.mark.parametrize(
+    ("zone", "day"), [("Africa/Cairo", "2026-04-24"), ("America/Havana", "2025-11-02")]
+)
+@pytest.mark.parametrize("days_later", [-1, 0, 1])
+def test_a_day_with_no_midnight_or_two(replies, monkeypatch, zone, day, days_later):
+    dates = pd.date_range(end=pd.Timestamp(day) + pd.Timedelta(days=days_later), periods=4)
+    noon = (dates[-1] + pd.Timedelta(hours=12)).tz_localize(zone)
+    monkeypatch.setattr(yahoo, "_now", lambda: noon.tz_convert("UTC"))
+    replies["A"] = chart([10.0, 11, 12, 13], dates, zone)
+    assert ra.fetch_prices("A").index.tolist() == dates[:-1].tolist()
+
+
+@pytest.mark.parametrize("failure", ["rate limit", "offline", "unknown"])
+def test_a_failed_look_up_of_an_isin_is_a_failure_like_any_other(replies, failure):
+    isin = "US0378331005"
+    Path("cache/yahoo").mkdir(parents=True)
+    content = {"format": 1, "fetched": "2021-03-03T00:00+00:00", "closes": {"2021-03-01": 10}}
+    replies |= {"search": FAILURES[failure], "BBB": chart([10.0, 11])}
+    with pytest.raises(ra.InputError, match=f"no prices for {isin} "):
+        ra.fetch_prices([isin, "BBB"])
+    assert any(url.endswith("BBB") for url in replies["asked"]) == (failure != "rate limit")
+    Path(f"cache/yahoo/{isin}.json").write_text(json.dumps(content))
+    with pytest.warns(ra.RckWarning, match="Using the copy"):
+        assert ra.fetch_prices(isin)[isin].tolist() == [10]

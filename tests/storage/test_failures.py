@@ -86,7 +86,7 @@ def run_named(name):
 def quick_reports(monkeypatch):
     """Drawing a report takes far longer than saving it."""
     head = run_named("any").report("any.html").read_text()[:500]
-    monkeypatch.setattr(ra.Comparison, "_page", lambda self: head + self.results[0].name)
+    monkeypatch.setattr(ra.Comparison, "_page", lambda self: head + self.results[0].name, False)
 
 
 @pytest.mark.usefixtures("quick_reports")
@@ -210,7 +210,6 @@ def test_all_is_on_the_disk_before_the_manifest_points_at_it_and_before_the_old_
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no such modes.")
-@pytest.mark.usefixtures("quick_reports")
 @pytest.mark.parametrize(("file_mode", "folder_mode"), [(0o600, 0o700), (0o664, 0o775)])
 def test_a_save_keeps_the_permissions(file_mode, folder_mode):
     account = ra.open_account("saved/a", PRICES[:3], "equal-weight", **DAILY)

@@ -6,9 +6,11 @@ from collections.abc import Iterable
 import pandas as pd
 
 from rck_alloc.data.dates import show
+from rck_alloc.data.prices import DOUBTS
 from rck_alloc.data.request import PriceRequest
 from rck_alloc.data.yahoo import cache
-from rck_alloc.data.yahoo.download import Download, Failure, RateLimited, download
+from rck_alloc.data.yahoo.download import Download, download
+from rck_alloc.data.yahoo.reply import Failure, RateLimited
 from rck_alloc.errors import InputError
 
 FRESH_FOR = pd.Timedelta(hours=6)
@@ -29,6 +31,7 @@ def yahoo(
     own = {
         ticker: each.currency or f"{ticker}'s unknown currency" for ticker, each in found.items()
     }
+    doubts = {ticker: each.doubt for ticker, each in found.items()}
     if currency is not None:
         for ticker in (ticker for ticker, each in found.items() if not each.currency):
             raise InputError(
@@ -38,9 +41,14 @@ def yahoo(
         rates = _fetched(dict.fromkeys(pairs.values()), request, cache_dir, refresh)
         for ticker, pair in pairs.items():
             columns[ticker] = _converted(columns[ticker], rates[pair].closes, ticker, pair, request)
+            doubts[ticker] = doubts[ticker] or rates[pair].doubt
         own = dict.fromkeys(own, currency.upper())
     request.currencies.update(own)
-    return pd.concat(columns, axis=1, sort=True)
+    prices = pd.concat(columns, axis=1, sort=True)
+    prices.attrs[DOUBTS] = {
+        ticker: [show(doubt.since), doubt.reason] for ticker, doubt in doubts.items() if doubt
+    }
+    return prices
 
 
 def _now() -> pd.Timestamp:
@@ -84,7 +92,7 @@ def _fetched(
 def _will_do(kept: Download, end: pd.Timestamp | None) -> bool:
     fresh = _now() - kept.fetched < FRESH_FOR and not (kept.unfinished and kept.unfinished < _now())
     covers = end is not None and kept.closes.index[-1] >= end.normalize()
-    return bool(kept.currency) and (fresh or covers)
+    return bool(kept.currency) and not kept.doubt and (fresh or covers)
 
 
 def _downloaded(ticker: str, kept: Download | None, request: PriceRequest) -> Download:

@@ -1,16 +1,18 @@
-"""One ticker's whole history from Yahoo, in whole units of its currency."""
+"""One ticker's whole history from Yahoo, checked and in whole units of its currency."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rck_alloc.data.anomalies import JUMP, UNIT_IN_DOUBT, Doubt
 from rck_alloc.data.dates import show
 from rck_alloc.data.reader.vendors import SUBUNITS
+from rck_alloc.data.yahoo.reply import Failure, RateLimited, Reply, ask
 
-SETTLES_IN = pd.Timedelta(minutes=30)  # after the close: auctions, and Yahoo's delay
-GLITCH = 50  # a move of this many times sets off yfinance's repairs
+GLITCH = 50  # A move of this many times sets off yfinance's repairs.
+SAME_UNIT = 10  # Prices within this many times of each other are in the same unit.
+RECENT_BARS = 21  # Their median stands in for the quote, if a reply has none.
 
 
 @dataclass(frozen=True)
@@ -20,71 +22,68 @@ class Download:
     currency: str | None = None
     notes: tuple[str, ...] = ()  # what was done to the closes
     unfinished: pd.Timestamp | None = None  # until when, if today's bar was left out
-
-
-class Failure(Exception):
-    pass
-
-
-class RateLimited(Failure):
-    pass
+    doubt: Doubt | None = None
 
 
 def download(ticker: str, now: pd.Timestamp) -> Download:
-    """Each dividend restates all earlier closes, so parts of a history cannot be joined."""
-    closes, currency, ends = _history(ticker, now, repair=False)
-    notes = []
-    if np.abs(np.diff(np.log(closes[closes > 0]))).max(initial=0) > np.log(GLITCH):
-        # Only then, since the repairs also restate dividends and splits.
-        try:
-            repaired, currency, _ = _history(ticker, now, repair=True)
-        except RateLimited:
-            raise
-        except Failure as failure:
-            notes.append(f"{ticker} has a jump that could not be repaired ({failure}).")
-        else:
-            changed = closes.index[~np.isclose(closes, repaired.reindex(closes.index))]
-            if len(changed):
-                notes.append(
-                    f"{ticker}: yfinance repaired {len(changed):,} close(s), from "
-                    f"{show(changed[0])} to {show(changed[-1])}."
-                )
-            closes = repaired
-    today = now.tz_convert(ends.tz).tz_localize(None).normalize()
-    done = closes[closes.index < today] if now < ends else closes[closes.index <= today]
-    if done.empty:
-        raise Failure("its only bar is today's, which is unfinished")
-    if np.isinf(done).any() or done.iloc[-1] < 0:
+    """Return all of the history, since each dividend restates every earlier close."""
+    reply = ask(ticker, now, repair=False)
+    if np.isinf(reply.adjusted).any() or reply.adjusted.iloc[-1] < 0:
         raise Failure("the reply held negative or infinite prices")
-    return Download(done, now, currency, tuple(notes), ends if len(done) < len(closes) else None)
+    closes, notes = _repaired(ticker, now, reply)
+    currency, parts = SUBUNITS.get(reply.currency or "", (reply.currency, 1))
+    return Download(closes / parts, now, currency, notes, reply.unfinished, _doubt(ticker, reply))
 
 
-def _history(ticker: str, now: pd.Timestamp, repair: bool) -> tuple[pd.Series, Any, pd.Timestamp]:
-    """The closes by local date, their currency, and when today's bar is finished."""
-    import yfinance
-
-    # By default yfinance logs a failure and returns an empty table.
-    debug, source = yfinance.config.debug, yfinance.Ticker(ticker)
-    hidden, debug.hide_exceptions = debug.hide_exceptions, False
+def _repaired(ticker: str, now: pd.Timestamp, reply: Reply) -> tuple[pd.Series, tuple[str, ...]]:
+    """Return the adjusted closes without changes of unit, and notes on what was changed."""
+    closes = reply.adjusted
+    if not (np.abs(np.diff(np.log(closes[closes > 0]))) > np.log(GLITCH)).any():
+        return closes, ()  # The repairs would also restate dividends and splits.
     try:
-        table = source.history(period="max", auto_adjust=False, actions=False, repair=repair)
-        about = source.get_history_metadata()
-        currency, periods = about.get("currency"), about.get("currentTradingPeriod")
-    except yfinance.exceptions.YFRateLimitError:
-        raise RateLimited("too many requests; wait a few minutes") from None
-    except Exception as error:  # it lets through whatever its HTTP client or parser raised
-        raise Failure(f"{type(error).__name__}: {str(error)[:160]}") from None
-    finally:
-        debug.hide_exceptions = hidden
-    if table.empty or table["Adj Close"].isna().all():
-        raise Failure("the reply held no adjusted close")
-    closes, (currency, parts) = table["Adj Close"].dropna(), SUBUNITS.get(currency, (currency, 1))
-    local = now.tz_convert(closes.index.tz)
-    ends = local.normalize() + pd.DateOffset(days=1)
-    if periods and "regular" in periods:
-        opens, closes_at = (periods["regular"][edge] for edge in ("start", "end"))
-        if opens.date() > local.date():  # Yahoo has moved on to the next session
-            ends = local
-        elif closes_at.date() == local.date():
-            ends = min(ends, closes_at + SETTLES_IN)
-    return closes.set_axis(closes.index.tz_localize(None).normalize()) / parts, currency, ends
+        repair = ask(ticker, now, repair=True)
+    except RateLimited:
+        raise
+    except Failure as failure:
+        return closes, (f"{ticker} has a jump that could not be repaired ({failure}).",)
+    # yfinance brings every close to the unit of the last one, even if that is the wrong one.
+    trusted = _in_unit_of_quote(reply)
+    anchor = trusted[-1] if len(trusted) else closes.index[-1]
+    ratio = (reply.closes / repair.closes)[anchor]
+    if not 0 < ratio < np.inf:
+        return closes, (f"{ticker} has a jump that could not be repaired.",)
+    repaired = repair.adjusted * 10 ** np.round(np.log10(ratio))
+    changed = closes.index[~np.isclose(closes, repaired.reindex(closes.index))]
+    if changed.empty:
+        return repaired, ()
+    span = f"from {show(changed[0])} to {show(changed[-1])}"
+    return repaired, (f"{ticker}: yfinance repaired {len(changed):,} close(s), {span}.",)
+
+
+def _in_unit_of_quote(reply: Reply) -> pd.DatetimeIndex:
+    """Return the dates whose closes are of the same size as the quote."""
+    quote = reply.quote or reply.closes.iloc[-RECENT_BARS:].median()
+    return reply.closes.index[reply.closes.between(quote / SAME_UNIT, quote * SAME_UNIT)]
+
+
+def _doubt(ticker: str, reply: Reply) -> Doubt | None:
+    """Hold the last close, as it came, against the reply's quote and its currency."""
+    closes = reply.closes[reply.closes > 0]
+    if closes.empty:
+        return None
+    last, last_date = closes.iloc[-1], closes.index[-1]
+    told = f"Yahoo's last close of {ticker} is {last:,.6g} {reply.currency} on {show(last_date)}"
+    trusted = _in_unit_of_quote(reply)
+    if last_date not in trusted:
+        later = closes.index[closes.index > trusted[-1]] if len(trusted) else closes.index
+        first_date = later[0] if len(later) else last_date
+        other = f"it quotes {reply.quote:,.6g}" if reply.quote else "those before it are far off"
+        return Doubt(first_date, f"{told}, but {other}.")
+    if reply.quote and not 1 / JUMP < last / reply.quote < JUMP:
+        return Doubt(last_date, f"{told}, but it quotes {reply.quote:,.6g}.")
+    # The quote can slip from pence to pounds together with the last bars.
+    usual = closes.iloc[-2 * UNIT_IN_DOUBT - 1 :].median()
+    if reply.currency in SUBUNITS and usual > GLITCH * last / 2:
+        whole = SUBUNITS[reply.currency][0]
+        return Doubt(closes.index[0], f"{told}, which looks like a price in {whole}.")
+    return None
