@@ -8,6 +8,7 @@ import numpy as np
 from rck_alloc._support.arrays import Floats
 from rck_alloc.api import allocation
 from rck_alloc.api.allocation import Allocation
+from rck_alloc.data.calendar import calendar_notice
 from rck_alloc.data.dates import show
 from rck_alloc.data.market import Market
 from rck_alloc.engine.decider import Known
@@ -19,7 +20,6 @@ from rck_alloc.engine.schedule import next_decision
 from rck_alloc.engine.state import NO_ORDER, REASONS, open_orders, scaled_to
 from rck_alloc.engine.stepper import Stepper
 from rck_alloc.engine.strategy import Strategy
-from rck_alloc.errors import InputError
 
 
 def advise(
@@ -134,8 +134,7 @@ def _at_carried_prices(
 
 
 def _next_decision(strategy: Strategy, market: Market, age: int, notices: list[str]) -> Any:
-    try:
-        return next_decision(market.dates, strategy.settings, len(market.dates) - age)
-    except InputError as error:  # a calendar that ends soon must not stop today's orders
-        notices.append(f"The next decision date is not known. {error}")
-        return None
+    date = next_decision(market.dates, strategy.settings, len(market.dates) - age)
+    if notice := calendar_notice(strategy.settings.calendar, date or market.dates[-1]):
+        notices.append(notice)
+    return date

@@ -16,6 +16,7 @@ from rck_alloc.cli.options import with_options
 from rck_alloc.cli.output import emit_json, progress_bars, say, show_table, tell
 from rck_alloc.extension.assembly import DEFAULT_SWEEP, entries
 from rck_alloc.report import sentences, studies, tables
+from rck_alloc.risk.verdict import BROKEN
 from rck_alloc.storage import runs as storage
 from rck_alloc.storage.accounts import ACCOUNT, is_account
 from rck_alloc.storage.folder import REPORT, DamagedError
@@ -60,6 +61,11 @@ def _print_comparison(comparison: ra.Comparison) -> None:
     for table in (tables.against_benchmark(runs), tables.money(runs)):
         if table is not None:
             show_table(table)
+    for run in runs:
+        if run.promises_bound and run.verdict.status == BROKEN:
+            say(f"{run.name} {sentences.verdict(run)}\n")
+        elif floors := sentences.floor_outcomes(run):
+            say(f"{run.name}: {' '.join(floors)}\n")
 
 
 def _finish(comparison: ra.Comparison, out: Path) -> Path:

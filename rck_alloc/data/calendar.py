@@ -1,6 +1,7 @@
 """The bars still to come: an exchange's sessions, or else a guess from the latest bars."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,7 +35,7 @@ def coming_bars(dates: pd.DatetimeIndex, count: int, calendar: str | None) -> pd
         if spacing != "daily":
             raise InputError(f"calendar is for daily bars, and these are {spacing}. Leave it out.")
         coming = _sessions_after(last, count, calendar)
-        if (~recent.day_of_week.isin(_sessions(calendar, last.year).day_of_week)).mean() > 0.1:
+        if (~recent.day_of_week.isin(_year(calendar, last.year).sessions.day_of_week)).mean() > 0.1:
             raise InputError(
                 f"The prices have days on which {calendar} never opens. Drop calendar."
             )
@@ -77,7 +78,7 @@ def missing_bars(dates: pd.DatetimeIndex, first: int, calendar: str | None) -> l
     """Holes before the bars from `first` on. Without a calendar, only long ones can be told."""
     usual, events = pd.Series(dates[:first][-RECENT:]).diff().median(), []
     for before, date in zip(dates[first - 1 : -1], dates[first:], strict=True):
-        if calendar is None:
+        if calendar is None or calendar_notice(calendar, date):
             hole = date - before > max(1.5 * usual, LONGEST_CLOSURE)
         else:
             hole = _sessions_after(before, 1, calendar)[0] < date.normalize()
@@ -87,22 +88,56 @@ def missing_bars(dates: pd.DatetimeIndex, first: int, calendar: str | None) -> l
     return events
 
 
+def calendar_notice(calendar: str | None, date: pd.Timestamp) -> str | None:
+    """Return what the user should know if the calendar has no record of this date."""
+    if calendar is None:
+        return None
+    year = _year(calendar, date.year)
+    if year.first_known <= date.normalize() <= year.last_known:
+        return None
+    edge = f"ends on {show(year.last_known)}"
+    if date < year.first_known:
+        edge = f"starts on {show(year.first_known)}"
+    return (
+        f"The calendar {calendar} {edge}. Beyond that, every weekday counts as a session, so a "
+        "decision that is due before a holiday comes a bar late. A newer exchange_calendars may "
+        "know the holidays."
+    )
+
+
 def _sessions_after(last: pd.Timestamp, count: int, calendar: str) -> pd.DatetimeIndex:
     found, year = pd.DatetimeIndex([]), last.year
     while len(found) < count:
-        try:
-            sessions = _sessions(calendar, year)
-        except ValueError as error:
-            raise InputError(
-                f"The calendar {calendar} does not reach far enough past {show(last)}: {error} "
-                "Upgrade exchange_calendars, or leave calendar out."
-            ) from None
-        found, year = found.append(sessions[sessions > last]), year + 1
+        sessions = _year(calendar, year).sessions
+        found = found.append(sessions[sessions > last])
+        year += 1
     return found[:count]
 
 
-@lru_cache(maxsize=16)
-def _sessions(calendar: str, year: int) -> pd.DatetimeIndex:
-    import exchange_calendars
+class _Year(NamedTuple):
+    """One year of a calendar. Outside the known dates, its sessions are the usual weekdays."""
 
-    return exchange_calendars.get_calendar(calendar, f"{year}-01-01", f"{year}-12-31").sessions
+    sessions: pd.DatetimeIndex
+    first_known: pd.Timestamp
+    last_known: pd.Timestamp
+
+
+@lru_cache(maxsize=16)
+def _year(calendar: str, year: int) -> _Year:
+    from exchange_calendars import get_calendar
+
+    days = pd.date_range(f"{year}-01-01", f"{year}-12-31")
+    try:
+        return _Year(get_calendar(calendar, days[0], days[-1]).sessions, days[0], days[-1])
+    except ValueError:  # The exchange's holidays are recorded only for some years.
+        exchange = get_calendar(calendar)
+    first = exchange.bound_min() or days[0]
+    last = exchange.bound_max() or days[-1]
+    # Some exchanges trade from Sunday to Thursday, and some hold a rare session at a weekend.
+    counts = np.bincount(exchange.sessions[-250:].day_of_week, minlength=7)
+    is_open = (counts > counts.max() / 2)[days.day_of_week]
+    is_known = (first <= days) & (days <= last)
+    if is_known.sum() > 1:
+        recorded = get_calendar(calendar, days[is_known][0], days[is_known][-1]).sessions
+        is_open = np.where(is_known, days.isin(recorded), is_open)
+    return _Year(days[is_open], first, last)

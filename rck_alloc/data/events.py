@@ -19,7 +19,7 @@ SERIOUS = (
     ),
     *("loss beyond stress", "budget overrun", "floor breached", "leverage withheld", "ruin"),
     *("unexpected value", "left in cash", "off course"),
-    *("money ran out", "flows left out", "benchmark carried"),
+    *("money ran out", "flows left out", "benchmark carried", "calendar ended"),
 )
 
 

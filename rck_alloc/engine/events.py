@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Ints
-from rck_alloc.data.dates import YEAR
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
 from rck_alloc.engine.settings import Settings
@@ -96,28 +95,3 @@ def step_events(stepper: Stepper, dates: pd.DatetimeIndex, assets: pd.Index) -> 
         )
         events.append(Event(dates[stepper.closed], "ruin", "", detail))
     return events
-
-
-def overrun_events(bars: pd.DataFrame, settings: Settings, events: list[Event]) -> list[Event]:
-    """The first date on which the guard failed in each way, unless an event explains it."""
-    wealth = bars["wealth"] / bars["cash"]
-    failures = {
-        "budget overrun": ("More entries have breached than allowed", bars["budget_used"] > 1)
-    }
-    if settings.max_loss or settings.max_drawdown:
-        recent = (
-            wealth.rolling(settings.peak_years * YEAR, closed="both")
-            if settings.peak_years
-            else wealth.expanding()
-        )
-        floor = np.maximum(
-            1 - (settings.max_loss or 1), (1 - (settings.max_drawdown or 1)) * recent.max()
-        )
-        failures["floor breached"] = "Wealth is below a floor", wealth < floor * (1 - 1e-12)
-    causes = [e.date for e in events if e.kind in ("loss beyond stress", "trade delayed")]
-    why = "Holdings above the guard's cap fell before their sale, or a withdrawal was not declared."
-    return [
-        Event(failed.idxmax(), kind, "", f"{what}. {why}")
-        for kind, (what, failed) in failures.items()
-        if failed.any() and failed.idxmax() < min(causes, default=pd.Timestamp.max)
-    ]

@@ -9,6 +9,8 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.benchmark import benchmark_wealth
+from rck_alloc.data.calendar import calendar_notice
+from rck_alloc.data.dates import DAY
 from rck_alloc.data.events import Event, event_table
 from rck_alloc.data.flows import flows_by_bar
 from rck_alloc.data.market import Market
@@ -16,9 +18,9 @@ from rck_alloc.engine.decider import Decider
 from rck_alloc.engine.events import (
     eligibility_events,
     off_course_events,
-    overrun_events,
     step_events,
 )
+from rck_alloc.engine.guard.failures import failure_events
 from rck_alloc.engine.memory import can_remember, frozen, thawed
 from rck_alloc.engine.record import Tables
 from rck_alloc.engine.schedule import decision_bars
@@ -128,12 +130,14 @@ def run(
     table, dates = bar_table(stepper, compared.index), compared.index
     for notice in bar_length_notices(market.dates, settings, strategy.unstated):
         events.append(Event(dates[0], "bar length", "", notice))
+    if ended := calendar_notice(settings.calendar, dates[-1] + DAY):
+        events.append(Event(dates[-1], "calendar ended", "", ended))
     events += eligibility_events(market, settings, bars) + decider.events
     events += step_events(stepper, dates, market.assets)
     if strategy.own_schedule:
         events += off_course_events(stepper, dates, market.assets)
     if settings.guard:
-        events += overrun_events(table, settings, events)
+        events += failure_events(table, settings, events)
         try:
             table["unguarded"] = _unguarded(strategy, decider, stepper, bars, unused)
         except RckError as error:

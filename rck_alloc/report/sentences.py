@@ -6,8 +6,9 @@ from collections.abc import Sequence
 import pandas as pd
 
 from rck_alloc.data.dates import show, years_since_first
+from rck_alloc.engine.guard.failures import floors_of
 from rck_alloc.engine.record import Record
-from rck_alloc.report.tables import p_value, percent, short_percent
+from rck_alloc.report.tables import failed_level, p_value, percent, short_percent
 from rck_alloc.risk.verdict import BROKEN, CHANCE, TOO_SHORT
 
 
@@ -35,7 +36,8 @@ def verdict(run: Record) -> str:
         f"{percent(summary.breach_share)} of entry dates were later "
         f"{short_percent(1 - run.settings.alpha)} down"
     )
-    if above and (level := table.ratio.idxmax()) != run.settings.alpha:
+    level = failed_level(run) if status == BROKEN else table.ratio.idxmax()
+    if above and level != run.settings.alpha:
         happened += (
             f", and {percent(table.breach_share[level])} were {short_percent(1 - level)} down "
             f"where the bound is {percent(table.bound[level])}"
@@ -45,7 +47,10 @@ def verdict(run: Record) -> str:
     if not run.promises_bound:
         verdict = f"makes no promise, and is shown for comparison: {happened}."
     elif status == BROKEN:
-        verdict = f"broke the promise: {happened}. Bad luck is an unlikely cause {odds}."
+        verdict = (
+            f"broke the promise at {short_percent(1 - level)} down: {happened}. "
+            f"Bad luck is an unlikely cause {odds}."
+        )
     elif status == CHANCE:
         verdict = f"went above the bound, but within chance {odds}: {happened}."
     elif status == TOO_SHORT:
@@ -53,7 +58,9 @@ def verdict(run: Record) -> str:
         verdict = f"has too short a history to tell. So far it is {so_far} the bound: {happened}."
     else:
         verdict = f"stayed within the bound: {happened}."
-    return f"{verdict} It was ruined: all wealth was lost." if run.ruined else verdict
+    if run.ruined:
+        verdict += " It was ruined: all wealth was lost."
+    return " ".join([verdict, *floor_outcomes(run)])
 
 
 def finding(run: Record) -> str:
@@ -64,6 +71,19 @@ def finding(run: Record) -> str:
     growth = f"{'grew' if summary.growth >= 0 else 'lost'} {percent(abs(summary.growth))} a year"
     worst = percent(summary.max_drawdown)
     return f"{verdict(run)} It {growth}, and its worst fall from a peak was {worst}."
+
+
+def floor_outcomes(run: Record) -> list[str]:
+    """Return a sentence for each floor, which says whether it held."""
+    outcomes = []
+    for floor in floors_of(run.bars, run.settings):
+        outcome = f"broke on {show(floor.breached.idxmax())}" if floor.breached.any() else "held"
+        against_cash = ", relative to cash" if run.bars["cash"].iloc[-1] != 1 else ""
+        outcomes.append(
+            f"The {floor.setting} floor of {short_percent(floor.limit)} {outcome}: at worst, "
+            f"wealth was {percent(floor.falls.max())} below {floor.basis}{against_cash}."
+        )
+    return outcomes
 
 
 def cautions(run: Record) -> list[str]:
@@ -96,11 +116,8 @@ def guard_terms(run: Record) -> str:
         else " at every date"
     )
     terms = [f"the share of entry dates within the bound{age}"]
-    if settings.max_loss:
-        terms.append(f"wealth within {short_percent(settings.max_loss)} of its opening value")
-    if settings.max_drawdown:
-        span = f" of the last {settings.peak_years:g} years" if settings.peak_years else ""
-        terms.append(f"wealth within {short_percent(settings.max_drawdown)} of its peak{span}")
+    for floor in floors_of(run.bars, settings):
+        terms.append(f"wealth within {short_percent(floor.limit)} of {floor.basis}")
     return f"The guard is to keep {', and '.join(terms)}, relative to cash."
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from rck_alloc.data.dates import show
 from rck_alloc.engine.record import Record
 from rck_alloc.engine.settings import ADDED, Settings
-from rck_alloc.risk.verdict import BROKEN, CHANCE, PATHS, TOO_SHORT, WITHIN
+from rck_alloc.risk.verdict import BROKEN, CHANCE, PATHS, SIGNIFICANCE, TOO_SHORT, WITHIN
 
 Runs = Sequence[Record]
 Columns = Mapping[str, tuple[str, Callable[[Any], str]]]  # key: heading, format
@@ -91,8 +91,18 @@ def money(runs: Runs) -> pd.DataFrame | None:
     return _for_those_with(runs, columns)
 
 
+def failed_level(run: Record) -> float:
+    """Return the α that a broken promise missed most, of those that chance does not explain."""
+    table = run.bound_table()
+    above = table[table.ratio > 1]
+    unlikely = above[above.p_value <= SIGNIFICANCE]
+    return float((table if unlikely.empty else unlikely).ratio.idxmax())
+
+
 def verdict_text(run: Record) -> str:
     status = run.verdict.status if run.promises_bound else _FOR_COMPARISON[run.verdict.status]
+    if status == BROKEN:
+        status += f" at {short_percent(1 - failed_level(run))} down"
     return f"ruined; {status}" if run.ruined else status
 
 

@@ -12,7 +12,8 @@ from rck_alloc.data.calendar import missing_bars
 from rck_alloc.data.dates import show
 from rck_alloc.data.events import Event, event_table, events_in
 from rck_alloc.data.market import Market
-from rck_alloc.engine.events import eligibility_events, overrun_events, step_events
+from rck_alloc.engine.events import eligibility_events, step_events
+from rck_alloc.engine.guard.failures import failure_events
 from rck_alloc.engine.live.line import Line, Stretch, appended, extend, new_line
 from rck_alloc.engine.live.statement import (
     OFF_COURSE,
@@ -246,6 +247,6 @@ def tables_of(close: Close, settings: Settings, market: Market) -> Tables:
     events += events_in(close.events)
     if settings.guard:
         bars["unguarded"] = close.unguarded.bars["wealth"] if close.unguarded else np.nan
-        events += overrun_events(bars, settings, events)
+        events += failure_events(bars, settings, events)
     bars = with_benchmark(in_money(bars, close.capital), settings, market, events)
     return Tables(bars, close.line.targets, close.weights, close.traded, event_table(events))

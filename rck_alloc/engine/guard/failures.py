@@ -1,0 +1,90 @@
+"""Finds where wealth fell through a floor or the budget was overrun, and why."""
+
+import pandas as pd
+
+from rck_alloc.data.dates import YEAR, show
+from rck_alloc.data.events import Event
+from rck_alloc.engine.settings import Settings
+
+
+class Floor:
+    """One of the guard's floors, held against the wealth that a run had.
+
+    Attributes:
+        setting: "max_loss" or "max_drawdown".
+        limit: The largest fall that it allows.
+        basis: What the fall is measured from, in words.
+        falls: The fall by date, relative to cash.
+        breached: Whether it was past the limit, by date.
+    """
+
+    def __init__(self, setting: str, limit: float, basis: str, share_left: pd.Series) -> None:
+        self.setting = setting
+        self.limit = limit
+        self.basis = basis
+        self.falls = 1 - share_left
+        self.breached = share_left < (1 - limit) * (1 - 1e-12)
+
+
+def floors_of(bars: pd.DataFrame, settings: Settings) -> list[Floor]:
+    """Return the floors that the guard was to keep."""
+    if not settings.guard:
+        return []
+    wealth = bars["wealth"] / bars["cash"]
+    floors = []
+    if settings.max_loss:
+        floors.append(Floor("max_loss", settings.max_loss, "its opening value", wealth))
+    if settings.max_drawdown:
+        basis = "its peak"
+        peaks = wealth.cummax()
+        if settings.peak_years:
+            basis = f"its peak of the last {settings.peak_years:g} years"
+            peaks = wealth.rolling(settings.peak_years * YEAR, closed="both").max()
+        floors.append(Floor("max_drawdown", settings.max_drawdown, basis, wealth / peaks))
+    return floors
+
+
+def failure_events(bars: pd.DataFrame, settings: Settings, events: list[Event]) -> list[Event]:
+    """Return an event for the first date of each failure. `events` supply the causes."""
+    failures = []
+    for date in _first_dates(bars["budget_used"] > 1):
+        cause = _cause(date, bars.index, settings, events)
+        detail = f"More entry dates have breached than the bound allows. {cause}"
+        failures.append(Event(date, "budget overrun", "", detail))
+    breaches: dict[pd.Timestamp, list[str]] = {}
+    for floor in floors_of(bars, settings):
+        for date in _first_dates(floor.breached):
+            breaches.setdefault(date, []).append(
+                f"Wealth is {floor.falls[date]:.1%} below {floor.basis}, and {floor.setting} "
+                f"allows {floor.limit * 100:.3g}%."
+            )
+    for date, sentences in breaches.items():
+        detail = " ".join([*sentences, _cause(date, bars.index, settings, events)])
+        failures.append(Event(date, "floor breached", "", detail))
+    return failures
+
+
+def _first_dates(failed: pd.Series) -> pd.DatetimeIndex:
+    """Return the date on which each spell of failure begins."""
+    return failed.index[failed & ~failed.shift(fill_value=False)]
+
+
+def _cause(
+    date: pd.Timestamp, dates: pd.DatetimeIndex, settings: Settings, events: list[Event]
+) -> str:
+    """Return a sentence that names the events which can explain a failure on this date."""
+    # For how many bars after each kind of event the guard may still be unable to sell.
+    reach = {
+        "loss beyond stress": settings.lag,
+        "trade delayed": settings.lag + settings.delist_after + 1,
+        "unexpected value": settings.lag,
+    }
+    bar = dates.get_loc(date)
+    latest: dict[str, Event] = {}
+    for event in sorted(events):
+        if event.kind in reach and dates[max(bar - reach[event.kind], 0)] <= event.date <= date:
+            latest[event.kind] = event
+    if not latest:
+        return "The cause: holdings were above the guard's cap, and fell before they were sold."
+    named = [f"the {event.kind} on {show(event.date)}" for event in latest.values()]
+    return f"The cause: {' and '.join(named)}."
