@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, time
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ def years_since_first(dates: pd.DatetimeIndex) -> Floats:
 
 def show(moment: pd.Timestamp) -> str:
     """A date, with its time if it has one."""
-    return str(moment.date()) if moment == moment.normalize() else str(moment)
+    return str(moment.date()) if moment.time() == time.min else str(moment)
 
 
 def moment(name: str, value: Any, *, last: bool = False) -> pd.Timestamp:
@@ -65,6 +65,14 @@ def without_zone(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """As for prices: a day keeps its local date, and a time of day is in UTC."""
     timed = dates.tz and not dates.is_normalized
     return (dates.tz_convert(None) if timed else dates.tz_localize(None)).as_unit("us")
+
+
+def as_bar_dates(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Return a host's stamps as prices are dated: by local day or, within a day, in UTC."""
+    local = stamps.tz_localize(None)
+    if _are_intraday(local):
+        return stamps if stamps.tz is None else stamps.tz_convert(None)
+    return local.normalize() if local.normalize().is_unique else local
 
 
 def session_shift(dates: pd.DatetimeIndex) -> pd.Timedelta:

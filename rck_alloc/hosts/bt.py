@@ -8,7 +8,7 @@ import bt
 import pandas as pd
 
 from rck_alloc.api.options import Allocator, Options
-from rck_alloc.data.dates import show
+from rck_alloc.data.dates import as_bar_dates, show
 from rck_alloc.data.prices import warn
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.hosts._adviser import Adviser, hosted, keeps_schedule
@@ -37,6 +37,7 @@ class WeighRck(bt.Algo):
         self._every_bar = keeps_schedule(self._strategy)
         self._adviser: Adviser | None = None
         self._last: int | None = None
+        self._dates = pd.DatetimeIndex([])
 
     def _is_cut_off(self, target: Any) -> bool:
         """Behind these algos there may be no later call, at which to notice the missed bars."""
@@ -47,17 +48,20 @@ class WeighRck(bt.Algo):
         )
 
     def __call__(self, target: Any) -> bool:
-        calendar = target.data.index
-        place = calendar.get_loc(target.now)
+        stamps = target.data.index[1:]  # bt adds an empty row, dated a day before the first.
+        if target.now not in stamps:
+            return False
+        place = stamps.get_loc(target.now)
         if self._adviser is None or self._last is None or place <= self._last:
             needed = self._strategy.settings.min_window
-            if isinstance(needed, int) and len(calendar) - 2 < needed:  # bt adds a row in front
+            if isinstance(needed, int) and len(stamps) - 1 < needed:
                 raise InputError(
                     f"Too little history: {self._strategy.name} needs {needed} returns."
                 )
             if self._strategy.settings.guard and self._is_cut_off(target):
                 raise InputError(_EVERY_BAR)
             self._adviser = Adviser(self._strategy)
+            self._dates = as_bar_dates(stamps)
         elif self._every_bar and place != self._last + 1:
             raise InputError(_EVERY_BAR)
         self._last = place
@@ -73,7 +77,7 @@ class WeighRck(bt.Algo):
                     raise unknown("selected asset", name, list(map(str, offered)))
             return target.universe[selected]
 
-        weights = self._adviser.step(prices, held, target.price, calendar, target.now)
+        weights = self._adviser.step(prices, held, target.price, self._dates, self._dates[place])
         if weights is None:
             return False
         now = target.universe.loc[target.now].reindex(weights.index)

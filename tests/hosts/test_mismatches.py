@@ -243,3 +243,17 @@ def test_vectorbt_is_not_given_what_it_cannot_replay(weight, options, cause):
     result = ra.backtest(prices, constant(A=weight), window=1, rebalance=1, **options)
     with pytest.raises(ra.InputError, match=cause):
         to_vectorbt(result)
+
+
+@pytest.mark.parametrize("calendar", [None, "XNYS"])
+@pytest.mark.parametrize(
+    ("zone", "hour"), [(None, 0), ("America/New_York", 0), ("Asia/Tokyo", 0), ("US/Hawaii", 16)]
+)
+def test_bt_on_prices_that_start_on_a_monday_and_have_a_zone(prices, calendar, zone, hour):
+    prices = prices["2020-01-27":"2020-05-15"]
+    stamped = prices.set_axis(prices.index + pd.Timedelta(hours=hour)).tz_localize(zone)
+    options = {"window": 3, "rebalance": "monthly", "calendar": calendar, "cost_bps": 0}
+    options |= {"max_drawdown": 0.2, "peak_years": 0.1, "guard_years": 1, "stress": "auto"}
+    ours = ra.backtest(prices, "equal-weight", lag=0, **options).wealth
+    theirs = in_bt(stamped, WeighRck("equal-weight", **options)).strategy.prices
+    assert theirs.iloc[-len(ours) :].tolist() == pytest.approx(list(100 * ours))
