@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 import json
+import os
 import sys
 import sysconfig
 import types
@@ -18,8 +19,6 @@ from rck_alloc._support.json import plain
 from rck_alloc.engine.memory import globals_used
 from rck_alloc.engine.strategy import Strategy
 
-_STANDARD = sysconfig.get_path("stdlib").replace("\\", "/").lower() + "/"
-
 
 @cache
 def _own_source() -> str:
@@ -33,10 +32,24 @@ def own_version() -> str:
     return f"{sys.modules['rck_alloc'].__version__} ({_own_source()[:12]})"
 
 
+@cache
 def is_installed(file: str) -> bool:
-    """Whether a module's file is part of Python, or of an installed package."""
-    path = file.replace("\\", "/").lower()
-    return "/site-packages/" in path or "/dist-packages/" in path or path.startswith(_STANDARD)
+    """Return whether a module's file is part of Python, or of an installed package."""
+    # Python may name its library by a symbolic link and import it by the real path, or the reverse.
+    libraries = {
+        spelling + "/"
+        for folder in (sysconfig.get_path("stdlib"), os.path.dirname(os.__file__))
+        for spelling in _spellings(folder)
+    }
+    return any(
+        "/site-packages/" in path or "/dist-packages/" in path or path.startswith(tuple(libraries))
+        for path in _spellings(file)
+    )
+
+
+def _spellings(path: str) -> set[str]:
+    """Return the path as given and with links resolved, in lower case and with forward slashes."""
+    return {each.replace("\\", "/").lower() for each in (path, path and os.path.realpath(path))}
 
 
 def _fingerprint(value: Any, seen: set[int]) -> Any:

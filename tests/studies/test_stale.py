@@ -1,7 +1,9 @@
 """Workers and checkpoints must answer for the code and the data of now."""
 
 import importlib
+import subprocess
 import sys
+import sysconfig
 import time
 import types
 from pathlib import Path
@@ -58,6 +60,25 @@ def test_a_package_installed_on_windows_is_not_followed(monkeypatch):
     exec("STATE = object()\ndef helper(): return STATE", vars(module))
     before, module.STATE = fingerprint(module.helper), object()
     assert fingerprint(module.helper) == before
+
+
+LINKED_LIBRARY = """
+import sysconfig, threading
+named = sysconfig.get_path
+sysconfig.get_path = lambda name, **k: LINK if name == "stdlib" else named(name, **k)
+import rck_alloc as ra
+def mine(context):
+    return {"KO": 0.25 if threading.current_thread() else 0}
+ra.stress(ra.sample_prices()["2021":], mine, histories=2, workers=2)
+"""
+
+
+def test_a_standard_library_behind_a_link_is_not_the_users_code():
+    link = Path("library").absolute()
+    link.symlink_to(sysconfig.get_path("stdlib"))
+    program = LINKED_LIBRARY.replace("LINK", repr(str(link)))
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_a_systems_file_among_the_cells(cli):
