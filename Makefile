@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv-lowest
+PYTEST := -m pytest -q -n 2 --dist worksteal
 BENCHMARKS := first_run monthly_windows large_problems limits confidence hard_problems engine reading false_alarms
 
-.PHONY: demo test bench clean
+.PHONY: demo test test-lowest bench clean
 
 demo: .venv/installed
 	$(BIN)/rck-alloc backtest
@@ -11,13 +13,26 @@ test: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/python $(PYTEST)
+
+# skfolio needs a newer CVXPY, Clarabel and SciPy than the package does, so those get a second run.
+test-lowest: export VIRTUAL_ENV := $(CURDIR)/$(LOWEST)
+test-lowest: export NUMBA_CACHE_DIR := $(CURDIR)/$(LOWEST)/numba
+test-lowest: export OMP_NUM_THREADS := 1
+test-lowest: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip install --quiet --resolution lowest-direct --editable ".[dev]"
+	$(LOWEST)/bin/python $(PYTEST)
+	$(BIN)/uv pip uninstall --quiet skfolio cvxpy cvxpy-base clarabel scipy
+	$(BIN)/uv pip install --quiet --resolution lowest-direct --editable .
+	$(LOWEST)/bin/python $(PYTEST) $(addprefix tests/,solvers risk estimators cli engine/test_backtest.py)
 
 bench: .venv/installed-dev
 	for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit; done
 
 clean:
-	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache .hypothesis
+	rm -rf .venv $(LOWEST) .mypy_cache .pytest_cache .ruff_cache .hypothesis
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
