@@ -56,9 +56,10 @@ def opening(runs: Runs, colours: Colours) -> Section:
         "In the second chart, a line above the dashed curve means that falls of that depth were "
         "more common than the bound, α^λ, allows."
     )
-    return Section(
-        "", [sentences.promises(runs), *picker, *_panels(runs, outcome), charts, caption]
-    )
+    blocks = [sentences.promises(runs), *picker, *_panels(runs, outcome)]
+    if len(runs) > 1:  # Only the picked strategy's panel shows.
+        blocks += sentences.broken_floors(runs)
+    return Section("", [*blocks, charts, caption])
 
 
 def body(runs: Runs, colours: Colours) -> Iterator[Section]:

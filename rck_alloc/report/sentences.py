@@ -86,6 +86,17 @@ def floor_outcomes(run: Record) -> list[str]:
     return outcomes
 
 
+def broken_floors(runs: Sequence[Record]) -> list[str]:
+    """Return a sentence that names the strategies whose floor broke, if there are any."""
+    names = [
+        f"{run.name} ({floor.setting})"
+        for run in runs
+        for floor in floors_of(run.bars, run.settings)
+        if floor.breached.any()
+    ]
+    return [f"A floor broke in: {', '.join(names)}."] if names else []
+
+
 def cautions(run: Record) -> list[str]:
     """What a reader of the verdict alone would miss."""
     settings, summary, found = run.settings, run.summary(), []

@@ -62,6 +62,11 @@ def test_the_report_and_the_terminal_say_whether_each_floor_held(cli):
         assert "The max_drawdown floor of 10% broke on 2021-02-22" in text
 
 
+def test_a_floor_that_broke_is_not_hidden_behind_another_strategy():
+    runs = ra.compare(CRASH, {"safe": constant(), "bold": constant(A=1)}, max_loss=0.2, **DAILY)
+    assert "A floor broke in: bold (max_loss)." in runs.report("r.html").read_text()
+
+
 def test_a_broken_verdict_names_its_depth(cli):
     # It saws between 1 and 0.82, slowly, so only the shallowest level is ever breached.
     curve = prices_of(Equity=np.tile([*np.linspace(1, 0.99, 49), 0.82], 40))
