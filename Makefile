@@ -21,7 +21,7 @@ test-lowest: export NUMBA_CACHE_DIR := $(CURDIR)/$(LOWEST)/numba
 test-lowest: export OMP_NUM_THREADS := 1
 test-lowest: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv venv --quiet --clear --seed --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --resolution lowest-direct --editable ".[dev]"
 	$(LOWEST)/bin/python $(PYTEST)
 	$(BIN)/uv pip uninstall --quiet skfolio cvxpy cvxpy-base clarabel scipy

@@ -48,7 +48,8 @@ def coming_bars(dates: pd.DatetimeIndex, count: int, calendar: str | None) -> pd
     if spacing == "daily" and not (recent.day_of_week >= 5).any():
         step = pd.offsets.BDay()
     elif spacing == "daily" and len(recent) > 7:
-        step = pd.offsets.CustomBusinessDay(weekmask=np.isin(range(7), recent.day_of_week))
+        open_days = np.isin(range(7), recent.day_of_week).tolist()
+        step = pd.offsets.CustomBusinessDay(weekmask=open_days)
     return pd.date_range(last + step, periods=count, freq=step)
 
 

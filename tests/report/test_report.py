@@ -51,7 +51,12 @@ def test_the_page_in_a_browser(everything):
         assert page.locator("details:not([open])").count() == 0
         page.evaluate("dispatchEvent(new Event('afterprint'))")
         page.set_viewport_size({"width": 375, "height": 700})
-        page.wait_for_function("() => document.documentElement.scrollWidth <= 375")
+        # Not wait_for_function: in older Playwright it needs eval, which the page forbids.
+        for _ in range(300):
+            if page.evaluate("document.documentElement.scrollWidth") <= 375:
+                break
+            page.wait_for_timeout(100)
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375
         page.pdf()
     assert faults == []
     assert [url for url in requests if not url.startswith("data:")] == [address]

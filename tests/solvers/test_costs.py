@@ -69,7 +69,10 @@ def by_cvxpy(kind, returns, lam, limits, held, cost):
     elif kind == "markowitz":
         gain = mean - lam / 2 * cp.sum_squares((returns - returns.mean(axis=0)) @ w) / count
     problem = cp.Problem(cp.Maximize(gain - cost @ cp.abs(w - held)), rules)
-    return w, problem, problem.solve(solver="CLARABEL")
+    try:
+        return w, problem, problem.solve(solver="CLARABEL")
+    except cp.SolverError:  # Clarabel sometimes stalls at its usual length of step.
+        return w, problem, problem.solve(solver="CLARABEL", max_step_fraction=0.8)
 
 
 @settings(max_examples=120)
