@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 import rck_alloc as ra
-from rck_alloc.engine.measures import breach_table, log_growth
+from rck_alloc.engine.results.metrics import breach_table, log_growth
 
 STRATEGIES = ("adaptive-rck", "guarded-rck")
 PROMISES = ((0.7, 0.1), (0.8, 0.05), (0.5, 0.05))

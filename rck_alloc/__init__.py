@@ -8,15 +8,14 @@ from importlib.metadata import version as _version
 
 from rck_alloc.allocators.context import HOLD, Context, Hold
 from rck_alloc.api.account import Account, load_account, open_account
-from rck_alloc.api.allocation import Allocation
 from rck_alloc.api.backtests import assess, backtest, compare, fetch_prices, stress, sweep
 from rck_alloc.api.options import Options
 from rck_alloc.api.rebalance import allocate
 from rck_alloc.api.results import Comparison, Result, StressResult, SweepResult, load
 from rck_alloc.data.prices import read_prices
-from rck_alloc.data.rates import read_cash_rate
-from rck_alloc.data.request import PriceRequest
-from rck_alloc.data.sample import sample_prices
+from rck_alloc.data.sources.request import PriceRequest
+from rck_alloc.data.sources.sample import sample_prices
+from rck_alloc.data.tables.rates import read_cash_rate
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import AllocatorError, InputError, RckError, RckWarning, SolverError
 from rck_alloc.estimators.window import Window
@@ -41,6 +40,7 @@ from rck_alloc.solvers.mixture import LognormalMixture
 from rck_alloc.solvers.optimality import BetCheck, check_bet
 from rck_alloc.solvers.scenarios import Scenarios
 from rck_alloc.solvers.stochastic import SampledBet, solve_stochastic
+from rck_alloc.trading.allocation import Allocation
 
 __version__ = _version("rck-alloc")
 

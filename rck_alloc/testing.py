@@ -8,10 +8,10 @@ import pandas as pd
 
 from rck_alloc.api.backtests import backtest
 from rck_alloc.api.options import NameOrCallable, Options, Prices
-from rck_alloc.data.dates import years_since_first
 from rck_alloc.data.prices import checked
-from rck_alloc.data.sample import sample_prices
-from rck_alloc.data.spans import bars_in
+from rck_alloc.data.sources.sample import sample_prices
+from rck_alloc.data.time.dates import years_since_first
+from rck_alloc.data.time.spans import bars_in
 from rck_alloc.errors import AllocatorError, RckWarning
 from rck_alloc.extension.assembly import assemble
 

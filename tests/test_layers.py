@@ -6,7 +6,7 @@ from tests.support import ROOT
 
 ORDER = [
     *("errors", "_support", "solvers", "risk", "data", "estimators", "allocators", "engine"),
-    *("studies", "report", "extension", "storage", "api", "testing", "hosts"),
+    *("studies", "report", "extension", "trading", "storage", "api", "testing", "hosts"),
     *("__init__", "cli", "__main__"),
 ]
 
@@ -37,7 +37,7 @@ def test_each_layer_imports_only_from_those_before_it():
     ("source", "layer"),
     [
         ("from rck_alloc import api", "api"),
-        ("def f():\n    import os, rck_alloc.engine.step", "engine"),
+        ("def f():\n    import os, rck_alloc.engine.kernel.step", "engine"),
         ("from .. import (\n    storage,\n)", "storage"),
         ("from ..risk.bound import LEVELS", "risk"),
         ("from rck_alloc import backtest", "__init__"),

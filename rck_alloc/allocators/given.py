@@ -9,9 +9,9 @@ from rck_alloc._support.arrays import Floats
 from rck_alloc._support.by_asset import OTHERS, checked_by_asset, for_each_asset
 from rck_alloc.allocators.context import Context
 from rck_alloc.allocators.standard import traits
-from rck_alloc.data.dated import columns_for, dated_table, rows_known
-from rck_alloc.data.dates import show
 from rck_alloc.data.prices import warn
+from rck_alloc.data.tables.dated import columns_for, dated_table, rows_known
+from rck_alloc.data.time.dates import show
 from rck_alloc.errors import InputError
 from rck_alloc.solvers.region import Region
 

@@ -13,30 +13,37 @@ from rck_alloc._support.arrays import Labelled
 from rck_alloc._support.by_asset import ByAsset, merged_by_asset
 from rck_alloc._support.checks import number
 from rck_alloc._support.json import plain
-from rck_alloc.api import allocation
-from rck_alloc.api.allocation import Allocation
 from rck_alloc.api.options import Allocator, Holdings, Options, PathLike, Prices
 from rck_alloc.api.results import Result
-from rck_alloc.api.today import advise
-from rck_alloc.data.dated import Dated
-from rck_alloc.data.dates import on_clock_of, show, up_to
 from rck_alloc.data.events import SERIOUS, event_table, events_in
 from rck_alloc.data.market import Market
 from rck_alloc.data.prices import Checked, checked, warn
 from rck_alloc.data.splice import splice
-from rck_alloc.engine.live.books import Books, Close, catch_up, close_last_bar, tables_of, unopened
-from rck_alloc.engine.live.line import Memory
-from rck_alloc.engine.live.statement import Statement, padded
-from rck_alloc.engine.memory import is_built_in
-from rck_alloc.engine.orders import Positions
+from rck_alloc.data.tables.dated import Dated
+from rck_alloc.data.time.dates import on_clock_of, show, up_to
+from rck_alloc.engine.allocator_state import is_built_in
+from rck_alloc.engine.eligibility import bar_length_notices, rows_needed
 from rck_alloc.engine.schedule import check_history
 from rck_alloc.engine.strategy import Strategy, market_of
-from rck_alloc.engine.windows import bar_length_notices, rows_needed
 from rck_alloc.errors import InputError
 from rck_alloc.extension.built_ins import TABLE
 from rck_alloc.extension.registry import ALLOCATOR, BUILT_IN, ESTIMATOR, registry
 from rck_alloc.storage import accounts
 from rck_alloc.storage.lock import locked
+from rck_alloc.trading import allocation
+from rck_alloc.trading.account.books import (
+    Books,
+    Close,
+    catch_up,
+    close_last_bar,
+    tables_of,
+    unopened,
+)
+from rck_alloc.trading.account.statement import Statement, padded
+from rck_alloc.trading.account.track_record import Memory
+from rck_alloc.trading.advice import advise
+from rck_alloc.trading.allocation import Allocation
+from rck_alloc.trading.share_orders import Positions
 
 # Events that an update's other notices tell of already.
 _TOLD = ("order missed", "deposit", "withdrawal", "eligible", "not yet eligible")

@@ -16,15 +16,15 @@ from rck_alloc.api.options import (
     Strategies,
 )
 from rck_alloc.api.results import Comparison, Result, StressResult, SweepResult
-from rck_alloc.data.dated import Dated
-from rck_alloc.data.dates import moment, on_clock_of, show
 from rck_alloc.data.events import SERIOUS, events_in
 from rck_alloc.data.prices import CURRENCIES, DOUBTS, announced, checked, mixed_currencies, warn
-from rck_alloc.data.request import PriceRequest
-from rck_alloc.data.yahoo import yahoo
+from rck_alloc.data.sources.request import PriceRequest
+from rck_alloc.data.sources.yahoo import yahoo
+from rck_alloc.data.tables.dated import Dated
+from rck_alloc.data.time.dates import moment, on_clock_of, show
 from rck_alloc.engine.alignment import Markets
-from rck_alloc.engine.curves import curve_tables
-from rck_alloc.engine.runner import Progress, run
+from rck_alloc.engine.backtest import Progress, run
+from rck_alloc.engine.results.equity_curves import curve_tables
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError

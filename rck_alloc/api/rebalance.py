@@ -8,24 +8,24 @@ import pandas as pd
 
 from rck_alloc._support.by_asset import ByAsset
 from rck_alloc.allocators.context import HOLD
-from rck_alloc.api import allocation
-from rck_alloc.api.allocation import Allocation
 from rck_alloc.api.options import Allocator, Holdings, Options, Prices
-from rck_alloc.data.dates import frequency, show, up_to
 from rck_alloc.data.market import Market
 from rck_alloc.data.prices import checked
-from rck_alloc.engine.curves import curve_tables
-from rck_alloc.engine.decider import Decider, Known
-from rck_alloc.engine.memory import can_remember
-from rck_alloc.engine.mirror import Mirror
-from rck_alloc.engine.orders import order_table
-from rck_alloc.engine.runner import simulate
+from rck_alloc.data.time.dates import frequency, show, up_to
+from rck_alloc.engine.allocator_state import can_remember
+from rck_alloc.engine.backtest import simulate
+from rck_alloc.engine.decisions import Decider, Known
+from rck_alloc.engine.external import Mirror
+from rck_alloc.engine.results.equity_curves import curve_tables
 from rck_alloc.engine.schedule import all_decision_bars, check_history
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.risk.bound import levels_with
 from rck_alloc.studies.identity import fingerprint
+from rck_alloc.trading import allocation
+from rck_alloc.trading.allocation import Allocation
+from rck_alloc.trading.share_orders import order_table
 
 NOW = (
     "This is a rebalance now, whatever the schedule says. To trade as the backtest does, keep an "

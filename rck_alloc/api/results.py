@@ -11,8 +11,8 @@ import pandas as pd
 
 from rck_alloc._support.files import write_atomically
 from rck_alloc.api.options import PathLike
-from rck_alloc.data.dates import show
-from rck_alloc.engine.record import Record
+from rck_alloc.data.time.dates import show
+from rck_alloc.engine.results.record import Record
 from rck_alloc.errors import InputError, RckWarning, unknown
 from rck_alloc.extension.registry import SECTION, registry
 from rck_alloc.report import backtest, figures, page, studies, tables

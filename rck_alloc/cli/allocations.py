@@ -13,9 +13,9 @@ from rck_alloc.cli.inputs import Inputs, gather_inputs, load_plugins, prices_fro
 from rck_alloc.cli.options import with_options
 from rck_alloc.cli.output import emit_json, say, show_table, tell
 from rck_alloc.cli.runs import Allocators, Files, Json
-from rck_alloc.data.dates import moment, show, up_to
 from rck_alloc.data.positions import read_positions
 from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.time.dates import moment, show, up_to
 from rck_alloc.report.allocation import blocks, order_list, weight_table
 from rck_alloc.report.tables import percent
 from rck_alloc.storage import accounts

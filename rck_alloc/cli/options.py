@@ -11,8 +11,8 @@ import typer
 
 from rck_alloc._support.by_asset import from_text
 from rck_alloc.data.prices import warn
-from rck_alloc.data.rates import UNITS, read_cash_rate
 from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.tables.rates import UNITS, read_cash_rate
 from rck_alloc.engine.settings import ADDED, Settings
 from rck_alloc.errors import InputError
 from rck_alloc.extension.parts import Typed

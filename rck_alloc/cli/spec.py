@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from rck_alloc.data.dated import is_file
-from rck_alloc.data.rates import read_cash_rate
 from rck_alloc.data.reader.files import as_utf8
 from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.tables.dated import is_file
+from rck_alloc.data.tables.rates import read_cash_rate
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.limits import Limits
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rck_alloc.data.dates import show
 from rck_alloc.data.events import Event
+from rck_alloc.data.time.dates import show
 
 SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 JUMP = 1.5  # smaller moves, up or down, are not looked at

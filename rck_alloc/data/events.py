@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from rck_alloc.data.dates import show
+from rck_alloc.data.time.dates import show
 
 # Kinds that change what a result means, so that they are a warning as well as a record.
 SERIOUS = (

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Floats, Ints
-from rck_alloc.data.cash import cash_growth
-from rck_alloc.data.dates import show, years_since_first
 from rck_alloc.data.events import Event
+from rck_alloc.data.tables.cash_rate import cash_growth
+from rck_alloc.data.time.dates import show, years_since_first
 
 
 @dataclass(frozen=True, eq=False)

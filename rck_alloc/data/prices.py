@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc.data.anomalies import Doubt, find_anomalies
-from rck_alloc.data.dates import frequency, show
 from rck_alloc.data.events import Event
 from rck_alloc.data.reader import binary
 from rck_alloc.data.reader.files import Paths
 from rck_alloc.data.reader.frames import read_all, tables
 from rck_alloc.data.reader.options import ReadOptions, option
 from rck_alloc.data.reader.vocabulary import PRICE_RANK, word
+from rck_alloc.data.time.dates import frequency, show
 from rck_alloc.errors import InputError, RckWarning
 
 # Keys of DataFrame.attrs, which carry what the reader knows on to the report.

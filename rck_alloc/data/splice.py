@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats
-from rck_alloc.data.dates import frequency, show
+from rck_alloc.data.time.dates import frequency, show
 from rck_alloc.errors import InputError
 
 REVISED = 1e-3  # a smaller change in a past return is rounding

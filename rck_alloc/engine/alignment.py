@@ -6,11 +6,11 @@ from dataclasses import replace
 import pandas as pd
 
 from rck_alloc._support.by_asset import for_each_asset
-from rck_alloc.data.dates import on_clock_of, session_shift
 from rck_alloc.data.market import Market
+from rck_alloc.data.time.dates import on_clock_of, session_shift
+from rck_alloc.engine.eligibility import eligible
 from rck_alloc.engine.schedule import decision_bars
 from rck_alloc.engine.strategy import Strategy
-from rck_alloc.engine.windows import eligible
 from rck_alloc.errors import InputError
 
 

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Ints
-from rck_alloc.data.calendar import RECENT, coming_bars, period_ends
-from rck_alloc.data.dates import frequency, on_clock_of, show
 from rck_alloc.data.market import Market
+from rck_alloc.data.time.calendar import RECENT, coming_bars, period_ends
+from rck_alloc.data.time.dates import frequency, on_clock_of, show
+from rck_alloc.engine.eligibility import eligible, needed, seasoned
 from rck_alloc.engine.settings import Settings
-from rck_alloc.engine.windows import eligible, needed, seasoned
 from rck_alloc.errors import InputError
 
 

@@ -14,15 +14,15 @@ import pandas as pd
 from rck_alloc._support.arrays import Labelled
 from rck_alloc._support.by_asset import ByAsset, checked_by_asset, values_in
 from rck_alloc._support.checks import described, flag, number, whole
-from rck_alloc.data.benchmark import checked_benchmark
-from rck_alloc.data.calendar import checked_calendar
-from rck_alloc.data.cash import checked_rate
-from rck_alloc.data.dated import Dated
-from rck_alloc.data.dates import moment, moments, show, without_zone
-from rck_alloc.data.flows import checked_flows
-from rck_alloc.data.spans import checked_span, years_in
-from rck_alloc.engine.costs import DEFAULT_BPS
-from rck_alloc.engine.views import checked_forecasts, checked_universe
+from rck_alloc.data.tables.benchmark import checked_benchmark
+from rck_alloc.data.tables.cash_rate import checked_rate
+from rck_alloc.data.tables.dated import Dated
+from rck_alloc.data.tables.flows import checked_flows
+from rck_alloc.data.time.calendar import checked_calendar
+from rck_alloc.data.time.dates import moment, moments, show, without_zone
+from rck_alloc.data.time.spans import checked_span, years_in
+from rck_alloc.engine.forecasts import checked_forecasts, checked_universe
+from rck_alloc.engine.kernel.costs import DEFAULT_BPS
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.aversion import ALPHA, BETA, risk_aversion
 from rck_alloc.solvers.limits import Limits

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from rck_alloc.allocators.given import ALLOCATORS as GIVEN
-from rck_alloc.data.dates import on_clock_of, show, up_to
 from rck_alloc.data.market import Market, build_market
-from rck_alloc.engine.decider import Decider, Parts
+from rck_alloc.data.time.dates import on_clock_of, show, up_to
+from rck_alloc.engine.decisions import Decider, Parts
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import InputError
 

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from rck_alloc._support.checks import whole
-from rck_alloc.data.dated import is_file
+from rck_alloc.data.tables.dated import is_file
 from rck_alloc.engine.settings import ADDED, OF_THE_GUARD, Settings, completed, overlaid, stated
 from rck_alloc.engine.settings import NAMES as SETTINGS
 from rck_alloc.engine.strategy import Strategy

@@ -2,7 +2,7 @@
 
 from rck_alloc.allocators import given
 from rck_alloc.allocators import standard as allocators
-from rck_alloc.data.yahoo import yahoo
+from rck_alloc.data.sources.yahoo import yahoo
 from rck_alloc.estimators import adaptive, historical, lognormal, shrunk
 from rck_alloc.extension.hooks import Parts, hookimpl
 

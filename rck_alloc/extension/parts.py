@@ -11,7 +11,7 @@ from functools import cached_property, partial
 from types import GenericAlias, SimpleNamespace
 from typing import Any
 
-from rck_alloc.engine.memory import is_built_in
+from rck_alloc.engine.allocator_state import is_built_in
 from rck_alloc.errors import InputError, unknown
 
 _DECIMAL = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)")  # JSON has no .5 or +1

@@ -8,15 +8,15 @@ import pandas as pd
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.by_asset import only_for
 from rck_alloc.allocators.context import HOLD, Hold
-from rck_alloc.data.calendar import RECENT
 from rck_alloc.data.market import Market
 from rck_alloc.data.prices import checked, warn
-from rck_alloc.engine.decider import Decider, Known
-from rck_alloc.engine.mirror import Mirror
+from rck_alloc.data.time.calendar import RECENT
+from rck_alloc.engine.decisions import Decider, Known
+from rck_alloc.engine.eligibility import rows_needed, seasoned
+from rck_alloc.engine.external import Mirror
 from rck_alloc.engine.schedule import is_due
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy
-from rck_alloc.engine.windows import rows_needed, seasoned
 from rck_alloc.errors import InputError
 from rck_alloc.extension.assembly import assemble, unpacked
 from rck_alloc.solvers.limits import narrowed

@@ -8,8 +8,8 @@ import bt
 import pandas as pd
 
 from rck_alloc.api.options import Allocator, Options
-from rck_alloc.data.dates import as_bar_dates, show
 from rck_alloc.data.prices import warn
+from rck_alloc.data.time.dates import as_bar_dates, show
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.hosts._adviser import Adviser, hosted, keeps_schedule
 

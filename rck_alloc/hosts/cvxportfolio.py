@@ -7,10 +7,10 @@ import pandas as pd
 from cvxportfolio.policies import Policy
 
 from rck_alloc.api.options import Allocator, Options
-from rck_alloc.data.dates import show
 from rck_alloc.data.prices import warn
 from rck_alloc.data.reader.kinds import compounded
-from rck_alloc.engine.windows import rows_needed
+from rck_alloc.data.time.dates import show
+from rck_alloc.engine.eligibility import rows_needed
 from rck_alloc.hosts._adviser import Adviser, hosted
 
 # An unexplained change of value is a flow beyond this share, plus this cost on what was traded.

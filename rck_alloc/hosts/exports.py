@@ -3,7 +3,7 @@
 import pandas as pd
 
 from rck_alloc.api.results import Result
-from rck_alloc.engine.measures import while_solvent
+from rck_alloc.engine.results.metrics import while_solvent
 from rck_alloc.errors import InputError
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from rck_alloc.data.dates import show
+from rck_alloc.data.time.dates import show
 from rck_alloc.report.tables import Columns, formatted, percent
 
 

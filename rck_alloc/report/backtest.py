@@ -6,9 +6,9 @@ from itertools import chain
 
 import pandas as pd
 
-from rck_alloc.data.dates import show, years_since_first
 from rck_alloc.data.events import SERIOUS
-from rck_alloc.engine.record import Record
+from rck_alloc.data.time.dates import show, years_since_first
+from rck_alloc.engine.results.record import Record
 from rck_alloc.report import figures, periods, sentences, tables
 from rck_alloc.report.section import Finding, Group, Note, Picker, Section, Tiles
 from rck_alloc.report.style import Colours

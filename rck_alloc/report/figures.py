@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc.engine.record import Record
+from rck_alloc.engine.results.record import Record
 from rck_alloc.report import periods
 from rck_alloc.report.style import (
     DATES,

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc.data.dates import YEAR, years_since_first
-from rck_alloc.data.spans import bars_in
-from rck_alloc.engine.measures import while_solvent
-from rck_alloc.engine.record import Record
+from rck_alloc.data.time.dates import YEAR, years_since_first
+from rck_alloc.data.time.spans import bars_in
+from rck_alloc.engine.results.metrics import while_solvent
+from rck_alloc.engine.results.record import Record
 from rck_alloc.report.style import DATES, Colours, date_texts, heat_map, label, new_figure, thinned
 from rck_alloc.report.tables import Columns, Runs, formatted, percent, with_benchmarks
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from rck_alloc.data.dates import show, years_since_first
+from rck_alloc.data.time.dates import show, years_since_first
 from rck_alloc.engine.guard.failures import floors_of
-from rck_alloc.engine.record import Record
+from rck_alloc.engine.results.record import Record
 from rck_alloc.report.tables import failed_level, p_value, percent, short_percent
 from rck_alloc.risk.verdict import BROKEN, CHANCE, TOO_SHORT
 

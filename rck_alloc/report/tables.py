@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc.data.dates import show
-from rck_alloc.engine.record import Record
+from rck_alloc.data.time.dates import show
+from rck_alloc.engine.results.record import Record
 from rck_alloc.engine.settings import ADDED, Settings
 from rck_alloc.risk.verdict import BROKEN, CHANCE, PATHS, SIGNIFICANCE, TOO_SHORT, WITHIN
 

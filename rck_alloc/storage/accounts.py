@@ -9,15 +9,15 @@ import pandas as pd
 from rck_alloc._support import by_asset
 from rck_alloc._support.arrays import new_struct, values_of
 from rck_alloc._support.files import exists, reading_from
-from rck_alloc.engine.live.books import Books, Close
-from rck_alloc.engine.live.line import Line, Memory
-from rck_alloc.engine.live.statement import Listed, Order, Statement
-from rck_alloc.engine.orders import Positions
-from rck_alloc.engine.record import trade_list
-from rck_alloc.engine.state import State, Totals, opening_state
+from rck_alloc.engine.kernel.state import State, Totals, opening_state
+from rck_alloc.engine.results.record import trade_list
 from rck_alloc.errors import InputError
 from rck_alloc.storage.entries import read_strategy, read_traded, write_strategy, write_trades
 from rck_alloc.storage.folder import Format, Writer, is_left_over, read_file, read_table
+from rck_alloc.trading.account.books import Books, Close
+from rck_alloc.trading.account.statement import Listed, Order, Statement
+from rck_alloc.trading.account.track_record import Line, Memory
+from rck_alloc.trading.share_orders import Positions
 
 ACCOUNT = Format("account", 1, "Restore it from a backup.")
 _SUMS = ("capital", "pending", "unexplained")

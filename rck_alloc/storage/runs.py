@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rck_alloc._support.files import exists, reading_from, write_atomically
-from rck_alloc.engine.record import Record
+from rck_alloc.engine.results.record import Record
 from rck_alloc.errors import InputError
 from rck_alloc.report.page import SIGNATURE
 from rck_alloc.storage.entries import read_strategy, read_traded, write_strategy, write_trades

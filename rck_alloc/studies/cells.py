@@ -16,8 +16,8 @@ from typing import Any, Protocol
 
 from rck_alloc._support.checks import whole
 from rck_alloc._support.files import exists, reading_from, writing_to
-from rck_alloc.engine import stepper
-from rck_alloc.engine.runner import Progress
+from rck_alloc.engine import driver
+from rck_alloc.engine.backtest import Progress
 from rck_alloc.errors import InputError, RckError, RckWarning
 from rck_alloc.solvers import backends
 from rck_alloc.studies import shipping
@@ -134,7 +134,7 @@ def _outcomes(job: CellRunner, cells: list[int], execution: Execution) -> Any:
 
 def compile_for_workers() -> None:
     """Compile here, once, so that the workers find the cache."""
-    stepper.kernel()
+    driver.kernel()
     backends.kernels()
     import rck_alloc.estimators.blend  # noqa: F401
 

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.json import plain
-from rck_alloc.engine.memory import globals_used
+from rck_alloc.engine.allocator_state import globals_used
 from rck_alloc.engine.strategy import Strategy
 
 

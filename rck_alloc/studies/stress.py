@@ -9,16 +9,16 @@ import pandas as pd
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc._support.checks import number, whole
 from rck_alloc._support.json import plain
-from rck_alloc.data.dates import show, years_since_first
-from rck_alloc.data.flows import flows_by_bar
 from rck_alloc.data.market import Market, build_market
 from rck_alloc.data.prices import Checked, warn
+from rck_alloc.data.tables.flows import flows_by_bar
+from rck_alloc.data.time.dates import show, years_since_first
 from rck_alloc.engine.alignment import Markets
-from rck_alloc.engine.runner import simulate
+from rck_alloc.engine.backtest import simulate
+from rck_alloc.engine.driver import moves_of
+from rck_alloc.engine.eligibility import bar_length_notices
 from rck_alloc.engine.schedule import decision_bars
-from rck_alloc.engine.stepper import moves_of
 from rck_alloc.engine.strategy import Strategy
-from rck_alloc.engine.windows import bar_length_notices
 from rck_alloc.errors import InputError
 from rck_alloc.risk.bound import bound_ratios, breach_shares, levels_with
 from rck_alloc.risk.drawdowns import underwater

@@ -9,8 +9,8 @@ from rck_alloc._support.checks import number
 from rck_alloc._support.json import plain
 from rck_alloc.data.prices import Checked
 from rck_alloc.engine.alignment import Markets, starting
-from rck_alloc.engine.measures import yearly_growth
-from rck_alloc.engine.runner import bar_table, simulate
+from rck_alloc.engine.backtest import bar_table, simulate
+from rck_alloc.engine.results.metrics import yearly_growth
 from rck_alloc.engine.schedule import decision_bars
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy

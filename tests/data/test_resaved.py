@@ -6,9 +6,9 @@ import pytest
 
 import rck_alloc as ra
 from rck_alloc.data.bets import read_outcomes
-from rck_alloc.data.dated import dated_table
 from rck_alloc.data.positions import read_positions
 from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.tables.dated import dated_table
 
 
 def bets(path):

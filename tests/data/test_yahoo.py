@@ -9,7 +9,7 @@ import yfinance
 from curl_cffi import requests
 
 import rck_alloc as ra
-from rck_alloc.data import yahoo
+from rck_alloc.data.sources import yahoo
 
 ZONE = "America/New_York"
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rck_alloc as ra
-from rck_alloc.engine.stepper import budget_after
+from rck_alloc.engine.driver import budget_after
 from tests.support import LAM, breaches_by_date, constant, prices_of
 
 LEVELS = (0.9, 0.8, 0.7, 0.6, 0.5)

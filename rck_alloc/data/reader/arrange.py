@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints
-from rck_alloc.data.dates import show
 from rck_alloc.data.reader.days import times, trading_days
 from rck_alloc.data.reader.files import check_spread
 from rck_alloc.data.reader.layout import Layout
@@ -15,6 +14,7 @@ from rck_alloc.data.reader.numbers import clean
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.table import Table
 from rck_alloc.data.reader.vocabulary import word
+from rck_alloc.data.time.dates import show
 from rck_alloc.errors import InputError
 
 

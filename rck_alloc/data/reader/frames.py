@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rck_alloc.data.dates import frequency, show
 from rck_alloc.data.reader import binary, crsp, kinds
 from rck_alloc.data.reader.arrange import arrange, merge_columns
 from rck_alloc.data.reader.files import Paths, as_utf8, check_spread, contents, list_files
@@ -17,6 +16,7 @@ from rck_alloc.data.reader.table import Table
 from rck_alloc.data.reader.text import parse_text
 from rck_alloc.data.reader.vendors import CRSP_PRICES
 from rck_alloc.data.reader.vocabulary import word
+from rck_alloc.data.time.dates import frequency, show
 from rck_alloc.errors import InputError
 
 

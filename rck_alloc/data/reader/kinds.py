@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats
-from rck_alloc.data.dates import frequency, show
 from rck_alloc.data.reader.options import option
+from rck_alloc.data.time.dates import frequency, show
 from rck_alloc.errors import InputError
 
 MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)

@@ -4,7 +4,7 @@ import math
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.jit import inner
-from rck_alloc.engine.state import NO_ORDER, Rules
+from rck_alloc.engine.kernel.state import NO_ORDER, Rules
 
 # Shares of the cap. Trimming early keeps an ordinary fall from forcing a full exit.
 TRIM_ABOVE, TRIM_TO = 0.9, 0.75

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from rck_alloc.data.dates import YEAR, show
 from rck_alloc.data.events import Event
+from rck_alloc.data.time.dates import YEAR, show
 from rck_alloc.engine.settings import Settings
 
 

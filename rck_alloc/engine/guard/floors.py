@@ -4,7 +4,7 @@ import math
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.jit import inner
-from rck_alloc.engine.state import Rules, Totals
+from rck_alloc.engine.kernel.state import Rules, Totals
 
 # With a fitted stress, this share of `max_loss`, in logs, is never put at risk. Otherwise a loss
 # beyond the fit would go through the floor however little was still held.

@@ -4,7 +4,7 @@ import math
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.jit import inner
-from rck_alloc.engine.state import NO_ORDER, REFIT_BARS, Log, Moves, Rules, State
+from rck_alloc.engine.kernel.state import NO_ORDER, REFIT_BARS, Log, Moves, Rules, State
 
 UNKNOWN, FEWEST_BARS = 0.5, 12  # the stress of a mix with less history than that
 # Falls of this many standard deviations come about once in decades. The deviation is that of the

@@ -1,0 +1,1 @@
+"""Where prices come from, apart from the user's own files."""

@@ -1,0 +1,130 @@
+"""Adjusted closes from Yahoo Finance, through yfinance, with a cache on disk."""
+
+import re
+from collections.abc import Iterable
+
+import pandas as pd
+
+from rck_alloc.data.prices import DOUBTS
+from rck_alloc.data.sources.request import PriceRequest
+from rck_alloc.data.sources.yahoo import cache
+from rck_alloc.data.sources.yahoo.download import Download, download
+from rck_alloc.data.sources.yahoo.reply import Failure, RateLimited
+from rck_alloc.data.time.dates import show
+from rck_alloc.errors import InputError
+
+FRESH_FOR = pd.Timedelta(hours=6)
+RATE_HOLDS_FOR = pd.Timedelta(days=7)
+
+
+def yahoo(
+    request: PriceRequest,
+    cache_dir: str | None = None,
+    refresh: bool = False,
+    currency: str | None = None,
+) -> pd.DataFrame:
+    """Daily adjusted closes from Yahoo Finance, cached on disk."""
+    if currency is not None and not re.fullmatch("[A-Z]{3}|[a-z]{3}", currency):
+        raise InputError(f"currency must be a code such as USD or GBP, not {currency!r}.")
+    found = _fetched(request.tickers, request, cache_dir, refresh)
+    columns = {ticker: _usable(ticker, each.closes, request) for ticker, each in found.items()}
+    own = {
+        ticker: each.currency or f"{ticker}'s unknown currency" for ticker, each in found.items()
+    }
+    doubts = {ticker: each.doubt for ticker, each in found.items()}
+    if currency is not None:
+        for ticker in (ticker for ticker, each in found.items() if not each.currency):
+            raise InputError(
+                f"The currency of {ticker} is not known. Download it again when online."
+            )
+        pairs = {t: f"{own[t]}{currency.upper()}=X" for t in own if own[t] != currency.upper()}
+        rates = _fetched(dict.fromkeys(pairs.values()), request, cache_dir, refresh)
+        for ticker, pair in pairs.items():
+            columns[ticker] = _converted(columns[ticker], rates[pair].closes, ticker, pair, request)
+            doubts[ticker] = doubts[ticker] or rates[pair].doubt
+        own = dict.fromkeys(own, currency.upper())
+    request.currencies.update(own)
+    prices = pd.concat(columns, axis=1, sort=True)
+    prices.attrs[DOUBTS] = {
+        ticker: [show(doubt.since), doubt.reason] for ticker, doubt in doubts.items() if doubt
+    }
+    return prices
+
+
+def _now() -> pd.Timestamp:
+    return pd.Timestamp.now("UTC")
+
+
+def _fetched(
+    tickers: Iterable[str], request: PriceRequest, folder: str | None, refresh: bool
+) -> dict[str, Download]:
+    found, failures, limited = {}, [], None
+    for ticker in tickers:
+        path = cache.path_of(ticker, folder)
+        kept = cache.load(path, request.notices)
+        if kept and not refresh and _will_do(kept, request.end):
+            found[ticker] = kept
+            continue
+        try:
+            if limited:
+                raise limited
+            found[ticker] = _downloaded(ticker, kept, request)
+            cache.save(path, found[ticker], request.notices)
+        except Failure as failure:
+            limited = failure if isinstance(failure, RateLimited) else limited
+            if kept is None or refresh:
+                failures.append(f"{ticker} ({failure})")
+                continue
+            request.notices.append(
+                f"Yahoo gave no prices for {ticker} ({failure}). Using the copy of "
+                f"{kept.fetched.date()}, which ends on {show(kept.closes.index[-1])}."
+            )
+            found[ticker] = kept
+    if failures:
+        raise InputError(
+            f"Yahoo gave no prices for {'; '.join(failures)}. Check the spelling and your "
+            "connection, or try again later. The cache is as it was for these."
+        )
+    request.notices.extend(note for each in found.values() for note in each.notes)
+    return found
+
+
+def _will_do(kept: Download, end: pd.Timestamp | None) -> bool:
+    fresh = _now() - kept.fetched < FRESH_FOR and not (kept.unfinished and kept.unfinished < _now())
+    covers = end is not None and kept.closes.index[-1] >= end.normalize()
+    return bool(kept.currency) and not kept.doubt and (fresh or covers)
+
+
+def _downloaded(ticker: str, kept: Download | None, request: PriceRequest) -> Download:
+    new = download(ticker, _now())
+    if kept and len(new.closes) < 0.9 * len(kept.closes):
+        raise Failure(f"the reply had {len(new.closes)} bars, but the cache has {len(kept.closes)}")
+    if new.unfinished:
+        request.notices.append(f"{ticker}: today's bar was left out, as it may be unfinished.")
+    return new
+
+
+def _usable(ticker: str, closes: pd.Series, request: PriceRequest) -> pd.Series:
+    """Yahoo's adjustment for large dividends can push old closes below zero."""
+    if not len(negative := closes.index[closes < 0]):
+        return closes
+    if request.start is None or request.start <= negative[-1]:
+        request.notices.append(
+            f"{ticker}: adjusted closes are negative up to {show(negative[-1])}. Its history "
+            "starts after that, and its first returns may still be too large."
+        )
+    return closes[closes.index > negative[-1]]
+
+
+def _converted(
+    closes: pd.Series, rates: pd.Series, ticker: str, pair: str, request: PriceRequest
+) -> pd.Series:
+    known = rates[rates > 0].reindex(closes.index, method="ffill", tolerance=RATE_HOLDS_FOR)
+    wanted = known[request.start : request.end]
+    lacking, carried = wanted.isna(), wanted.notna() & ~wanted.index.isin(rates.index)
+    request.notices.append(
+        f"{ticker} was converted at {pair}."
+        + f" {carried.sum():,} date(s) took an earlier rate." * bool(carried.any())
+        + f" {lacking.sum():,} date(s) have no rate, and so no price." * bool(lacking.any())
+    )
+    return (closes * known).dropna()

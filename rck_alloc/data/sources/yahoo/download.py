@@ -1,0 +1,89 @@
+"""One ticker's whole history from Yahoo, checked and in whole units of its currency."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc.data.anomalies import JUMP, UNIT_IN_DOUBT, Doubt
+from rck_alloc.data.reader.vendors import SUBUNITS
+from rck_alloc.data.sources.yahoo.reply import Failure, RateLimited, Reply, ask
+from rck_alloc.data.time.dates import show
+
+GLITCH = 50  # A move of this many times sets off yfinance's repairs.
+SAME_UNIT = 10  # Prices within this many times of each other are in the same unit.
+RECENT_BARS = 21  # Their median stands in for the quote, if a reply has none.
+
+
+@dataclass(frozen=True)
+class Download:
+    closes: pd.Series
+    fetched: pd.Timestamp  # in UTC
+    currency: str | None = None
+    notes: tuple[str, ...] = ()  # what was done to the closes
+    unfinished: pd.Timestamp | None = None  # until when, if today's bar was left out
+    doubt: Doubt | None = None
+
+
+def download(ticker: str, now: pd.Timestamp) -> Download:
+    """Return all of the history, since each dividend restates every earlier close."""
+    reply = ask(ticker, now, repair=False)
+    if np.isinf(reply.adjusted).any() or reply.adjusted.iloc[-1] < 0:
+        raise Failure("the reply held negative or infinite prices")
+    closes, notes = _repaired(ticker, now, reply)
+    currency, parts = SUBUNITS.get(reply.currency or "", (reply.currency, 1))
+    return Download(closes / parts, now, currency, notes, reply.unfinished, _doubt(ticker, reply))
+
+
+def _repaired(ticker: str, now: pd.Timestamp, reply: Reply) -> tuple[pd.Series, tuple[str, ...]]:
+    """Return the adjusted closes without changes of unit, and notes on what was changed."""
+    closes = reply.adjusted
+    if not (np.abs(np.diff(np.log(closes[closes > 0]))) > np.log(GLITCH)).any():
+        return closes, ()  # The repairs would also restate dividends and splits.
+    try:
+        repair = ask(ticker, now, repair=True)
+    except RateLimited:
+        raise
+    except Failure as failure:
+        return closes, (f"{ticker} has a jump that could not be repaired ({failure}).",)
+    # yfinance brings every close to the unit of the last one, even if that is the wrong one.
+    trusted = _in_unit_of_quote(reply)
+    anchor = trusted[-1] if len(trusted) else closes.index[-1]
+    ratio = (reply.closes / repair.closes)[anchor]
+    if not 0 < ratio < np.inf:
+        return closes, (f"{ticker} has a jump that could not be repaired.",)
+    repaired = repair.adjusted * 10 ** np.round(np.log10(ratio))
+    changed = closes.index[~np.isclose(closes, repaired.reindex(closes.index))]
+    if changed.empty:
+        return repaired, ()
+    span = f"from {show(changed[0])} to {show(changed[-1])}"
+    return repaired, (f"{ticker}: yfinance repaired {len(changed):,} close(s), {span}.",)
+
+
+def _in_unit_of_quote(reply: Reply) -> pd.DatetimeIndex:
+    """Return the dates whose closes are of the same size as the quote."""
+    quote = reply.quote or reply.closes.iloc[-RECENT_BARS:].median()
+    return reply.closes.index[reply.closes.between(quote / SAME_UNIT, quote * SAME_UNIT)]
+
+
+def _doubt(ticker: str, reply: Reply) -> Doubt | None:
+    """Hold the last close, as it came, against the reply's quote and its currency."""
+    closes = reply.closes[reply.closes > 0]
+    if closes.empty:
+        return None
+    last, last_date = closes.iloc[-1], closes.index[-1]
+    told = f"Yahoo's last close of {ticker} is {last:,.6g} {reply.currency} on {show(last_date)}"
+    trusted = _in_unit_of_quote(reply)
+    if last_date not in trusted:
+        later = closes.index[closes.index > trusted[-1]] if len(trusted) else closes.index
+        first_date = later[0] if len(later) else last_date
+        other = f"it quotes {reply.quote:,.6g}" if reply.quote else "those before it are far off"
+        return Doubt(first_date, f"{told}, but {other}.")
+    if reply.quote and not 1 / JUMP < last / reply.quote < JUMP:
+        return Doubt(last_date, f"{told}, but it quotes {reply.quote:,.6g}.")
+    # The quote can slip from pence to pounds together with the last bars.
+    usual = closes.iloc[-2 * UNIT_IN_DOUBT - 1 :].median()
+    if reply.currency in SUBUNITS and usual > GLITCH * last / 2:
+        whole = SUBUNITS[reply.currency][0]
+        return Doubt(closes.index[0], f"{told}, which looks like a price in {whole}.")
+    return None

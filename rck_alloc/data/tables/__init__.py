@@ -1,0 +1,1 @@
+"""The tables by date that go with the prices."""

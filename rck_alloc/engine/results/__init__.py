@@ -1,0 +1,1 @@
+"""What a run leaves: its record, the figures of it, and the events in it."""
