@@ -58,7 +58,7 @@ def weights_table(context: Context, weights: pd.DataFrame) -> dict[Any, float]:
     return fixed_mix(context, known.iloc[-1].to_dict() if len(known) else {})
 
 
-class Given:
+class StaticWeights:
     """The weights of one of those allocators for a whole market, checked once.
 
     The engine reads them from here, which is far quicker than asking at each bar.

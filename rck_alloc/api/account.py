@@ -17,7 +17,7 @@ from rck_alloc.api.options import Allocator, Holdings, Options, PathLike, Prices
 from rck_alloc.api.results import Result
 from rck_alloc.data.events import SERIOUS, event_table, events_in
 from rck_alloc.data.market import Market
-from rck_alloc.data.prices import Checked, checked, warn
+from rck_alloc.data.prices import ValidatedPrices, checked, warn
 from rck_alloc.data.splice import splice
 from rck_alloc.data.tables.dated import Dated
 from rck_alloc.data.time.dates import on_clock_of, show, up_to
@@ -32,8 +32,8 @@ from rck_alloc.storage import accounts
 from rck_alloc.storage.lock import locked
 from rck_alloc.trading import allocation
 from rck_alloc.trading.account.books import (
+    AccountSnapshot,
     Books,
-    Close,
     catch_up,
     close_last_bar,
     tables_of,
@@ -229,7 +229,7 @@ def _is_same(one: Books, other: Books) -> bool:
 
 
 def _updated(
-    books: Books, data: Checked, holdings: Any, cash: Any, flow: float, same_terms: bool
+    books: Books, data: ValidatedPrices, holdings: Any, cash: Any, flow: float, same_terms: bool
 ) -> tuple[Books, list[str]]:
     """The new books, or the same if nothing is new; and the warnings to give."""
     known, (prices, factors, notices) = books.prices, splice(books.prices, data.prices)
@@ -274,7 +274,7 @@ def _through_last_bar(
     books: Books,
     strategy: Strategy,
     market: Market,
-    data: Checked,
+    data: ValidatedPrices,
     notices: list[str],
     seen: int = 0,
 ) -> tuple[Books, list[str]]:
@@ -334,7 +334,9 @@ def _source_hash(target: Any) -> str | None:
         return None
 
 
-def _with_current_code(books: Books, close: Close, notices: list[str]) -> tuple[Books, Close]:
+def _with_current_code(
+    books: Books, close: AccountSnapshot, notices: list[str]
+) -> tuple[Books, AccountSnapshot]:
     """If a registered part has been edited, the account's copy of it is dropped."""
     names = {ALLOCATOR: books.heading["allocator"], ESTIMATOR: books.heading["settings"].estimator}
     for kind, before in books.code.items():
@@ -344,6 +346,8 @@ def _with_current_code(books: Books, close: Close, notices: list[str]) -> tuple[
                 f"The {kind} {part.name!r} has been edited. The new code runs from now on."
             )
             books = replace(books, code=books.code | {kind: now})
-            line, twin = close.line._replace(memory=Memory()), close.unguarded
-            close = replace(close, line=line, unguarded=twin and twin._replace(memory=Memory()))
+            line, unguarded = close.line._replace(memory=Memory()), close.unguarded
+            close = replace(
+                close, line=line, unguarded=unguarded and unguarded._replace(memory=Memory())
+            )
     return books, close

@@ -15,7 +15,7 @@ from rck_alloc.data.time.dates import frequency, show, up_to
 from rck_alloc.engine.allocator_state import can_remember
 from rck_alloc.engine.backtest import simulate
 from rck_alloc.engine.decisions import Decider, Known
-from rck_alloc.engine.external import Mirror
+from rck_alloc.engine.external import ExternalAccount
 from rck_alloc.engine.results.equity_curves import curve_tables
 from rck_alloc.engine.schedule import all_decision_bars, check_history
 from rck_alloc.engine.settings import Settings
@@ -73,7 +73,7 @@ def allocate(
     decider, account = _warmed_up(strategy, market), Known(held, bars["wealth"])
     target, answer = decider.decide(len(market.dates) - 1, account)
     targets, path = held if target is HOLD else target, bars["wealth"] / bars["cash"]
-    advice = Mirror(settings, market.dates, path[:-1]).step(
+    advice = ExternalAccount(settings, market.dates, path[:-1]).step(
         path.index[-1], pd.Series(held, market.assets), path.iloc[-1], target, lambda: market
     )
     trade, weights = advice.weights is not None, held if advice.weights is None else advice.weights

@@ -105,7 +105,7 @@ def warn(messages: list[str]) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Checked:
+class ValidatedPrices:
     """Prices that are fit to run on, with what the record should say about them."""
 
     prices: pd.DataFrame
@@ -116,7 +116,7 @@ class Checked:
     doubts: dict[str, Doubt]  # by asset
 
 
-def checked(prices: Any, *, quiet: bool = False, wide: bool = False) -> Checked:
+def checked(prices: Any, *, quiet: bool = False, wide: bool = False) -> ValidatedPrices:
     """A DataFrame or Series in any layout that a file may have, or the path of such a file.
 
     If `wide`, the index has the dates, and each column is an asset whatever its name.
@@ -160,4 +160,4 @@ def checked(prices: Any, *, quiet: bool = False, wide: bool = False) -> Checked:
         for asset, (since, reason) in known.get(DOUBTS, {}).items()
         if asset in frame and pd.Timestamp(since) <= frame.index[-1]
     }
-    return Checked(frame, about, notices + anomalies, rebased, mixed, doubts)
+    return ValidatedPrices(frame, about, notices + anomalies, rebased, mixed, doubts)

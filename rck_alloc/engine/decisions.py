@@ -10,7 +10,7 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.allocators.context import HOLD, Context, Hold, as_weights
-from rck_alloc.allocators.given import Given, given_weights
+from rck_alloc.allocators.given import StaticWeights, given_weights
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.cash_rate import late_cash_rate
@@ -68,7 +68,9 @@ class Decider:
         self.rates = cost_rates(settings.cost_bps, market.assets)
         weights, forecasts = given_weights(parts.allocator), settings.forecasts
         self.given = (
-            None if weights is None else Given(weights, market.dates, market.assets, self.region)
+            None
+            if weights is None
+            else StaticWeights(weights, market.dates, market.assets, self.region)
         )
         self.forecasts = (
             None if forecasts is None else Forecasts(forecasts, settings.forecast_weight, market)

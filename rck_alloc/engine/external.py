@@ -29,7 +29,7 @@ class Advice(NamedTuple):
     floor: float
 
 
-class Mirror:
+class ExternalAccount:
     """The keeper moves the prices and reports each bar. Wealth is in units of cash, from 1."""
 
     def __init__(self, settings: Settings, dates: pd.DatetimeIndex, past: pd.Series) -> None:

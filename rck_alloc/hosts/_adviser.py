@@ -13,7 +13,7 @@ from rck_alloc.data.prices import checked, warn
 from rck_alloc.data.time.calendar import RECENT
 from rck_alloc.engine.decisions import Decider, Known
 from rck_alloc.engine.eligibility import rows_needed, seasoned
-from rck_alloc.engine.external import Mirror
+from rck_alloc.engine.external import ExternalAccount
 from rck_alloc.engine.schedule import is_due
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy
@@ -60,7 +60,7 @@ class Adviser:
     def __init__(self, strategy: Strategy) -> None:
         self.strategy, self.settings = strategy, strategy.settings
         self._parts, self._scheduled = strategy.new_parts(), keeps_schedule(strategy)
-        self._mirror: Mirror | None = None  # from the first decision on
+        self._mirror: ExternalAccount | None = None  # from the first decision on
         self._assets = pd.Index([])  # all that were ever held or offered, in the mirror's order
         self._wealth: dict[pd.Timestamp, float] = {}
         self._fitted = pd.Index([]), self.settings
@@ -133,7 +133,7 @@ class Adviser:
             if target is None:
                 return None
             so_far = calendar[: calendar.get_loc(now) + 1]
-            self._mirror = Mirror(self.settings, so_far, pd.Series(dtype=float))
+            self._mirror = ExternalAccount(self.settings, so_far, pd.Series(dtype=float))
             self._unit, self._wealth[now] = wealth, 1.0
         offered = target.index if isinstance(target, pd.Series) else self._assets
         self._assets = assets = self._assets.append([offered, held.index]).unique()

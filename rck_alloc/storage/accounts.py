@@ -14,9 +14,9 @@ from rck_alloc.engine.results.record import trade_list
 from rck_alloc.errors import InputError
 from rck_alloc.storage.entries import read_strategy, read_traded, write_strategy, write_trades
 from rck_alloc.storage.folder import Format, Writer, is_left_over, read_file, read_table
-from rck_alloc.trading.account.books import Books, Close
-from rck_alloc.trading.account.statement import Listed, Order, Statement
-from rck_alloc.trading.account.track_record import Line, Memory
+from rck_alloc.trading.account.books import AccountSnapshot, Books
+from rck_alloc.trading.account.statement import Order, PendingOrders, Statement
+from rck_alloc.trading.account.track_record import Memory, TrackRecord
 from rck_alloc.trading.share_orders import Positions
 
 ACCOUNT = Format("account", 1, "Restore it from a backup.")
@@ -69,7 +69,7 @@ def save(folder: Path, books: Books) -> None:
         }
 
 
-def _write_close(writer: Writer, label: str, close: Close) -> dict[str, Any]:
+def _write_close(writer: Writer, label: str, close: AccountSnapshot) -> dict[str, Any]:
     entry = {key: getattr(close, key) for key in (*_SUMS, "marks")}
     entry |= {"shares": close.listed.shares, "orders": [o._asdict() for o in close.listed.orders]}
     for name in _LINES:
@@ -118,18 +118,18 @@ def _read(folder: Path, manifest: dict[str, Any]) -> Books:
 
 def _read_close(
     folder: Path, entry: dict[str, Any], tables: dict[str, pd.DataFrame], until: pd.Timestamp
-) -> Close:
+) -> AccountSnapshot:
     def rows(key: str) -> pd.DataFrame:
         return tables[key][tables[key].index < until]
 
-    def line(name: str) -> Line:
+    def line(name: str) -> TrackRecord:
         memory = entry[name]["memory"]
         content = memory["content"] and read_file(folder, memory["content"])
         bars, targets, found = (rows(f"{name}-{key}") for key in _LINE_TABLES)
         state = _read_state(entry[name]["state"])
-        return Line(bars, targets, found, state, Memory(**memory | {"content": content}))
+        return TrackRecord(bars, targets, found, state, Memory(**memory | {"content": content}))
 
-    return Close(
+    return AccountSnapshot(
         **{key: entry[key] for key in _SUMS},
         line=line("line"),
         unguarded=line("unguarded") if "unguarded-bars" in tables else None,
@@ -137,7 +137,7 @@ def _read_close(
         traded=rows("traded"),
         events=tables["events"][tables["events"]["date"] < until],
         marks=np.array(entry["marks"], float),
-        listed=Listed(
+        listed=PendingOrders(
             np.array(entry["shares"], float),
             tuple(Order(each["due"], np.array(each["shares"], float)) for each in entry["orders"]),
         ),

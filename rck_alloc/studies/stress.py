@@ -10,7 +10,7 @@ from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc._support.checks import number, whole
 from rck_alloc._support.json import plain
 from rck_alloc.data.market import Market, build_market
-from rck_alloc.data.prices import Checked, warn
+from rck_alloc.data.prices import ValidatedPrices, warn
 from rck_alloc.data.tables.flows import flows_by_bar
 from rck_alloc.data.time.dates import show, years_since_first
 from rck_alloc.engine.alignment import Markets
@@ -164,7 +164,7 @@ def _flows(strategy: Strategy, real: Market, first: int, notices: list[str]) -> 
 
 def run_stress(
     strategies: list[Strategy],
-    data: Checked,
+    data: ValidatedPrices,
     histories: int,
     block: float,
     haircut: float,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rck_alloc._support.checks import number
 from rck_alloc._support.json import plain
-from rck_alloc.data.prices import Checked
+from rck_alloc.data.prices import ValidatedPrices
 from rck_alloc.engine.alignment import Markets, starting
 from rck_alloc.engine.backtest import bar_table, simulate
 from rck_alloc.engine.results.metrics import yearly_growth
@@ -122,7 +122,11 @@ def _first_decisions(markets: Markets, strategies: list[Strategy]) -> list[pd.Ti
 
 
 def run_sweep(
-    cells: list[Cell], data: Checked, yardstick: Settings, split: float, execution: Execution
+    cells: list[Cell],
+    data: ValidatedPrices,
+    yardstick: Settings,
+    split: float,
+    execution: Execution,
 ) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
     """The fields of a `Sweep`."""
     split, markets = number("split", split, 0, 1, strict=True), Markets(data.prices)

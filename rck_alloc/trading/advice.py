@@ -16,7 +16,7 @@ from rck_alloc.engine.schedule import next_decision
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.trading import allocation
 from rck_alloc.trading.account.books import Day
-from rck_alloc.trading.account.statement import Listed, Order, Statement, padded
+from rck_alloc.trading.account.statement import Order, PendingOrders, Statement, padded
 from rck_alloc.trading.account.track_record import recall
 from rck_alloc.trading.allocation import Allocation
 from rck_alloc.trading.share_orders import DUST, Positions, Quotes, order_table
@@ -29,7 +29,7 @@ def advise(
     statement: Statement,
     lot_size: Any,
     notices: list[str],
-) -> tuple[Allocation, Listed]:
+) -> tuple[Allocation, PendingOrders]:
     stepper, line, settings = day.stretch.stepper, day.close.line, strategy.settings
     log, state, held = stepper.log, stepper.state, day.held
     quotes, ordered = allocation.quotes_in(market, settings, lot_size), log.ordered[0] != NO_ORDER
@@ -81,7 +81,7 @@ def advise(
         balance=quotes.worth(day.held),
     )
     waiting += (Order(age + max(settings.lag, 1), orders),) * bool(orders.any())
-    return replace(today, notices=tuple(notices)), Listed(day.held.shares, waiting)
+    return replace(today, notices=tuple(notices)), PendingOrders(day.held.shares, waiting)
 
 
 def _still_to_make(day: Day, statement: Statement) -> tuple[Order, ...]:

@@ -12,7 +12,7 @@ from rck_alloc._support.by_asset import checked_by_asset, for_each_asset
 from rck_alloc.data.anomalies import unfit_for_orders
 from rck_alloc.data.holdings import checked_holdings
 from rck_alloc.data.market import Market
-from rck_alloc.data.prices import Checked, mixed_currencies
+from rck_alloc.data.prices import ValidatedPrices, mixed_currencies
 from rck_alloc.data.time.dates import show, up_to, years_since_first
 from rck_alloc.engine.decisions import AccountView, Decider
 from rck_alloc.engine.driver import rules_of
@@ -111,7 +111,7 @@ def checked_lots(lot_size: Any) -> Any:
     return 1.0 if lot_size is None else checked_by_asset("lot_size", lot_size, 1e-10)
 
 
-def refuse_unfit(data: Checked, end: pd.Timestamp | None) -> None:
+def refuse_unfit(data: ValidatedPrices, end: pd.Timestamp | None) -> None:
     """Refuse prices on which no order can be sized."""
     if data.currencies:
         raise InputError(f"No orders: {mixed_currencies(data.currencies)}")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc.data.events import Event, event_table
-from rck_alloc.data.prices import Checked
+from rck_alloc.data.prices import ValidatedPrices
 from rck_alloc.data.tables.cash_rate import cash_growth, late_cash_rate
 from rck_alloc.data.tables.flows import flows_by_bar
 from rck_alloc.data.time.dates import show
@@ -17,7 +17,7 @@ from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import InputError
 
 
-def curve_tables(data: Checked, settings: Settings) -> Iterator[tuple[str, Tables]]:
+def curve_tables(data: ValidatedPrices, settings: Settings) -> Iterator[tuple[str, Tables]]:
     """The name and the tables of each column."""
     for label, column in data.prices.items():
         name, curve = str(label), column.dropna()

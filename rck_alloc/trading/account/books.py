@@ -24,34 +24,40 @@ from rck_alloc.errors import InputError, RckError
 from rck_alloc.trading.account.statement import (
     OFF_COURSE,
     UNEXPLAINED_VALUE,
-    Listed,
+    PendingOrders,
     Statement,
     drop_ignored_orders,
     not_yet_shown,
     restate,
 )
-from rck_alloc.trading.account.track_record import Line, Stretch, appended, extend, new_line
+from rck_alloc.trading.account.track_record import (
+    Stretch,
+    TrackRecord,
+    appended,
+    extend,
+    new_track_record,
+)
 from rck_alloc.trading.share_orders import Positions
 
 MOST_MISSED = 8  # orders that the notice names
 
 
 @dataclass(frozen=True, eq=False)
-class Close:
+class AccountSnapshot:
     """The account at the close of one bar."""
 
     capital: float  # the opening sum
-    line: Line
-    unguarded: Line | None  # with the guard: the same strategy on paper without it
+    line: TrackRecord
+    unguarded: TrackRecord | None  # with the guard: the same strategy on paper without it
     weights: pd.DataFrame
     traded: pd.DataFrame
     events: pd.DataFrame
     marks: Floats  # the prices at which the holdings were valued
-    listed: Listed
+    listed: PendingOrders
     pending: float = 0.0  # flows that the last holdings did not show yet
     unexplained: float = 0.0  # money by which this bar's holdings were far from those expected
 
-    def restated(self, factors: Floats) -> "Close":
+    def restated(self, factors: Floats) -> "AccountSnapshot":
         return replace(self, marks=self.marks * factors[: len(self.marks)])
 
 
@@ -65,8 +71,8 @@ class Books:
     source: dict[str, Any]  # where the command finds the prices
     data: dict[str, str]
     prices: pd.DataFrame
-    previous: Close
-    latest: Close
+    previous: AccountSnapshot
+    latest: AccountSnapshot
     statement: Statement  # about the last bar
     today: dict[str, Any]  # the fields of the last update's answer
 
@@ -74,22 +80,28 @@ class Books:
 class Day(NamedTuple):
     """The last bar, closed."""
 
-    close: Close
+    close: AccountSnapshot
     stretch: Stretch
     held: Positions  # after the flow, before any order of the day
     notices: list[str]
 
 
-def unopened(strategy: Strategy, capital: float) -> Close:
-    line, nothing = new_line(strategy, 0), np.empty(0)
-    twin = line if strategy.settings.guard else None
-    listed = Listed(nothing)
-    return Close(capital, line, twin, line.bars, line.bars, event_table([]), nothing, listed)
+def unopened(strategy: Strategy, capital: float) -> AccountSnapshot:
+    line, nothing = new_track_record(strategy, 0), np.empty(0)
+    unguarded = line if strategy.settings.guard else None
+    listed = PendingOrders(nothing)
+    return AccountSnapshot(
+        capital, line, unguarded, line.bars, line.bars, event_table([]), nothing, listed
+    )
 
 
 def catch_up(
-    close: Close, strategy: Strategy, market: Market, statement: Statement, notices: list[str]
-) -> Close:
+    close: AccountSnapshot,
+    strategy: Strategy,
+    market: Market,
+    statement: Statement,
+    notices: list[str],
+) -> AccountSnapshot:
     """Close the bars between `close` and the market's last.
 
     Their orders are filled on paper, unless the holdings show that nobody made them.
@@ -106,7 +118,7 @@ def catch_up(
         stepper.rules = stepper.rules._replace(attended=on_paper)
         return stepper
 
-    later, stretch = _closed(close, strategy, market, bars, prepare, lambda twin: twin)
+    later, stretch = _closed(close, strategy, market, bars, prepare, lambda unguarded: unguarded)
     dates, reasons = market.dates[bars], stretch.stepper.log.reasons
     missed = [
         Event(dates[bar], "order missed", "", REASONS[reasons[bar]].capitalize() + ".")
@@ -123,10 +135,12 @@ def catch_up(
     return replace(later, events=event_table([*events_in(later.events), *missed]))
 
 
-def close_last_bar(close: Close, strategy: Strategy, market: Market, statement: Statement) -> Day:
+def close_last_bar(
+    close: AccountSnapshot, strategy: Strategy, market: Market, statement: Statement
+) -> Day:
     entry = _LastBar(close, market, statement)
     bars = slice(len(market.dates) - 1, len(market.dates))
-    later, stretch = _closed(close, strategy, market, bars, entry.prepare, entry.prepare_twin)
+    later, stretch = _closed(close, strategy, market, bars, entry.prepare, entry.prepare_unguarded)
     if statement.flows and stretch.stepper.log.units[0] <= 0:
         raise InputError(
             f"A withdrawal of {-statement.flow:,.2f} would leave nothing of the account's "
@@ -149,7 +163,7 @@ class _LastBar:
 
     held: Positions  # before the flow
 
-    def __init__(self, close: Close, market: Market, statement: Statement) -> None:
+    def __init__(self, close: AccountSnapshot, market: Market, statement: Statement) -> None:
         self.close, self.statement, self.date = close, statement, market.dates[-1]
         self.prices, self.capital = np.nan_to_num(market.prices[-1], nan=1.0), close.capital
         self.opening, self.pending, self.unexplained = close.line.bars.empty, close.pending, 0.0
@@ -183,7 +197,7 @@ class _LastBar:
             self.events.append(Event(self.date, kind, "", f"{abs(flow):,.2f}"))
         return stepper
 
-    def prepare_twin(self, stepper: Stepper) -> Stepper:
+    def prepare_unguarded(self, stepper: Stepper) -> Stepper:
         if self.opening:
             restate(stepper.state_at(0), self.held, self.prices, self.capital)
         return stepper
@@ -206,14 +220,19 @@ class _LastBar:
 
 
 def _closed(
-    close: Close, strategy: Strategy, market: Market, bars: slice, prepare: Any, prepare_twin: Any
-) -> tuple[Close, Stretch]:
+    close: AccountSnapshot,
+    strategy: Strategy,
+    market: Market,
+    bars: slice,
+    prepare: Any,
+    prepare_unguarded: Any,
+) -> tuple[AccountSnapshot, Stretch]:
     dates, assets, known = market.dates[bars], market.assets, len(close.marks)
     revision = np.ones(len(assets))
     revision[:known] = np.nan_to_num(market.prices[bars.start - 1, :known] / close.marks, nan=1.0)
     through = partial(extend, market=market, bars=bars, revision=revision)
     stretch = through(close.line, strategy, prepare=prepare)
-    log, twin = stretch.stepper.log, close.unguarded
+    log, unguarded = stretch.stepper.log, close.unguarded
     events = events_in(close.events) + step_events(stretch.stepper, dates, assets)
     events += stretch.decider.events if stretch.decider else []
     if len(close.line.bars):
@@ -221,16 +240,16 @@ def _closed(
     for column in np.flatnonzero(np.abs(revision - 1) > 1e-4):
         detail = f"Its last price was revised by {revision[column] - 1:+.2%}, which counts here."
         events.append(Event(dates[0], "price revised", str(assets[column]), detail))
-    if twin is not None:
+    if unguarded is not None:
         try:
-            twin = through(twin, without_guard(strategy), prepare=prepare_twin).line
+            unguarded = through(unguarded, without_guard(strategy), prepare=prepare_unguarded).line
         except RckError as error:
-            twin = None
+            unguarded = None
             events.append(Event(dates[0], "no unguarded run", "", str(error)))
     later = replace(
         close,
         line=stretch.line,
-        unguarded=twin,
+        unguarded=unguarded,
         weights=appended(close.weights, pd.DataFrame(log.weights, dates, assets)),
         traded=appended(close.traded, pd.DataFrame(log.traded, dates, assets)),
         events=event_table(events),
@@ -239,7 +258,7 @@ def _closed(
     return later, stretch
 
 
-def tables_of(close: Close, settings: Settings, market: Market) -> Tables:
+def tables_of(close: AccountSnapshot, settings: Settings, market: Market) -> Tables:
     """As a backtest has them, with the `units` and the `balance` besides."""
     bars, opened = close.line.bars.copy(), close.line.bars.index[0]
     events = [event for event in market.events if event.date > opened]

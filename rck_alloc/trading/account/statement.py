@@ -35,7 +35,7 @@ class Order(NamedTuple):
     shares: Floats
 
 
-class Listed(NamedTuple):
+class PendingOrders(NamedTuple):
     """The shares at an update, and the orders that the user had then still to make."""
 
     shares: Floats

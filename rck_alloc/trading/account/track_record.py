@@ -32,7 +32,7 @@ class Memory(NamedTuple):
     python: str = PYTHON  # code that one version stored would crash another
 
 
-class Line(NamedTuple):
+class TrackRecord(NamedTuple):
     bars: pd.DataFrame
     targets: pd.DataFrame
     found: pd.DataFrame  # by decision date: the wealth, and then the weights, that it found
@@ -43,17 +43,19 @@ class Line(NamedTuple):
 class Stretch(NamedTuple):
     """What stepping a line through some bars gave."""
 
-    line: Line
+    line: TrackRecord
     stepper: Stepper
     decider: Decider | None  # None if nothing was due
     answer: Any  # the allocator's last
     notices: list[str]
 
 
-def new_line(strategy: Strategy, assets: int) -> Line:
+def new_track_record(strategy: Strategy, assets: int) -> TrackRecord:
     nothing = pd.DataFrame(index=pd.DatetimeIndex([], name="Date"))
     state = opening_state(assets, strategy.settings.lag)
-    return Line(nothing, nothing, nothing, state, _memory_of(strategy.new_parts(), 0) or Memory())
+    return TrackRecord(
+        nothing, nothing, nothing, state, _memory_of(strategy.new_parts(), 0) or Memory()
+    )
 
 
 def appended(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
@@ -67,7 +69,7 @@ def appended(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def extend(
-    line: Line,
+    line: TrackRecord,
     strategy: Strategy,
     market: Market,
     bars: slice,
@@ -112,7 +114,7 @@ def extend(
         answer = take_decisions(decider, stepper, bars.start, before)
         memory = _memory_of(decider.parts, len(line.found) + len(stepper.due)) or memory
     found = np.column_stack([stepper.finish().decisions.wealth, stepper.decisions.held])
-    longer = Line(
+    longer = TrackRecord(
         appended(
             line.bars,
             bar_table(stepper, dates).assign(units=stepper.log.units, flow=stepper.log.flows),
@@ -134,7 +136,7 @@ def _memory_of(parts: Parts, decisions: int) -> Memory | None:
     return None if content is None else Memory(content, decisions)
 
 
-def recall(line: Line, strategy: Strategy, market: Market, notices: list[str]) -> Decider:
+def recall(line: TrackRecord, strategy: Strategy, market: Market, notices: list[str]) -> Decider:
     """The parts as they stand after all the line's decisions. They live again through those
     that the memory does not cover."""
     memory, own = line.memory, [None, None]
