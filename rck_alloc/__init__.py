@@ -8,9 +8,9 @@ from importlib.metadata import version as _version
 
 from rck_alloc.allocators.context import HOLD, Context, Hold
 from rck_alloc.api.account import Account, load_account, open_account
+from rck_alloc.api.allocation import allocate
 from rck_alloc.api.backtests import assess, backtest, compare, fetch_prices, stress, sweep
 from rck_alloc.api.options import Options
-from rck_alloc.api.rebalance import allocate
 from rck_alloc.api.results import Comparison, Result, StressResult, SweepResult, load
 from rck_alloc.data.prices import read_prices
 from rck_alloc.data.sources.request import PriceRequest

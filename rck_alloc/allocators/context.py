@@ -13,6 +13,7 @@ from rck_alloc.errors import InputError
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.limits import Limits
 from rck_alloc.solvers.scenarios import Scenarios
+from rck_alloc.solvers.slots import Costs
 
 
 class Hold(Enum):
@@ -35,7 +36,7 @@ class Past(Protocol):
     def scenarios(self) -> Scenarios: ...
     def held(self) -> Floats: ...
     def wealth(self) -> pd.Series: ...
-    def cost(self) -> "float | pd.Series": ...
+    def cost(self) -> float | Floats: ...
     def limits(self) -> Limits: ...
     def seed(self) -> tuple[int, ...]: ...
 
@@ -79,7 +80,8 @@ class Context:
     def cost(self) -> "float | pd.Series":
         """For a solver's `cost`: that of trading, spread over the run's `holding_period` and
         stated for one scenario's period. It is 0 without that setting."""
-        return self._past.cost()
+        cost = self._past.cost()
+        return cost if isinstance(cost, float) else pd.Series(cost, self.assets)
 
     @property
     def lam(self) -> float:
@@ -95,6 +97,17 @@ class Context:
     def rng(self) -> np.random.Generator:
         """Random numbers fixed by the run's seed and the date."""
         return np.random.default_rng((*self._past.seed(), 1))
+
+
+def solver_costs(context: Context) -> Costs | None:
+    """Return the holdings and the cost of leaving them as arrays, or None if trading is free.
+
+    The holdings are read only if costs count, since that makes the engine stop at each decision.
+    """
+    cost = context._past.cost()
+    if isinstance(cost, float):
+        return Costs(context._past.held(), np.full(len(context.assets), cost)) if cost else None
+    return Costs(context._past.held(), cost) if cost.any() else None
 
 
 def as_weights(answer: Any, assets: pd.Index) -> Floats:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.by_asset import OTHERS, checked_by_asset, for_each_asset
+from rck_alloc._support.notices import warn
 from rck_alloc.allocators.context import Context
 from rck_alloc.allocators.standard import traits
-from rck_alloc.data.prices import warn
 from rck_alloc.data.tables.dated import columns_for, dated_table, rows_known
 from rck_alloc.data.time.dates import show
 from rck_alloc.errors import InputError
@@ -85,10 +85,10 @@ class StaticWeights:
         return self._rows[self._known[bars]]
 
 
-ALLOCATORS = (fixed_mix, buy_and_hold, weights_table)
+STATIC_ALLOCATORS = (fixed_mix, buy_and_hold, weights_table)
 
 
-def given_weights(allocator: Any) -> Any:
-    """Those that a built allocator was given, if it is one of these."""
-    ours = any(getattr(allocator, "func", None) is each for each in ALLOCATORS)
+def static_weights_of(allocator: Any) -> object:
+    """Return the weights that a built allocator was given, or None if it is not one of these."""
+    ours = any(getattr(allocator, "func", None) is each for each in STATIC_ALLOCATORS)
     return allocator.keywords["weights"] if ours else None

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from rck_alloc._support.arrays import Floats
-from rck_alloc.allocators.context import Context
+from rck_alloc.allocators.context import Context, solver_costs
 from rck_alloc.solvers.backends import solve_task, task_of
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.confidence import solve_with_confidence
@@ -31,10 +31,9 @@ def traits(**attributes: Any) -> Callable[[F], F]:
 
 
 def _terms(context: Context) -> dict[str, Any]:
-    """The holdings are read only if costs count, since that makes the engine stop at each bar."""
-    cost = context.cost
-    costly = not isinstance(cost, float) or cost > 0
-    return {"limits": context.limits} | ({"held": context.held, "cost": cost} if costly else {})
+    """Return a solver's arguments for the limits and the costs."""
+    costs = solver_costs(context)
+    return {"limits": context.limits} | ({"held": costs.held, "cost": costs.rates} if costs else {})
 
 
 def kelly(context: Context, method: str = "auto") -> Bet:
@@ -45,7 +44,9 @@ def kelly(context: Context, method: str = "auto") -> Bet:
 @traits(promises_bound=True)
 def rck(context: Context, method: str = "auto", confidence: float | None = None) -> Bet:
     """The fastest growth within the drawdown bound, if the scenarios are right."""
-    task = task_of(context.scenarios, None, **_terms(context))
+    task = task_of(context.scenarios, None, context.limits)
+    if costs := solver_costs(context):
+        task = task._replace(costs=costs)
     if confidence is None:
         return solve_task(task, context.lam, False, method)
     observations = context.scenarios.observations

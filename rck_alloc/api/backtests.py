@@ -1,11 +1,12 @@
-"""The public calls that join the registry, the engine and the studies."""
+"""The public calls that run strategies over a history."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, Unpack
 
 import pandas as pd
 
 from rck_alloc._support.arrays import Labelled
+from rck_alloc._support.notices import warn
 from rck_alloc.api.options import (
     Allocator,
     Moment,
@@ -16,20 +17,19 @@ from rck_alloc.api.options import (
     Strategies,
 )
 from rck_alloc.api.results import Comparison, Result, StressResult, SweepResult
-from rck_alloc.data.events import SERIOUS, events_in
-from rck_alloc.data.prices import CURRENCIES, DOUBTS, announced, checked, mixed_currencies, warn
-from rck_alloc.data.sources.request import PriceRequest
-from rck_alloc.data.sources.yahoo import yahoo
+from rck_alloc.data.events import events_in
+from rck_alloc.data.prices import checked
 from rck_alloc.data.tables.dated import Dated
-from rck_alloc.data.time.dates import moment, on_clock_of, show
 from rck_alloc.engine.alignment import Markets
-from rck_alloc.engine.backtest import Progress, run
+from rck_alloc.engine.backtest import run
+from rck_alloc.engine.driver import Progress
+from rck_alloc.engine.results.diagnostics import warnings_of
 from rck_alloc.engine.results.equity_curves import curve_tables
 from rck_alloc.engine.settings import Settings
-from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.extension import assembly
-from rck_alloc.extension.registry import SOURCE, registry
+from rck_alloc.extension.fetching import fetch
+from rck_alloc.extension.grid import assemble_grid, yardstick
 from rck_alloc.studies.cells import Execution
 from rck_alloc.studies.stress import run_stress
 from rck_alloc.studies.sweep import run_sweep
@@ -84,53 +84,14 @@ def compare(
     """
     data = checked(prices)
     markets = Markets(data.prices)
-    chosen = _strategies(strategies, assembly.DEFAULT_COMPARISON, options, markets)
-    results = [
-        Result(
-            **strategy.heading(),
-            data=data.about,
-            **run(strategy, markets.of(strategy), data.events, progress)._asdict(),
-        )
-        for strategy in markets.aligned(assembly.assemble(chosen, options))
-    ]
-    _warn_of_events(results)
+    if strategies is None:
+        strategies = assembly.usable_defaults(assembly.DEFAULT_COMPARISON, options, markets)
+    results = []
+    for strategy in markets.aligned(assembly.assemble(strategies, options)):
+        tables = run(strategy, markets.of(strategy), data.events, progress)
+        results.append(Result(**strategy.heading(), data=data.about, **tables._asdict()))
+    warn(warnings_of({result.name: result.events for result in results}))
     return Comparison(results)
-
-
-def _strategies(
-    strategies: Any, defaults: Sequence[str], options: Mapping[str, Any], markets: Markets
-) -> Any:
-    """The user's choice, or else those of `defaults` that can run."""
-    if strategies is not None:
-        return strategies
-    usable: list[Strategy] = []
-    errors = {}
-    for name in defaults:
-        try:
-            strategy = assembly.assemble(name, options, strict=False)[0]
-            markets.first_decision(strategy)
-            usable.append(strategy)
-        except InputError as error:
-            errors[name] = str(error).removeprefix(f"{name}: ")
-    if not usable:
-        raise InputError(errors[defaults[-1]])
-    warn([f"{name} is left out. {error}" for name, error in errors.items()])
-    return [strategy.name for strategy in usable]
-
-
-def _warn_of_events(results: Iterable[Result]) -> None:
-    messages: dict[str, None] = {}
-    for result in results:
-        serious = result.events[result.events["kind"].isin(SERIOUS)]
-        for kind, events in serious.groupby("kind", sort=False):
-            if kind == "bar length":
-                messages |= dict.fromkeys(events["detail"])
-                continue
-            first = events.iloc[0]
-            about = first["asset"] or ("cash" if kind == "cash rate carried" else result.name)
-            more = f" The events list {len(events) - 1} more." * (len(events) > 1)
-            messages[f"{about}, {first['date'].date()}, {kind}: {first['detail']}{more}"] = None
-    warn(list(messages))
 
 
 def assess(
@@ -150,9 +111,8 @@ def assess(
     """
     promise: dict[str, Any] = {"alpha": alpha, "beta": beta, "lam": lam}
     money: dict[str, Any] = {} if flows is None else {"flows": flows, "capital": 1.0}
-    data, settings = checked(equity), Settings(**promise, **money, cash_rate=cash_rate, seed=seed)
-    if flows is not None and data.prices.shape[1] > 1:
-        raise InputError("flows belong to one account. Give one column of values with them.")
+    data = checked(equity)
+    settings = Settings(**promise, **money, cash_rate=cash_rate, seed=seed)
     results = [
         Result(name, "equity curve", True, settings, {}, data.about, *tables)
         for name, tables in curve_tables(data, settings)
@@ -187,12 +147,13 @@ def stress(
         prices, progress, **options: As for `backtest`. `seed` fixes the histories.
     """
     data = checked(prices)
-    chosen = _strategies(strategies, assembly.DEFAULT_STRESS, options, Markets(data.prices))
+    if strategies is None:
+        strategies = assembly.usable_defaults(
+            assembly.DEFAULT_STRESS, options, Markets(data.prices)
+        )
+    built = assembly.assemble(strategies, options)
     execution = Execution(workers, scheduler, checkpoint, progress)
-    done = run_stress(
-        assembly.assemble(chosen, options), data, histories, block, haircut, execution
-    )
-    return StressResult(*done)
+    return StressResult(**vars(run_stress(built, data, histories, block, haircut, execution)))
 
 
 def sweep(
@@ -217,15 +178,12 @@ def sweep(
         prices, workers, scheduler, checkpoint, progress, **options: As for `stress`. The
             options' α and β are the yardstick for every cell.
     """
-    if grid is not None and not isinstance(grid, Mapping):
-        raise InputError(f"grid must be a dict of lists, like {{'lam': [4, 8]}}, not {grid!r}.")
     data = checked(prices)
-    chosen = _strategies(strategies, assembly.DEFAULT_SWEEP, options, Markets(data.prices))
-    given = assembly.unpacked(options)
-    yardstick = Settings(**{key: given[key] for key in ("alpha", "beta", "lam") if key in given})
-    cells = assembly.assemble_grid(chosen, grid, options)
+    if strategies is None:
+        strategies = assembly.usable_defaults(assembly.DEFAULT_SWEEP, options, Markets(data.prices))
+    cells = assemble_grid(strategies, grid, options)
     execution = Execution(workers, scheduler, checkpoint, progress)
-    return SweepResult(*run_sweep(cells, data, yardstick, split, execution))
+    return SweepResult(**vars(run_sweep(cells, data, yardstick(options), split, execution)))
 
 
 def fetch_prices(
@@ -236,41 +194,9 @@ def fetch_prices(
     source: NameOrCallable = "yahoo",
     **parameters: object,
 ) -> pd.DataFrame:
-    """Prices from a price source, from `start` to `end`, both included.
+    """Return prices from a price source, from `start` to `end`, both included.
 
     `tickers` is a list, or one string with commas. Yahoo takes `refresh=True`, to download
     whatever the cache holds; `cache_dir`; and `currency`, to convert all prices into.
     """
-    listed = tickers.split(",") if isinstance(tickers, str) else tickers
-    names = tuple(dict.fromkeys(filter(None, (str(ticker).strip() for ticker in listed))))
-    if not names:
-        raise InputError("Give at least one ticker, such as SPY,TLT.")
-    part = registry().resolve(SOURCE, source)
-    if part.target is yahoo:  # which ignores letter case
-        firsts = {name.upper(): name for name in reversed(names)}
-        names = tuple(name for name in names if name in firsts.values())
-    first = None if start is None else moment("start", start)
-    last = None if end is None else moment("end", end, last=True)
-    request = PriceRequest(
-        names, first and first.tz_localize(None), last and last.tz_localize(None)
-    )
-    try:
-        answer = part.build(part.values(parameters))(request)
-    except InputError:
-        raise
-    except Exception as error:
-        raise InputError(f"The price source {part.name!r} failed: {error!r}") from error
-    data = checked(answer, quiet=True)
-    first, last = (on_clock_of(data.prices.index, each) for each in (first, last))
-    prices = data.prices.reindex(columns=names)[first:last].dropna(how="all")
-    if empty := [name for name in names if prices[name].isna().all()]:
-        raise InputError(f"{part.name} has no prices for {', '.join(empty)} in that period.")
-    notices = request.notices + [event.detail for event in data.events if event.kind == "notice"]
-    if len(set(request.currencies.values())) > 1:
-        notices.append(f"{mixed_currencies(request.currencies)} Until then, there are no orders.")
-    doubts = {name: doubt for name, doubt in data.doubts.items() if doubt.since <= prices.index[-1]}
-    notices += [f"{doubt.reason} There are no orders on these prices." for doubt in doubts.values()]
-    announced(prices, f"{part.name}: {part.description.rstrip('.')}".rstrip(": "), notices)
-    prices.attrs[CURRENCIES] = request.currencies
-    prices.attrs[DOUBTS] = {name: [show(since), why] for name, (since, why) in doubts.items()}
-    return prices
+    return fetch(tickers, start, end, source, parameters)

@@ -1,7 +1,6 @@
 """What the public calls return: records that can show and save themselves."""
 
 import html
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from rck_alloc._support.files import write_atomically
+from rck_alloc._support.notices import warn
 from rck_alloc.api.options import PathLike
-from rck_alloc.data.time.dates import show
 from rck_alloc.engine.results.record import Record
-from rck_alloc.errors import InputError, RckWarning, unknown
+from rck_alloc.errors import InputError, unknown
 from rck_alloc.extension.registry import SECTION, registry
 from rck_alloc.report import backtest, figures, page, studies, tables
+from rck_alloc.report.document import colours_of, document
 from rck_alloc.report.section import Section
 from rck_alloc.report.style import Colours
 from rck_alloc.storage import runs as storage
@@ -41,7 +41,7 @@ class Result(Record):
         return Comparison([self], stress, sweep).report(path)
 
     def figure(self, name: str = "wealth") -> "Figure":
-        """One of the report's Plotly figures; see `Comparison.figure`."""
+        """Return one of the report's Plotly figures; see `Comparison.figure`."""
         return Comparison([self]).figure(name)
 
     def save(self, path: PathLike) -> Path:
@@ -49,15 +49,15 @@ class Result(Record):
         return Comparison([self]).save(path)
 
     def __repr__(self) -> str:
-        return repr(Comparison([self])) if len(self.bars) > 1 else f"{self.name}: just opened"
+        return repr(Comparison([self])) if len(self.wealth) > 1 else f"{self.name}: just opened"
 
     def _repr_html_(self) -> str:
-        return Comparison([self])._repr_html_() if len(self.bars) > 1 else html.escape(repr(self))
+        return Comparison([self])._repr_html_() if len(self.wealth) > 1 else html.escape(repr(self))
 
 
 class StressResult(StressTest):
     def figure(self, name: str = "fan") -> "Figure":
-        """The Plotly figure "fan" or "bound"."""
+        """Return the Plotly figure "fan" or "bound"."""
         makers = {"fan": studies.fan, "bound": studies.stress_bound}
         if name not in makers:
             raise unknown("figure", name, makers)
@@ -79,7 +79,7 @@ class StressResult(StressTest):
 
 class SweepResult(Sweep):
     def figure(self) -> "Figure":
-        """Growth against realised risk, as a Plotly figure."""
+        """Return growth against realised risk, as a Plotly figure."""
         return studies.frontier(self, Colours())
 
     def __repr__(self) -> str:
@@ -116,11 +116,11 @@ class Comparison(Mapping[str, Result]):
         return pd.concat({name: result.wealth for name, result in self.items()}, axis=1, sort=True)
 
     def summary(self) -> pd.DataFrame:
-        """`Result.summary`, one row for each strategy."""
+        """Return `Result.summary` with one row for each strategy."""
         return tables.summaries(self.results)
 
     def figure(self, name: str = "wealth", strategy: str | None = None) -> "Figure":
-        """One of the report's Plotly figures.
+        """Return one of the report's Plotly figures.
 
         For all strategies: "wealth", "balance", "bound", "underwater", "yearly", "rolling-growth"
         or "rolling-volatility". For one, by default the first: "weights", "monthly", "entries",
@@ -128,7 +128,8 @@ class Comparison(Mapping[str, Result]):
         """
         if strategy is not None and strategy not in self:
             raise unknown("strategy", strategy, self)
-        chosen, colours = self.results if strategy is None else [self[strategy]], self._colours()
+        chosen = self.results if strategy is None else [self[strategy]]
+        colours = colours_of(self.results)
         if name in figures.OF_ALL:
             return figures.OF_ALL[name](chosen, colours)
         if name not in figures.OF_ONE:
@@ -142,20 +143,7 @@ class Comparison(Mapping[str, Result]):
         return write_atomically(path, self._page())
 
     def _page(self) -> str:
-        runs, colours = self.results, self._colours()
-        sections = [backtest.opening(runs, colours), *backtest.body(runs, colours)]
-        sections += [studies.stress_section(self.stress, colours)] if self.stress else []
-        sections += [studies.sweep_section(self.sweep, colours)] if self.sweep else []
-        parts = [page.prepared(section, colours) for section in sections]
-        parts += self._plugin_sections(colours)
-        parts += [page.prepared(section, colours) for section in backtest.closing(runs)]
-        spans = dict.fromkeys(" to ".join(map(show, r.wealth.index[[0, -1]])) for r in runs)
-        data = "; ".join(dict.fromkeys(run.data["description"] for run in runs))
-        subtitle = f"{'; '.join(spans)}. Data: {data}."
-        return page.render("Drawdown report", subtitle, parts)
-
-    def _colours(self) -> Colours:
-        return Colours(run.name for run in tables.with_benchmarks(self.results))
+        return document(self.results, self.stress, self.sweep, self._plugin_sections)
 
     def _plugin_sections(self, colours: Colours) -> Iterator[dict[str, Any]]:
         for name in dict.fromkeys(part.name for part in registry().parts(SECTION)):
@@ -165,7 +153,7 @@ class Comparison(Mapping[str, Result]):
                     yield page.prepared(section, colours)
             except Exception as error:
                 message = f"The report section {name!r} failed: {error!r}"
-                warnings.warn(message, RckWarning, stacklevel=3)
+                warn([message])
                 yield page.prepared(Section(name, [message]), colours)
 
     def save(self, path: PathLike) -> Path:
@@ -177,7 +165,7 @@ class Comparison(Mapping[str, Result]):
 
     def _repr_html_(self) -> str:
         blocks = [*backtest.in_brief(self.results), tables.comparison(self.results)]
-        return page.fragment(Section("", blocks), self._colours())
+        return page.fragment(Section("", blocks), colours_of(self.results))
 
 
 def save_comparison(comparison: Comparison, path: PathLike, *, always_report: bool) -> Path:

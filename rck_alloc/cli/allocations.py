@@ -102,9 +102,7 @@ def open_account(
 _LATEST = options.DOWNLOADS | options.FILES
 
 
-@with_options(
-    {"Data": _LATEST, "New values": options.CASH | options.TABLES, "Plugins": options.PLUGINS}
-)
+@with_options({"Data": _LATEST, "New values": options.RENEWABLE, "Plugins": options.PLUGINS})
 def update_account(
     folder: Folder,
     files: Annotated[

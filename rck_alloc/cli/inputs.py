@@ -12,7 +12,7 @@ from rck_alloc.cli import options
 from rck_alloc.cli.output import tell
 from rck_alloc.cli.spec import Spec, read_spec
 from rck_alloc.data.prices import SOURCE, describe
-from rck_alloc.extension.assembly import merged
+from rck_alloc.extension.options import merged
 
 
 @dataclass(frozen=True, eq=False)

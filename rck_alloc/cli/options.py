@@ -3,36 +3,58 @@
 import inspect
 from collections import Counter
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import Field, fields
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
 from rck_alloc._support.by_asset import from_text
-from rck_alloc.data.prices import warn
+from rck_alloc._support.notices import warn
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.tables.rates import UNITS, read_cash_rate
-from rck_alloc.engine.settings import ADDED, Settings
+from rck_alloc.engine.declaration import Support
+from rck_alloc.engine.settings import DECLARED, Settings
 from rck_alloc.errors import InputError
 from rck_alloc.extension.parts import Typed
+from rck_alloc.solvers.limits import Limits
 
 Group = dict[str, tuple[Any, str]]  # by name: the type and the help
 
 
-def _declared(cls: type) -> Group:
-    return {
-        field.name: (
-            field.type if field.type in (int, float, bool) else str,
-            field.metadata["help"]
-            + (f" Default: {field.default}." if field.default is not None else ""),
-        )
-        for field in fields(cls)
-        if "help" in field.metadata
-    }
+def _with_default(about: str, default: object) -> str:
+    return about if default is None else f"{about} Default: {default}."
 
 
-FILES = _declared(ReadOptions)
+def _plain_type(annotation: object) -> type:
+    return next((kind for kind in (int, float, bool) if annotation is kind), str)
+
+
+def _setting_options() -> Group:
+    """Return an option for each setting but the limits, whose fields have their own."""
+    options: Group = {}
+    for field in fields(Settings):
+        declaration = DECLARED[field.name]
+        about = _with_default(declaration.help, declaration.default)
+        if declaration.by_asset:
+            options[field.name] = list[str], f"{about} ASSET=VALUE may be repeated."
+        elif field.type is not Limits:
+            options[field.name] = str if _stays_text(field) else _plain_type(field.type), about
+    return options
+
+
+def _stays_text(field: Field[object]) -> bool:
+    """Return whether a setting is handed on as it was typed, to be read once its use is known.
+
+    That is so if it may be a number or something else, or if a plugin's parameter may be meant.
+    """
+    return float in get_args(field.type) or not DECLARED[field.name].in_first_release
+
+
+FILES: Group = {
+    field.name: (_plain_type(field.type), _with_default(field.metadata["help"], field.default))
+    for field in fields(ReadOptions)
+}
 DOWNLOADS: Group = {
     "tickers": (str, "Download these, such as SPY,TLT,GLD."),
     "source": (str, "The price source for --tickers. Default: yahoo."),
@@ -44,16 +66,14 @@ CASH: Group = {
     "cash_rate_unit": (str, f"The unit of that file: {', '.join(UNITS)}."),
     "cash_rate_column": (str, "Its column of rates, if it has several."),
 }
-_BY_ASSET, _REPEATED = ("cost_bps", "forecasts"), " ASSET=VALUE may be repeated."
 SETTINGS: Group = {
-    **_declared(Settings),
-    # As text, since a plugin's parameter of the same name may be the one that is meant.
-    **{name: (str, _declared(Settings)[name][1]) for name in ADDED},
-    **{name: (list[str], _declared(Settings)[name][1] + _REPEATED) for name in _BY_ASSET},
+    **_setting_options(),
     **CASH,
     "param": (list[str], "NAME=VALUE for the allocator or estimator. --NAME VALUE works too."),
 }
-TABLES = {name: SETTINGS[name] for name in ("universe", "forecasts", "benchmark")}
+RENEWABLE = CASH | {
+    name: SETTINGS[name] for name, each in DECLARED.items() if each.in_accounts is Support.RENEWABLE
+}
 PROMISE = {name: SETTINGS[name] for name in ("alpha", "beta", "lam", "seed")}
 LIMITS: Group = {
     "max_weight": (list[str], "A cap for all assets, or ASSET=CAP. May be repeated."),
@@ -134,10 +154,10 @@ def limit_values(shared: Mapping[str, Any]) -> dict[str, Any]:
 def setting_values(shared: Mapping[str, Any]) -> dict[str, Any]:
     """The keyword options of `backtest` that were given, apart from the limits."""
     values = given(shared, SETTINGS)
-    values |= {name: ",".join(values[name]) for name in _BY_ASSET if name in values}
-    values |= {
-        name: Typed(values[name]) for name in (*ADDED, "cost_bps", "stress") if name in values
-    }
+    for field in fields(Settings):
+        if field.name in values and _stays_text(field):
+            texts = values[field.name] if DECLARED[field.name].by_asset else [values[field.name]]
+            values[field.name] = Typed(",".join(texts))
     unit, column = values.pop("cash_rate_unit", None), values.pop("cash_rate_column", None)
     if "cash_rate" in values:
         values["cash_rate"] = literal(values["cash_rate"])

@@ -10,6 +10,8 @@ from rck_alloc.data.reader.files import as_utf8
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.tables.dated import is_file
 from rck_alloc.data.tables.rates import read_cash_rate
+from rck_alloc.engine.declaration import Dates
+from rck_alloc.engine.settings import DECLARED
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.limits import Limits
 
@@ -24,6 +26,11 @@ _TABLES = {
     ),
     "stress": ("histories", "block", "haircut"),
     "sweep": ("grid", "split"),
+}
+_MAY_BE_FILES = {
+    "allocator",
+    "weights",
+    *(name for name, each in DECLARED.items() if each.by_date is not Dates.NONE),
 }
 
 
@@ -75,14 +82,7 @@ def _settings(name: str, value: Any, folder: Path) -> dict[str, Any]:
         rate = _table("cash_rate", rate, ("file", "unit", "column", "date_order", "decimal"))
         file = _paths("The file of cash_rate", rate.pop("file", None), folder)[0]
         settings["cash_rate"] = read_cash_rate(file, rate.pop("unit", None), **rate)
-    for key in settings.keys() & {
-        "allocator",
-        "weights",
-        "flows",
-        "benchmark",
-        "universe",
-        "forecasts",
-    }:
+    for key in settings.keys() & _MAY_BE_FILES:
         if is_file(settings[key]) and (path := folder / Path(settings[key]).expanduser()).exists():
             settings[key] = str(path)
     return settings

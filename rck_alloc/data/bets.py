@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats
+from rck_alloc._support.notices import warn
 from rck_alloc.data.odds import decimal_odds
-from rck_alloc.data.prices import warn
 from rck_alloc.data.reader.numbers import is_number
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.plain import PlainTable, read_plain

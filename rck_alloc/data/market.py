@@ -1,6 +1,7 @@
 """Prices laid out for the engine. What holds at a bar is judged from that bar and earlier ones."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -25,6 +26,11 @@ class Market:
     age: Ints  # returns since it listed; -1 while not listed
     cash_growth: Floats  # by bar
     events: tuple[Event, ...]
+
+    @cached_property
+    def growth_by_asset(self) -> Floats:
+        """`growth` as assets by bars, which is how the solver and the guard read it fastest."""
+        return np.ascontiguousarray(self.growth.T)
 
 
 def build_market(

@@ -7,7 +7,7 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
-from rck_alloc.data.prices import warn
+from rck_alloc._support.notices import warn
 from rck_alloc.data.reader.numbers import has_currency, is_missing, is_number
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.plain import PlainTable, read_rows, table_under

@@ -2,13 +2,13 @@
 
 import hashlib
 import logging
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rck_alloc._support.notices import warn
 from rck_alloc.data.anomalies import Doubt, find_anomalies
 from rck_alloc.data.events import Event
 from rck_alloc.data.reader import binary
@@ -17,14 +17,13 @@ from rck_alloc.data.reader.frames import read_all, tables
 from rck_alloc.data.reader.options import ReadOptions, option
 from rck_alloc.data.reader.vocabulary import PRICE_RANK, word
 from rck_alloc.data.time.dates import frequency, show
-from rck_alloc.errors import InputError, RckWarning
+from rck_alloc.errors import InputError
 
 # Keys of DataFrame.attrs, which carry what the reader knows on to the report.
 SOURCE, NOTICES, WARNED = "rck_alloc.source", "rck_alloc.notices", "rck_alloc.warned"
 REBASED = "rck_alloc.rebased"  # the prices were built from returns, so their level means nothing
 CURRENCIES = "rck_alloc.currencies"  # by asset, where the source tells
 DOUBTS = "rck_alloc.doubts"  # by asset: the fields of a Doubt, as text
-MOST_WARNINGS = 10
 
 _log = logging.getLogger("rck_alloc")
 
@@ -94,14 +93,6 @@ def describe(prices: pd.DataFrame, source: str) -> str:
         f"{count} asset{'s' * (count != 1)} ({names}), {len(dates):,} {frequency(dates)} bars "
         f"from {show(dates[0])} to {show(dates[-1])}, in {source}"
     )
-
-
-def warn(messages: list[str]) -> None:
-    if len(messages) > MOST_WARNINGS:
-        more = f"{len(messages) - MOST_WARNINGS} more warnings like these are in a result's events."
-        messages = [*messages[:MOST_WARNINGS], more]
-    for message in messages:
-        warnings.warn(message, RckWarning, stacklevel=4)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,8 +17,8 @@ _FORGETFUL = {"rck_alloc", "builtins", "math", "numpy", "pandas", "scipy", "cvxp
 _CONSTANT = (type(None), bool, int, float, complex, str, bytes)
 
 
-def can_remember(value: Any, seen: frozenset[int] = frozenset()) -> bool:
-    """False only for a function that reaches nothing which it could change."""
+def can_remember(value: object, seen: frozenset[int] = frozenset()) -> bool:
+    """Return whether it may keep state. Only a function that can change nothing is sure not to."""
     if isinstance(value, _CONSTANT) or id(value) in seen:
         return False
     if isinstance(value, partial):
@@ -34,25 +34,27 @@ def can_remember(value: Any, seen: frozenset[int] = frozenset()) -> bool:
     return can_remember(tuple(_reached_by(value)), seen | {id(value)})
 
 
-def is_built_in(part: Any) -> bool:
+def is_built_in(part: object) -> bool:
+    """Return whether an allocator or estimator is one of the package's own."""
     module = getattr(part.func if isinstance(part, partial) else part, "__module__", None)
     return (module or "").partition(".")[0] == "rck_alloc"
 
 
 def code_within(code: types.CodeType) -> Iterator[types.CodeType]:
-    """The code itself, and that of its comprehensions and inner functions."""
+    """Yield the code itself, and that of its comprehensions and inner functions."""
     yield code
     for each in code.co_consts:
         if isinstance(each, types.CodeType):
             yield from code_within(each)
 
 
-def globals_used(function: types.FunctionType) -> dict[str, Any]:
+def globals_used(function: types.FunctionType) -> dict[str, object]:
+    """Return the global values that the function names."""
     names = (name for code in code_within(function.__code__) for name in code.co_names)
     return {name: function.__globals__[name] for name in names if name in function.__globals__}
 
 
-def _reached_by(function: types.FunctionType) -> Iterator[Any]:
+def _reached_by(function: types.FunctionType) -> Iterator[object]:
     yield from globals_used(function).values()
     yield from (cell.cell_contents for cell in function.__closure__ or ())
     yield from function.__defaults__ or ()
@@ -71,8 +73,10 @@ def _assigns_outside(code: types.CodeType) -> bool:
 
 class _CopyingPickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
-        """cloudpickle tags a class that it stores whole, and loading it would then overwrite
-        the user's own class of that tag. Without the tag, it makes a copy."""
+        """Store a class without cloudpickle's tag, so that loading it makes a copy.
+
+        With the tag, loading would overwrite the user's own class.
+        """
         reduced = super().reducer_override(value)
         if reduced is NotImplemented or not inspect.isclass(value):
             return reduced
@@ -84,8 +88,8 @@ class _CopyingPickler(cloudpickle.Pickler):
         return make, tuple(untagged), *rest
 
 
-def frozen(value: Any) -> bytes | None:
-    """Code and state as bytes. None if it holds something like an open file."""
+def to_bytes(value: object) -> bytes | None:
+    """Return the code and state as bytes, or None if they hold something like an open file."""
     content = io.BytesIO()
     try:
         _CopyingPickler(content).dump(value)
@@ -94,6 +98,6 @@ def frozen(value: Any) -> bytes | None:
     return content.getvalue()
 
 
-def thawed(content: bytes) -> Any:
-    """This runs the code that `content` holds."""
+def from_bytes(content: bytes) -> Any:
+    """Return a copy of what `to_bytes` was given. This runs the code that `content` holds."""
     return pickle.loads(content)

@@ -1,184 +1,289 @@
-"""Drives the compiled step over one stretch of bars."""
+"""The one way into the compiled step, for backtests, studies, accounts, `allocate` and hosts.
 
+A `Driver` belongs to one account, and carries its state from bar to bar. It takes the account
+through a *stretch* of bars at a time: a backtest's whole history, the days since a live account's
+last update, or the one bar that a host asks about.
+
+    driver = Driver(settings, dates_up_to_the_opening)
+    stretch = driver.start(market, bars, due)   # builds the step's inputs
+    stretch.take_decisions(decider)             # asks the allocator at each bar that is due
+    stretch.finish()                            # runs the step to the end
+    stretch.log, stretch.events()               # what happened at each bar, and what to tell
+"""
+
+from collections.abc import Callable
 from functools import cache
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.allocators.context import HOLD, Hold
+from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
-from rck_alloc.data.tables.cash_rate import late_cash_rate
 from rck_alloc.data.time.calendar import fewest_bars_a_year
-from rck_alloc.engine.forecasts import members
-from rck_alloc.engine.guard.budget import BreachBudget, empty_budget
-from rck_alloc.engine.kernel.costs import cost_rates
+from rck_alloc.data.time.dates import YEAR
+from rck_alloc.engine import step_inputs
+from rck_alloc.engine.decisions import Decider
+from rck_alloc.engine.guard.budget import empty_budget
 from rck_alloc.engine.kernel.state import (
     CLOSE,
     LOOK,
     MOVE,
-    NO_BAND,
-    NO_DECISION,
+    NO_ORDER,
     PHASES,
-    Decisions,
     Moves,
-    Rules,
     State,
+    StressHistory,
+    empty_decisions,
+    empty_guard_log,
     empty_log,
+    opening_state,
+    scaled_to,
+    widened,
 )
-from rck_alloc.engine.settings import STRESS_YEARS, Settings
+from rck_alloc.engine.results.diagnostics import step_events
+from rck_alloc.engine.settings import Settings
 from rck_alloc.solvers.backends import NATIVE
+
+Progress = Callable[[str, int, int], None]  # It is given a label, the steps done, and all steps.
 
 
 @cache
-def kernel() -> Any:
-    """The compiled step, loaded at first use."""
+def kernel() -> ModuleType:
+    """Return the module of the compiled step, which is loaded at first use."""
     from rck_alloc._support.kernels import load
 
     return load("rck_alloc.engine.kernel.step", likely_next=NATIVE)
 
 
-def rules_of(settings: Settings, assets: pd.Index, dates: pd.DatetimeIndex) -> Rules:
-    """`dates` end at the account's first bar, and show how long a bar is."""
-    fitted, yearly = settings.stress == "auto", fewest_bars_a_year(dates)
-    rates = cost_rates(settings.cost_bps, assets)
-    # An allocator that weighs costs often answers with what it holds.
-    least_band = NO_BAND if settings.holding_period is None else 1e-9
-    return Rules(
-        cost=float(rates.max(initial=0.0)),
-        cost_shares=rates / (rates.max(initial=0.0) or 1.0),
-        lag=settings.lag,
-        guarded=settings.guard,
-        stress=0.0 if fitted else float(settings.stress),
-        stress_bars=round(STRESS_YEARS * yearly) if fitted else 0,
-        advance=int((settings.guard_years or 0) * yearly),
-        max_loss=settings.max_loss or 1.0,
-        max_drawdown=settings.max_drawdown or 1.0,
-        band=settings.band or least_band,
-        max_turnover=settings.max_turnover or 0.0,
-        attended=True,
-    )
+class Driver:
+    """Carries one account from each stretch of bars to the next.
 
-
-def moves_of(
-    market: Market, settings: Settings, bars: slice, opened: int, cash_index: float | None
-) -> Moves:
-    """The account's first bar is `opened`. `cash_index` is that of the bar before, or None if
-    the account starts with these bars."""
-    cash_growth, universe = market.cash_growth[bars].copy(), settings.universe
-    if cash_index is None:
-        cash_index = cash_growth[0] = 1.0
-    if np.isnan(cash_growth).any():
-        raise late_cash_rate(settings.cash_rate, market.dates[bars][0])
-    return Moves(
-        growth=market.growth[bars],
-        tradable=market.tradable[bars],
-        retired=market.retired[bars],
-        members=np.empty((len(cash_growth), 0), bool)
-        if universe is None
-        else members(universe, market)[bars],
-        history=market.growth,
-        first=int(bars.start),
-        ages=market.age[bars],
-        oldest_peak=oldest_peaks(market.years[opened:], settings)[bars.start - opened :][
-            : len(cash_growth)
-        ],
-        cash_growth=cash_growth,
-        cash_index=np.cumprod(np.append(cash_index, cash_growth))[1:],
-        borrow_fee=settings.limits.borrow_spread * np.diff(market.years, prepend=0.0)[bars],
-        flows=np.zeros(len(cash_growth)),
-    )
-
-
-def oldest_peaks(years: Floats, settings: Settings) -> Ints:
-    """For each of an account's bars, the first whose wealth still counts as a peak."""
-    return np.searchsorted(years, years - (settings.peak_years or np.inf) - 1e-9)
-
-
-def budget_after(entries: Floats, settings: Settings, advance: int, more: int) -> BreachBudget:
-    """The budget that the wealth so far, in units of cash, leaves; with room for `more` bars."""
-    budget = empty_budget(settings.alpha, settings.lam, (len(entries) + more) * settings.guard)
-    if settings.guard:
-        budget.entries[: len(entries)] = entries
-        kernel().book_entries(budget, 0, len(entries), settings.lag, advance)
-        if not len(entries) and advance:  # nothing is booked yet, so see what the first will find
-            allowed = np.floor(budget.bounds * advance - 1e-9) - (settings.lag + 1)
-            budget.floors.short_level = budget.levels[allowed < 0].max(initial=0.0)
-    return budget
-
-
-class Stepper:
-    """Bars are counted from the first of the stretch, and the caller decides in their order.
-
-    It runs only as far as it is asked, so an allocator that never looks at the account costs one
-    compiled call for the whole stretch.
+    Args:
+        settings: Those of the account's strategy.
+        dates: The market's bars up to the account's first one. They show how long a bar is.
+        past: For an account that has closed bars already: their `wealth`, and the value of 1 left
+            in `cash`, by date. The guard's budget is worked out from these.
+        state: The state after those bars. It is copied. Without it, the account is all in cash.
     """
 
     def __init__(
-        self, state: State, budget: BreachBudget, rules: Rules, moves: Moves, due: Ints
+        self,
+        settings: Settings,
+        dates: pd.DatetimeIndex,
+        past: pd.DataFrame | None = None,
+        state: State | None = None,
     ) -> None:
-        self.state, self.budget, self.rules, self.moves, self.due = state, budget, rules, moves, due
-        bars, assets = moves.growth.shape
-        self.log, self.first_age, self._place = empty_log(bars, assets), int(state.totals.age), 0
-        self.decisions = Decisions(
-            rows=np.full(bars, NO_DECISION),
-            targets=np.zeros((len(due), assets)),
-            holds=np.zeros(len(due), bool),
-            held=np.zeros((len(due), assets)),
-            wealth=np.zeros(len(due)),
+        self.settings = settings
+        self._bars_a_year = fewest_bars_a_year(dates)
+        self.rules = step_inputs.rules(settings, None, self._bars_a_year)
+        self.state = (
+            widened(state, len(state.holdings)) if state else opening_state(0, settings.lag)
         )
-        self.decisions.rows[due] = np.arange(len(due))
-        kernel()  # ahead of the first solve, so that the two compile side by side
+        self._assets: pd.Index | None = None  # those that the rules were made for
+        self._years = np.empty(0)  # the date of each closed bar
+        self._cash_index: float | None = None  # at the last closed bar
+        self.past_wealth: pd.Series | None = None
+        relative_wealth = np.empty(0)
+        if past is not None and len(past):
+            self._years = _in_years(past.index)
+            self._cash_index = float(past["cash"].iloc[-1])
+            self.past_wealth = past["wealth"]
+            relative_wealth = (past["wealth"] / past["cash"]).to_numpy()
+            if state is None:
+                self.state.totals.age = len(past)
+                self.state.totals.peak_at = -1  # This makes the guard search for the peak.
+        self._rebuild_budget(relative_wealth, len(relative_wealth))
 
-    def _reach(self, bar: int, phase: int) -> None:
-        if (place := PHASES * bar + phase) > self._place:
-            parts = self.state, self.budget, self.rules, self.moves, self.decisions, self.log
-            advance = kernel().advance
-            if self._place and hasattr(advance, "signatures"):  # not under NUMBA_DISABLE_JIT
-                # Numba's check of the types takes longer than a bar. Once will do.
-                advance = advance.get_overload(advance.signatures[0])
-            advance(*parts, self._place, place)
-            self._place = place
+    def start(self, market: Market, bars: slice, due: Ints) -> "Stretch":
+        """Return a stretch over these bars of the market, which follow the account's last.
 
-    def state_at(self, bar: int) -> State:
-        """After the bar's move and fills, when a keeper may put the real holdings in."""
-        self._reach(bar, LOOK)
-        return self.state
+        `due` are the bars with a decision, counted from the first of the stretch.
+        """
+        dates = market.dates[bars]
+        oldest_peak = self._prepare(dates, market.assets)
+        moves = step_inputs.market_moves(self.settings, market, bars, self._cash_index, oldest_peak)
+        self._cash_index = float(moves.cash_index[-1])
+        history = step_inputs.stress_history(self.rules, market, bars)
+        return Stretch(self, dates, market.assets, moves, history, due)
 
-    def look(self, row: int) -> tuple[Floats, float]:
-        """The weights and the wealth that decision `row` finds."""
-        self._reach(int(self.due[row]), CLOSE)
-        return self.decisions.held[row], float(self.decisions.wealth[row])
+    def start_still(
+        self, date: pd.Timestamp, assets: pd.Index, is_due: bool, market: Market | None
+    ) -> "Stretch":
+        """Return a stretch of one bar in which no price moves, for holdings valued by someone else.
+
+        `market` has these assets' returns up to the date. It is needed only to refit the stress.
+        """
+        dates = pd.DatetimeIndex([date])
+        oldest_peak = self._prepare(dates, assets)
+        moves = step_inputs.still_moves(self.settings, dates, assets, oldest_peak)
+        history = step_inputs.stress_history(self.rules, market, slice(-1, None))
+        due = np.array([0] if is_due else [], np.int64)
+        return Stretch(self, dates, assets, moves, history, due)
+
+    def _prepare(self, dates: pd.DatetimeIndex, assets: pd.Index) -> Ints:
+        """Make room for these bars and for any new assets, which must come last.
+
+        Returns, for each of the bars, the account's age at the oldest peak that still counts.
+        """
+        if self._assets is None or len(assets) > len(self._assets):
+            self._assets = assets
+            self.rules = step_inputs.rules(self.settings, assets, self._bars_a_year)
+            self.state = widened(self.state, len(assets))
+        age = int(self.state.totals.age)
+        if self.settings.guard and age + len(dates) > len(self.budget.entries):
+            self._rebuild_budget(self.budget.entries[:age], max(age + len(dates), 2 * age))
+        if not self.settings.peak_years:
+            return np.zeros(len(dates), np.int64)
+        years = _in_years(dates)
+        self._years = np.append(self._years, years)
+        return np.searchsorted(self._years, years - self.settings.peak_years - 1e-9)
+
+    def _rebuild_budget(self, relative_wealth: Floats, room: int) -> None:
+        """Book the wealth so far in a new budget for the guard, with room for so many bars."""
+        settings = self.settings
+        self.budget = empty_budget(settings.alpha, settings.lam, room if settings.guard else 0)
+        step = kernel()  # Loaded ahead of the first solve, so that the two compile side by side.
+        if settings.guard:
+            bars = len(relative_wealth)
+            self.budget.entries[:bars] = relative_wealth
+            step.book_entries(self.budget, 0, bars, settings.lag, self.rules.advance_bars)
+
+
+def _in_years(dates: pd.DatetimeIndex) -> Floats:
+    return (dates.values - np.datetime64(0, "s")) / YEAR.to_timedelta64()
+
+
+class Stretch:
+    """Some bars in the life of an account, counted from the first of them.
+
+    The step runs only as far as someone asks. So an allocator that never looks at the account
+    costs one compiled call for the whole stretch, and one that does costs a call for each look.
+
+    Attributes:
+        due: The bars with a decision. A *row* is a place in this list.
+        state, rules, moves: The step's inputs. They can be adjusted until the step has used them.
+        decisions, log, guard_log: What the step fills in.
+        answer: The allocator's last answer, as it gave it.
+    """
+
+    def __init__(
+        self,
+        driver: Driver,
+        dates: pd.DatetimeIndex,
+        assets: pd.Index,
+        moves: Moves,
+        history: StressHistory,
+        due: Ints,
+    ) -> None:
+        self.dates = dates
+        self.assets = assets
+        self.due = due
+        self.state = driver.state
+        self.rules = driver.rules
+        self.moves = moves
+        self.decisions = empty_decisions(due, len(dates), len(assets))
+        self.log = empty_log(len(dates), len(assets))
+        self.guard_log = empty_guard_log(len(dates))
+        self.answer: object = None
+        self._budget = driver.budget
+        self._history = history
+        self._past_wealth = driver.past_wealth
+        self._first_age = int(self.state.totals.age)
+        self._phases_run = 0
+        self._decision_events: list[Event] = []
+
+    def take_decisions(self, decider: Decider, progress: Progress | None = None) -> None:
+        """Ask the allocator at each bar that is due, in order."""
+        first_bar = decider.market.dates.get_loc(self.dates[0])
+        earlier_events = len(decider.events)
+        rows = len(self.due)
+        if decider.static:
+            self.decisions.targets[:] = decider.static_targets(first_bar + self.due)
+            if progress:
+                progress(decider.name, rows, rows)
+        else:
+            for row, bar in enumerate(self.due.tolist()):
+                target, self.answer = decider.decide(first_bar + bar, _AccountAt(self, row))
+                self.decide(row, target)
+                if progress:
+                    progress(decider.name, row + 1, rows)
+        self._decision_events = decider.events[earlier_events:]
 
     def decide(self, row: int, target: Floats | Hold) -> None:
+        """Enter one decision, for a caller that has asked the allocator itself."""
         if target is HOLD:
             self.decisions.holds[row] = True
         else:
             self.decisions.targets[row] = target
 
-    def finish(self) -> "Stepper":
-        self._reach(len(self.log.wealth), MOVE)
+    def state_before_decision(self, bar: int) -> State:
+        """Run up to where the bar's prices and fills are in, and return the state there.
+
+        The caller may then put the real holdings into it.
+        """
+        self._run_to(bar, LOOK)
+        return self.state
+
+    def finish(self) -> "Stretch":
+        """Run to the end, and return the stretch."""
+        self._run_to(len(self.dates), MOVE)
         return self
 
     @property
-    def closed(self) -> int:
-        """The bars of the stretch that have closed: all of them in the end, short of ruin."""
-        return int(self.state.totals.age) - self.first_age
+    def bars_closed(self) -> int:
+        """How many bars have closed. After `finish` that is all, unless wealth ran out."""
+        return int(self.state.totals.age) - self._first_age
+
+    def order(self) -> Floats | None:
+        """Return the weights of the order placed at the last bar, or None if there was none."""
+        size = self.log.ordered[-1]
+        return None if size == NO_ORDER else scaled_to(self.state.target, size)
+
+    def events(self) -> list[Event]:
+        """Return what the decisions and the step met, up to the bar of any ruin."""
+        last_date = self.dates[min(self.bars_closed, len(self.dates) - 1)]
+        events = self._decision_events + step_events(self)
+        return [event for event in events if event.date <= last_date]
+
+    def _run_to(self, bar: int, phase: int) -> None:
+        """Run every phase that comes before this one."""
+        stop = PHASES * bar + phase
+        if stop <= self._phases_run:
+            return
+        # Numba's check of the arguments' types takes longer than a bar, so one check will do.
+        advance = _unchecked_advance() if self._phases_run else kernel().advance
+        inputs = self.state, self._budget, self.rules, self.moves, self._history
+        outputs = self.decisions, self.log, self.guard_log
+        advance(*inputs, *outputs, self._phases_run, stop)
+        self._phases_run = stop
 
 
-class StepperView:
-    """The account as one of a stepper's decisions finds it."""
+@cache
+def _unchecked_advance() -> Callable[..., None]:
+    advance = kernel().advance
+    if not hasattr(advance, "signatures"):  # NUMBA_DISABLE_JIT leaves a plain function.
+        return advance
+    return advance.get_overload(advance.signatures[0])
 
-    def __init__(
-        self, stepper: Stepper, row: int, dates: pd.DatetimeIndex, before: pd.Series | None
-    ) -> None:
-        self._stepper, self._row, self._dates, self._before = stepper, row, dates, before
+
+class _AccountAt:
+    """The account as one decision of a stretch finds it. Reading it runs the step that far."""
+
+    def __init__(self, stretch: Stretch, row: int) -> None:
+        self._stretch = stretch
+        self._row = row
+        self._bar = int(stretch.due[row])
 
     def held(self) -> Floats:
-        return self._stepper.look(self._row)[0]
+        self._stretch._run_to(self._bar, CLOSE)
+        return self._stretch.decisions.held[self._row]
 
     def wealth(self) -> pd.Series:
-        now, bar = self._stepper.look(self._row)[1], self._stepper.due[self._row]
-        since = pd.Series(np.append(self._stepper.log.wealth[:bar], now), self._dates[: bar + 1])
-        return since if self._before is None else pd.concat([self._before, since])
+        stretch = self._stretch
+        stretch._run_to(self._bar, CLOSE)
+        values = np.append(stretch.log.wealth[: self._bar], stretch.decisions.wealth[self._row])
+        wealth = pd.Series(values, stretch.dates[: self._bar + 1])
+        return wealth if stretch._past_wealth is None else pd.concat([stretch._past_wealth, wealth])

@@ -1,45 +1,40 @@
-"""The step for an account that someone else keeps: a broker, or another backtester."""
+"""One bar at a time, for holdings that someone else keeps: a broker, or another backtester."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats
-from rck_alloc._support.by_asset import only_for
 from rck_alloc.allocators.context import Hold
+from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
-from rck_alloc.data.time.dates import YEAR
-from rck_alloc.engine.driver import Stepper, budget_after, oldest_peaks, rules_of
-from rck_alloc.engine.kernel.state import (
-    NO_ORDER,
-    REFIT_BARS,
-    Moves,
-    opening_state,
-    scaled_to,
-    widened,
-)
-from rck_alloc.engine.settings import Settings
-
-
-class Advice(NamedTuple):
-    weights: Floats | None  # to trade to, or None to leave the holdings alone
-    cap: float  # the guard's
-    floor: float
+from rck_alloc.engine.driver import Driver, Stretch
+from rck_alloc.engine.guard.failures import failure_events
+from rck_alloc.engine.kernel.state import REFIT_BARS
+from rck_alloc.engine.results.diagnostics import leaver_event
+from rck_alloc.engine.settings import Settings, for_assets
 
 
 class ExternalAccount:
-    """The keeper moves the prices and reports each bar. Wealth is in units of cash, from 1."""
+    """The keeper moves the prices, fills the orders, and reports the holdings at each bar.
 
-    def __init__(self, settings: Settings, dates: pd.DatetimeIndex, past: pd.Series) -> None:
-        """`dates` are the bars up to now, and `past` is the wealth before now."""
-        self._settings, self._spacing = settings, dates
-        self._years = [date.value / YEAR.value for date in past.index]
-        self._state, self._is_new = opening_state(0, settings.lag), True
-        self._state.totals.age, self._state.totals.peak_at = len(past), -1
-        self._rules = rules_of(settings.replace(cost_bps=0), pd.Index([]), dates)
-        self._budget = budget_after(past.to_numpy(), settings, self._rules.advance, 1)
+    Wealth is in units of cash, and starts at 1.
+
+    Args:
+        settings: They may name assets that the keeper has not reported yet.
+        dates: The bars up to the first one that is reported. They show how long a bar is.
+        past: The wealth by date before that bar, if the account is not new.
+    """
+
+    def __init__(
+        self, settings: Settings, dates: pd.DatetimeIndex, past: pd.Series | None = None
+    ) -> None:
+        self._settings = settings
+        table = None if past is None else pd.DataFrame({"wealth": past, "cash": 1.0})
+        self._driver = Driver(settings, dates, table)
+        self._assets: int | None = None  # how many were reported last
+        self._wealth = {} if past is None else past.to_dict()
+        self._budget_used = dict.fromkeys(self._wealth, 0.0)
 
     def step(
         self,
@@ -48,59 +43,46 @@ class ExternalAccount:
         wealth: float,
         target: Floats | Hold | None,
         market: Callable[[], Market],
-    ) -> Advice:
-        """`target` is the bar's decision, if it has one. New assets must come last in `held`.
+    ) -> Stretch:
+        """Close one bar, and return it. Its `order()` has the weights to trade to.
 
-        `market()` gives their prices up to now, and is called only to fit the stress.
+        Args:
+            held: The weights held now. Assets that were not reported before must come last.
+            target: The bar's decision, or None if none is due.
+            market: Gives these assets' prices up to now. It is called only to refit the stress.
         """
-        settings, count, age = self._settings, len(held), int(self._state.totals.age)
-        if count > len(self._state.holdings):
-            own = settings.replace(cost_bps=only_for(settings.cost_bps, held.index))
-            self._state, self._rules = (
-                widened(self._state, count),
-                rules_of(own, held.index, self._spacing),
-            )
-        if age == len(self._budget.entries):
-            self._budget = budget_after(self._budget.entries, settings, self._rules.advance, age)
-        self._years.append(date.value / YEAR.value)
-        moves = _standstill(count)
-        if settings.peak_years:
-            moves.oldest_peak[0] = oldest_peaks(np.array(self._years), settings)[-1]
-        if self._rules.stress_bars and (target is not None or age % REFIT_BARS == 0):
-            known = market()
-            moves = moves._replace(
-                history=known.growth, first=len(known.dates) - 1, ages=known.age[-1:]
-            )
-        stepper = Stepper(
-            self._state,
-            self._budget,
-            self._rules,
-            moves,
-            np.zeros(int(target is not None), np.int64),
-        )
-        state = stepper.state_at(0)
-        state.holdings[:], state.totals.cash = held * wealth, (1 - held.sum()) * wealth
-        if self._is_new:  # the last target is not known, so the holdings stand in for it
-            state.target[:], self._is_new = held, False
+        driver = self._driver
+        is_first_report = self._assets is None
+        if self._assets != len(held):
+            self._assets = len(held)
+            driver.settings = for_assets(self._settings, held.index)
+        is_due = target is not None
+        refits = driver.rules.stress_bars and (is_due or driver.state.totals.age % REFIT_BARS == 0)
+        stretch = driver.start_still(date, held.index, is_due, market() if refits else None)
+
+        weights = held.to_numpy(float)
+        state = stretch.state_before_decision(0)
+        state.holdings[:] = weights * wealth
+        state.totals.cash = (1 - weights.sum()) * wealth
+        if is_first_report:  # The last target is not known, so the holdings stand in for it.
+            state.target[:] = weights
         if target is not None:
-            stepper.decide(0, target)
-        log = stepper.finish().log
-        weights = None if log.ordered[0] == NO_ORDER else scaled_to(state.target, log.ordered[0])
-        return Advice(weights, float(log.cap[0]), float(log.floor[0]))
+            stretch.decide(0, target)
+        stretch.finish()
+        self._wealth[date] = wealth
+        self._budget_used[date] = stretch.guard_log.budget_used[0]
+        return stretch
 
-
-def _standstill(assets: int) -> Moves:
-    return Moves(
-        growth=np.ones((1, assets)),
-        tradable=np.ones((1, assets), bool),
-        retired=np.zeros((1, assets), bool),
-        members=np.empty((1, 0), bool),
-        history=np.ones((1, assets)),
-        first=0,
-        ages=np.zeros((1, assets), np.int64),
-        oldest_peak=np.zeros(1, np.int64),
-        cash_growth=np.ones(1),
-        cash_index=np.ones(1),
-        borrow_fee=np.zeros(1),
-        flows=np.zeros(1),
-    )
+    def events(self, stretch: Stretch) -> list[Event]:
+        """Return the events of the bar just closed, as far as the holdings can show them."""
+        date = stretch.dates[0]
+        events = stretch.events()
+        if len(stretch.due):
+            is_leaver = (stretch.decisions.held[0] != 0) & ~stretch.moves.members[0]
+            events += [leaver_event(date, asset) for asset in stretch.assets[is_leaver]]
+        guard = stretch.guard_log
+        if guard.budget_used[0] > 1 or guard.floor[0] > self._wealth[date]:
+            bars = pd.DataFrame({"wealth": self._wealth, "budget_used": self._budget_used})
+            failures = failure_events(bars.assign(cash=1.0), self._settings, events)
+            events += [event for event in failures if event.date == date]
+        return events

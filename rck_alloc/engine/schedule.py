@@ -7,83 +7,99 @@ from rck_alloc._support.arrays import Flags, Ints
 from rck_alloc.data.market import Market
 from rck_alloc.data.time.calendar import RECENT, coming_bars, period_ends
 from rck_alloc.data.time.dates import frequency, on_clock_of, show
-from rck_alloc.engine.eligibility import eligible, needed, seasoned
+from rck_alloc.engine.eligibility import eligible, has_enough_history, history_needed
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import InputError
 
 
 def is_due(dates: pd.DatetimeIndex, settings: Settings, first: int) -> Flags:
-    """Whether the schedule names each bar. The run starts at bar `first`, which may lie before
-    `dates`. A listed date that is no bar, or is before the start, falls on the next."""
-    rebalance, ages = settings.rebalance, np.arange(len(dates)) - first
+    """Return whether the schedule names each bar.
+
+    The run starts at bar `first`, which is negative if that is before `dates`. A listed date on
+    which the market was closed, or the run had not started, takes effect on the next bar.
+    """
+    rebalance = settings.rebalance
+    ages = np.arange(len(dates)) - first
     if isinstance(rebalance, int):
         return ages % rebalance == 0
-    if isinstance(rebalance, str):
-        return (
-            ages == 0 if rebalance == "never" else period_ends(dates, rebalance, settings.calendar)
-        )
-    return (
-        np.bincount(dates.searchsorted(rebalance).clip(first), minlength=len(dates))[: len(dates)]
-        > 0
-    )
+    if not isinstance(rebalance, str):
+        listed_bars = dates.searchsorted(rebalance).clip(first)
+        return np.isin(np.arange(len(dates)), listed_bars)
+    if rebalance == "never":
+        return ages == 0
+    return period_ends(dates, rebalance, settings.calendar)
 
 
 def next_decision(dates: pd.DatetimeIndex, settings: Settings, first: int) -> pd.Timestamp | None:
-    """The first bar after `dates` that `is_due`, as far as it can be foreseen."""
-    recent, count, rebalance = dates[-RECENT:], 1, settings.rebalance
-    if rebalance[-1] <= dates[-1] if isinstance(rebalance, pd.Index) else rebalance == "never":
+    """Return the first bar after `dates` that is due, as far as it can be foreseen."""
+    rebalance = settings.rebalance
+    is_over = (
+        rebalance[-1] <= dates[-1] if isinstance(rebalance, pd.Index) else rebalance == "never"
+    )
+    if is_over:
         return None
+    recent = dates[-RECENT:]
+    first_among_recent = first - (len(dates) - len(recent))
+    bars_ahead = 1
     while True:
-        coming = coming_bars(recent, count, settings.calendar)
-        due = is_due(recent.append(coming), settings, first - len(dates) + len(recent))
-        if due[len(recent) :].any():
-            return coming[due[len(recent) :]][0]
-        count *= 2
+        coming = coming_bars(recent, bars_ahead, settings.calendar)
+        due = is_due(recent.append(coming), settings, first_among_recent)[len(recent) :]
+        if due.any():
+            return coming[due][0]
+        bars_ahead *= 2
 
 
-def _ready(market: Market, settings: Settings) -> Flags:
-    """From the first bar on which an asset can be held."""
+def _can_start(market: Market, settings: Settings) -> Flags:
+    """Return True from the first bar on which some asset can be held."""
     return np.maximum.accumulate(eligible(market, settings).any(axis=1))
 
 
 def all_decision_bars(market: Market, settings: Settings) -> Ints:
-    allowed = _ready(market, settings)
+    """Return the rebalance bars, of which there may be none."""
+    allowed = _can_start(market, settings)
     if settings.start is not None:
         allowed &= market.dates >= on_clock_of(market.dates, settings.start)
     return np.flatnonzero(allowed & is_due(market.dates, settings, int(allowed.argmax())))
 
 
 def decision_bars(market: Market, settings: Settings) -> Ints:
-    """The same, if they leave something to backtest."""
-    dates, bars = market.dates, all_decision_bars(market, settings)
-    if len(bars) and bars[0] < len(dates) - 1:
-        if settings.lag > 1 and bars[0] + settings.lag >= len(dates):
-            raise InputError(
-                f"With a lag of {settings.lag:,} bars, no order would fill: only "
-                f"{len(dates) - 1 - bars[0]:,} follow the first decision. Shorten it."
-            )
-        return bars
-    if not seasoned(market, settings)[:-1].any():
+    """Return the rebalance bars. Raises InputError if the history is too short to backtest."""
+    bars = all_decision_bars(market, settings)
+    bars_after_first = len(market.dates) - 1 - bars[0] if len(bars) else 0
+    if bars_after_first == 0:
+        raise _nothing_to_backtest(market, settings)
+    if settings.lag > bars_after_first:
         raise InputError(
+            f"With a lag of {settings.lag:,} bars, no order would fill: only "
+            f"{bars_after_first:,} follow the first decision. Shorten it."
+        )
+    return bars
+
+
+def _nothing_to_backtest(market: Market, settings: Settings) -> InputError:
+    dates = market.dates
+    if not has_enough_history(market, settings)[:-1].any():
+        return InputError(
             f"Too little history: the longest is {max(market.age.max(), 0)} returns, up to "
-            f"{show(dates[-1])}. A run needs {needed(settings)} to start and at least one "
+            f"{show(dates[-1])}. A run needs {history_needed(settings)} to start and at least one "
             f"more to show. {_remedy(dates, settings)}"
         )
-    if not (ready := _ready(market, settings)).any():
-        raise InputError("The universe never has a member with enough history. Check its dates.")
-    earliest = max(dates[ready][0], on_clock_of(dates, settings.start) or dates[0])
-    raise InputError(
+    can_start = _can_start(market, settings)
+    if not can_start.any():
+        return InputError("The universe never has a member with enough history. Check its dates.")
+    earliest = max(dates[can_start][0], on_clock_of(dates, settings.start) or dates[0])
+    return InputError(
         f"No rebalance date falls between {show(earliest)}, the earliest start, and the last "
         f"bar, {show(dates[-1])}. Give more data, start earlier or rebalance more often."
     )
 
 
 def check_history(market: Market, settings: Settings, name: str) -> None:
-    """Refuse to decide on the last bar if no asset has enough history there."""
-    if not seasoned(market, settings)[-1].any():
+    """Raise InputError if no asset has enough history for a decision on the last bar."""
+    if not has_enough_history(market, settings)[-1].any():
         raise InputError(
             f"Too little history: {max(market.age[-1].max(), 0)} returns, and {name} needs "
-            f"{needed(settings)}. {_remedy(market.dates, settings)}"
+            f"{history_needed(settings)}. {_remedy(market.dates, settings)}"
         )
 
 

@@ -1,94 +1,49 @@
-"""The settings of a run, declared once for Python, the command line and spec files."""
+"""The settings of a run, each declared once for Python, the command line and spec files.
+
+docs/architecture.md says how to add one.
+"""
 
 import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, InitVar, dataclass, field, fields
-from datetime import date
+from dataclasses import KW_ONLY, InitVar, dataclass, fields
 from functools import partial
-from typing import Any, Literal, Protocol, TypeAlias, TypedDict, Unpack, get_args
+from typing import Any, Literal, Self, Unpack
 
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Labelled
-from rck_alloc._support.by_asset import ByAsset, checked_by_asset, values_in
-from rck_alloc._support.checks import described, flag, number, whole
+from rck_alloc._support.by_asset import ByAsset, only_for, values_in
+from rck_alloc._support.checks import flag, number
 from rck_alloc.data.tables.benchmark import checked_benchmark
-from rck_alloc.data.tables.cash_rate import checked_rate
 from rck_alloc.data.tables.dated import Dated
 from rck_alloc.data.tables.flows import checked_flows
-from rck_alloc.data.time.calendar import checked_calendar
-from rck_alloc.data.time.dates import moment, moments, show, without_zone
+from rck_alloc.data.tables.universe import checked_universe
+from rck_alloc.data.time.dates import moment
 from rck_alloc.data.time.spans import checked_span, years_in
-from rck_alloc.engine.forecasts import checked_forecasts, checked_universe
+from rck_alloc.engine import setting_checks as check
+from rck_alloc.engine.declaration import Dates, Declaration, Support, setting
+from rck_alloc.engine.forecasts import checked_forecasts
 from rck_alloc.engine.kernel.costs import DEFAULT_BPS
+from rck_alloc.engine.setting_checks import AUTO, EXPANDING
+from rck_alloc.engine.setting_types import NameOrCallable, Rebalance, SettingValues, Span
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.aversion import ALPHA, BETA, risk_aversion
 from rck_alloc.solvers.limits import Limits
 
-
-class DateIndex(Protocol):
-    """A pandas DatetimeIndex."""
-
-    def normalize(self) -> object: ...
-
-
-Schedule: TypeAlias = Literal["daily", "weekly", "monthly", "quarterly", "yearly", "never"]
-Moment: TypeAlias = str | int | date | np.datetime64
-Span: TypeAlias = int | str  # bars, or a time like "5y"
-NameOrCallable: TypeAlias = str | Callable[..., object]
-# A list or tuple, since a mistyped word would pass for a sequence of dates.
-Rebalance: TypeAlias = int | Schedule | list[str] | list[date] | tuple[Moment, ...] | DateIndex
-
-SCHEDULES = get_args(Schedule)
-EXPANDING = "expanding"
 STRESS_YEARS = 5  # of history, for stress="auto"
-OF_THE_GUARD = ("guard_years", "max_loss", "max_drawdown")  # each turns it on
-MOST_LAG = 10_000
-ENOUGH_TO_START, ENOUGH_TIME = 504, "2y"
+# By default a run waits for a whole window of history, but for no more than this.
+ENOUGH_BARS = 504
+ENOUGH_TIME = "2y"
 
-
-class SettingValues(TypedDict, total=False):
-    """The fields of `Settings` as keywords, for type checkers and editors."""
-
-    alpha: float | None
-    beta: float | None
-    lam: float | None
-    estimator: NameOrCallable
-    window: Span | None
-    min_window: Span | None
-    horizon: int
-    rebalance: Rebalance
-    lag: int
-    cost_bps: ByAsset
-    cash_rate: float | Labelled
-    guard: bool
-    stress: float | Literal["auto"]
-    start: Moment | None
-    end: Moment | None
-    delist_after: int
-    delisting_return: float
-    seed: int
-    limits: Limits | None
-    calendar: str | None
-    holding_period: Span | None
-    band: float | None
-    max_turnover: float | None
-    capital: float | None
-    flows: Dated | None
-    benchmark: str | Labelled | os.PathLike[str] | None
-    universe: Dated | None
-    forecasts: ByAsset | Dated | None
-    forecast_weight: float
-    guard_years: float | None
-    max_loss: float | None
-    max_drawdown: float | None
-    peak_years: float | None
+_first_setting = partial(setting, in_first_release=True)
 
 
 class _Itself:
-    """As a field's default, it is None. `dataclasses.replace` reads the original through it."""
+    """As a field's default it is None, and read from an instance it is that instance.
+
+    So `dataclasses.replace`, which copies every field, also hands over the original.
+    """
 
     def __get__(self, instance: object, _: object) -> object:
         return instance
@@ -100,12 +55,12 @@ class _Stated:
     __slots__ = ("_stated",)
     _stated: dict[str, Any]
 
-    def __new__(cls, *values: Any, **named: Any) -> Any:
+    def __new__(cls, *values: object, **named: object) -> Self:
         self = super().__new__(cls)
-        object.__setattr__(self, "_stated", dict(zip(NAMES, values, strict=False)) | named)
+        object.__setattr__(self, "_stated", dict(zip(DECLARED, values, strict=False)) | named)
         return self
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[Callable[[], Self], tuple[()]]:
         return partial(type(self), **self._stated), ()
 
 
@@ -121,238 +76,290 @@ class Settings(_Stated):
     13.43
     """
 
-    alpha: float = described(None, "Stay above this share of the wealth at entry. Default: 0.7.")
-    beta: float = described(None, "The chance allowed of ever falling below alpha. Default: 0.1.")
-    lam: float = described(None, "The risk aversion itself, in place of alpha and beta.")
-    estimator: NameOrCallable = described("empirical", "What turns the window into scenarios.")
-    window: Span = described(252, 'Returns in the window, a time like 5y, or "expanding".')
-    min_window: Span = described(
-        None, "History needed to start. Default: window, at most 504 or 2y."
+    alpha: float = _first_setting(
+        None, "Stay above this share of the wealth at entry. Default: 0.7.", check.checked_elsewhere
     )
-    horizon: int = described(1, "Bars that one scenario covers.")
-    rebalance: Rebalance = described(
-        "monthly", "daily, weekly, monthly, quarterly, yearly, never, every n bars, or dates."
+    beta: float = _first_setting(
+        None,
+        "The chance allowed of ever falling below alpha. Default: 0.1.",
+        check.checked_elsewhere,
     )
-    lag: int = described(1, "Bars from a decision to its fill.")
-    cost_bps: ByAsset = described(
-        DEFAULT_BPS, "Basis points of the value traded: one number, or by asset."
+    lam: float = _first_setting(
+        None, "The risk aversion itself, in place of alpha and beta.", check.checked_elsewhere
     )
-    cash_rate: "float | pd.Series" = described(0.0, "Yearly rate on cash: 0.03 is 3%.")
-    guard: bool = described(False, "Cut risk back as needed to keep the bound on the actual path.")
-    stress: float | Literal["auto"] = described(
-        0.2, 'The guard allows for this loss within lag + 1 bars; or "auto".'
+    estimator: NameOrCallable = _first_setting(
+        "empirical", "What turns the window into scenarios.", check.checked_elsewhere
     )
-    start: "pd.Timestamp | None" = described(
-        None, "No decision before this date. Earlier prices fill the window."
+    window: Span = _first_setting(
+        252, 'Returns in the window, a time like 5y, or "expanding".', check.window
     )
-    end: "pd.Timestamp | None" = described(None, "The last date used.")
-    delist_after: int = described(10, "Bars that a price is carried before the asset becomes cash.")
-    delisting_return: float = described(0.0, "Return on the last price when an asset becomes cash.")
-    seed: int = described(0, "Seed of every random draw.")
-    limits: Limits = field(default_factory=Limits)
-    calendar: str | None = described(
-        None, "An exchange's code, such as XNYS, so that a period's last bar is known on the day."
+    min_window: Span = _first_setting(
+        None, "History needed to start. Default: window, at most 504 or 2y.", check.min_window
     )
-    holding_period: Span | None = described(
-        None, "The Kelly family weighs a trade's cost against its gain over these bars, or 6mo."
+    horizon: int = _first_setting(1, "Bars that one scenario covers.", check.count(1))
+    rebalance: Rebalance = _first_setting(
+        "monthly",
+        "daily, weekly, monthly, quarterly, yearly, never, every n bars, or dates.",
+        check.rebalance,
     )
-    band: float | None = described(None, "Skip a rebalance if no weight is further off than this.")
-    max_turnover: float | None = described(
-        None, "The most to trade in one rebalance: purchases plus sales, as a share of wealth."
+    lag: int = _first_setting(
+        1, "Bars from a decision to its fill.", check.count(0, 10_000), in_hosts=Support.REFUSED
     )
-    capital: float | None = described(None, "The opening sum, for the balance and the flows.")
-    flows: Dated | None = described(
-        None, "Deposits (positive) and withdrawals: by date, or regular like monthly=-500."
+    cost_bps: ByAsset = _first_setting(
+        DEFAULT_BPS,
+        "Basis points of the value traded: one number, or by asset.",
+        check.numbers_by_asset(0, 1000),
+        by_asset=True,
     )
-    benchmark: "str | pd.Series | os.PathLike[str] | None" = described(
-        None, "An asset's name, or prices of its own, to compare with."
+    cash_rate: "float | pd.Series" = _first_setting(
+        0.0,
+        "Yearly rate on cash: 0.03 is 3%.",
+        check.cash_rate,
+        by_date=Dates.SERIES,
+        shapes_market=True,
+        in_hosts=Support.REFUSED,
+        in_stress=Support.USED,
+        in_accounts=Support.RENEWABLE,
     )
-    universe: "pd.DataFrame | Dated | None" = described(
-        None, "A table by date: which assets may be held."
+    guard: bool = _first_setting(
+        False, "Cut risk back as needed to keep the bound on the actual path.", flag
     )
-    forecasts: ByAsset | Dated | None = described(
-        None, "Yearly expected returns over cash: by asset, or a table by date."
+    stress: float | Literal["auto"] = _first_setting(
+        0.2,
+        'The guard allows for this loss within lag + 1 bars; or "auto".',
+        check.stress,
+        needs_guard=lambda value: value == AUTO,
     )
-    forecast_weight: float = described(1.0, "Their weight against the estimator's means.")
-    guard_years: float | None = described(
-        None, "The guard has this many years' budget from the start."
+    start: "pd.Timestamp | None" = _first_setting(
+        None,
+        "No decision before this date. Earlier prices fill the window.",
+        moment,
+        in_hosts=Support.REFUSED,
     )
-    max_loss: float | None = described(None, "The guard's largest fall below the opening wealth.")
-    max_drawdown: float | None = described(None, "The guard's largest fall from the peak.")
-    peak_years: float | None = described(None, "For max_drawdown, a peak counts for this long.")
+    end: "pd.Timestamp | None" = _first_setting(
+        None, "The last date used.", check.last_moment, shapes_market=True, in_hosts=Support.REFUSED
+    )
+    delist_after: int = _first_setting(
+        10,
+        "Bars that a price is carried before the asset becomes cash.",
+        check.count(0),
+        shapes_market=True,
+    )
+    delisting_return: float = _first_setting(
+        0.0,
+        "Return on the last price when an asset becomes cash.",
+        check.between(-1, 1),
+        shapes_market=True,
+        in_hosts=Support.REFUSED,
+    )
+    seed: int = _first_setting(0, "Seed of every random draw.", check.count(0))
+    limits: Limits = _first_setting(
+        Limits(), "What may be held: a `Limits`.", check.limits, factory=Limits
+    )
+    calendar: str | None = setting(
+        None,
+        "An exchange's code, such as XNYS, so that a period's last bar is known on the day.",
+        check.calendar,
+    )
+    holding_period: Span | None = setting(
+        None,
+        "The Kelly family weighs a trade's cost against its gain over these bars, or 6mo.",
+        checked_span,
+    )
+    band: float | None = setting(
+        None, "Skip a rebalance if no weight is further off than this.", check.between(0, 1)
+    )
+    max_turnover: float | None = setting(
+        None,
+        "The most to trade in one rebalance: purchases plus sales, as a share of wealth.",
+        check.between(1e-6, 4),
+    )
+    capital: float | None = setting(
+        None,
+        "The opening sum, for the balance and the flows.",
+        check.between(1e-6),
+        in_hosts=Support.REFUSED,
+    )
+    flows: Dated | None = setting(
+        None,
+        "Deposits (positive) and withdrawals: by date, or regular like monthly=-500.",
+        checked_flows,
+        by_date=Dates.SERIES,
+        in_hosts=Support.REFUSED,
+        in_stress=Support.USED,
+        in_accounts=Support.REFUSED,
+        account_refusal=(
+            "flows are for backtests. A real account books each one when it happens: give it as "
+            "flow (--flow) to an account's update."
+        ),
+    )
+    benchmark: "str | pd.Series | os.PathLike[str] | None" = setting(
+        None,
+        "An asset's name, or prices of its own, to compare with.",
+        checked_benchmark,
+        by_date=Dates.SERIES,
+        in_hosts=Support.REFUSED,
+        in_stress=Support.IGNORED,
+        in_accounts=Support.RENEWABLE,
+    )
+    universe: "pd.DataFrame | Dated | None" = setting(
+        None,
+        "A table by date: which assets may be held.",
+        checked_universe,
+        by_date=Dates.TABLE,
+        in_accounts=Support.RENEWABLE,
+    )
+    forecasts: ByAsset | Dated | None = setting(
+        None,
+        "Yearly expected returns over cash: by asset, or a table by date.",
+        checked_forecasts,
+        by_asset=True,
+        by_date=Dates.TABLE,
+        in_accounts=Support.RENEWABLE,
+    )
+    forecast_weight: float = setting(
+        1.0, "Their weight against the estimator's means.", check.between(0, 1)
+    )
+    guard_years: float | None = setting(
+        None,
+        "The guard has this many years' budget from the start.",
+        check.between(0, 100),
+        needs_guard=bool,
+    )
+    max_loss: float | None = setting(
+        None, "The guard's largest fall below the opening wealth.", check.share, needs_guard=bool
+    )
+    max_drawdown: float | None = setting(
+        None, "The guard's largest fall from the peak.", check.share, needs_guard=bool
+    )
+    peak_years: float | None = setting(
+        None, "For max_drawdown, a peak counts for this long.", check.between(0.01, 200)
+    )
+    # A new setting goes below this line, so that it can be given only by name.
     _: KW_ONLY
     _original: InitVar[object] = _Itself()
 
     def __post_init__(self, _original: object) -> None:
-        if isinstance(_original, Settings):
-            changes = {k: v for k, v in vars(self).items() if v is not getattr(_original, k)}
-            twin = _original.replace(**changes)
-            object.__setattr__(self, "_stated", twin._stated)
-            vars(self).update(vars(twin))
+        values = vars(self)
+        if isinstance(_original, Settings):  # `dataclasses.replace` is at work.
+            changes = {k: v for k, v in values.items() if v is not getattr(_original, k)}
+            replaced = _original.replace(**changes)
+            object.__setattr__(self, "_stated", replaced._stated)
+            values.update(vars(replaced))
             return
-        window = checked_span(
-            "window", EXPANDING if self.window is None else self.window, EXPANDING
-        )
-        least = _enough_to_start(window) if self.min_window is None else self.min_window
-        checked = {
-            **self._promise(),
-            "window": window,
-            "min_window": checked_span("min_window", least, least=0),
-            "horizon": whole("horizon", self.horizon, 1),
-            "rebalance": _checked_rebalance(self.rebalance),
-            "lag": whole("lag", self.lag, 0, MOST_LAG),
-            "cost_bps": checked_by_asset("cost_bps", self.cost_bps, 0, 1000),
-            "cash_rate": checked_rate(self.cash_rate),
-            "guard": flag("guard", self.guard),
-            "stress": _checked_stress(self.stress),
-            "start": _optional(moment, "start", self.start),
-            "end": None if self.end is None else moment("end", self.end, last=True),
-            "delist_after": whole("delist_after", self.delist_after, 0),
-            "delisting_return": number("delisting_return", self.delisting_return, -1, 1),
-            "seed": whole("seed", self.seed, 0),
-            "limits": Limits() if self.limits is None else self.limits,
-            "calendar": None if self.calendar is None else checked_calendar(self.calendar),
-            "holding_period": _optional(checked_span, "holding_period", self.holding_period),
-            "band": _optional(number, "band", self.band, 0, 1),
-            "max_turnover": _optional(number, "max_turnover", self.max_turnover, 1e-6, 4),
-            "capital": _optional(number, "capital", self.capital, 1e-6),
-            "flows": _optional(checked_flows, "flows", self.flows),
-            "benchmark": _optional(checked_benchmark, "benchmark", self.benchmark),
-            "universe": _optional(checked_universe, "universe", self.universe),
-            "forecasts": _optional(checked_forecasts, "forecasts", self.forecasts),
-            "forecast_weight": number("forecast_weight", self.forecast_weight, 0, 1),
-            "guard_years": _optional(number, "guard_years", self.guard_years, 0, 100),
-            "max_loss": _optional(_share, "max_loss", self.max_loss),
-            "max_drawdown": _optional(_share, "max_drawdown", self.max_drawdown),
-            "peak_years": _optional(number, "peak_years", self.peak_years, 0.01, 200),
-        }
-        vars(self).update(checked)
-        self._check_together()
+        for name, declaration in DECLARED.items():
+            values[name] = declaration.checked(name, values[name])
+        values.update(_promise(self.alpha, self.beta, self.lam))
+        if self.min_window is None:
+            values["min_window"] = _enough_to_start(self.window)
+        _check_together(self)
 
     def replace(self, **changes: Unpack[SettingValues]) -> "Settings":
-        """A copy with these changes. What was derived, such as λ, is derived anew."""
-        for name in changes.keys() - set(NAMES):
-            raise unknown("setting", name, NAMES)
+        """Return a copy with these changes. What was derived, such as λ, is derived anew."""
+        for name in changes:
+            if name not in DECLARED:
+                raise unknown("setting", name, DECLARED)
         # Tables stand as they were checked, so that a file is read only once.
         tables = {k: v for k, v in vars(self).items() if isinstance(v, pd.DataFrame | pd.Series)}
         return Settings(**overlaid(self._stated | tables, changes))
 
     __replace__ = replace
 
-    def _promise(self) -> dict[str, float]:
-        # A copy of finished settings has all three, in agreement.
-        copied = None not in (self.alpha, self.beta, self.lam) and math.isclose(
-            number("alpha", self.alpha, 0, 1) ** number("lam", self.lam, 0),
-            self.beta,
-            rel_tol=1e-12,
-        )
-        if copied:
-            return {}
-        lam = risk_aversion(self.alpha, self.beta, self.lam)
-        alpha = ALPHA if self.alpha is None else float(self.alpha)
-        beta = float(self.beta or BETA) if self.lam is None else alpha**lam
-        return {"alpha": alpha, "beta": beta, "lam": lam}
 
-    def _check_together(self) -> None:
-        if not isinstance(self.limits, Limits):
-            raise InputError(f"limits must be an rck_alloc.Limits, not {self.limits!r}.")
-        if _exceeds(self.min_window, self.window):
-            raise InputError(
-                f"min_window ({self.min_window}) cannot exceed window ({self.window})."
-            )
-        if self.min_window and _exceeds(self.horizon, self.min_window):
-            raise InputError(
-                f"horizon ({self.horizon}) cannot exceed min_window ({self.min_window})."
-            )
-        if self.start and self.end and self.start.tz == self.end.tz and self.start > self.end:
-            raise InputError("start is after end. Swap them.")
-        if self.flows is not None and self.capital is None:
-            raise InputError("flows are sums of money, so they need the opening sum: give capital.")
-        if self.peak_years and not self.max_drawdown:
-            raise InputError("peak_years needs max_drawdown. Give that, or leave it out.")
-        if self.forecasts is None and self.forecast_weight != 1:
-            raise InputError("forecast_weight needs forecasts. Give them, or leave it out.")
-        if max(values_in(self.cost_bps), default=0) * self.limits.max_leverage >= 5000:
-            raise InputError("One trade could cost half of wealth. Lower cost_bps or max_leverage.")
-        if self.guard and self.limits.allow_short:
-            raise InputError(
-                "The guard cannot bound the loss on a short position. Drop guard or allow_short."
-            )
-
-
-NAMES = tuple(each.name for each in fields(Settings))
-# Settings that the first release did not have. A saved run names one only if it is set, and a
-# plugin's parameter of the same name keeps its keyword.
-ADDED = NAMES[NAMES.index("calendar") :]
+DECLARED: dict[str, Declaration] = {
+    field.name: field.metadata[Declaration] for field in fields(Settings)
+}
 
 Settings.__doc__ = f"{(Settings.__doc__ or '').rstrip()}\n\n    Args:\n" + "".join(
-    f"        {each.name}: {each.metadata.get('help', 'What may be held: a `Limits`.')}\n"
-    for each in fields(Settings)
+    f"        {name}: {declaration.help}\n" for name, declaration in DECLARED.items()
 )
 
 
 def stated(settings: Settings) -> dict[str, Any]:
-    """The arguments that built them."""
+    """Return the arguments that built the settings."""
     return dict(settings._stated)
 
 
 def completed(values: Mapping[str, Any]) -> Settings:
-    """Settings in which every default counts as stated, so that no allocator overrides it."""
-    defaults: dict[str, Any] = {each.name: each.default for each in fields(Settings)}
+    """Return settings in which every default counts as stated, so that no allocator changes it."""
+    defaults: dict[str, Any] = {name: each.default for name, each in DECLARED.items()}
     return Settings(**{**defaults, "limits": None, **values})
 
 
+def for_assets(settings: Settings, assets: pd.Index) -> Settings:
+    """Return the settings without their values for any other assets."""
+    changes: dict[str, Any] = {}
+    for name, declaration in DECLARED.items():
+        value = getattr(settings, name)
+        if declaration.by_date is Dates.TABLE and isinstance(value, pd.DataFrame):
+            changes[name] = value.rename(columns=str).reindex(columns=assets.map(str))
+        elif declaration.by_asset:
+            changes[name] = only_for(value, assets)
+    return settings.replace(**changes) if len(assets) else settings
+
+
+def is_worth_naming(name: str, value: Any) -> bool:
+    """Return whether a saved run or a report names a setting. Later ones are, once they are set."""
+    declaration = DECLARED[name]
+    return declaration.in_first_release or np.ndim(value) > 0 or value != declaration.default
+
+
 def overlaid(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
-    """`later` over `earlier`. A promise replaces one that was stated the other way."""
-    dropped = ["alpha", "beta"] * (later.get("lam") is not None)
-    dropped += ["lam"] * (later.get("alpha") is not None or later.get("beta") is not None)
-    return {key: value for key, value in earlier.items() if key not in dropped} | dict(later)
+    """Return `later` laid over `earlier`. A promise replaces one that was stated the other way."""
+    kept = dict(earlier)
+    if later.get("lam") is not None:
+        kept.pop("alpha", None)
+        kept.pop("beta", None)
+    if later.get("alpha") is not None or later.get("beta") is not None:
+        kept.pop("lam", None)
+    return kept | dict(later)
 
 
-def _optional(check: Callable[..., Any], name: str, value: Any, *more: Any) -> Any:
-    return None if value is None else check(name, value, *more)
+def _promise(alpha: float | None, beta: float | None, lam: float | None) -> dict[str, float]:
+    """Return all of α, β and λ, from those that were given."""
+    if alpha is not None and beta is not None and lam is not None:
+        bound = number("alpha", alpha, 0, 1) ** number("lam", lam, 0)
+        if math.isclose(bound, beta, rel_tol=1e-12):  # They are a copy of finished settings.
+            return {"alpha": alpha, "beta": beta, "lam": lam}
+    derived_lam = risk_aversion(alpha, beta, lam)
+    alpha = ALPHA if alpha is None else float(alpha)
+    beta = float(beta or BETA) if lam is None else alpha**derived_lam
+    return {"alpha": alpha, "beta": beta, "lam": derived_lam}
 
 
-def _checked_stress(value: Any) -> Any:
-    if isinstance(value, str) and value != "auto":
-        raise InputError(f'stress must be a share such as 0.2, or "auto", not {value!r}.')
-    return value if value == "auto" else _share("stress", value)
-
-
-def _share(name: str, value: Any) -> float:
-    return number(name, value, 0, 1, strict=True)
+def _check_together(settings: Settings) -> None:
+    """Raise InputError if two settings, each right by itself, do not fit each other."""
+    window, min_window = settings.window, settings.min_window
+    if _exceeds(min_window, window):
+        raise InputError(f"min_window ({min_window}) cannot exceed window ({window}).")
+    if min_window and _exceeds(settings.horizon, min_window):
+        raise InputError(f"horizon ({settings.horizon}) cannot exceed min_window ({min_window}).")
+    start, end = settings.start, settings.end
+    if start and end and start.tz == end.tz and start > end:
+        raise InputError("start is after end. Swap them.")
+    if settings.flows is not None and settings.capital is None:
+        raise InputError("flows are sums of money, so they need the opening sum: give capital.")
+    if settings.peak_years and not settings.max_drawdown:
+        raise InputError("peak_years needs max_drawdown. Give that, or leave it out.")
+    if settings.forecasts is None and settings.forecast_weight != 1:
+        raise InputError("forecast_weight needs forecasts. Give them, or leave it out.")
+    if max(values_in(settings.cost_bps), default=0) * settings.limits.max_leverage >= 5000:
+        raise InputError("One trade could cost half of wealth. Lower cost_bps or max_leverage.")
+    if settings.guard and settings.limits.allow_short:
+        raise InputError(
+            "The guard cannot bound the loss on a short position. Drop guard or allow_short."
+        )
 
 
 def _enough_to_start(window: Span) -> Span:
-    most = ENOUGH_TO_START if isinstance(window, int) or window == EXPANDING else ENOUGH_TIME
-    return most if window == EXPANDING or _exceeds(window, most) else window
+    if window == EXPANDING:
+        return ENOUGH_BARS
+    enough = ENOUGH_BARS if isinstance(window, int) else ENOUGH_TIME
+    return enough if _exceeds(window, enough) else window
 
 
 def _exceeds(one: Span, other: Span) -> bool:
-    """A count and a time cannot be compared until the bars are known."""
+    """Return whether `one` is known to be longer. A count and a time cannot be compared yet."""
     if isinstance(one, str) and isinstance(other, str):
         return other != EXPANDING and years_in(one) > years_in(other)
     return isinstance(one, int) and isinstance(other, int) and one > other
-
-
-def _checked_rebalance(value: Any) -> Any:
-    if isinstance(value, str) and value.lstrip("-").isdecimal():
-        value = int(value)
-    elif isinstance(value, str) and value[:1].isdecimal():
-        value = value.split(",")
-    if isinstance(value, str):
-        if value not in SCHEDULES:
-            raise unknown("rebalance", value, [*SCHEDULES, "a number of bars", "a list of dates"])
-        return value
-    if not isinstance(value, list | tuple | pd.Index | np.ndarray):
-        return whole("rebalance", value, 1)
-    if not isinstance(value, pd.DatetimeIndex):
-        value = moments("Each date of rebalance", value)
-    if value.empty or value.hasnans:
-        raise InputError("rebalance lists no dates, or a missing one.")
-    for place in np.flatnonzero(value[1:] <= value[:-1])[:1]:
-        raise InputError(
-            f"rebalance: {show(value[place + 1])} follows {show(value[place])}. "
-            "Give each date once, oldest first."
-        )
-    return without_zone(value).rename(None)

@@ -1,60 +1,84 @@
 """An allocator, an estimator and their settings, ready to run."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypedDict
 
 import pandas as pd
 
-from rck_alloc.allocators.given import ALLOCATORS as GIVEN
+from rck_alloc.allocators.given import STATIC_ALLOCATORS
 from rck_alloc.data.market import Market, build_market
 from rck_alloc.data.time.dates import on_clock_of, show, up_to
-from rck_alloc.engine.decisions import Decider, Parts
+from rck_alloc.engine.decisions import Decider, Part, Parts
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import InputError
 
 
-@dataclass(frozen=True, eq=False)
-class Strategy:
-    """The two factories give each run its own allocator and estimator, with no state left over."""
+class Heading(TypedDict):
+    """What was run, as a record and an account keep it."""
 
     name: str
     allocator: str
     promises_bound: bool
     settings: Settings
-    parameters: dict[str, Any]
-    new_allocator: Callable[[], Any]
-    new_estimator: Callable[[], Any]
-    allocator_code: Any  # the function, class or object behind each factory
-    estimator_code: Any
-    unstated: frozenset[str] = frozenset()  # the settings that the user left to their defaults
-    own_schedule: bool = False  # the allocator decides `rebalance`
+    parameters: dict[str, object]
+
+
+@dataclass(frozen=True, eq=False)
+class Strategy:
+    """All that a run needs besides its prices.
+
+    Attributes:
+        name, allocator, promises_bound, settings, parameters: As in a `Record`.
+        new_allocator, new_estimator: Each run builds its own, so that no state is left over.
+        allocator_code, estimator_code: The function, class or object behind each of those.
+        unstated: The settings that the user left to their defaults.
+        own_schedule: The allocator sets `rebalance`, as a table of weights does.
+    """
+
+    name: str
+    allocator: str
+    promises_bound: bool
+    settings: Settings
+    parameters: dict[str, object]
+    new_allocator: Callable[[], Part]
+    new_estimator: Callable[[], Part]
+    allocator_code: object
+    estimator_code: object
+    unstated: frozenset[str] = frozenset()
+    own_schedule: bool = False
+
+    @property
+    def static_weights(self) -> object:
+        """The weights of a fixed mix (a dict) or of a table. None for any other allocator."""
+        is_static = any(self.allocator_code is each for each in STATIC_ALLOCATORS)
+        return self.parameters["weights"] if is_static else None
+
+    def with_settings(self, **changes: Any) -> "Strategy":
+        return replace(self, settings=self.settings.replace(**changes))
 
     def market(self, prices: pd.DataFrame) -> Market:
         return market_of(prices, self.settings)
-
-    @property
-    def given(self) -> Any:
-        """The weights of a fixed mix or a table, if it is one."""
-        return (
-            self.parameters["weights"]
-            if any(self.allocator_code is each for each in GIVEN)
-            else None
-        )
 
     def new_parts(self) -> Parts:
         return Parts(self.new_allocator(), self.new_estimator())
 
     def decider(self, market: Market, parts: Parts | None = None) -> Decider:
+        """Return a decider for one run. Without `parts`, it gets new ones."""
         return Decider(market, self.settings, self.name, parts or self.new_parts())
 
-    def heading(self) -> dict[str, Any]:
-        """The fields of a record that say what was run."""
-        names = ("name", "allocator", "promises_bound", "settings", "parameters")
-        return {name: getattr(self, name) for name in names}
+    def heading(self) -> Heading:
+        return Heading(
+            name=self.name,
+            allocator=self.allocator,
+            promises_bound=self.promises_bound,
+            settings=self.settings,
+            parameters=self.parameters,
+        )
 
 
 def market_of(prices: pd.DataFrame, settings: Settings) -> Market:
+    """Return the prices up to `end`, laid out for the engine."""
     if settings.end is not None:
         if on_clock_of(prices.index, settings.end) < prices.index[0]:
             raise InputError(f"end is before the first price, of {show(prices.index[0])}.")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rck_alloc._support.checks import number
-from rck_alloc.estimators.shrunk import blended
+from rck_alloc.estimators.shrunk import blended, kernels
 from rck_alloc.estimators.window import Window
 from rck_alloc.solvers.scenarios import Scenarios
 
@@ -21,10 +21,8 @@ def adaptive(
     is more. Halfway, in logs, since volatility reverts while a position is held.
     """
     bars = max(number("half_life", half_life, 0, strict=True) * window.bars_per_year, 6)
-    squares = (window.bar_returns - window.bar_returns.mean(axis=0)) ** 2
-    weights = 0.5 ** (np.arange(len(squares))[::-1] / bars)
-    # A spell of unchanged prices must not make an asset look riskless.
-    ratios = (weights @ squares / weights.sum() / (squares.mean(axis=0) + 1e-300)).clip(0.04)
-    returns = blended(window, prior_years, prior_sharpe, recent_weight).returns
-    mean = returns.mean(axis=0)
-    return Scenarios(np.maximum(mean + (returns - mean) * ratios**0.25, 0.0))
+    scenarios = blended(window, prior_years, prior_sharpe, recent_weight)
+    bar_returns = np.ascontiguousarray(window.bar_returns.T, dtype=np.float64)
+    weights = np.exp2(np.arange(1.0 - bar_returns.shape[1], 1.0) / bars)
+    kernels().follow_volatility(bar_returns, weights, scenarios.returns.T)
+    return scenarios

@@ -1,9 +1,12 @@
-"""The shrunk estimators' passes over a window, compiled."""
+"""The shrunk and adaptive estimators' passes over a window, compiled."""
 
 import math
 
 from rck_alloc._support.arrays import Floats, FloatTable
 from rck_alloc._support.jit import FLOAT, INT, array, entry, summing
+
+# A spell of unchanged prices must not make an asset look riskless.
+LEAST_VARIANCE_RATIO = 0.04
 
 
 @summing
@@ -43,3 +46,32 @@ def move_means(
         shift = (1 - weight) * (trust * mean + (1 - trust) * prior) + weight * latest - mean
         for k in range(bars):
             into[k] = max(row[k] + shift, 0.0)  # a loss cannot be more than total
+
+
+@summing
+def _variance_ratio(row: Floats, weights: Floats, total_weight: float) -> float:
+    """Return the weighted variance of the row, divided by its plain variance."""
+    mean = _sum_and_dot(row, row)[0] / len(row)
+    squares = 0.0
+    weighted_squares = 0.0
+    for k in range(len(row)):
+        square = (row[k] - mean) * (row[k] - mean)
+        squares += square
+        weighted_squares += weights[k] * square
+    return weighted_squares / total_weight / (squares / len(row) + 1e-300)
+
+
+@entry(array(FLOAT, 2, readonly=True), array(FLOAT, 1), array(FLOAT, 2), allocates=False)
+def follow_volatility(bar_returns: FloatTable, weights: Floats, scenarios: FloatTable) -> None:
+    """Move each asset's deviations in `scenarios` halfway, in logs, to its current volatility.
+
+    That is the volatility of `bar_returns` under `weights`. Tables are assets by bars.
+    """
+    total_weight = _sum_and_dot(weights, weights)[0]
+    for asset in range(len(scenarios)):
+        ratio = _variance_ratio(bar_returns[asset], weights, total_weight)
+        scale = math.sqrt(math.sqrt(max(ratio, LEAST_VARIANCE_RATIO)))
+        row = scenarios[asset]
+        mean = _sum_and_dot(row, row)[0] / len(row)
+        for k in range(len(row)):
+            row[k] = max(mean + (row[k] - mean) * scale, 0.0)

@@ -2,7 +2,7 @@
 
 import math
 from functools import cache
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
@@ -33,12 +33,13 @@ def blended(
     returns = np.ascontiguousarray(window.returns.T, dtype=np.float64)
     year = min(max(round(window.bars_per_year), 1), returns.shape[1])
     moved = np.empty((len(returns) + 1, returns.shape[1]))
-    _kernel()(returns, trust, sharpe, weight, year, moved)
+    kernels().move_means(returns, trust, sharpe, weight, year, moved)
     return Scenarios(moved[:-1].T)
 
 
 @cache
-def _kernel() -> Any:
-    from rck_alloc.estimators.blend import move_means
+def kernels() -> ModuleType:
+    """Return the estimators' compiled passes, which are loaded at first use."""
+    from rck_alloc.estimators import blend
 
-    return move_means
+    return blend

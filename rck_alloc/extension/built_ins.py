@@ -26,6 +26,11 @@ def rck_alloc_allocators() -> Parts:
     }
 
 
+def keeps_own_schedule(name: str) -> bool:
+    """Return whether the built-in allocator of this name sets `rebalance` itself."""
+    return hasattr((rck_alloc_allocators() or {}).get(name), "schedule")
+
+
 @hookimpl
 def rck_alloc_estimators() -> Parts:
     return {

@@ -22,21 +22,21 @@ class Typed(str):
     """A value as it was typed on the command line. It stays text only if its parameter is."""
 
     def readings(self) -> list[Any]:
+        """Return what it may mean: any number, truth value or JSON; then text; then a list."""
+        as_text = [str(self), self.split(",")]
         try:
-            parsed = [json.loads(self.lower() if self.isalpha() else self)]
+            return [json.loads(self.lower() if self.isalpha() else self), *as_text]
         except ValueError:
-            parsed = (
-                [None]
-                if self.lower() == "none"
-                else [float(self)]
-                if _DECIMAL.fullmatch(self)
-                else []
-            )
-        return [*parsed, str(self), self.split(",")]
+            pass
+        if self.lower() == "none":
+            return [None, *as_text]
+        return [float(self), *as_text] if _DECIMAL.fullmatch(self) else as_text
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
+    """An allocator, estimator, price source or report section, and where it came from."""
+
     kind: str
     name: str
     target: Callable[..., Any]
@@ -47,12 +47,13 @@ class Part:
         return (inspect.getdoc(self.target) or "").partition("\n")[0]
 
     @property
-    def _bare(self) -> Any:
+    def _unwrapped(self) -> Any:
+        """The function or class itself, without any `functools.partial` around it."""
         return self.target.func if isinstance(self.target, partial) else self.target
 
     @property
     def _is_class(self) -> bool:
-        return inspect.isclass(self._bare)
+        return inspect.isclass(self._unwrapped)
 
     @cached_property
     def parameters(self) -> dict[str, inspect.Parameter]:
@@ -66,16 +67,17 @@ class Part:
         return {each.name: each for each in arguments[skip:] if each.kind in named}
 
     def _type_of(self, parameter: inspect.Parameter) -> Any:
+        """Return a parameter's type, from its annotation or else its default."""
         if parameter.annotation is REQUIRED:
             simple = type(parameter.default) in (bool, int, float, str)
             return type(parameter.default) if simple else Any
         if not isinstance(parameter.annotation, str):
             return parameter.annotation
         # One at a time, so that a name imported only for type checkers spoils no other.
-        owner = self._bare.__init__ if self._is_class else inspect.unwrap(self._bare)
-        names = getattr(owner, "__globals__", None) or getattr(
-            inspect.getmodule(self._bare), "__dict__", {}
-        )
+        target = self._unwrapped
+        owner = target.__init__ if self._is_class else inspect.unwrap(target)
+        names = getattr(owner, "__globals__", None)
+        names = names or getattr(inspect.getmodule(target), "__dict__", {})
         lone = SimpleNamespace(__annotations__={"it": parameter.annotation})
         try:
             return typing.get_type_hints(lone, names, include_extras=True)["it"]
@@ -83,6 +85,7 @@ class Part:
             return Any
 
     def describe_parameters(self) -> str:
+        """Return the parameters as a signature shows them."""
         described = []
         for name, parameter in self.parameters.items():
             kind = self._type_of(parameter)
@@ -93,7 +96,7 @@ class Part:
         return ", ".join(described)
 
     def values(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Every parameter's value: the default, or the given one converted to its type."""
+        """Return the given values, converted to their types. Raises InputError for a wrong one."""
         for name in given:
             if name not in self.parameters:
                 raise unknown(f"parameter of {self.name!r}:", name, self.parameters)
@@ -106,6 +109,7 @@ class Part:
         return values
 
     def with_defaults(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the value of every parameter, with its default where `values` has none."""
         return {name: values.get(name, each.default) for name, each in self.parameters.items()}
 
     def _converted(self, parameter: inspect.Parameter, value: Any) -> Any:
@@ -133,7 +137,7 @@ class Part:
         )
 
     def build(self, values: Mapping[str, Any]) -> Callable[[Any], Any]:
-        """A fresh callable of one argument. An object is copied, so that runs share no state."""
+        """Return a new callable of one argument. An object is copied, so runs share no state."""
         target: Any
         try:
             target, values = copy.deepcopy((self.target, dict(values)))

@@ -3,26 +3,35 @@
 import importlib.util
 import os
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
-from typing import Any, TypeVar, overload
+from types import ModuleType
+from typing import TypeVar, overload
 
 import cloudpickle
 import pluggy
 
-from rck_alloc.errors import InputError, RckWarning, unknown
+from rck_alloc._support.notices import warn
+from rck_alloc.errors import InputError, unknown
 from rck_alloc.extension import built_ins, hooks
 from rck_alloc.extension.parts import Part
 
-ALLOCATOR, ESTIMATOR, SOURCE, SECTION = "allocator", "estimator", "price source", "report section"
 P = TypeVar("P", bound=Callable[..., object])
 
-BUILT_IN, DIRECT = "built in", "passed directly"  # origins
+# The kinds of part.
+ALLOCATOR = "allocator"
+ESTIMATOR = "estimator"
+SOURCE = "price source"
+SECTION = "report section"
+
+# The origins of parts that come from no plugin.
+BUILT_IN = "built in"
+DIRECT = "passed directly"
+
 HOOKS = {
     ALLOCATOR: "rck_alloc_allocators",
     ESTIMATOR: "rck_alloc_estimators",
@@ -32,15 +41,18 @@ HOOKS = {
 
 
 class Registry:
+    """Every part that can be asked for by name. Installed plugins load when first needed."""
+
     def __init__(self) -> None:
         self.failures: dict[str, str] = {}  # by origin
-        self.file_modules: dict[Path, Any] = {}
+        self.file_modules: dict[Path, ModuleType] = {}
         self._parts: list[Part] = []
         self._origin: str | None = None  # of the plugin being imported
         self._discovered = False
         self._collect(built_ins, BUILT_IN)
 
     def _collect(self, plugin: object, origin: str) -> None:
+        """Add the parts that a module offers through hooks."""
         # One manager for each plugin: a hook that raises must not take the others with it.
         manager = pluggy.PluginManager(hooks.PROJECT)
         manager.add_hookspecs(hooks)
@@ -48,27 +60,29 @@ class Registry:
         manager.check_pending()
         for kind, hook in HOOKS.items():
             if hasattr(plugin, hook) and not getattr(manager.hook, hook).get_hookimpls():
-                message = f"The plugin {origin} has {hook}, but it is ignored: add @ra.hookimpl."
-                warnings.warn(message, RckWarning, stacklevel=2)
+                warn([f"The plugin {origin} has {hook}, but it is ignored: add @ra.hookimpl."])
             for offered in getattr(manager.hook, hook)():
                 for name, target in offered.items():
                     self.add(Part(kind, name, target, origin))
 
     @contextmanager
     def _loading(self, origin: str, module: str) -> Iterator[None]:
-        outer, self._origin = self._origin, origin
+        """Credit the parts that are registered meanwhile to `origin`, and drop them if it fails."""
+        outer = self._origin
+        self._origin = origin
         self.failures.pop(origin, None)
         try:
             yield
         except (Exception, SystemExit) as error:
-            self._parts = [
-                part if part.origin != origin else replace(part, origin=_defined_at(part.target))
-                for part in self._parts
-                if part.origin != origin or _is_another_plugins(part.target, module)
-            ]
+            kept = []
+            for part in self._parts:
+                if part.origin != origin:
+                    kept.append(part)
+                elif _is_another_plugins(part.target, module):
+                    kept.append(replace(part, origin=_defined_at(part.target)))
+            self._parts = kept
             self.failures[origin] = f"{type(error).__name__}: {error}"
-            message = f"The plugin {origin} failed to load and is left out: {self.failures[origin]}"
-            warnings.warn(message, RckWarning, stacklevel=2)
+            warn([f"The plugin {origin} failed to load and is left out: {self.failures[origin]}"])
         finally:
             self._origin = outer
 
@@ -107,12 +121,12 @@ class Registry:
             _only_one([o for o in others if (o.kind, o.name) == (part.kind, part.name)] + [part])
         self._parts = [*others, part]
 
-    def decorator(self, kind: str, name: Any) -> Any:
-        def register(target: Callable[..., Any]) -> Callable[..., Any]:
-            origin = self._origin or _defined_at(target)
-            self.add(
-                Part(kind, name if isinstance(name, str) else _name_of(target), target, origin)
-            )
+    def decorator(self, kind: str, name: object) -> object:
+        """Serve both `@allocator` and `@allocator("name")`, and the like for other kinds."""
+
+        def register(target: P) -> P:
+            own_name = name if isinstance(name, str) else _name_of(target)
+            self.add(Part(kind, own_name, target, self._origin or _defined_at(target)))
             return target
 
         return register(name) if callable(name) else register
@@ -121,8 +135,8 @@ class Registry:
         self._discover()
         return [part for part in self._parts if kind in (None, part.kind)]
 
-    def resolve(self, kind: str, wanted: Any) -> Part:
-        """The registered part of that name, or any callable as a part."""
+    def resolve(self, kind: str, wanted: object) -> Part:
+        """Return the registered part of that name, or any callable as a part."""
         if callable(wanted):
             return Part(kind, _name_of(wanted), wanted, DIRECT)
         if not isinstance(wanted, str):
@@ -145,19 +159,19 @@ def _only_one(parts: list[Part]) -> Part:
     return parts[0]
 
 
-def _is_another_plugins(target: Any, failed: str) -> bool:
-    """Whether a part was registered by a healthy plugin, which the module `failed` imported."""
+def _is_another_plugins(target: object, failed: str) -> bool:
+    """Return whether a part is from a healthy plugin, which the module `failed` imported."""
     module = getattr(target, "__module__", None) or failed
     others = {point.module for point in entry_points(group=hooks.PROJECT)} - {failed}
     packages = {each.partition(".")[0] for each in others} - {failed.partition(".")[0]}
     return module in sys.modules and (module in others or module.partition(".")[0] in packages)
 
 
-def _defined_at(target: Any) -> str:
+def _defined_at(target: object) -> str:
     return f"{target.__module__}.{getattr(target, '__qualname__', type(target).__qualname__)}"
 
 
-def _name_of(target: Any) -> str:
+def _name_of(target: object) -> str:
     target = getattr(target, "func", target)  # see through functools.partial
     return getattr(target, "__name__", type(target).__name__).strip("<>")
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from itertools import takewhile
-from typing import Any, Unpack
+from typing import Unpack
 
 import bt
 import pandas as pd
 
+from rck_alloc._support.notices import warn
 from rck_alloc.api.options import Allocator, Options
-from rck_alloc.data.prices import warn
 from rck_alloc.data.time.dates import as_bar_dates, show
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.hosts._adviser import Adviser, hosted, keeps_schedule
@@ -36,61 +36,71 @@ class WeighRck(bt.Algo):
         self._strategy = hosted(allocator, options, "bt")
         self._every_bar = keeps_schedule(self._strategy)
         self._adviser: Adviser | None = None
-        self._last: int | None = None
+        self._last_place = -1
         self._dates = pd.DatetimeIndex([])
 
-    def _is_cut_off(self, target: Any) -> bool:
-        """Behind these algos there may be no later call, at which to notice the missed bars."""
-        return any(
-            isinstance(algo, bt.algos.RunOnce)
-            or (isinstance(algo, bt.algos.RunOnDate) and target.data.index[-1] not in algo.dates)
-            for algo in takewhile(lambda algo: algo is not self, _flat(target.stack))
-        )
-
-    def __call__(self, target: Any) -> bool:
+    def __call__(self, target: bt.core.StrategyBase) -> bool:
         stamps = target.data.index[1:]  # bt adds an empty row, dated a day before the first.
         if target.now not in stamps:
             return False
         place = stamps.get_loc(target.now)
-        if self._adviser is None or self._last is None or place <= self._last:
-            needed = self._strategy.settings.min_window
-            if isinstance(needed, int) and len(stamps) - 1 < needed:
-                raise InputError(
-                    f"Too little history: {self._strategy.name} needs {needed} returns."
-                )
-            if self._strategy.settings.guard and self._is_cut_off(target):
-                raise InputError(_EVERY_BAR)
-            self._adviser = Adviser(self._strategy)
-            self._dates = as_bar_dates(stamps)
-        elif self._every_bar and place != self._last + 1:
+        if self._adviser is None or place <= self._last_place:
+            self._adviser = self._start(target, stamps)
+        elif self._every_bar and place != self._last_place + 1:
             raise InputError(_EVERY_BAR)
-        self._last = place
-        held = pd.Series(
-            {name: child.weight for name, child in target.children.items()}, dtype=float
+        self._last_place = place
+
+        held = {name: child.weight for name, child in target.children.items()}
+        weights = self._adviser.step(
+            lambda: _selected_prices(target),
+            pd.Series(held, dtype=float),
+            target.price,
+            self._dates,
+            self._dates[place],
         )
-
-        def prices() -> pd.DataFrame:
-            offered = target.universe.columns
-            selected = list(target.temp.get("selected", offered))
-            for name in selected:
-                if name not in offered:
-                    raise unknown("selected asset", name, list(map(str, offered)))
-            return target.universe[selected]
-
-        weights = self._adviser.step(prices, held, target.price, self._dates, self._dates[place])
         if weights is None:
             return False
-        now = target.universe.loc[target.now].reindex(weights.index)
-        if len(stale := weights.index[~(now > 0) & (weights != 0)]):
-            names = ", ".join(map(str, stale))
-            warn([f"No price for {names} on {show(target.now)}. That weight stays in cash."])
-        # Zeros count among the assets over which bt's own algos may spread a weight.
-        offered = weights.index.isin(target.temp.get("selected", weights.index))
-        weights = weights[(now > 0) & (offered | (weights != 0))]
-        target.temp["weights"] = weights.to_dict() if weights.any() else {}
+        target.temp["weights"] = _tradable(weights, target)
         return True
 
+    def _start(self, target: bt.core.StrategyBase, stamps: pd.DatetimeIndex) -> Adviser:
+        """Return the adviser of a new backtest. Raises InputError if it could not work."""
+        settings = self._strategy.settings
+        if isinstance(settings.min_window, int) and len(stamps) - 1 < settings.min_window:
+            raise InputError(
+                f"Too little history: {self._strategy.name} needs {settings.min_window} returns."
+            )
+        # Behind these algos there may be no later call, at which to notice the missed bars.
+        for algo in takewhile(lambda algo: algo is not self, _flat(target.stack)):
+            ends_early = isinstance(algo, bt.algos.RunOnDate) and stamps[-1] not in algo.dates
+            if settings.guard and (ends_early or isinstance(algo, bt.algos.RunOnce)):
+                raise InputError(_EVERY_BAR)
+        self._dates = as_bar_dates(stamps)
+        return Adviser(self._strategy)
 
-def _flat(stack: Any) -> Iterator[Any]:
+
+def _selected_prices(target: bt.core.StrategyBase) -> pd.DataFrame:
+    offered = target.universe.columns
+    selected = list(target.temp.get("selected", offered))
+    for name in selected:
+        if name not in offered:
+            raise unknown("selected asset", name, list(map(str, offered)))
+    return target.universe[selected]
+
+
+def _tradable(weights: pd.Series, target: bt.core.StrategyBase) -> dict[object, float]:
+    """Return the weights that bt can trade now, and warn of any that has no price."""
+    has_price = target.universe.loc[target.now].reindex(weights.index) > 0
+    unpriced = weights.index[~has_price & (weights != 0)]
+    if len(unpriced):
+        names = ", ".join(map(str, unpriced))
+        warn([f"No price for {names} on {show(target.now)}. That weight stays in cash."])
+    # Zeros stay in, since bt's own algos may spread a weight over the assets that are named.
+    is_selected = weights.index.isin(target.temp.get("selected", weights.index))
+    weights = weights[has_price & (is_selected | (weights != 0))]
+    return weights.to_dict() if weights.any() else {}
+
+
+def _flat(stack: bt.AlgoStack) -> Iterator[object]:
     for algo in stack.algos:
         yield from _flat(algo) if isinstance(algo, bt.AlgoStack) else [algo]

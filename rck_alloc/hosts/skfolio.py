@@ -11,17 +11,16 @@ from sklearn.utils.validation import validate_data
 from rck_alloc._support.arrays import Numbers, Table
 from rck_alloc._support.by_asset import ByAsset
 from rck_alloc._support.checks import whole
+from rck_alloc._support.notices import warn
 from rck_alloc.allocators.context import HOLD
 from rck_alloc.api.options import NameOrCallable
-from rck_alloc.data.prices import warn
 from rck_alloc.data.reader.kinds import prices_from_returns
+from rck_alloc.engine.settings import DECLARED
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.extension.registry import ALLOCATOR, BUILT_IN, registry
 from rck_alloc.hosts._adviser import Adviser, hosted
 from rck_alloc.solvers.limits import Limits
-
-_SETTINGS = ("alpha", "beta", "lam", "estimator", "horizon", "guard", "limits", "parameters")
 
 
 class RckOptimization(BaseOptimization):
@@ -55,9 +54,16 @@ class RckOptimization(BaseOptimization):
         raise_on_failure: bool = True,
     ) -> None:
         super().__init__(portfolio_params, fallback, previous_weights, raise_on_failure)
-        self.allocator, self.estimator, self.parameters = allocator, estimator, parameters
-        self.alpha, self.beta, self.lam = alpha, beta, lam
-        self.window, self.horizon, self.guard, self.limits = window, horizon, guard, limits
+        self.allocator = allocator
+        self.alpha = alpha
+        self.beta = beta
+        self.lam = lam
+        self.estimator = estimator
+        self.window = window
+        self.horizon = horizon
+        self.guard = guard
+        self.limits = limits
+        self.parameters = parameters
 
     @property
     def needs_previous_weights(self) -> bool:
@@ -67,11 +73,12 @@ class RckOptimization(BaseOptimization):
 
     def _strategy(self, length: int) -> Strategy:
         options = {
-            name: getattr(self, name) for name in _SETTINGS if getattr(self, name) is not None
+            name: value
+            for name, value in self.get_params(deep=False).items()
+            if value is not None and (name in DECLARED or name == "parameters")
         }
-        strategy = hosted(
-            self.allocator, options | {"window": length, "min_window": length}, "skfolio"
-        )
+        options |= {"window": length, "min_window": length}
+        strategy = hosted(self.allocator, options, "skfolio")
         if strategy.settings.guard:
             raise InputError(
                 "The guard needs the wealth path, which a skfolio optimiser never sees. Pass "
@@ -80,36 +87,42 @@ class RckOptimization(BaseOptimization):
         return strategy
 
     def fit(self, X: Table, y: object = None) -> "RckOptimization":
-        """`X` holds net returns, dates by assets. Rows without dates count as business days."""
-        values = validate_data(self, X)
-        dates = getattr(X, "index", None)
-        if isinstance(dates, pd.PeriodIndex):
-            dates = dates.end_time.floor("s")
-        if not isinstance(dates, pd.DatetimeIndex):
-            dates = pd.bdate_range("2000-01-04", periods=len(values))
-        if not dates.is_unique:
-            raise InputError("X repeats a date. For resampled rows, pass X.reset_index(drop=True).")
-        values, dates = values[dates.argsort()], dates.sort_values()
-        assets = pd.Index(getattr(X, "columns", range(values.shape[1])))
-        whole_history = self.window in (None, "expanding")
-        length = len(values) if whole_history else min(whole("window", self.window, 1), len(values))
+        """Fit the weights to `X`: net returns, dates by assets. Undated rows are business days."""
+        returns = _dated(X, validate_data(self, X))
+        length = len(returns)
+        if self.window not in (None, "expanding"):
+            length = min(whole("window", self.window, 1), length)
         try:
             strategy = self._strategy(length)
         except InputError as error:
-            if self.fallback is not None:  # it would take over at every fit, in silence
+            if self.fallback is not None:  # It would take over at every fit, in silence.
                 warn([f"Only the fallback can answer: {error}"])
             raise
-        prices = prices_from_returns("X", pd.DataFrame(values, dates, assets))
-        before: Any = 0.0 if self.previous_weights is None else self.previous_weights
-        if (
-            np.ndim(before) == 1
-            and not isinstance(before, pd.Series)
-            and len(before) != len(assets)
-        ):
-            raise InputError(f"previous_weights needs one weight for each of {len(assets)} assets.")
-        held = pd.Series(before, assets).fillna(0.0)
+        prices = prices_from_returns("X", returns)
+        held = self._held(returns.columns)
         targets = Adviser(strategy).targets(prices, held)
         if targets is None:
             raise InputError("Every asset in X ends in a total loss, so there is nothing to hold.")
-        self.weights_ = np.array((held if targets is HOLD else targets)[assets], dtype=float)
+        weights = held if targets is HOLD else targets
+        self.weights_ = np.array(weights[returns.columns], dtype=float)
         return self
+
+    def _held(self, assets: pd.Index) -> pd.Series:
+        weights: Any = 0.0 if self.previous_weights is None else self.previous_weights
+        is_by_position = np.ndim(weights) == 1 and not isinstance(weights, pd.Series)
+        if is_by_position and len(weights) != len(assets):
+            raise InputError(f"previous_weights needs one weight for each of {len(assets)} assets.")
+        return pd.Series(weights, assets).fillna(0.0)
+
+
+def _dated(table: Table, values: np.ndarray) -> pd.DataFrame:
+    """Return the checked values with the table's labels, oldest first."""
+    dates = getattr(table, "index", None)
+    if isinstance(dates, pd.PeriodIndex):
+        dates = dates.end_time.floor("s")
+    if not isinstance(dates, pd.DatetimeIndex):
+        dates = pd.bdate_range("2000-01-04", periods=len(values))
+    if not dates.is_unique:
+        raise InputError("X repeats a date. For resampled rows, pass X.reset_index(drop=True).")
+    assets = pd.Index(getattr(table, "columns", range(values.shape[1])))
+    return pd.DataFrame(values, dates, assets).sort_index()

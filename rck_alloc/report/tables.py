@@ -5,12 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from rck_alloc.data.time.dates import show
 from rck_alloc.engine.results.record import Record
-from rck_alloc.engine.settings import ADDED, Settings
+from rck_alloc.engine.settings import DECLARED, is_worth_naming
 from rck_alloc.risk.verdict import BROKEN, CHANCE, PATHS, SIGNIFICANCE, TOO_SHORT, WITHIN
 
 Runs = Sequence[Record]
@@ -220,7 +219,7 @@ def settings(runs: Runs) -> pd.DataFrame:
         if isinstance(rate := values["cash_rate"], pd.Series):
             values["cash_rate"] = f"a series, {percent(rate.min(), 2)} to {percent(rate.max(), 2)}"
         for key, value in values.items():
-            if key in ADDED and np.ndim(value) == 0 and value == getattr(Settings, key):
+            if key in DECLARED and not is_worth_naming(key, value):
                 continue
             found.setdefault(key, {}).setdefault(_setting_text(value), []).append(run.name)
     if all(run.name == run.allocator for run in runs):

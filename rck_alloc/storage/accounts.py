@@ -1,7 +1,9 @@
 """Account folders. docs/account.md describes the format."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -11,9 +13,11 @@ from rck_alloc._support.arrays import new_struct, values_of
 from rck_alloc._support.files import exists, reading_from
 from rck_alloc.engine.kernel.state import State, Totals, opening_state
 from rck_alloc.engine.results.record import trade_list
+from rck_alloc.engine.strategy import Heading
 from rck_alloc.errors import InputError
-from rck_alloc.storage.entries import read_strategy, read_traded, write_strategy, write_trades
+from rck_alloc.storage.entries import read_strategy, read_trades, write_strategy, write_trades
 from rck_alloc.storage.folder import Format, Writer, is_left_over, read_file, read_table
+from rck_alloc.storage.lock import locked
 from rck_alloc.trading.account.books import AccountSnapshot, Books
 from rck_alloc.trading.account.statement import Order, PendingOrders, Statement
 from rck_alloc.trading.account.track_record import Memory, TrackRecord
@@ -41,15 +45,30 @@ def check_destination(folder: Path) -> None:
         raise InputError(f"{folder} is in use. Open the account in a new or empty folder.")
 
 
+def create(folder: Path, books: Books) -> None:
+    """Save a new account, unless another has been opened in the folder meanwhile."""
+    with locked(folder):
+        check_destination(folder)
+        save(folder, books)
+
+
+@contextmanager
+def updating(folder: Path) -> Iterator[Books]:
+    """Give the account's books, and keep other writers out until the block ends."""
+    ACCOUNT.required_manifest(folder)  # Locking would make a missing folder.
+    with locked(folder):
+        yield load(folder)
+
+
 def save(folder: Path, books: Books) -> None:
-    settings, latest, real = books.heading["settings"], books.latest, books.statement.positions
+    latest, real = books.latest, books.statement.positions
     with ACCOUNT.writing(folder) as writer:
         dated = {"prices": books.prices, "weights": latest.weights}
         for name in _LINES:
             if line := getattr(latest, name):
                 dated |= {f"{name}-{key}": getattr(line, key) for key in _LINE_TABLES}
         tables = {key: writer.table(f"{key}.csv", f, dated=True) for key, f in dated.items()}
-        trades = trade_list(latest.traded, latest.weights, settings)
+        trades = trade_list(latest.traded, latest.paid, latest.weights)
         tables["trades"] = write_trades(writer, "trades.csv", trades)
         tables["events"] = writer.table("events.csv", latest.events)
         orders = books.today["orders"].reset_index()
@@ -95,11 +114,11 @@ def _read(folder: Path, manifest: dict[str, Any]) -> Books:
         for key, entry in entries.items()
         if key != "trades"
     }
-    tables["traded"] = read_traded(folder, entries["trades"], tables["weights"])
+    tables["traded"], tables["paid"] = read_trades(folder, entries["trades"], tables["weights"])
     prices, heading = tables["prices"], manifest["strategy"]
     real, last = manifest["statement"]["positions"], prices.index[-1]
     return Books(
-        heading=read_strategy(folder, heading),
+        heading=cast(Heading, read_strategy(folder, heading)),
         code=manifest["code"],
         lot_size=by_asset.from_json(manifest["lot_size"]),
         source=manifest["source"],
@@ -135,6 +154,7 @@ def _read_close(
         unguarded=line("unguarded") if "unguarded-bars" in tables else None,
         weights=rows("weights"),
         traded=rows("traded"),
+        paid=rows("paid"),
         events=tables["events"][tables["events"]["date"] < until],
         marks=np.array(entry["marks"], float),
         listed=PendingOrders(

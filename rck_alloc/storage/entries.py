@@ -9,11 +9,12 @@ import pandas as pd
 
 from rck_alloc._support import by_asset
 from rck_alloc._support.json import plain
-from rck_alloc.engine.settings import ADDED, Settings
+from rck_alloc.engine.settings import DECLARED, Settings, is_worth_naming
 from rck_alloc.solvers.limits import Limits
 from rck_alloc.storage.folder import Writer, read_table
 
-_BY_ASSET = ("cost_bps", "forecasts", "weights")
+# With the parameter of a fixed mix.
+_BY_ASSET = {"weights", *(name for name, declaration in DECLARED.items() if declaration.by_asset)}
 
 
 def write_values(writer: Writer, place: str, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -51,14 +52,10 @@ def read_values(folder: Path, entry: dict[str, Any]) -> dict[str, Any]:
 
 
 def write_settings(writer: Writer, place: str, settings: Settings) -> dict[str, Any]:
-    values = {k: v for k, v in vars(settings).items() if k not in ADDED or not _is_default(k, v)}
+    values = {k: v for k, v in vars(settings).items() if is_worth_naming(k, v)}
     entry = write_values(writer, place, values)
     entry["limits"]["max_weight"] = by_asset.to_json(settings.limits.max_weight)
     return entry
-
-
-def _is_default(name: str, value: Any) -> bool:
-    return np.ndim(value) == 0 and value == getattr(Settings, name)
 
 
 def read_settings(folder: Path, entry: dict[str, Any]) -> Settings:
@@ -85,9 +82,17 @@ def write_trades(writer: Writer, file: str, trades: pd.DataFrame) -> dict[str, A
     return writer.table(file, trades.astype({"asset": str}))
 
 
-def read_traded(folder: Path, entry: dict[str, Any], weights: pd.DataFrame) -> pd.DataFrame:
-    """The list of trades as a table like `weights`."""
-    trades, traded = read_table(folder, entry), np.zeros(weights.shape)
+def read_trades(
+    folder: Path, entry: dict[str, Any], weights: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the value and the cost of each trade, as two tables like `weights`."""
+    trades = read_table(folder, entry)
+    rows = weights.index.get_indexer(trades["date"])
     columns = weights.columns.map(str).get_indexer(trades["asset"])
-    traded[weights.index.get_indexer(trades["date"]), columns] = trades["value"]
-    return pd.DataFrame(traded, weights.index, weights.columns)
+
+    def by_date_and_asset(name: str) -> pd.DataFrame:
+        values = np.zeros(weights.shape)
+        values[rows, columns] = trades[name]
+        return pd.DataFrame(values, weights.index, weights.columns)
+
+    return by_date_and_asset("value"), by_date_and_asset("cost")

@@ -12,7 +12,7 @@ from rck_alloc._support.files import exists, reading_from, write_atomically
 from rck_alloc.engine.results.record import Record
 from rck_alloc.errors import InputError
 from rck_alloc.report.page import SIGNATURE
-from rck_alloc.storage.entries import read_strategy, read_traded, write_strategy, write_trades
+from rck_alloc.storage.entries import read_strategy, read_trades, write_strategy, write_trades
 from rck_alloc.storage.folder import REPORT, Format, Writer, is_left_over, read_table
 from rck_alloc.storage.lock import locked
 
@@ -114,11 +114,13 @@ def _read_record(folder: Path, entry: dict[str, Any]) -> dict[str, Any]:
     bars, targets, weights = (
         read_table(folder, tables[key], dated=True) for key in ("wealth", "targets", "weights")
     )
+    traded, paid = read_trades(folder, tables["trades"], weights)
     return read_strategy(folder, entry) | {
         "bars": bars,
         "targets": targets,
         "weights": weights,
-        "traded": read_traded(folder, tables["trades"], weights),
+        "traded": traded,
+        "paid": paid,
         "events": read_table(folder, tables["events"]),
     }
 

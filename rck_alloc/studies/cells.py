@@ -5,25 +5,30 @@ import json
 import os
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Generator
 from concurrent.futures import BrokenExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
-from itertools import islice
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from rck_alloc._support.checks import whole
 from rck_alloc._support.files import exists, reading_from, writing_to
+from rck_alloc._support.notices import warn
 from rck_alloc.engine import driver
-from rck_alloc.engine.backtest import Progress
-from rck_alloc.errors import InputError, RckError, RckWarning
+from rck_alloc.engine.driver import Progress
+from rck_alloc.errors import InputError, RckError
+from rck_alloc.estimators import shrunk
 from rck_alloc.solvers import backends
 from rck_alloc.studies import shipping
 from rck_alloc.studies.cluster import on_cluster
 
-Outcome = tuple[int, Any, str | None]  # the cell, its result in JSON types, or why it failed
+
+class Outcome(NamedTuple):
+    cell: int
+    result: Any  # in the types of JSON
+    failure: str | None  # why there is no result
 
 
 class CellRunner(Protocol):
@@ -43,10 +48,14 @@ class Execution:
 def run_cells(
     job: CellRunner, count: int, label: str, identity: str, execution: Execution
 ) -> tuple[dict[int, Any], dict[int, str]]:
-    """Results and failures by cell. `identity` must change whenever the results could."""
+    """Run the cells up to `count`, and return their results and their failures, each by cell.
+
+    `identity` names the checkpoint, so it must change whenever the results could.
+    """
     journal = _Journal(execution.checkpoint, label, identity)
     results = {cell: result for cell, result in journal.read().items() if cell < count}
-    todo, failures = [cell for cell in range(count) if cell not in results], {}
+    todo = [cell for cell in range(count) if cell not in results]
+    failures = {}
     with closing(_outcomes(job, todo, execution)) as outcomes:
         for cell, result, failure in outcomes:
             if failure is None:
@@ -60,7 +69,7 @@ def run_cells(
         raise InputError(f"Every cell of the {label} failed. The first: {failures[min(failures)]}")
     if failures:
         message = f"{len(failures)} of {count} cells of the {label} failed, and are left out."
-        warnings.warn(f"{message} The first: {failures[min(failures)]}", RckWarning, stacklevel=4)
+        warn([f"{message} The first: {failures[min(failures)]}"])
     return dict(sorted(results.items())), dict(sorted(failures.items()))
 
 
@@ -103,9 +112,9 @@ def _attempt(job: CellRunner, cell: int) -> Outcome:
     # One thread for each cell: no oversubscription, and the same sums on any number of workers.
     try:
         with _thread_pools().limit(limits=1):
-            return cell, job(cell), None
+            return Outcome(cell, job(cell), None)
     except Exception as error:
-        return cell, None, str(error) if isinstance(error, RckError) else repr(error)
+        return Outcome(cell, None, str(error) if isinstance(error, RckError) else repr(error))
 
 
 def _attempt_packed(key: str, packed: bytes | Path, cell: int) -> Outcome:
@@ -114,11 +123,15 @@ def _attempt_packed(key: str, packed: bytes | Path, cell: int) -> Outcome:
     except shipping.OtherVersion:
         raise
     except Exception as error:
-        return cell, None, f"A worker could not load the job ({error!r}). Install that there."
+        failure = f"A worker could not load the job ({error!r}). Install that there."
+        return Outcome(cell, None, failure)
     return _attempt(job, cell)
 
 
-def _outcomes(job: CellRunner, cells: list[int], execution: Execution) -> Any:
+def _outcomes(
+    job: CellRunner, cells: list[int], execution: Execution
+) -> Generator[Outcome, None, None]:
+    """Return the outcomes as they come, from wherever `execution` says to run the cells."""
     import joblib
 
     asked = execution.workers
@@ -136,31 +149,38 @@ def compile_for_workers() -> None:
     """Compile here, once, so that the workers find the cache."""
     driver.kernel()
     backends.kernels()
-    import rck_alloc.estimators.blend  # noqa: F401
+    shrunk.kernels()
 
 
-def _on_cores(key: str, packed: bytes, cells: list[int], workers: int) -> Iterator[Outcome]:
+def _on_cores(
+    key: str, packed: bytes, cells: list[int], workers: int
+) -> Generator[Outcome, None, None]:
+    """Yield the outcomes from local processes. A cell that kills its worker is a failure."""
     import joblib
 
     compile_for_workers()
-    todo, suspects = dict.fromkeys(cells), 0
+    todo = dict.fromkeys(cells)
+    # After a worker has died, so many cells run one at a time, to find the one that killed it.
+    suspects = 0
     # joblib keeps its workers, and their imports, for as long as these arguments stay the same.
-    fresh = {"initializer": str, "initargs": (shipping.code_stamp(),)}
+    start_up = {"initializer": str, "initargs": (shipping.code_stamp(),)}
+    attempt = joblib.delayed(_attempt_packed)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*adjusting the input task iterator")  # on interrupt
         path = Path(folder) / "job"
         path.write_bytes(packed)
         while todo:
-            # After a worker has died, cells run one at a time until the culprit shows.
-            batch = list(islice(todo, 1 if suspects else None))
-            pool = joblib.Parallel(workers, "loky", "generator_unordered", batch_size=1, **fresh)
+            batch = [next(iter(todo))] if suspects else list(todo)
+            pool = joblib.Parallel(workers, "loky", "generator_unordered", batch_size=1, **start_up)
             try:
-                for outcome in pool(joblib.delayed(_attempt_packed)(key, path, c) for c in batch):
-                    del todo[outcome[0]]
+                for outcome in pool(attempt(key, path, cell) for cell in batch):
+                    del todo[outcome.cell]
                     yield outcome
                 suspects = max(suspects - 1, 0)
             except BrokenExecutor:
                 if suspects:
+                    suspects = 0
                     del todo[batch[0]]
-                    yield batch[0], None, "Its worker process died."
-                suspects = 0 if suspects else 3 * workers
+                    yield Outcome(batch[0], None, "Its worker process died.")
+                else:
+                    suspects = 3 * workers  # as many as joblib may have handed out

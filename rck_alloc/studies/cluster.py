@@ -2,23 +2,25 @@
 
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from concurrent.futures import CancelledError
 from itertools import islice
 from typing import Any
 
-from rck_alloc.errors import InputError, RckWarning
+from rck_alloc._support.notices import warn
+from rck_alloc.errors import InputError
 from rck_alloc.studies.shipping import OtherVersion
 
-CONNECT_SECONDS, IDLE_SECONDS = 15, 60  # to wait for the scheduler, and for a worker
-FETCH_SECONDS = 5
+CONNECT_SECONDS = 15  # to wait for the scheduler
+IDLE_SECONDS = 60  # to wait for a first worker
+FETCH_SECONDS = 5  # to wait for a finished cell's result
 _KEPT = "With a checkpoint, the same call goes on from the finished cells."
 
 
 def on_cluster(
     attempt: Callable[..., Any], key: str, packed: bytes, cells: list[int], address: str
-) -> Iterator[Any]:
-    """`attempt(key, packed, cell)` for each cell, in any order."""
+) -> Generator[Any, None, None]:
+    """Yield `attempt(key, packed, cell)` for each cell, in any order."""
     try:
         from distributed import Client
     except ImportError:
@@ -31,7 +33,8 @@ def on_cluster(
         warnings.filterwarnings("ignore", "Sending large graph")
         # A task, not scattered data: the scheduler can then hand it out again if workers die.
         job = client.submit(bytes, packed, key=f"rck-job-{key}")
-        todo, running = iter(cells), dict[Any, int]()
+        todo = iter(cells)
+        running: dict[Any, int] = {}  # the cell of each future
         while True:
             room = 4 * _threads(client, address) - len(running)
             for cell in islice(todo, max(room, 0)):
@@ -52,7 +55,7 @@ def _lost(address: str) -> InputError:
 
 
 def _threads(client: Any, address: str) -> int:
-    """Those of all workers. It waits a while for the first."""
+    """Return how many threads the workers have. Raises InputError if no worker comes in time."""
     for waited in range(IDLE_SECONDS + 1):
         try:
             if threads := sum(client.nthreads().values()):
@@ -60,16 +63,13 @@ def _threads(client: Any, address: str) -> int:
         except (OSError, AttributeError, CancelledError):  # a closed client has no scheduler
             raise _lost(address) from None
         if waited == 1:
-            message = (
-                f"The scheduler at {address} has no workers. Waiting {IDLE_SECONDS} s for one."
-            )
-            warnings.warn(message, RckWarning, stacklevel=2)
+            warn([f"The scheduler at {address} has no workers. Waiting {IDLE_SECONDS} s for one."])
         time.sleep(1)
     raise InputError(f"The scheduler at {address} has no workers. Start some. {_KEPT}")
 
 
 def _outcome(future: Any, cell: int, address: str) -> Any:
-    """None if it cannot be fetched now: its worker may have gone, and Dask then runs it again."""
+    """Return a finished cell's outcome, or None if its worker has gone and Dask must rerun it."""
     try:
         return future.result(FETCH_SECONDS)
     except TimeoutError:

@@ -10,7 +10,6 @@ import types
 from collections.abc import Iterable
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,7 @@ def _own_source() -> str:
 
 
 def own_version() -> str:
-    """With a hash of the source, which is the same on any system."""
+    """Return the version with a hash of the source, which is the same on any system."""
     return f"{sys.modules['rck_alloc'].__version__} ({_own_source()[:12]})"
 
 
@@ -52,58 +51,64 @@ def _spellings(path: str) -> set[str]:
     return {each.replace("\\", "/").lower() for each in (path, path and os.path.realpath(path))}
 
 
-def _fingerprint(value: Any, seen: set[int]) -> Any:
-    """Code and the values that it refers to, followed as far as installed packages."""
+def _describe(value: object, seen: set[int]) -> object:
+    """Return a value as nested lists, following code as far as installed packages."""
     if isinstance(value, np.ndarray | pd.Series | pd.DataFrame):
         return json.dumps(plain([value, getattr(value, "index", None)]))
     if isinstance(value, types.CodeType):
-        return [value.co_code.hex(), value.co_names, _fingerprint(value.co_consts, seen)]
+        return [value.co_code.hex(), value.co_names, _describe(value.co_consts, seen)]
     if isinstance(value, set | frozenset):
         return sorted(map(repr, value))
     if isinstance(value, dict):
-        value = list(value.items())
+        return _describe(list(value.items()), seen)
     if isinstance(value, list | tuple):
-        return [_fingerprint(item, seen) for item in value]
+        return [_describe(item, seen) for item in value]
     if isinstance(value, partial):
-        return _fingerprint([value.func, value.args, value.keywords], seen)
+        return _describe([value.func, value.args, value.keywords], seen)
     if inspect.ismethod(value):
-        return _fingerprint([value.__func__, value.__self__], seen)
+        return _describe([value.__func__, value.__self__], seen)
     if not hasattr(value, "__dict__"):
         return repr(value)
-    named = isinstance(value, type | types.FunctionType | types.ModuleType)
-    module = (
-        value if inspect.ismodule(value) else inspect.getmodule(value if named else type(value))
-    )
-    file = getattr(module, "__file__", None) or ""
-    settled = getattr(module, "__name__", "").partition(".")[0] in ("rck_alloc", "builtins")
-    if id(value) in seen or (named and (settled or is_installed(file))):
+    if id(value) in seen or _is_library_code(value):
         return getattr(value, "__name__", "")
     seen.add(id(value))
     if inspect.ismodule(value):
+        file = getattr(value, "__file__", None) or ""
         return Path(file).read_bytes().hex() if file.endswith(".py") else value.__name__
     if inspect.isfunction(value):
-        used = globals_used(value)
         cells = [cell.cell_contents for cell in value.__closure__ or ()]
-        return _fingerprint(
-            [value.__code__, value.__defaults__, value.__kwdefaults__, used, cells], seen
-        )
-    state = {k: v for k, v in vars(value).items() if k in ("__call__", "__init__") or k[:2] != "__"}
-    return _fingerprint([state, value.__bases__ if isinstance(value, type) else type(value)], seen)
+        defaults = [value.__defaults__, value.__kwdefaults__]
+        return _describe([value.__code__, *defaults, globals_used(value), cells], seen)
+    state = {
+        name: each
+        for name, each in vars(value).items()
+        if name in ("__call__", "__init__") or not name.startswith("__")
+    }
+    return _describe([state, value.__bases__ if isinstance(value, type) else type(value)], seen)
 
 
-def fingerprint(value: Any) -> str:
-    return json.dumps(plain(_fingerprint(value, set())))
+def _is_library_code(value: object) -> bool:
+    """Return whether it is a module, class or function of Python or of an installed package."""
+    if not isinstance(value, type | types.FunctionType | types.ModuleType):
+        return False
+    module = inspect.getmodule(value)
+    package = getattr(module, "__name__", "").partition(".")[0]
+    return package in ("rck_alloc", "builtins") or is_installed(
+        getattr(module, "__file__", "") or ""
+    )
 
 
-def identity(strategies: Iterable[Strategy], *others: Any) -> str:
-    described = [
-        [
-            s.name,
-            s.settings,
-            s.parameters,
-            [each.index for each in s.parameters.values() if isinstance(each, pd.DataFrame)],
-            fingerprint([s.allocator_code, s.estimator_code]),
-        ]
-        for s in strategies
-    ]
+def fingerprint(value: object) -> str:
+    """Return text that changes with the value's state, and with any of the user's code in it."""
+    return json.dumps(plain(_describe(value, set())))
+
+
+def identity(strategies: Iterable[Strategy], *others: object) -> str:
+    """Return text that changes whenever these strategies could give other results."""
+    described = []
+    for strategy in strategies:
+        tables = [each for each in strategy.parameters.values() if isinstance(each, pd.DataFrame)]
+        code = fingerprint([strategy.allocator_code, strategy.estimator_code])
+        dates = [table.index for table in tables]
+        described.append([strategy.name, strategy.settings, strategy.parameters, dates, code])
     return json.dumps(plain([own_version(), described, others]))

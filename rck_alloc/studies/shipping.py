@@ -4,7 +4,6 @@ import hashlib
 import os
 import pickle
 import sys
-import warnings
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import ModuleType
@@ -12,32 +11,31 @@ from typing import Any
 
 import cloudpickle
 
-from rck_alloc.errors import InputError, RckWarning
+from rck_alloc._support.notices import warn
+from rck_alloc.errors import InputError
 from rck_alloc.studies.identity import is_installed, own_version
 
-_unpacked: dict[str, Any] = {}
+_NOT_THE_USERS = ("rck_alloc", "__main__")  # cloudpickle copies the script in any case.
+_unpacked: dict[str, Any] = {}  # in a worker: its latest job, by key
 
 
 class OtherVersion(InputError):
-    pass
+    """A worker has another version of this package."""
 
 
 def _users_modules() -> dict[str, ModuleType]:
-    files = {
-        name: vars(module).get("__file__")
-        for name, module in list(sys.modules.items())
-        if isinstance(module, ModuleType)
-        and name.partition(".")[0] not in ("rck_alloc", "__main__")
-    }
-    return {
-        name: sys.modules[name]
-        for name, file in files.items()
-        if str(file).endswith(".py") and not is_installed(str(file))
-    }
+    """Return the imported modules that are neither installed nor part of Python, by name."""
+    modules = {}
+    for name, module in list(sys.modules.items()):
+        if isinstance(module, ModuleType) and name.partition(".")[0] not in _NOT_THE_USERS:
+            file = str(vars(module).get("__file__"))
+            if file.endswith(".py") and not is_installed(file):
+                modules[name] = module
+    return modules
 
 
 def code_stamp() -> str:
-    """Changes when one of the user's modules does, as a job may import those as it runs."""
+    """Return a hash that changes with any of the user's modules, which a job may import."""
     stamps = []
     for name, module in sorted(_users_modules().items()):
         with suppress(OSError):
@@ -46,8 +44,8 @@ def code_stamp() -> str:
     return hashlib.sha256(repr((stamps, sys.path)).encode()).hexdigest()
 
 
-def pack(job: Any) -> bytes:
-    """The user's own functions and classes travel whole, with the values that they refer to."""
+def pack(job: object) -> bytes:
+    """Return the job as bytes, with the user's own code and the values that it refers to."""
     try:
         with ExitStack() as stack:
             for name in _users_modules().keys() - cloudpickle.list_registry_pickle_by_value():
@@ -62,15 +60,12 @@ def pack(job: Any) -> bytes:
             raise InputError(
                 f"The strategy cannot be sent to workers ({error}). Use workers=1."
             ) from None
-        message = (
-            f"The strategy cannot be copied to workers ({first}), so they import it from disk."
-        )
-        warnings.warn(message, RckWarning, stacklevel=2)
+        warn([f"The strategy cannot be copied to workers ({first}), so they import it from disk."])
     return pickle.dumps((own_version(), packed))
 
 
 def unpack(key: str, packed: bytes | Path) -> Any:
-    """A worker does so once for each job."""
+    """Return the job in a worker, which unpacks each one only once."""
     if key not in _unpacked:
         version, job = pickle.loads(packed.read_bytes() if isinstance(packed, Path) else packed)
         if version != own_version():

@@ -1,7 +1,7 @@
 """Reruns whole strategies on resampled histories: the paper's experiment, estimation included."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,18 @@ import pandas as pd
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc._support.checks import number, whole
 from rck_alloc._support.json import plain
+from rck_alloc._support.notices import warn
 from rck_alloc.data.market import Market, build_market
-from rck_alloc.data.prices import ValidatedPrices, warn
+from rck_alloc.data.prices import ValidatedPrices
 from rck_alloc.data.tables.flows import flows_by_bar
-from rck_alloc.data.time.dates import show, years_since_first
+from rck_alloc.data.time.dates import years_since_first
 from rck_alloc.engine.alignment import Markets
 from rck_alloc.engine.backtest import simulate
-from rck_alloc.engine.driver import moves_of
-from rck_alloc.engine.eligibility import bar_length_notices
+from rck_alloc.engine.declaration import Dates, Support
+from rck_alloc.engine.results.diagnostics import bar_length_notices
 from rck_alloc.engine.schedule import decision_bars
+from rck_alloc.engine.settings import DECLARED
+from rck_alloc.engine.step_inputs import cash_returns
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.risk.bound import bound_ratios, breach_shares, levels_with
@@ -25,7 +28,9 @@ from rck_alloc.risk.drawdowns import underwater
 from rck_alloc.risk.monte_carlo import share_estimate
 from rck_alloc.studies.cells import Execution, run_cells
 from rck_alloc.studies.identity import identity
+from rck_alloc.studies.resampling import pool_of_returns, stationary_rows
 
+MOST_HISTORIES = 100_000
 FAN_POINTS = 41
 FAN_QUANTILES = {"p5": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
 
@@ -53,113 +58,73 @@ class StressTest:
     failures: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """By strategy: the row of `bounds` at its own α, and quantiles of yearly growth.
+        """Return, by strategy, the row of `bounds` at its own α, and quantiles of yearly growth.
 
         With flows, also the chance that the money `ran_out`, and its 95% interval.
         """
         rows = {}
-        for name, own in self.about["strategies"].items():
-            at_level = self.bounds[
-                (self.bounds.strategy == name) & (self.bounds.alpha == own["alpha"])
-            ]
-            growth = np.expm1(self.histories.log_growth[self.histories.strategy == name])
-            spread = {f"growth_{key}": growth.quantile(q) for key, q in FAN_QUANTILES.items()}
-            rows[name] = {**at_level.iloc[0].drop("strategy"), **spread}
-            if own.get("flows") is not None:
-                ran_out = self.histories.ran_out[self.histories.strategy == name]
-                chance = share_estimate(int(ran_out.sum()), len(ran_out))
-                rows[name] |= dict(
-                    zip(("ran_out", "ran_out_low", "ran_out_high"), chance, strict=True)
-                )
+        for name, settings in self.about["strategies"].items():
+            bounds = self.bounds[self.bounds.strategy == name]
+            histories = self.histories[self.histories.strategy == name]
+            row = dict(bounds[bounds.alpha == settings["alpha"]].iloc[0].drop("strategy"))
+            growth = np.expm1(histories.log_growth)
+            row |= {f"growth_{key}": growth.quantile(q) for key, q in FAN_QUANTILES.items()}
+            if settings.get("flows") is not None:
+                chance, low, high = share_estimate(int(histories.ran_out.sum()), len(histories))
+                row |= {"ran_out": chance, "ran_out_low": low, "ran_out_high": high}
+            rows[name] = row
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("strategy")
 
 
-def stationary_rows(rng: np.random.Generator, pool: int, count: int, block: float) -> Ints:
-    """Politis and Romano's bootstrap: runs of rows that wrap around, `block` long on average."""
-    steps = np.arange(count)
-    began = np.maximum.accumulate(np.where(rng.random(count) < 1 / block, steps, 0))
-    return (rng.integers(pool, size=count)[began] + steps - began) % pool
+class _Run(NamedTuple):
+    """One strategy, set up for any history."""
+
+    strategy: Strategy
+    decision_bars: Ints
+    flows: Floats  # in units of cash, as shares of the opening sum
+
+
+class _Outcome(TypedDict):
+    """What is kept of one strategy on one history. A checkpoint stores it as JSON."""
+
+    min_wealth: float
+    max_drawdown: float
+    ran_out: bool
+    shares: list[float]  # of the entry dates that breached, by level
+    fan: list[float]  # wealth at the fan's bars
 
 
 @dataclass(frozen=True, eq=False)
 class _HistoryRunner:
-    strategies: list[Strategy]
-    bars: list[Ints]
-    flows: list[Floats]  # in units of cash, as shares of the opening sum
+    """Draws the history of one cell, and runs each strategy on it."""
+
+    runs: list[_Run]
     blank: Market  # the real calendar, with every asset listed throughout
     pool: Floats
     block: float
     seed: int
 
-    def __call__(self, cell: int) -> list[dict[str, Any]]:
+    def __call__(self, cell: int) -> list[_Outcome]:
         rng = np.random.default_rng([self.seed, cell])
-        growth = self.pool[stationary_rows(rng, len(self.pool), len(self.blank.dates), self.block)]
-        growth[0] = 1.0
-        market = replace(self.blank, growth=growth, prices=100 * growth.cumprod(axis=0))
-        runs = zip(self.strategies, self.bars, self.flows, strict=True)
-        return [self._run(*each, market) for each in runs]
+        returns = self.pool[stationary_rows(rng, len(self.pool), len(self.blank.dates), self.block)]
+        returns[0] = 1.0
+        market = replace(self.blank, growth=returns, prices=100 * returns.cumprod(axis=0))
+        return [_outcome(run, market) for run in self.runs]
 
-    @staticmethod
-    def _run(strategy: Strategy, bars: Ints, flows: Floats, market: Market) -> dict[str, Any]:
-        log = simulate(strategy.decider(market), bars, flows=flows).log
-        wealth = log.wealth
-        shares = breach_shares(wealth, levels_with(strategy.settings.alpha))
-        return {
-            "min_wealth": float(wealth.min()),
-            "max_drawdown": float(underwater(wealth).max()),
-            "ran_out": bool((log.units == 0).any()),
-            "shares": shares.tolist(),
-            "fan": wealth[_fan_bars(len(wealth))].tolist(),
-        }
+
+def _outcome(run: _Run, market: Market) -> _Outcome:
+    log = simulate(run.strategy.decider(market), run.decision_bars, flows=run.flows).log
+    return _Outcome(
+        min_wealth=float(log.wealth.min()),
+        max_drawdown=float(underwater(log.wealth).max()),
+        ran_out=bool((log.units == 0).any()),
+        shares=breach_shares(log.wealth, levels_with(run.strategy.settings.alpha)).tolist(),
+        fan=log.wealth[_fan_bars(len(log.wealth))].tolist(),
+    )
 
 
 def _fan_bars(count: int) -> Ints:
     return np.linspace(0, count - 1, min(FAN_POINTS, count)).round().astype(np.int64)
-
-
-def _pool(market: Market, block: float, haircut: float) -> tuple[Floats, list[str]]:
-    """The rows to draw from: returns over cash, on the bars when every asset was listed."""
-    usable = (market.age > 0).all(axis=1) & np.isfinite(market.cash_growth)
-    if usable.sum() < 5 * block:
-        rarest = market.assets[(market.age > 0).sum(axis=0).argmin()]
-        advice = f", or leave out assets with little history, such as {rarest!r}"
-        raise InputError(
-            f"Only {usable.sum()} bars have every asset, too few for blocks of {block:g}. "
-            f"Use a smaller block{'' if usable[1:].all() else advice}."
-        )
-    notices, dates = [], market.dates[usable]
-    if not usable[1:].all():
-        notices.append(
-            f"Histories are drawn from the {len(dates):,} of {len(usable) - 1:,} bars that have "
-            f"every asset and a cash rate ({show(dates[0])} to {show(dates[-1])})."
-        )
-    pool = market.growth[usable] / market.cash_growth[usable, None]
-    mean = pool.mean(axis=0)
-    return pool * (1 - haircut * np.maximum(mean - 1, 0) / mean), notices
-
-
-def _refuse_dated(strategy: Strategy) -> None:
-    settings = strategy.settings
-    tables = {"universe": settings.universe, "forecasts": settings.forecasts}
-    for name, value in (tables | {"weights": strategy.given}).items():
-        if isinstance(value, pd.DataFrame):
-            raise InputError(
-                f"{strategy.name} has its {name} by date, which says nothing about a resampled "
-                "history. Leave it out of the stress test."
-            )
-
-
-def _flows(strategy: Strategy, real: Market, first: int, notices: list[str]) -> Floats:
-    settings = strategy.settings
-    flows, events = flows_by_bar(settings.flows, real.dates, first, settings.calendar)
-    notices += [event.detail for event in events if event.detail not in notices]
-    if not flows.any():
-        return flows
-    return (
-        flows
-        / moves_of(real, settings, slice(first, None), first, None).cash_index
-        / (settings.capital or 1.0)
-    )
 
 
 def run_stress(
@@ -169,45 +134,90 @@ def run_stress(
     block: float,
     haircut: float,
     execution: Execution,
-) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """The fields of a `StressTest`."""
-    histories, block = whole("histories", histories, 1, 1e5), number("block", block, 1)
-    haircut, markets = number("haircut", haircut, 0, 1), Markets(data.prices)
-    real, seed = markets.of(strategies[0]), strategies[0].settings.seed
+) -> StressTest:
+    """Run the strategies on so many resampled histories. The arguments are those of `stress`."""
+    histories = whole("histories", histories, 1, MOST_HISTORIES)
+    block = number("block", block, 1)
+    haircut = number("haircut", haircut, 0, 1)
+    seed = strategies[0].settings.seed
+    markets = Markets(data.prices)
+    real = markets.of(strategies[0])
     if any(markets.of(strategy) is not real for strategy in strategies):
         raise InputError("Strategies in one stress test must share end, cash_rate and delisting.")
-    pool, notices = _pool(real, block, haircut)
+    pool, notices = pool_of_returns(real, block, haircut)
     for strategy in strategies:
-        _refuse_dated(strategy)
         notices += bar_length_notices(real.dates, strategy.settings, strategy.unstated)
-        notices += ["The benchmark is not resampled."] * (strategy.settings.benchmark is not None)
+        notices += _check_support(strategy)
+
+    # The returns are over cash, so the runs themselves have no cash rate.
+    flat_prices = pd.DataFrame(1.0, real.dates, real.assets)
+    blank = build_market(flat_prices, 0.0, 0, 0.0)
+    aligned = Markets(flat_prices).aligned([s.with_settings(cash_rate=0.0) for s in strategies])
+    runs = []
+    for original, strategy in zip(strategies, aligned, strict=True):
+        bars = decision_bars(blank, strategy.settings)
+        runs.append(_Run(strategy, bars, _flows(original, real, bars[0], notices)))
     notices = list(dict.fromkeys(notices))
-    flat = Markets(pd.DataFrame(1.0, real.dates, real.assets))
-    runs = flat.aligned(
-        [replace(s, settings=s.settings.replace(cash_rate=0.0)) for s in strategies]
-    )
-    blank = build_market(flat.prices, 0.0, 0, 0.0)
-    bars = [decision_bars(blank, strategy.settings) for strategy in runs]
-    flows = [_flows(s, real, first[0], notices) for s, first in zip(strategies, bars, strict=True)]
     warn(notices)
-    job, options = (
-        _HistoryRunner(runs, bars, flows, blank, pool, block, seed),
-        {"block": block, "haircut": haircut},
+
+    options = {"block": block, "haircut": haircut}
+    job = _HistoryRunner(runs, blank, pool, block, seed)
+    job_identity = identity(strategies, data.about["sha256"], options)
+    cells, failures = run_cells(job, histories, "stress", job_identity, execution)
+
+    by_history, by_level, fans = [], [], []
+    for place, run in enumerate(runs):
+        outcomes = pd.DataFrame([cell[place] for cell in cells.values()], list(cells))
+        years = years_since_first(real.dates[run.decision_bars[0] :])
+        by_history.append(_history_table(run.strategy, outcomes, years))
+        by_level.append(_bound_table(run.strategy, outcomes))
+        fans.append(_fan_table(run.strategy, outcomes, years))
+    about = {**options, "histories": len(cells), "seed": seed, "notices": notices}
+    about |= {"data": data.about, "strategies": {s.name: _describe(s) for s in aligned}}
+    return StressTest(
+        about=plain(about),
+        histories=pd.concat(by_history, ignore_index=True),
+        bounds=pd.concat(by_level, ignore_index=True),
+        fan=pd.concat(fans, ignore_index=True),
+        failures=pd.DataFrame({"history": list(failures), "error": list(failures.values())}),
     )
-    same = identity(strategies, data.about["sha256"], options)
-    results, failures = run_cells(job, histories, "stress", same, execution)
-    tables = [
-        _tables(strategy, real.dates[first[0] :], {c: cell[i] for c, cell in results.items()})
-        for i, (strategy, first) in enumerate(zip(runs, bars, strict=True))
-    ]
-    about = options | {"histories": len(results), "seed": seed, "notices": notices}
-    about |= {"data": data.about, "strategies": {s.name: describe(s) for s in runs}}
-    joined = [pd.concat(parts, ignore_index=True) for parts in zip(*tables, strict=True)]
-    failed = pd.DataFrame({"history": list(failures), "error": list(failures.values())})
-    return plain(about), joined[0], joined[1], joined[2], failed
 
 
-def describe(strategy: Strategy) -> dict[str, Any]:
+def _check_support(strategy: Strategy) -> list[str]:
+    """Return a notice for each setting that is left out. Raises InputError for a refused one."""
+    notices = []
+    refused = ["weights"] if isinstance(strategy.static_weights, pd.DataFrame) else []
+    for name, declaration in DECLARED.items():
+        value = getattr(strategy.settings, name)
+        if value is declaration.default or declaration.in_stress is Support.USED:
+            continue
+        is_dated = declaration.by_date is not Dates.NONE and np.ndim(value) > 0
+        if declaration.in_stress is Support.IGNORED:
+            notices.append(f"The {name} is not resampled.")
+        elif declaration.in_stress is Support.REFUSED:
+            raise InputError(f"A stress test cannot use {name}. Leave it out.")
+        elif is_dated:
+            refused.append(name)
+    if refused:
+        raise InputError(
+            f"{strategy.name} has its {refused[0]} by date, which says nothing about a resampled "
+            "history. Leave it out of the stress test."
+        )
+    return notices
+
+
+def _flows(strategy: Strategy, real: Market, first: int, notices: list[str]) -> Floats:
+    """Return the flows from bar `first` on, in units of cash and as shares of the opening sum."""
+    settings = strategy.settings
+    flows, events = flows_by_bar(settings.flows, real.dates, first, settings.calendar)
+    notices += [event.detail for event in events]
+    if not flows.any():
+        return flows
+    cash_index = cash_returns(settings, real, slice(first, None), is_opening=True).cumprod()
+    return flows / cash_index / (settings.capital or 1.0)
+
+
+def _describe(strategy: Strategy) -> dict[str, object]:
     return {
         "allocator": strategy.allocator,
         "promises_bound": strategy.promises_bound,
@@ -216,36 +226,47 @@ def describe(strategy: Strategy) -> dict[str, Any]:
     }
 
 
-def _tables(
-    strategy: Strategy, dates: pd.DatetimeIndex, cells: dict[int, dict[str, Any]]
-) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    lowest, deepest, shares, fans = (
-        np.array([cell[key] for cell in cells.values()])
-        for key in ("min_wealth", "max_drawdown", "shares", "fan")
-    )
-    levels, years = levels_with(strategy.settings.alpha), years_since_first(dates)
-    bounds, named = levels**strategy.settings.lam, {"strategy": strategy.name}
+def _history_table(strategy: Strategy, outcomes: pd.DataFrame, years: Floats) -> pd.DataFrame:
+    settings = strategy.settings
+    final_wealth = np.array(outcomes["fan"].tolist())[:, -1]
     with np.errstate(divide="ignore"):
-        growth = np.log(fans[:, -1]) / years[-1]
-    by_history = {"history": list(cells), "log_growth": growth, "min_wealth": lowest}
-    by_history |= {
-        "max_drawdown": deepest,
-        "worst_ratio": bound_ratios(shares, levels, strategy.settings.lam).max(axis=1),
+        log_growth = np.log(final_wealth) / years[-1]
+    shares = np.array(outcomes["shares"].tolist())
+    columns = {
+        "strategy": strategy.name,
+        "history": outcomes.index,
+        "log_growth": log_growth,
+        "min_wealth": outcomes["min_wealth"],
+        "max_drawdown": outcomes["max_drawdown"],
+        "worst_ratio": bound_ratios(shares, levels_with(settings.alpha), settings.lam).max(axis=1),
     }
-    if strategy.settings.flows is not None:
-        by_history["ran_out"] = [float(cell["ran_out"]) for cell in cells.values()]
-    chance = np.array([share_estimate(int((lowest < a).sum()), len(cells)) for a in levels])
-    by_level = {
+    if settings.flows is not None:
+        columns["ran_out"] = outcomes["ran_out"].astype(float)
+    return pd.DataFrame(columns)
+
+
+def _bound_table(strategy: Strategy, outcomes: pd.DataFrame) -> pd.DataFrame:
+    levels = levels_with(strategy.settings.alpha)
+    bounds = levels**strategy.settings.lam
+    shares = np.array(outcomes["shares"].tolist())
+    falls = [int((outcomes["min_wealth"] < level).sum()) for level in levels]
+    probability, low, high = np.array([share_estimate(each, len(outcomes)) for each in falls]).T
+    columns = {
+        "strategy": strategy.name,
         "alpha": levels,
         "bound": bounds,
-        **dict(zip(("probability", "low", "high"), chance.T, strict=True)),
+        "probability": probability,
+        "low": low,
+        "high": high,
         "mean_breach_share": shares.mean(axis=0),
         "share_above_bound": (shares > bounds).mean(axis=0),
     }
-    by_year = {"years": years[_fan_bars(len(years))]}
-    by_year |= {key: np.quantile(fans, q, axis=0) for key, q in FAN_QUANTILES.items()}
-    return (
-        pd.DataFrame(named | by_history),
-        pd.DataFrame(named | by_level),
-        pd.DataFrame(named | by_year),
+    return pd.DataFrame(columns)
+
+
+def _fan_table(strategy: Strategy, outcomes: pd.DataFrame, years: Floats) -> pd.DataFrame:
+    wealth = np.array(outcomes["fan"].tolist())
+    quantiles = {key: np.quantile(wealth, q, axis=0) for key, q in FAN_QUANTILES.items()}
+    return pd.DataFrame(
+        {"strategy": strategy.name, "years": years[_fan_bars(len(years))]} | quantiles
     )

@@ -1,7 +1,7 @@
 """Runs a grid of settings, and asks how a choice made early would have fared later."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -9,7 +9,7 @@ from rck_alloc._support.checks import number
 from rck_alloc._support.json import plain
 from rck_alloc.data.prices import ValidatedPrices
 from rck_alloc.engine.alignment import Markets, starting
-from rck_alloc.engine.backtest import bar_table, simulate
+from rck_alloc.engine.backtest import simulate
 from rck_alloc.engine.results.metrics import yearly_growth
 from rck_alloc.engine.schedule import decision_bars
 from rck_alloc.engine.settings import Settings
@@ -20,7 +20,10 @@ from rck_alloc.risk.drawdowns import underwater
 from rck_alloc.studies.cells import Execution, run_cells
 from rck_alloc.studies.identity import identity
 
-Cell = tuple[Strategy, dict[str, Any]]  # and the point of the grid that it stands for
+
+class Cell(NamedTuple):
+    strategy: Strategy
+    point: dict[str, object]  # of the grid
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +43,7 @@ class Sweep:
     failures: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """By strategy: the cell chosen on the first part, and how it did on the rest.
+        """Return, by strategy, the cell chosen on the first part, and how it did on the rest.
 
         The choice is the fastest growth among cells that kept the bound in the first part or,
         if none did (`kept_bound` is False), the one that came closest. `rest_rank` is its place
@@ -48,7 +51,8 @@ class Sweep:
         """
         rows = {}
         for name, cells in self.cells.groupby("strategy", sort=False):
-            early, late = _choice(cells, "first_"), _choice(cells, "")
+            early = _choice(cells, "first_")
+            late = _choice(cells, "")
             rows[name] = {
                 "setting": early.setting,
                 "kept_bound": bool(early.first_worst_ratio <= 1),
@@ -63,8 +67,10 @@ class Sweep:
 
 
 def _choice(cells: pd.DataFrame, part: str) -> pd.Series:
+    """Return the fastest-growing cell that kept the bound in this part, or else came closest."""
     ratio = cells[f"{part}worst_ratio"]
-    return cells.loc[cells[f"{part}growth"][ratio <= max(ratio.min(), 1)].idxmax()]
+    candidates = cells[ratio <= max(ratio.min(), 1)]
+    return cells.loc[candidates[f"{part}growth"].idxmax()]
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +85,9 @@ class _GridRunner:
         strategy = self.strategies[cell]
         market = self.markets.of(strategy)
         bars = decision_bars(market, strategy.settings)
-        table = bar_table(simulate(strategy.decider(market), bars), market.dates[bars[0] :])
-        wealth = (table["wealth"] / table["cash"])[self.start :]
+        stretch = simulate(strategy.decider(market), bars)
+        wealth = pd.Series(stretch.log.wealth / stretch.moves.cash_index, stretch.dates)
+        wealth = wealth[self.start :]
         parts = {"": wealth, "first_": wealth[: self.middle], "rest_": wealth[self.middle :]}
         return {
             part + key: value
@@ -91,7 +98,8 @@ class _GridRunner:
     def _measure(self, wealth: pd.Series) -> dict[str, float]:
         if wealth.iloc[0] <= 0:  # ruined before this part began
             wealth = pd.Series([1.0, 0.0], wealth.index[[0, -1]])
-        values, levels = wealth.to_numpy(), levels_with(self.yardstick.alpha)
+        values = wealth.to_numpy()
+        levels = levels_with(self.yardstick.alpha)
         shares = breach_shares(values, levels)
         return {
             "growth": yearly_growth(wealth),
@@ -101,15 +109,15 @@ class _GridRunner:
         }
 
 
-def _label(point: dict[str, Any]) -> str:
-    def shown(value: Any) -> str:
+def _label(point: dict[str, object]) -> str:
+    def shown(value: object) -> str:
         return f"{value:.4g}" if isinstance(value, float) else str(plain(value))
 
     return ", ".join(f"{key}={shown(value)}" for key, value in point.items()) or "as given"
 
 
 def _first_decisions(markets: Markets, strategies: list[Strategy]) -> list[pd.Timestamp]:
-    """Of the cells that can start at all. The others will fail, and be reported, when run."""
+    """Return the first date of each cell that can start. The others fail, and are told, later."""
     firsts, errors = [], []
     for strategy in strategies:
         try:
@@ -127,29 +135,33 @@ def run_sweep(
     yardstick: Settings,
     split: float,
     execution: Execution,
-) -> tuple[dict[str, Any], pd.DataFrame, pd.DataFrame]:
-    """The fields of a `Sweep`."""
-    split, markets = number("split", split, 0, 1, strict=True), Markets(data.prices)
-    start = max(_first_decisions(markets, [strategy for strategy, _ in cells]))
-    strategies = [starting(strategy, start, data.prices.index) for strategy, _ in cells]
-    start = max(_first_decisions(markets, strategies))  # schedules may differ
+) -> Sweep:
+    """Backtest each cell over the same dates. `split` is the share of them in the first part."""
+    split = number("split", split, 0, 1, strict=True)
+    markets = Markets(data.prices)
+    start = max(_first_decisions(markets, [cell.strategy for cell in cells]))
+    strategies = [starting(cell.strategy, start, data.prices.index) for cell in cells]
+    start = max(_first_decisions(markets, strategies))  # Their schedules may differ.
     dates = markets.of(strategies[0]).dates
     dates = dates[dates >= start]
-    if not 0 < (middle := int(split * (len(dates) - 1))) < len(dates) - 1:
+    middle = int(split * (len(dates) - 1))
+    if not 0 < middle < len(dates) - 1:
         raise InputError(f"split={split:g} leaves one part of the {len(dates)} bars empty.")
-    job = _GridRunner(strategies, Markets(data.prices), start, dates[middle], yardstick)
+
     about = {"start": start, "middle": dates[middle], "end": dates[-1], "data": data.about}
     about = plain(about | {"alpha": yardstick.alpha, "lam": yardstick.lam})
+    job = _GridRunner(strategies, Markets(data.prices), start, dates[middle], yardstick)
     results, failures = run_cells(job, len(cells), "sweep", identity(strategies, about), execution)
-    names = [{"strategy": strategy.name, "setting": _label(point)} for strategy, point in cells]
-    points = pd.DataFrame([plain(cells[cell][1]) for cell in results])
-    for key in points.columns[[dtype.kind == "O" for dtype in points.dtypes]]:
-        points[key] = points[key].fillna("").map(str)
-    parts = [
-        pd.DataFrame([names[c] for c in results]),
-        points,
-        pd.DataFrame(list(results.values())),
-    ]
-    failed = [names[cell] | {"error": error} for cell, error in failures.items()]
-    columns = ["strategy", "setting", "error"]
-    return about, pd.concat(parts, axis=1), pd.DataFrame(failed, columns=columns)
+
+    names = [{"strategy": cell.strategy.name, "setting": _label(cell.point)} for cell in cells]
+    points = pd.DataFrame([plain(cells[place].point) for place in results])
+    for key in points:
+        if points[key].dtype.kind == "O":  # A column of mixed kinds is kept as text.
+            points[key] = points[key].fillna("").map(str)
+    named = pd.DataFrame([names[place] for place in results])
+    failed = [names[place] | {"error": error} for place, error in failures.items()]
+    return Sweep(
+        about=about,
+        cells=pd.concat([named, points, pd.DataFrame(list(results.values()))], axis=1),
+        failures=pd.DataFrame(failed, columns=["strategy", "setting", "error"]),
+    )

@@ -1,16 +1,16 @@
-"""From weights to orders in whole lots."""
+"""Turns weights into orders in whole lots."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Floats
-from rck_alloc.engine.kernel.costs import trade_cost
-from rck_alloc.engine.kernel.state import Rules
+from rck_alloc.engine.kernel.costs import CostModel, trade_cost
 
-DUST = 1e-9  # a weight, or a part of a lot, that is only rounding
+DUST = 1e-9  # A smaller weight, or part of a lot, is only rounding.
 
 
 class Positions(NamedTuple):
@@ -26,11 +26,7 @@ class Quotes:
     prices: Floats  # 1 for an asset that has none
     tradable: Flags
     lots: Floats
-    rules: Rules
-
-    @property
-    def rates(self) -> Floats:
-        return self.rules.cost * self.rules.cost_shares
+    costs: CostModel
 
     def worth(self, positions: Positions) -> float:
         return float(positions.cash + positions.shares @ self.prices)
@@ -38,54 +34,71 @@ class Quotes:
     def weights(self, positions: Positions) -> Floats:
         return positions.shares * self.prices / self.worth(positions)
 
+    def costs_of(self, orders: Floats) -> Floats:
+        """Return what each asset's order costs."""
+        values = (orders * self.prices).tolist()
+        return np.array([trade_cost(self.costs, *each) for each in enumerate(values)])
+
     def after(self, positions: Positions, orders: Floats) -> Positions:
-        values = orders * self.prices
-        spent = values.sum() + trade_cost(values, self.rates).sum()
+        """Return the positions once the orders are filled and their costs are paid."""
+        spent = (orders * self.prices).sum() + self.costs_of(orders).sum()
         return Positions(positions.shares + orders, float(positions.cash - spent))
 
 
 def orders_toward(weights: Floats, held: Positions, quotes: Quotes, most: float) -> Floats:
-    """Shares to buy (positive) or sell: the nearest whole lots, and all of a position whose
-    weight is 0. No purchase takes the holdings above the share `most` of wealth."""
+    """Return the shares to buy (positive) or sell.
+
+    They are the nearest whole lots, and all of a position whose weight is 0. No purchase takes the
+    holdings above the share `most` of wealth.
+    """
     from rck_alloc.engine.kernel.fills import size_trades
 
-    prices, lots, tradable = quotes.prices, quotes.lots, quotes.tradable
+    tradable = quotes.tradable
     size = float(np.abs(weights).sum())
     wealth, scale = size_trades(
-        held.shares * prices, held.cash, np.array(weights), size, tradable.copy(), quotes.rules
+        held.shares * quotes.prices, held.cash, weights.copy(), size, tradable.copy(), quotes.costs
     )
-    exact = np.where(tradable, scale * weights / prices - held.shares, 0.0)
+    exact = np.where(tradable, scale * weights / quotes.prices - held.shares, 0.0)
+
     # Rounding must not open a short position.
     largest_sale = np.where(tradable & (weights < -DUST), np.inf, held.shares.clip(0) * tradable)
-    closing = tradable & (np.abs(weights) <= DUST)
-    orders = np.where(closing, -held.shares, _in_lots(exact, lots, np.round).clip(-largest_sale))
-    orders = _within_cash(orders, exact, (orders > 0) & ~closing, held, quotes, (1 - most) * wealth)
-    least_cash = min(1 - weights.sum(), 0.0) * wealth
-    return _raising_cash(orders, exact, largest_sale, held, quotes, least_cash - DUST * wealth)
+    nearest = _in_lots(exact, quotes.lots, np.round).clip(-largest_sale)
+    is_closing = tradable & (np.abs(weights) <= DUST)
+    orders = np.where(is_closing, -held.shares, nearest)
+
+    is_buying = (orders > 0) & ~is_closing
+    orders = _within_cash(orders, exact, is_buying, held, quotes, reserve=(1 - most) * wealth)
+    least_cash = (min(1 - weights.sum(), 0.0) - DUST) * wealth
+    return _raising_cash(orders, exact, largest_sale, held, quotes, least_cash)
 
 
-def _in_lots(shares: Any, lots: Any, rounding: Any) -> Any:
+def _in_lots(shares: Floats, lots: Floats, rounding: Callable[[Floats], Floats]) -> Floats:
     return np.round(rounding(np.round(shares / lots, 9)) * lots, 12)
 
 
 def _within_cash(
     nearest: Floats, exact: Floats, buying: Flags, held: Positions, quotes: Quotes, reserve: float
 ) -> Floats:
-    """All purchases shrink alike. What is then left goes to those furthest from their target."""
+    """Return the orders with purchases that leave `reserve` in cash.
 
-    def spare(orders: Floats) -> float:
+    All purchases shrink alike. What is then left goes to those furthest from their target.
+    """
+
+    def spare_cash(orders: Floats) -> float:
         return max(quotes.after(held, orders).cash - reserve, 0.0)
 
     if not buying.any() or quotes.after(held, nearest).cash >= reserve:
         return nearest
     orders = np.where(buying, 0.0, nearest)
-    each = quotes.prices + trade_cost(quotes.prices, quotes.rates)
-    share = min(spare(orders) / (exact * each)[buying].sum(), 1.0)
-    orders[buying] = _in_lots(share * exact, quotes.lots, np.floor)[buying]
+    outlay_per_share = quotes.prices + quotes.costs_of(np.ones(len(orders)))
+    affordable_share = min(spare_cash(orders) / (exact * outlay_per_share)[buying].sum(), 1.0)
+    orders[buying] = _in_lots(affordable_share * exact, quotes.lots, np.floor)[buying]
     for asset in np.argsort((orders - exact) * quotes.prices, kind="stable"):
         if buying[asset]:
-            affordable = orders[asset] + spare(orders) / each[asset]
-            orders[asset] = min(nearest[asset], _in_lots(affordable, quotes.lots[asset], np.floor))
+            affordable = orders[asset] + spare_cash(orders) / outlay_per_share[asset]
+            orders[asset] = np.minimum(
+                nearest[asset], _in_lots(affordable, quotes.lots[asset], np.floor)
+            )
     return orders
 
 
@@ -97,24 +110,25 @@ def _raising_cash(
     quotes: Quotes,
     least_cash: float,
 ) -> Floats:
-    """If the nearest sales leave the cash overdrawn, sell more where that misses the least."""
-    each = quotes.prices - trade_cost(quotes.prices, quotes.rates)
+    """Return the orders with further sales, where they miss least, until there is `least_cash`."""
+    proceeds_per_share = quotes.prices - quotes.costs_of(np.ones(len(orders)))
     while (lacking := least_cash - quotes.after(held, orders).cash) > 0:
-        more = _in_lots(lacking / each, quotes.lots, np.ceil).clip(quotes.lots)
-        larger = (orders - more).clip(-largest_sale)
-        if not (larger < orders).any():
+        more = _in_lots(lacking / proceeds_per_share, quotes.lots, np.ceil).clip(quotes.lots)
+        candidates = (orders - more).clip(-largest_sale)
+        sells_more = candidates < orders
+        if not sells_more.any():
             break
-        misses = np.where(larger < orders, np.abs(larger - exact) * quotes.prices, np.inf)
-        orders[misses.argmin()] = larger[misses.argmin()]
+        misses = np.where(sells_more, np.abs(candidates - exact) * quotes.prices, np.inf)
+        orders[misses.argmin()] = candidates[misses.argmin()]
     return orders
 
 
 def order_table(orders: Floats, held: Positions, quotes: Quotes) -> pd.DataFrame:
-    """Sales come first, since they pay for the purchases."""
-    whole = (orders == orders.round()).all()
+    """Return a row for each order. Sales come first, since they pay for the purchases."""
+    are_whole = (orders == orders.round()).all()
     table = pd.DataFrame(
         {
-            "shares": orders.astype(np.int64) if whole else orders,
+            "shares": orders.astype(np.int64) if are_whole else orders,
             "price": quotes.prices,
             "value": orders * quotes.prices,
             "shares_after": held.shares + orders,

@@ -10,7 +10,7 @@ import pytest
 from mypy import api as mypy
 
 import rck_alloc as ra
-from rck_alloc.engine.settings import SettingValues
+from rck_alloc.engine.setting_types import SettingValues
 from rck_alloc.extension.registry import ALLOCATOR, ESTIMATOR, registry
 from tests.support import ROOT
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import rck_alloc as ra
-from rck_alloc.engine.allocator_state import can_remember, frozen, thawed
+from rck_alloc.engine.allocator_state import can_remember, from_bytes, to_bytes
 
 SHARE, SEEN = 0.5, []
 
@@ -40,6 +40,6 @@ def test_a_copy_leaves_the_users_own_class_alone():
     class Local:
         count = 0
 
-    content = frozen(Local())
+    content = to_bytes(Local())
     Local.count = 5
-    assert (thawed(content).count, Local.count) == (0, 5)
+    assert (from_bytes(content).count, Local.count) == (0, 5)

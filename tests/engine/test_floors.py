@@ -158,7 +158,7 @@ def test_adaptive_rck_is_the_same_in_an_account_and_in_bt(sample):
 
 
 def test_a_floor_needs_the_guard_and_a_short_window_no_longer_warm_up(sample):
-    with pytest.raises(ra.InputError, match="kept by the guard"):
+    with pytest.raises(ra.InputError, match="max_loss needs the guard"):
         ra.backtest(sample, max_loss=0.2, guard=False)
     assert ra.backtest(sample, "adaptive-rck", window=60, end="2006").wealth.index[0].month == 3
 

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rck_alloc as ra
-from rck_alloc.engine.driver import budget_after
+from rck_alloc.engine.driver import Driver
 from tests.support import LAM, breaches_by_date, constant, prices_of
 
 LEVELS = (0.9, 0.8, 0.7, 0.6, 0.5)
@@ -109,7 +109,8 @@ def test_the_floor_is_the_order_statistic_of_its_definition():
             ]
             budget = int(alpha**LAM * (t + 1) - 1e-9) - (t + 1 - len(unbreached)) - 2
             floors.append(alpha * sorted(unbreached, reverse=True)[max(budget, 0)])
-        booked = budget_after(wealth[: t + 1], ra.Settings(lag=1, guard=True), 0, 0)
+        past = prices_of(wealth=wealth[: t + 1], cash=np.ones(t + 1))
+        booked = Driver(ra.Settings(lag=1, guard=True), past.index, past).budget
         assert booked.floors.highest == max(floors)
 
 

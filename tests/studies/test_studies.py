@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import rck_alloc as ra
-from rck_alloc.studies.stress import stationary_rows
+from rck_alloc.studies.resampling import stationary_rows
 from tests.support import FRICTIONLESS, constant, prices_of
 
 PLUGIN = "import rck_alloc as ra\n@ra.allocator\ndef dice(context, most: float = 1.0):\n"

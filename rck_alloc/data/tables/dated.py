@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints, Labelled
-from rck_alloc.data.prices import warn
+from rck_alloc._support.notices import warn
 from rck_alloc.data.reader.binary import as_pandas
 from rck_alloc.data.reader.days import times
 from rck_alloc.data.reader.frames import tables

@@ -5,7 +5,7 @@ import os
 import numpy as np
 import pandas as pd
 
-from rck_alloc.data.prices import warn
+from rck_alloc._support.notices import warn
 from rck_alloc.data.reader import kinds
 from rck_alloc.data.reader.arrange import arrange
 from rck_alloc.data.reader.frames import tables

@@ -35,12 +35,12 @@ class BreachBudget(NamedTuple):
 
 
 def empty_budget(alpha: float, lam: float, bars: int) -> BreachBudget:
-    """With room for the entries of so many bars."""
+    """Return a budget with room for so many entries. `book_entries` sets its floors."""
     levels = levels_with(alpha)
     return BreachBudget(
         levels=levels,
         bounds=levels**lam,
-        floors=new_struct(Floors, short_level=levels.max()),
+        floors=new_struct(Floors),
         entries=np.zeros(bars),
         states=np.zeros((len(levels), bars), np.int64),
         heaps=np.zeros((len(levels), 3, bars + 1), np.int64),

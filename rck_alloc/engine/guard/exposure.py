@@ -1,55 +1,113 @@
-"""How much the guard lets the portfolio hold. docs/guard.md proves that this keeps the bound."""
+"""How much the guard lets the account hold. docs/guard.md proves that this keeps the bound.
+
+An exposure is the share of wealth that is in risky assets.
+"""
 
 import math
+from typing import NamedTuple
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.jit import inner
-from rck_alloc.engine.kernel.state import NO_ORDER, Rules
+from rck_alloc.engine.guard.budget import BreachBudget
+from rck_alloc.engine.guard.floors import cap_for_new_peaks, fixed_floor
+from rck_alloc.engine.kernel import costs
+from rck_alloc.engine.kernel.state import NO_ORDER, GuardLog, Moves, Rules, State
+from rck_alloc.engine.kernel.vectors import gross, net
 
-# Shares of the cap. Trimming early keeps an ordinary fall from forcing a full exit.
-TRIM_ABOVE, TRIM_TO = 0.9, 0.75
-LEAST_PURCHASE = 0.1  # share of wealth; smaller steps back up are not worth their cost
+worst_exit_cost = inner(costs.worst_exit_cost)
+worst_log_cost = inner(costs.worst_log_cost)
 
-
-@inner
-def unit_loss(stress: float, rules: Rules) -> float:
-    """The fall of log wealth for each unit at risk: a loss of `stress`, and every trade's cost."""
-    return -math.log1p(-stress) - 2.0 * (rules.lag + 2) * math.log1p(-rules.cost)
-
-
-@inner
-def exposure_cap(value: float, floor: float, loss: float) -> float:
-    """The exposure that stays above the floor. `value` is the wealth if all were sold now."""
-    return max(math.log(value / floor) - 1e-9, 0.0) / loss if floor > 0.0 else math.inf
+# These two are shares of the cap. Trimming early keeps an ordinary fall from forcing a full exit.
+TRIM_ABOVE = 0.9
+TRIM_TO = 0.75
+LEAST_PURCHASE = 0.1  # Buying back a smaller share of wealth is not worth its cost.
+LOCKED_BELOW = 0.05  # With a lower cap, the account counts as locked in cash.
 
 
-@inner
-def committed(held: float, order_sizes: Floats, age: int) -> tuple[float, float]:
-    """The exposure now plus every rise that is on order, and the exposure after the last order."""
-    at_risk, last = held, held
-    for due in range(age + 1, age + len(order_sizes) - 1):
-        exposure = order_sizes[due % len(order_sizes)]
-        if exposure != NO_ORDER:
-            at_risk += max(exposure - last, 0.0)
-            last = exposure
-    return at_risk, last
+class Room(NamedTuple):
+    """Three exposures that settle what may be ordered."""
+
+    cap: float  # the most that may be at risk
+    at_risk: float  # what is held, plus every rise among the open orders
+    standing: float  # what will be held once the open orders are filled
 
 
 @inner
-def guarded_order(
-    cap: float, at_risk: float, last: float, wanted: float, decided: bool, cut: bool
-) -> float:
-    """The exposure to order, or NO_ORDER.
+def room_to_invest(
+    state: State, budget: BreachBudget, rules: Rules, moves: Moves, log: GuardLog, bar: int
+) -> Room:
+    """Return the room at this bar, and log the floor and the cap behind it."""
+    totals = state.totals
+    wealth = totals.cash + net(state.holdings)
+    held = gross(state.holdings) / wealth
 
-    `decided`: the allocator has just spoken. `cut`: the last order was for less than it wanted.
-    """
-    if at_risk > cap:
-        # Wealth could reach the floor before this order fills, so nothing may be held after.
-        return 0.0 if last > 0.0 or decided else NO_ORDER
-    wanted = min(wanted, 1.0)  # the proof does not cover borrowing
-    safe = cap if at_risk == 0.0 else last + (cap - at_risk)
-    goal = min(wanted if wanted <= TRIM_ABOVE * cap else TRIM_TO * cap, safe)
-    if decided or last > TRIM_ABOVE * cap:
-        return goal
-    worthwhile = goal >= last + LEAST_PURCHASE or goal == wanted or goal > 2.0 * last
-    return goal if cut and worthwhile and goal > last else NO_ORDER
+    # Floors are in units of cash, and hold for the wealth that selling everything would leave.
+    relative_wealth = wealth / moves.cash_index[bar]
+    exit_value = relative_wealth * (1.0 - worst_exit_cost(rules.costs, held))
+    own_floor = fixed_floor(totals, budget.entries, rules, moves.oldest_peak[bar], relative_wealth)
+    floor = max(budget.floors.highest, budget.floors.short_level * exit_value, own_floor)
+
+    # Each unit at risk can lose the stress, and pays for fewer than lag + 2 round trips.
+    trades = 2.0 * (rules.lag + 2)
+    unit_loss = -math.log1p(-totals.stress) + trades * worst_log_cost(rules.costs)
+    cap = _cap_above(floor, exit_value, unit_loss)
+    cap = min(cap, cap_for_new_peaks(rules, totals.stress, unit_loss))
+    log.cap[bar] = cap
+    log.floor[bar] = floor * moves.cash_index[bar]
+    log.locked[bar] = _cap_above(own_floor, exit_value, unit_loss) < LOCKED_BELOW
+
+    at_risk, standing = _with_open_orders(held, state.order_sizes, totals.age)
+    # With no lag, the order replaces what is held. What an account opened with, or failed to
+    # sell, is past help: selling all of it would come no sooner than selling enough.
+    if rules.lag == 0 or totals.age < rules.lag or totals.behind:
+        at_risk = _with_open_orders(0.0, state.order_sizes, totals.age)[0]
+    return Room(cap, at_risk, standing)
+
+
+@inner
+def _cap_above(floor: float, value: float, unit_loss: float) -> float:
+    """Return the exposure at which `value` stays above the floor, if each unit loses so much."""
+    if floor <= 0.0:
+        return math.inf
+    return max(math.log(value / floor) - 1e-9, 0.0) / unit_loss
+
+
+@inner
+def _with_open_orders(held: float, order_sizes: Floats, age: int) -> tuple[float, float]:
+    """Return the exposure at risk and the standing one, starting from the one held."""
+    at_risk = held
+    standing = held
+    for fill_age in range(age + 1, age + len(order_sizes) - 1):
+        size = order_sizes[fill_age % len(order_sizes)]
+        if size != NO_ORDER:
+            at_risk += max(size - standing, 0.0)
+            standing = size
+    return at_risk, standing
+
+
+@inner
+def size_of_rebalance(room: Room, wanted: float) -> float:
+    """Return the exposure to order when the allocator asks for `wanted`."""
+    if room.at_risk > room.cap:
+        return 0.0  # Wealth could reach the floor before the order fills, so nothing may stay.
+    size = min(wanted, 1.0)  # The proof does not cover borrowing.
+    if size > TRIM_ABOVE * room.cap:
+        size = TRIM_TO * room.cap
+    if room.at_risk == 0.0:
+        return min(size, room.cap)
+    return min(size, room.standing + (room.cap - room.at_risk))
+
+
+@inner
+def size_between_rebalances(room: Room, wanted: float, may_buy_back: bool) -> float:
+    """Return the exposure that the guard orders of its own accord, or NO_ORDER."""
+    if room.at_risk > room.cap:
+        return 0.0 if room.standing > 0.0 else NO_ORDER
+    size = size_of_rebalance(room, wanted)
+    if room.standing > TRIM_ABOVE * room.cap:
+        return size
+    if not may_buy_back or size <= room.standing:
+        return NO_ORDER
+    adds_enough = size >= room.standing + LEAST_PURCHASE or size > 2.0 * room.standing
+    reaches_target = size == min(wanted, 1.0)
+    return size if adds_enough or reaches_target else NO_ORDER

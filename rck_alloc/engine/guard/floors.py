@@ -13,26 +13,39 @@ RESERVE = 0.05
 
 @inner
 def fixed_floor(totals: Totals, entries: Floats, rules: Rules, oldest: int, wealth: float) -> float:
-    """The higher of the two, in units of cash. A peak counts from entry `oldest` on."""
-    floor = (1.0 - rules.max_loss) ** (1.0 - RESERVE if rules.stress_bars else 1.0)
-    last = totals.age - 1
-    if rules.max_drawdown < 1.0:
-        expired = totals.peak_at < oldest
-        totals.peak_at = oldest if expired else totals.peak_at
-        for age in range(oldest if expired else max(last, oldest), last + 1):
-            totals.peak_at = age if entries[age] >= entries[totals.peak_at] else totals.peak_at
-        peak = max(entries[totals.peak_at], wealth) if oldest <= last else wealth
-        floor = max(floor, (1.0 - rules.max_drawdown) * peak)
-    return floor
+    """Return the higher of the two floors, in units of cash.
+
+    `entries` are the wealth at the earlier bars, of which those from `oldest` on count as peaks.
+    """
+    floor = 1.0 - rules.max_loss
+    if rules.stress_bars:
+        floor **= 1.0 - RESERVE
+    if rules.max_drawdown == 1.0:
+        return floor
+
+    # Only the last entry can be a new peak, unless the old one has expired.
+    first_to_search = max(totals.age - 1, oldest)
+    if totals.peak_at < oldest:
+        totals.peak_at = oldest
+        first_to_search = oldest
+    for age in range(first_to_search, totals.age):
+        if entries[age] >= entries[totals.peak_at]:
+            totals.peak_at = age
+    peak = max(entries[totals.peak_at], wealth) if oldest < totals.age else wealth
+    return max(floor, (1.0 - rules.max_drawdown) * peak)
 
 
 @inner
 def cap_for_new_peaks(rules: Rules, stress: float, unit_loss: float) -> float:
-    """While an order waits, a gain can set a new peak and raise the exposure. This much can gain
-    1 / (1 - stress) and then lose `stress` within `max_drawdown`."""
+    """Return the exposure that keeps `max_drawdown` from a peak that is set while an order waits.
+
+    That much can gain by 1 / (1 - stress), which raises the exposure, and then lose `stress`.
+    """
     if rules.max_drawdown == 1.0 or rules.lag == 0:
         return math.inf
-    most = -math.log1p(-rules.max_drawdown) / unit_loss
+    safe_at_a_peak = -math.log1p(-rules.max_drawdown) / unit_loss
     if rules.lag > 1:
-        return most * (1.0 - stress)
-    return math.inf if most >= 1.0 else most * (1.0 - stress) / (1.0 - most * stress)
+        return safe_at_a_peak * (1.0 - stress)
+    if safe_at_a_peak >= 1.0:
+        return math.inf
+    return safe_at_a_peak * (1.0 - stress) / (1.0 - safe_at_a_peak * stress)

@@ -13,7 +13,7 @@ from rck_alloc.engine.guard.budget import BREACHED, KEPT, OPEN, SPARE, BreachBud
 
 @inner
 def _push(heap: Ints, entries: Floats, sign: float, bar: int) -> None:
-    """The top of a heap has the largest `sign * entry`."""
+    """Add a bar to a heap, whose top has the largest `sign * entry`."""
     heap[0] += 1
     place = heap[0]
     while place > 1 and sign * entries[heap[place // 2]] < sign * entries[bar]:
@@ -24,7 +24,9 @@ def _push(heap: Ints, entries: Floats, sign: float, bar: int) -> None:
 
 @inner
 def _pop(heap: Ints, entries: Floats, sign: float) -> int:
-    top, last = heap[1], heap[heap[0]]
+    """Take the top bar off a heap, and return it."""
+    top = heap[1]
+    last = heap[heap[0]]
     heap[0] -= 1
     place = 1
     while 2 * place <= heap[0]:
@@ -33,69 +35,84 @@ def _pop(heap: Ints, entries: Floats, sign: float) -> int:
             child += 1
         if sign * entries[heap[child]] <= sign * entries[last]:
             break
-        heap[place], place = heap[child], child
+        heap[place] = heap[child]
+        place = child
     heap[place] = last
     return top
 
 
 @inner
-def _book_level(
-    budget: BreachBudget, level: int, bar: int, reserve: int, advance: int
-) -> tuple[float, bool]:
-    """Book `entries[bar]`. Returns the floor that leaves budget for `reserve` entries to come,
-    and whether the budget is short of that."""
-    entries, states, alpha = budget.entries, budget.states[level], budget.levels[level]
-    spare, kept = budget.heaps[level, SPARE], budget.heaps[level, KEPT]
+def _allowance(bound: float, entries: int, advance_bars: int, lag: int) -> int:
+    """Return how many of so many entries may breach.
+
+    The lag + 1 entries that come before a new order has had its first bar are paid for first.
+    """
+    return math.floor(bound * max(entries, advance_bars) - 1e-9) - (lag + 1)
+
+
+@inner
+def _book_level(budget: BreachBudget, level: int, bar: int, allowance: int) -> float:
+    """Book `entries[bar]` at one level, and return the floor that keeps it to the allowance."""
+    entries = budget.entries
+    states = budget.states[level]
+    alpha = budget.levels[level]
+    spare = budget.heaps[level, SPARE]
+    kept = budget.heaps[level, KEPT]
     unbreached = budget.heaps[level, OPEN]
-    count, breached = budget.spare[level], budget.breached[level]
+    spare_count = budget.spare[level]
+
     while unbreached[0] and entries[bar] < alpha * entries[unbreached[1]]:
         gone = _pop(unbreached, entries, 1.0)
-        count -= states[gone] == SPARE
+        if states[gone] == SPARE:
+            spare_count -= 1
         states[gone] = BREACHED
-        breached += 1
+        budget.breached[level] += 1
     _push(unbreached, entries, 1.0, bar)
     _push(spare, entries, -1.0, bar)
     states[bar] = SPARE
-    count += 1
-    allowed = math.floor(budget.bounds[level] * max(bar + 1, advance) - 1e-9) - breached - reserve
+    spare_count += 1
+
     # A budget in advance can pay for every entry. One stays among the kept all the same.
-    ample, allowed = allowed > bar - breached, min(allowed, bar - breached)
+    pays_for_all = allowance > bar
+    affordable = min(allowance, bar) - budget.breached[level]
     # At least one goes down, in case it is today's that belongs among the kept.
-    most = min(max(allowed, 0), count - 1)
-    while count > most:
+    most_spare = min(max(affordable, 0), spare_count - 1)
+    while spare_count > most_spare:
         lowest = _pop(spare, entries, -1.0)
         if states[lowest] == SPARE:
             states[lowest] = KEPT
             _push(kept, entries, 1.0, lowest)
-            count -= 1
-    while count < allowed or states[kept[1]] == BREACHED:
+            spare_count -= 1
+    while spare_count < affordable or states[kept[1]] == BREACHED:
         highest = _pop(kept, entries, 1.0)
         if states[highest] == KEPT:
             states[highest] = SPARE
             _push(spare, entries, -1.0, highest)
-            count += 1
-    budget.spare[level], budget.breached[level] = count, breached
-    return 0.0 if ample else alpha * entries[kept[1]], allowed < 0
+            spare_count += 1
+    budget.spare[level] = spare_count
+    return 0.0 if pays_for_all else alpha * entries[kept[1]]
 
 
 @entry(allocates=False)
-def book_entries(budget: BreachBudget, first: int, stop: int, lag: int, advance: int) -> None:
+def book_entries(budget: BreachBudget, first: int, stop: int, lag: int, advance_bars: int) -> None:
     """Book `entries[first:stop]` at every level, and bring the floors up to date."""
     floors = budget.floors
-    for bar in range(first, stop):
-        floors.highest = floors.short_level = 0.0
-        for level in range(len(budget.levels)):
-            # So many entries will come before a new order has had its first bar.
-            floor, short = _book_level(budget, level, bar, lag + 1, advance)
-            floors.highest = max(floors.highest, floor)
-            if short:
-                floors.short_level = max(floors.short_level, budget.levels[level])
+    floors.highest = 0.0
+    floors.short_level = 0.0
+    for level in range(len(budget.levels)):
+        bound = budget.bounds[level]
+        floor = 0.0
+        for bar in range(first, stop):
+            floor = _book_level(budget, level, bar, _allowance(bound, bar + 1, advance_bars, lag))
+        floors.highest = max(floors.highest, floor)
+        if _allowance(bound, stop, advance_bars, lag) < budget.breached[level]:
+            floors.short_level = max(floors.short_level, budget.levels[level])
 
 
 @inner
-def share_used(budget: BreachBudget, earlier: int) -> float:
-    """Breaches as a share of those allowed among so many entries, at the tightest level."""
+def share_used(budget: BreachBudget, entries: int) -> float:
+    """Return the breaches as a share of those allowed among so many entries, at the worst level."""
     used = 0.0
     for level in range(len(budget.levels)):
-        used = max(used, budget.breached[level] / max(earlier * budget.bounds[level], 1e-300))
+        used = max(used, budget.breached[level] / max(entries * budget.bounds[level], 1e-300))
     return used

@@ -1,141 +1,179 @@
-"""What to order at a bar: the decision, held back by the band, the turnover and the guard."""
+"""Decides what to order at the close of one bar.
 
-from rck_alloc._support.arrays import Floats
+The account keeps a *target*: the weights that its allocator last asked for. An order is that target
+scaled to a *size*, which is the share of wealth to hold in risky assets. It fills `lag` bars later.
+
+There are two kinds of order:
+
+- A *rebalance* follows a new target, or makes up for an order that was missed. `max_turnover` can
+  shorten it, the guard can scale it down, and the band can cancel it.
+- On any other bar, the guard may sell because wealth is near its floor, or buy back what it sold.
+
+A *leaver* is a holding that is no longer in the universe. The next decision sells it, even if the
+allocator holds, and neither `max_turnover` nor the band can keep it.
+"""
+
+from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc._support.jit import inner
-from rck_alloc.engine.guard.budget import BreachBudget
-from rck_alloc.engine.guard.exposure import committed, exposure_cap, guarded_order, unit_loss
-from rck_alloc.engine.guard.floors import cap_for_new_peaks, fixed_floor
-from rck_alloc.engine.guard.stress import current_stress
-from rck_alloc.engine.kernel.fills import copy, sums, trade_cost
+from rck_alloc.engine.guard.exposure import Room, size_between_rebalances, size_of_rebalance
 from rck_alloc.engine.kernel.state import (
     CATCH_UP,
     GUARD_BUYS,
     GUARD_SELLS,
+    NO_BAND,
     NO_DECISION,
     NO_ORDER,
+    NO_REASON,
     REBALANCE,
     Decisions,
-    Log,
-    Moves,
     Rules,
     State,
 )
+from rck_alloc.engine.kernel.vectors import copy, gross, net
 
-LOCKED_BELOW = 0.05  # of wealth
-
-
-@inner
-def _standing(state: State, wealth: float) -> tuple[int, float]:
-    """Where the weights are that the open orders will leave, and the factor on them: the slot of
-    the last order, or -1 for the holdings."""
-    ring, slot, scale = state.order_sizes, -1, 1.0 / wealth
-    for due in range(state.totals.age + 1, state.totals.age + len(ring) - 1):
-        if ring[due % len(ring)] != NO_ORDER:
-            slot = due % len(ring)
-            scale = ring[slot] / max(sums(state.order_targets[slot])[1], 1e-300)
-    return slot, scale
+ROUNDING = 1e-9  # Sizes that differ by less are the same.
 
 
 @inner
-def _distances(one: Floats, scale: float, other: Floats, other_scale: float) -> tuple[float, float]:
-    """The largest difference of two weights, and the sum of them all."""
-    largest, total = 0.0, 0.0
-    for asset in range(len(one)):
-        difference = abs(scale * one[asset] - other_scale * other[asset])
-        largest, total = max(largest, difference), total + difference
-    return largest, total
+def update_target(
+    state: State, rules: Rules, decisions: Decisions, members: Flags, bar: int
+) -> tuple[bool, bool]:
+    """Take in the bar's decision, if it has one. This comes before `place_order`.
 
-
-@inner
-def _take_decision(state: State, moves: Moves, decisions: Decisions, bar: int) -> tuple[bool, bool]:
-    """Whether there is a new target at this bar, and whether it sells an asset that has left the
-    universe."""
-    row, leaver = decisions.rows[bar], False
+    Returns whether the target is new, and whether it sells a leaver.
+    """
+    row = decisions.rows[bar]
     if row == NO_DECISION:
         return False, False
-    for asset in range(moves.members.shape[1]):
-        leaver |= state.holdings[asset] != 0.0 and not moves.members[bar, asset]
+    is_first_bar = state.totals.age == 0
+    sells_leaver = _holds_leaver(state.holdings, members)
+    is_new = sells_leaver or not decisions.holds[row]
+
     if not decisions.holds[row]:
-        copy(state.target, decisions.targets[row])
-    elif leaver or state.totals.age == 0:
-        copy(state.target, decisions.held[row])
-    for asset in range(moves.members.shape[1]):
-        state.target[asset] *= moves.members[bar, asset]
-    if state.totals.age == 0:
-        copy(state.last_mix, state.target)
-    return leaver or not decisions.holds[row], leaver
+        copy(state.target, decisions.targets[row], 1.0)
+    elif sells_leaver or is_first_bar:
+        copy(state.target, decisions.held[row], 1.0)
+    _drop_non_members(state.target, members)
+    if is_first_bar:
+        copy(state.last_mix, state.target, 1.0)
 
-
-@inner
-def _guards_cap(
-    state: State,
-    budget: BreachBudget,
-    rules: Rules,
-    moves: Moves,
-    decided: bool,
-    log: Log,
-    bar: int,
-) -> float:
-    """The most that may be at risk. It logs that, and the floor and stress behind it."""
-    net, gross = sums(state.holdings)
-    wealth, cash = state.totals.cash + net, moves.cash_index[bar]
-    value = wealth / cash * (1.0 - trade_cost(gross / wealth, rules.cost))
-    stress = log.stress[bar] = current_stress(state, rules, moves, decided, bar)
-    loss, floors = unit_loss(stress, rules), budget.floors
-    fixed = fixed_floor(state.totals, budget.entries, rules, moves.oldest_peak[bar], wealth / cash)
-    floor = max(floors.highest, floors.short_level * value, fixed)
-    log.locked[bar] = exposure_cap(value, fixed, loss) < LOCKED_BELOW
-    log.floor[bar] = floor * cash
-    log.cap[bar] = min(exposure_cap(value, floor, loss), cap_for_new_peaks(rules, stress, loss))
-    return log.cap[bar]
+    if is_new and rules.max_turnover > 0.0:
+        _expect_open_orders(state, decisions.expected)
+        _limit_turnover(state.target, decisions.expected, rules.max_turnover)
+        if sells_leaver:  # The shorter move would have kept a part of it.
+            _drop_non_members(state.target, members)
+    return is_new, sells_leaver
 
 
 @inner
 def place_order(
-    state: State,
-    budget: BreachBudget,
-    rules: Rules,
-    moves: Moves,
-    decisions: Decisions,
-    log: Log,
-    bar: int,
-) -> None:
-    totals, target, (net, gross) = state.totals, state.target, sums(state.holdings)
-    wealth, (decided, leaver) = totals.cash + net, _take_decision(state, moves, decisions, bar)
-    asked, (slot, scale) = decided or (totals.behind and rules.attended), _standing(state, wealth)
-    standing = state.holdings if slot < 0 else state.order_targets[slot]
-    if decided and rules.max_turnover > 0.0:
-        short = 1.0 - rules.max_turnover / max(_distances(target, 1.0, standing, scale)[1], 1e-300)
-        for asset in range(len(target) if short > 0.0 else 0):
-            target[asset] += short * (scale * standing[asset] - target[asset])
-            target[asset] *= moves.members[bar, asset] if leaver else 1.0
-    wanted = sums(target)[1]
-    size, unasked, last = wanted, NO_ORDER, 0.0  # the orders with a decision, and without one
-    if rules.guarded:
-        cap = _guards_cap(state, budget, rules, moves, decided, log, bar)
-        at_risk, last = committed(gross / wealth, state.order_sizes, totals.age)
-        # With no lag, the order replaces what is held. What an account opened with, or failed to
-        # sell, is past help: selling all of it would come no sooner than selling enough.
-        if rules.lag == 0 or totals.age < rules.lag or totals.behind:
-            at_risk = committed(0.0, state.order_sizes, totals.age)[0]
-        size = guarded_order(cap, at_risk, last, wanted, True, totals.cut)
-        totals.cut = size < wanted - 1e-9 if asked else totals.cut
-        unasked = guarded_order(cap, at_risk, last, wanted, False, totals.cut and not asked)
-    reason = REBALANCE if decided else GUARD_SELLS if size < min(last, wanted) - 1e-9 else CATCH_UP
-    # The band does not keep an account from its first purchases, or a leaver from being sold.
-    if asked and rules.band >= 0.0 and not leaver and sums(standing)[1] * scale > 0.0:
-        asked = _distances(target, size / max(wanted, 1e-300), standing, scale)[0] > rules.band
-    if not asked:
-        size, reason = unasked, GUARD_BUYS if unasked > last else GUARD_SELLS
-        totals.cut = totals.cut if size == NO_ORDER else size < wanted - 1e-9
-    log.cut[bar] = totals.cut
-    if size != NO_ORDER:
-        log.ordered[bar], log.reasons[bar] = size, reason
-    if rules.attended:
-        slot = (totals.age + rules.lag) % len(state.order_sizes)
-        state.order_sizes[slot], totals.behind = size, False
-        state.order_limited[slot] = reason == REBALANCE and not (totals.cut or leaver)
+    state: State, rules: Rules, room: Room, is_new: bool, sells_leaver: bool, expected: Floats
+) -> tuple[float, int]:
+    """Place the bar's order, and return its size and its reason; or NO_ORDER and NO_REASON.
+
+    `room` is what the guard allows. `is_new` and `sells_leaver` come from `update_target`.
+    `expected` is an array to work in.
+    """
+    totals = state.totals
+    wanted = gross(state.target)
+    size, reason = NO_ORDER, NO_REASON
+
+    wants_rebalance = is_new or (totals.behind and rules.attended)
+    if wants_rebalance:
+        size = size_of_rebalance(room, wanted) if rules.guarded else wanted
+        reason = REBALANCE if is_new else _reason_to_catch_up(size, wanted, room.standing)
+        totals.cut = size < wanted - ROUNDING
+        if not sells_leaver and _is_within_band(state, size, rules.band, expected):
+            size, reason = NO_ORDER, NO_REASON
+
+    if size == NO_ORDER and rules.guarded:
+        # What the band has just cancelled, the guard must not order in its place.
+        may_buy_back = totals.cut and not wants_rebalance
+        size = size_between_rebalances(room, wanted, may_buy_back)
         if size != NO_ORDER:
-            copy(state.order_targets[slot], target)
+            reason = GUARD_BUYS if size > room.standing else GUARD_SELLS
+            totals.cut = size < wanted - ROUNDING
+
+    if rules.attended:
+        is_limited = reason == REBALANCE and not totals.cut and not sells_leaver
+        _queue(state, rules.lag, size, is_limited)
+        totals.behind = False
     elif size != NO_ORDER:
         totals.behind = True
+    return size, reason
+
+
+@inner
+def _holds_leaver(holdings: Floats, members: Flags) -> bool:
+    found = False
+    for asset in range(len(holdings)):
+        if holdings[asset] != 0.0 and not members[asset]:
+            found = True
+    return found
+
+
+@inner
+def _drop_non_members(target: Floats, members: Flags) -> None:
+    for asset in range(len(target)):
+        if not members[asset]:
+            target[asset] = 0.0
+
+
+@inner
+def _expect_open_orders(state: State, expected: Floats) -> None:
+    """Set `expected` to the weights of the last open order or, with none, to those held."""
+    copy(expected, state.holdings, state.totals.cash + net(state.holdings))
+    slots = len(state.order_sizes)
+    for fill_age in range(state.totals.age + 1, state.totals.age + slots - 1):
+        size = state.order_sizes[fill_age % slots]
+        if size != NO_ORDER:
+            target = state.order_targets[fill_age % slots]
+            scale = size / max(gross(target), 1e-300)
+            for asset in range(len(target)):
+                expected[asset] = scale * target[asset]
+
+
+@inner
+def _limit_turnover(target: Floats, expected: Floats, max_turnover: float) -> None:
+    """Pull the target toward the expected weights, until reaching it trades `max_turnover`."""
+    turnover = 0.0
+    for asset in range(len(target)):
+        turnover += abs(target[asset] - expected[asset])
+    if turnover > max_turnover:
+        share_left_undone = 1.0 - max_turnover / turnover
+        for asset in range(len(target)):
+            target[asset] += share_left_undone * (expected[asset] - target[asset])
+
+
+@inner
+def _is_within_band(state: State, size: float, band: float, expected: Floats) -> bool:
+    """Return whether an order of this size would move no weight by more than the band."""
+    if band == NO_BAND:
+        return False
+    _expect_open_orders(state, expected)
+    if gross(expected) == 0.0:  # The band does not keep an account from its first purchases.
+        return False
+    scale = size / max(gross(state.target), 1e-300)
+    largest_move = 0.0
+    for asset in range(len(expected)):
+        largest_move = max(largest_move, abs(scale * state.target[asset] - expected[asset]))
+    return largest_move <= band
+
+
+@inner
+def _reason_to_catch_up(size: float, wanted: float, standing: float) -> int:
+    """Put a sale down to the guard if the target alone would not have needed it."""
+    return GUARD_SELLS if size < min(standing, wanted) - ROUNDING else CATCH_UP
+
+
+@inner
+def _queue(state: State, lag: int, size: float, is_limited: bool) -> None:
+    """Put the order in the slot of the bar on which it fills. NO_ORDER clears that slot.
+
+    If `is_limited`, the fill keeps to `max_turnover` too, however prices move meanwhile.
+    """
+    slot = (state.totals.age + lag) % len(state.order_sizes)
+    state.order_sizes[slot] = size
+    state.order_limited[slot] = is_limited
+    if size != NO_ORDER:
+        copy(state.order_targets[slot], state.target, 1.0)

@@ -1,13 +1,20 @@
-"""The step: one bar in the life of an account. Backtests, studies, live accounts and hosts all
-run this code, and it knows nothing of where the targets come from."""
+"""The step: one bar in the life of an account.
 
-from rck_alloc._support.arrays import Floats
+Backtests, studies, live accounts and hosts all run this code, through the driver. It knows nothing
+of where the targets come from. A bar has three phases, so that the driver can stop between them:
+
+1. MOVE: prices move, and orders of earlier bars fill.
+2. LOOK: the account is noted as the bar's decision finds it.
+3. CLOSE: an order is placed, and fills at once if there is no lag. Then money comes or goes.
+"""
+
 from rck_alloc._support.jit import entry, inner
 from rck_alloc.engine.guard.budget import BreachBudget
+from rck_alloc.engine.guard.exposure import Room, room_to_invest
 from rck_alloc.engine.guard.heaps import book_entries, share_used
-from rck_alloc.engine.guard.stress import check_fall
-from rck_alloc.engine.kernel.fills import copy, fill, settle_flow, sums
-from rck_alloc.engine.kernel.order_policy import place_order
+from rck_alloc.engine.guard.stress import check_fall, update_stress
+from rck_alloc.engine.kernel.fills import fill, settle_flow
+from rck_alloc.engine.kernel.order_policy import place_order, update_target
 from rck_alloc.engine.kernel.state import (
     CLOSE,
     LOOK,
@@ -16,73 +23,60 @@ from rck_alloc.engine.kernel.state import (
     NO_ORDER,
     PHASES,
     Decisions,
+    GuardLog,
     Log,
     Moves,
     Rules,
     State,
+    StressHistory,
 )
+from rck_alloc.engine.kernel.vectors import copy, gross, net
 
 
 @inner
-def _divide(into: Floats, values: Floats, divisor: float) -> None:
-    for asset in range(len(values)):
-        into[asset] = values[asset] / divisor
+def _mark_to_market(state: State, moves: Moves, bar: int) -> float:
+    """Move cash and holdings by the bar's returns. Returns the borrowing fee paid for one unit."""
+    totals = state.totals
+    holdings = state.holdings
+    returns = moves.gross_returns[bar]
+    size = gross(holdings)
+    sold_short = (size - net(holdings)) / 2
+    fee = moves.borrow_fee[bar] * (max(-totals.cash, 0.0) + sold_short)
+    totals.cash = totals.cash * moves.cash_returns[bar] - fee
 
-
-@inner
-def _mark_to_market(state: State, moves: Moves, log: Log, bar: int) -> None:
-    totals, holdings, growth = state.totals, state.holdings, moves.growth[bar]
-    net, gross = sums(holdings)
-    fee = moves.borrow_fee[bar] * (max(-totals.cash, 0.0) + (gross - net) / 2)
-    totals.cash, log.fees[bar] = totals.cash * moves.cash_growth[bar] - fee, fee * totals.units
-    mix = holdings if gross > 0.0 else state.last_mix
-    before, after = 0.0, 0.0
+    mix = holdings if size > 0.0 else state.last_mix
+    mix_before = 0.0
+    mix_after = 0.0
     for asset in range(len(holdings)):
-        before += mix[asset]
-        after += mix[asset] * growth[asset]
-        holdings[asset] *= growth[asset]
+        mix_before += mix[asset]
+        mix_after += mix[asset] * returns[asset]
+        holdings[asset] *= returns[asset]
         if moves.retired[bar, asset]:
             totals.cash += holdings[asset]
             holdings[asset] = 0.0
-    ring = state.risky_growth
-    ring[totals.age % len(ring)] = after / before / moves.cash_growth[bar] if before > 0.0 else 1.0
+    mix_return = mix_after / mix_before / moves.cash_returns[bar] if mix_before > 0.0 else 1.0
+    state.risky_growth[totals.age % len(state.risky_growth)] = mix_return
+    return fee
 
 
 @inner
-def _fill_due(state: State, rules: Rules, moves: Moves, log: Log, bar: int) -> None:
-    """Fill today's order or, failing that, an earlier one that a fresh price lets go on."""
-    totals, tradable = state.totals, moves.tradable[bar]
+def _take_due_order(state: State, moves: Moves, bar: int) -> bool:
+    """Return whether there is an order to fill: today's, or one that waited for a fresh price."""
+    totals = state.totals
     slot = totals.age % len(state.order_sizes)
-    due = state.order_sizes[slot] != NO_ORDER
-    if due:
-        totals.filling_size, state.order_sizes[slot] = state.order_sizes[slot], NO_ORDER
+    if state.order_sizes[slot] != NO_ORDER:
+        totals.filling_size = state.order_sizes[slot]
         totals.filling_limited = state.order_limited[slot]
-        copy(state.filling_target, state.order_targets[slot])
-    for asset in range(len(tradable)):
-        due |= state.waiting[asset] and tradable[asset]
-    if due:
-        fill(state, tradable, rules, log, bar)
-    else:
-        for asset in range(len(tradable)):
-            state.waiting[asset] &= not moves.retired[bar, asset]
-
-
-@inner
-def _close(
-    state: State, budget: BreachBudget, rules: Rules, moves: Moves, log: Log, bar: int
-) -> None:
-    totals, age = state.totals, state.totals.age
-    if moves.flows[bar] != 0.0:
-        settle_flow(state, moves.flows[bar], rules, log, bar)
-    wealth = totals.cash + sums(state.holdings)[0]
-    # Wealth starts at 1, so the cost of a trade on the first bar shows on the second.
-    log.wealth[bar], log.units[bar] = wealth if age else 1.0, totals.units
-    _divide(log.weights[bar], state.holdings, wealth)
-    if rules.guarded:
-        budget.entries[age] = log.wealth[bar] / moves.cash_index[bar]
-        book_entries(budget, age, age + 1, rules.lag, rules.advance)
-        log.budget_used[bar] = share_used(budget, max(age, rules.advance))
-    totals.age += 1
+        copy(state.filling_target, state.order_targets[slot], 1.0)
+        state.order_sizes[slot] = NO_ORDER
+        return True
+    for asset in range(len(state.waiting)):
+        if state.waiting[asset] and moves.tradable[bar, asset]:
+            return True
+    for asset in range(len(state.waiting)):
+        if moves.retired[bar, asset]:
+            state.waiting[asset] = False
+    return False
 
 
 @entry(allocates=False)
@@ -91,31 +85,59 @@ def advance(
     budget: BreachBudget,
     rules: Rules,
     moves: Moves,
+    history: StressHistory,
     decisions: Decisions,
     log: Log,
+    guard_log: GuardLog,
     start: int,
     stop: int,
 ) -> None:
-    """Run from `start` to `stop`, both counted as PHASES * bar + phase."""
+    """Run the phases from `start` up to `stop`, both counted as `PHASES * bar + phase`."""
     totals = state.totals
+    fill_phase = MOVE if rules.lag else CLOSE
     for place in range(start, stop):
         if totals.ruined:
             return
         bar, phase = divmod(place, PHASES)
+
         if phase == MOVE and totals.age > 0:
-            _mark_to_market(state, moves, log, bar)
+            log.fees[bar] = _mark_to_market(state, moves, bar) * totals.units
             if rules.guarded:
-                check_fall(state, rules, log, bar)
-        elif phase == CLOSE:
-            place_order(state, budget, rules, moves, decisions, log, bar)
-        wealth = totals.cash + sums(state.holdings)[0]
-        if wealth > 0.0 and phase == (MOVE if rules.lag else CLOSE):
-            _fill_due(state, rules, moves, log, bar)
-            wealth = totals.cash + sums(state.holdings)[0]
+                check_fall(state, rules, guard_log, bar)
+
+        if phase == CLOSE:
+            is_new, sells_leaver = update_target(state, rules, decisions, moves.members[bar], bar)
+            room = Room(0.0, 0.0, 0.0)  # Without the guard, it limits nothing.
+            if rules.guarded:
+                guard_log.stress[bar] = update_stress(state, rules, history, is_new, bar)
+                room = room_to_invest(state, budget, rules, moves, guard_log, bar)
+            size, reason = place_order(state, rules, room, is_new, sells_leaver, decisions.expected)
+            log.ordered[bar] = size
+            log.reasons[bar] = reason
+            guard_log.cut[bar] = totals.cut
+
+        wealth = totals.cash + net(state.holdings)
+        if phase == fill_phase and wealth > 0.0 and _take_due_order(state, moves, bar):
+            fill(state, moves.tradable[bar], rules, log, bar)
+            wealth = totals.cash + net(state.holdings)
         if not wealth > 0.0:
             totals.ruined = True
-        elif phase == CLOSE:
-            _close(state, budget, rules, moves, log, bar)
-        elif phase == LOOK and decisions.rows[bar] != NO_DECISION:
-            decisions.wealth[decisions.rows[bar]] = wealth
-            _divide(decisions.held[decisions.rows[bar]], state.holdings, wealth)
+            return
+
+        row = decisions.rows[bar]
+        if phase == LOOK and row != NO_DECISION:
+            decisions.wealth[row] = wealth
+            copy(decisions.held[row], state.holdings, wealth)
+
+        if phase == CLOSE:
+            if moves.flows[bar] != 0.0:
+                settle_flow(state, moves.flows[bar], rules.costs, log, bar)
+            # Wealth starts at 1, so the cost of a trade on the first bar shows on the second.
+            log.wealth[bar] = wealth if totals.age > 0 else 1.0
+            log.units[bar] = totals.units
+            copy(log.weights[bar], state.holdings, wealth)
+            if rules.guarded:
+                budget.entries[totals.age] = log.wealth[bar] / moves.cash_index[bar]
+                book_entries(budget, totals.age, totals.age + 1, rules.lag, rules.advance_bars)
+                guard_log.budget_used[bar] = share_used(budget, max(totals.age, rules.advance_bars))
+            totals.age += 1

@@ -1,97 +1,190 @@
-"""What a run met that the user should know of."""
+"""Finds what a run met that the user should know of."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Ints
-from rck_alloc.data.events import Event
+from rck_alloc.data.events import SERIOUS, Event
 from rck_alloc.data.market import Market
-from rck_alloc.engine.driver import Stepper
-from rck_alloc.engine.eligibility import eligible, longest_windows, needed, seasoned
+from rck_alloc.data.tables.universe import members
+from rck_alloc.data.time.calendar import calendar_notice
+from rck_alloc.data.time.dates import DAY, frequency, years_since_first
+from rck_alloc.data.time.spans import years_in
+from rck_alloc.engine.eligibility import (
+    eligible,
+    has_enough_history,
+    history_needed,
+    longest_windows,
+)
+from rck_alloc.engine.setting_checks import AUTO
 from rck_alloc.engine.settings import Settings
+
+if TYPE_CHECKING:
+    from rck_alloc.engine.driver import Stretch
+
+
+def step_events(stretch: "Stretch") -> list[Event]:
+    """Return the events that the step logged in a finished stretch."""
+    return [*_delays(stretch), *_guard_limits(stretch), *_flow_troubles(stretch), *_ruin(stretch)]
+
+
+def _delays(stretch: "Stretch") -> Iterator[Event]:
+    if stretch.log.delayed.any():
+        detail = "An order was due, and waits for a fresh price."
+        for bar, column in np.argwhere(stretch.log.delayed):
+            yield Event(stretch.dates[bar], "trade delayed", str(stretch.assets[column]), detail)
+
+
+def _guard_limits(stretch: "Stretch") -> Iterator[Event]:
+    if not stretch.rules.guarded:
+        return
+    guard = stretch.guard_log
+    for bar in np.flatnonzero(guard.worst_growth < 1):
+        allowed = np.floor(guard.exceeded[bar] * 1e4 + 1e-6) / 100  # never above the loss
+        detail = (
+            f"The risky assets lost {1 - guard.worst_growth[bar]:.1%} within "
+            f"{stretch.rules.lag + 1} bar(s). The guard allows for {allowed:g}%, so its guarantee "
+            "does not cover this."
+        )
+        yield Event(stretch.dates[bar], "loss beyond stress", "", detail)
+    levered_bars = stretch.due[stretch.decisions.targets.sum(axis=1) > 1 + 1e-9]
+    if len(levered_bars):
+        detail = f"The guard never borrows: it scaled down {len(levered_bars)} levered target(s)."
+        yield Event(stretch.dates[levered_bars[0]], "leverage withheld", "", detail)
+
+
+def _flow_troubles(stretch: "Stretch") -> Iterator[Event]:
+    log = stretch.log
+    for bar in np.flatnonzero(log.flows):
+        date = stretch.dates[bar]
+        if log.units[bar] == 0 and log.flows[bar] < 0:
+            share = log.flows[bar] / stretch.moves.flows[bar]
+            detail = f"Only {share:.0%} of this withdrawal was there to take."
+            yield Event(date, "money ran out", "", detail)
+        for column in np.flatnonzero(~stretch.moves.tradable[bar] & (log.weights[bar] != 0)):
+            asset = str(stretch.assets[column])
+            yield Event(date, "flow at a stale price", asset, "Its last price was used.")
+
+
+def _ruin(stretch: "Stretch") -> Iterator[Event]:
+    state = stretch.state
+    if state.totals.ruined:
+        detail = "Wealth ran out."
+        debt = -(state.totals.cash + state.holdings.sum())
+        if debt > 1e-9:
+            detail += f" It left a debt of {debt:.1%} of the start."
+        yield Event(stretch.dates[stretch.bars_closed], "ruin", "", detail)
+
+
+def leaver_event(date: pd.Timestamp, asset: object) -> Event:
+    return Event(date, "left the universe", str(asset), "Any holding is sold.")
 
 
 def eligibility_events(market: Market, settings: Settings, bars: Ints) -> list[Event]:
-    """Which assets the first of these decisions could not hold, and when each became able to."""
-    ages, dates, names = market.age[bars], market.dates[bars], market.assets.map(str)
-    enough, allowed = seasoned(market, settings)[bars], eligible(market, settings)[bars]
-    windows, needs = (
-        longest_windows(market, settings)[bars],
-        f"It cannot be held until it has {needed(settings)}.",
-    )
-    events = [
-        Event(dates[0], "not yet eligible", name, needs)
-        for name in names[~enough[0] & (ages[0] >= 0)]
-    ]
-    for before, column in np.argwhere(allowed[1:] != allowed[:-1]):
-        row, age = before + 1, ages[before + 1, column]
-        if allowed[row, column]:
+    """Return which assets the first of these decisions could not hold, and each later change."""
+    dates = market.dates[bars]
+    names = market.assets.map(str)
+    ages = market.age[bars]
+    has_history = has_enough_history(market, settings)[bars]
+    may_hold = eligible(market, settings)[bars]
+    windows = longest_windows(market, settings)[bars]
+
+    too_young = names[~has_history[0] & (ages[0] >= 0)]
+    detail = f"It cannot be held until it has {history_needed(settings)}."
+    events = [Event(dates[0], "not yet eligible", name, detail) for name in too_young]
+    for row_before, column in np.argwhere(may_hold[1:] != may_hold[:-1]):
+        row = row_before + 1
+        if may_hold[row, column]:
+            age = ages[row, column]
             detail = f"It may be held from now on, with {age} returns."
             if settings.min_window and age < min(windows[row], ages[row].max()):
                 detail += " The window of all assets is cut to that, and grows again."
             events.append(Event(dates[row], "eligible", names[column], detail))
-        elif enough[row, column]:
-            events.append(
-                Event(dates[row], "left the universe", names[column], "Any holding is sold.")
-            )
+        elif has_history[row, column]:
+            events.append(leaver_event(dates[row], names[column]))
     return events
 
 
-def off_course_events(stepper: Stepper, dates: pd.DatetimeIndex, assets: pd.Index) -> list[Event]:
-    """For weights with dates of their own, which no regular rebalance follows."""
-    log, rules, events = stepper.log, stepper.rules, []
-    if rules.max_turnover:
-        limited = np.abs(log.traded).sum(axis=1) > 0.99 * rules.max_turnover * log.wealth
-        detail = "max_turnover stops short of these weights, and the rest is not traded later."
-        events += [Event(date, "off course", "", detail) for date in dates[limited][:1]]
-    if stepper.moves.members.size:
-        outside = (log.weights != 0) & ~stepper.moves.members
-        for column in np.flatnonzero(outside.sum(axis=0) > rules.lag + 1):
-            detail = "It has left the universe, but is held until the weights have a new row."
-            date = dates[outside[:, column].argmax()]
-            events.append(Event(date, "off course", str(assets[column]), detail))
+def off_course_events(
+    settings: Settings, bars: pd.DataFrame, weights: pd.DataFrame, traded: pd.DataFrame
+) -> list[Event]:
+    """Return where weights with dates of their own are missed, since no rebalance will follow."""
+    events = []
+    if settings.max_turnover:
+        # The trades for a flow are no part of a rebalance.
+        wealth = bars["wealth"].to_numpy()
+        units_before = bars["units"].shift(fill_value=1.0).to_numpy()
+        value_of_new_units = (bars["units"].to_numpy() - units_before) * wealth
+        for_flows = weights.to_numpy() * value_of_new_units[:, None]
+        turnover = np.abs(traded.to_numpy() - for_flows).sum(axis=1)
+        is_limited = turnover > 0.99 * settings.max_turnover * wealth * units_before + 1e-12
+        if is_limited.any():
+            detail = "max_turnover stops short of these weights, and the rest is not traded later."
+            events.append(Event(bars.index[is_limited][0], "off course", "", detail))
+    is_outside = (weights != 0) & ~members(settings.universe, bars.index, weights.columns)
+    for asset in weights.columns[is_outside.sum() > settings.lag + 1]:
+        detail = "It has left the universe, but is held until the weights have a new row."
+        events.append(Event(is_outside[asset].idxmax(), "off course", str(asset), detail))
     return events
 
 
-def step_events(stepper: Stepper, dates: pd.DatetimeIndex, assets: pd.Index) -> list[Event]:
-    log, rules, state = stepper.log, stepper.rules, stepper.state
-    waits = "An order was due, and waits for a fresh price."
-    events = [
-        Event(dates[bar], "trade delayed", str(assets[column]), waits)
-        for bar, column in (np.argwhere(log.delayed) if log.delayed.any() else ())
-    ]
-    for bar in np.flatnonzero(log.worst_growth < 1):
-        detail = (
-            f"The risky assets lost {1 - log.worst_growth[bar]:.1%} within {rules.lag + 1} bar(s). "
-            f"The guard allows for {np.floor(log.exceeded[bar] * 1e4 + 1e-6) / 100:g}%, so its "
-            "guarantee does not cover this."
+def calendar_events(settings: Settings, last_date: pd.Timestamp) -> list[Event]:
+    """Return an event if the calendar cannot tell which session follows the last bar."""
+    notice = calendar_notice(settings.calendar, last_date + DAY)
+    return [Event(last_date, "calendar ended", "", notice)] if notice else []
+
+
+def bar_length_notices(
+    dates: pd.DatetimeIndex, settings: Settings, unstated: frozenset[str]
+) -> list[str]:
+    """Return what the defaults, which were made for daily bars, mean on these, and what to set."""
+    spacing = frequency(dates)
+    if spacing == "daily":
+        return []
+    notices = []
+    if "window" in unstated and isinstance(settings.window, int) and settings.min_window:
+        bar_years = years_since_first(dates)[-1] / (len(dates) - 1)
+        least = settings.min_window
+        warm_up = years_in(least) if isinstance(least, str) else least * bar_years
+        notices.append(
+            f"window={settings.window} counts bars: {_in_words(settings.window * bar_years)} of "
+            f"these {spacing} ones, and a warm-up of {_in_words(warm_up)}. "
+            'Give it as a time, such as window="5y" (--window 5y).'
         )
-        events.append(Event(dates[bar], "loss beyond stress", "", detail))
-    if rules.guarded and (levered := stepper.decisions.targets.sum(axis=1) > 1 + 1e-9).any():
-        detail = f"The guard never borrows: it scaled down {levered.sum()} levered target(s)."
-        events.append(Event(dates[stepper.due[levered][0]], "leverage withheld", "", detail))
-    for bar in np.flatnonzero((log.units == 0) & (log.flows < 0)):
-        detail = (
-            f"Only {log.flows[bar] / stepper.moves.flows[bar]:.0%} of this withdrawal was there "
-            "to take."
+    if spacing == "intraday":
+        return notices
+    if "lag" in unstated:
+        notices.append(
+            f"lag=1 fills each order one {spacing} bar after its decision. If you can trade near "
+            "the close that you decide on, set lag=0."
         )
-        events.append(Event(dates[bar], "money ran out", "", detail))
-    stale = ~stepper.moves.tradable[flowing := np.flatnonzero(log.flows)] & (
-        log.weights[flowing] != 0
-    )
-    events += [
-        Event(
-            dates[flowing[row]],
-            "flow at a stale price",
-            str(assets[column]),
-            "Its last price was used.",
+    if "stress" in unstated and settings.guard and settings.stress != AUTO:
+        notices.append(
+            f"stress={settings.stress:g} is meant for daily bars, and {spacing} ones can lose "
+            'more. Set it higher, or to "auto".'
         )
-        for row, column in np.argwhere(stale)
-    ]
-    if state.totals.ruined:
-        debt = -(state.totals.cash + state.holdings.sum())
-        detail = "Wealth ran out." + f" It left a debt of {debt:.1%} of the start." * int(
-            debt > 1e-9
-        )
-        events.append(Event(dates[stepper.closed], "ruin", "", detail))
-    return events
+    return notices
+
+
+def _in_words(years: float) -> str:
+    return f"{years:.3g} years" if years > 0.5 else f"{years * 365.25:.3g} days"
+
+
+def warnings_of(runs: Mapping[str, pd.DataFrame]) -> list[str]:
+    """Return one message for each kind of serious event in each run, given their events by name."""
+    messages: list[str] = []
+    for name, events in runs.items():
+        for kind, alike in events[events["kind"].isin(SERIOUS)].groupby("kind", sort=False):
+            if kind == "bar length":
+                messages += list(alike["detail"])
+                continue
+            first = alike.iloc[0]
+            subject = first["asset"] or ("cash" if kind == "cash rate carried" else name)
+            message = f"{subject}, {first['date'].date()}, {kind}: {first['detail']}"
+            if len(alike) > 1:
+                message += f" The events list {len(alike) - 1} more."
+            messages.append(message)
+    return list(dict.fromkeys(messages))

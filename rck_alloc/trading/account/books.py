@@ -1,25 +1,23 @@
 """An account's books, and the closing of further bars in them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats
+from rck_alloc._support.by_asset import ByAsset
 from rck_alloc.data.events import Event, event_table, events_in
 from rck_alloc.data.market import Market
 from rck_alloc.data.time.calendar import missing_bars
 from rck_alloc.data.time.dates import show
-from rck_alloc.engine.backtest import in_money, with_benchmark, without_guard
-from rck_alloc.engine.driver import Stepper
-from rck_alloc.engine.guard.failures import failure_events
+from rck_alloc.engine.driver import Stretch
 from rck_alloc.engine.kernel.state import NO_REASON, REASONS
-from rck_alloc.engine.results.diagnostics import eligibility_events, step_events
 from rck_alloc.engine.results.record import Tables
-from rck_alloc.engine.settings import Settings
-from rck_alloc.engine.strategy import Strategy
+from rck_alloc.engine.results.tables import StepTables, record_tables
+from rck_alloc.engine.strategy import Heading, Strategy
 from rck_alloc.errors import InputError, RckError
 from rck_alloc.trading.account.statement import (
     OFF_COURSE,
@@ -31,7 +29,7 @@ from rck_alloc.trading.account.statement import (
     restate,
 )
 from rck_alloc.trading.account.track_record import (
-    Stretch,
+    Extension,
     TrackRecord,
     appended,
     extend,
@@ -51,6 +49,7 @@ class AccountSnapshot:
     unguarded: TrackRecord | None  # with the guard: the same strategy on paper without it
     weights: pd.DataFrame
     traded: pd.DataFrame
+    paid: pd.DataFrame
     events: pd.DataFrame
     marks: Floats  # the prices at which the holdings were valued
     listed: PendingOrders
@@ -65,9 +64,9 @@ class AccountSnapshot:
 class Books:
     """All that an account's folder holds. The last bar can be run again from `previous`."""
 
-    heading: dict[str, Any]  # as a strategy gives it
+    heading: Heading
     code: dict[str, str | None]  # by kind of part: a hash of its source, if it is the user's own
-    lot_size: Any
+    lot_size: ByAsset
     source: dict[str, Any]  # where the command finds the prices
     data: dict[str, str]
     prices: pd.DataFrame
@@ -81,17 +80,23 @@ class Day(NamedTuple):
     """The last bar, closed."""
 
     close: AccountSnapshot
-    stretch: Stretch
+    extension: Extension
     held: Positions  # after the flow, before any order of the day
     notices: list[str]
 
 
 def unopened(strategy: Strategy, capital: float) -> AccountSnapshot:
-    line, nothing = new_track_record(strategy, 0), np.empty(0)
-    unguarded = line if strategy.settings.guard else None
-    listed = PendingOrders(nothing)
+    line = new_track_record(strategy)
     return AccountSnapshot(
-        capital, line, unguarded, line.bars, line.bars, event_table([]), nothing, listed
+        capital=capital,
+        line=line,
+        unguarded=line if strategy.settings.guard else None,
+        weights=line.bars,
+        traded=line.bars,
+        paid=line.bars,
+        events=event_table([]),
+        marks=np.empty(0),
+        listed=PendingOrders(np.empty(0)),
     )
 
 
@@ -113,13 +118,12 @@ def catch_up(
     unmade = close.listed.unmade(statement.positions)
     on_paper = unmade is None
 
-    def prepare(stepper: Stepper) -> Stepper:
-        drop_ignored_orders(stepper.state, unmade, last + 1 - bars.start)
-        stepper.rules = stepper.rules._replace(attended=on_paper)
-        return stepper
+    def prepare(stretch: Stretch) -> None:
+        drop_ignored_orders(stretch.state, unmade, last + 1 - bars.start)
+        stretch.rules = stretch.rules._replace(attended=on_paper)
 
-    later, stretch = _closed(close, strategy, market, bars, prepare, lambda unguarded: unguarded)
-    dates, reasons = market.dates[bars], stretch.stepper.log.reasons
+    later, extension = _closed(close, strategy, market, bars, prepare, lambda _: None)
+    dates, reasons = market.dates[bars], extension.stretch.log.reasons
     missed = [
         Event(dates[bar], "order missed", "", REASONS[reasons[bar]].capitalize() + ".")
         for bar in np.flatnonzero(reasons != NO_REASON)
@@ -131,7 +135,7 @@ def catch_up(
         notice = notice.replace("No order was due.", "Missed orders: ")
         notice += ", ".join(named[:MOST_MISSED] + more) + ". "
         notice += "They were filled on paper." if on_paper else "The holdings show none was made."
-    notices += [notice, *stretch.notices]
+    notices += [notice, *extension.notices]
     return replace(later, events=event_table([*events_in(later.events), *missed]))
 
 
@@ -140,8 +144,10 @@ def close_last_bar(
 ) -> Day:
     entry = _LastBar(close, market, statement)
     bars = slice(len(market.dates) - 1, len(market.dates))
-    later, stretch = _closed(close, strategy, market, bars, entry.prepare, entry.prepare_unguarded)
-    if statement.flows and stretch.stepper.log.units[0] <= 0:
+    later, extension = _closed(
+        close, strategy, market, bars, entry.prepare, entry.prepare_unguarded
+    )
+    if statement.flows and extension.stretch.log.units[0] <= 0:
         raise InputError(
             f"A withdrawal of {-statement.flow:,.2f} would leave nothing of the account's "
             f"{entry.held.cash + entry.held.shares @ entry.prices:,.2f}, after costs."
@@ -155,7 +161,7 @@ def close_last_bar(
         pending=entry.pending,
         unexplained=entry.unexplained,
     )
-    return Day(later, stretch, held, stretch.notices + entry.notices)
+    return Day(later, extension, held, extension.notices + entry.notices)
 
 
 class _LastBar:
@@ -170,10 +176,10 @@ class _LastBar:
         self.notices: list[str] = []
         self.events: list[Event] = []
 
-    def prepare(self, stepper: Stepper) -> Stepper:
+    def prepare(self, stretch: Stretch) -> None:
         real, flow = self.statement.positions, self.statement.flow
-        drop_ignored_orders(stepper.state, self.close.listed.unmade(real), 1)
-        state = stepper.state_at(0)
+        drop_ignored_orders(stretch.state, self.close.listed.unmade(real), 1)
+        state = stretch.state_before_decision(0)
         scale = self.capital * state.totals.units
         self.held = Positions(state.holdings * scale / self.prices, state.totals.cash * scale)
         if real is not None and not state.totals.ruined:
@@ -190,21 +196,19 @@ class _LastBar:
                 scale = self.capital = self.held.cash + self.held.shares @ self.prices
             gain, distance = restate(state, self.held, self.prices, scale)
             if not self.opening:
-                self._compare(stepper, gain, distance, expected)
-        stepper.moves.flows[0] = flow / self.capital
+                self._compare(stretch, gain, distance, expected)
+        stretch.moves.flows[0] = flow / self.capital
         if flow:
             kind = "deposit" if flow > 0 else "withdrawal"
             self.events.append(Event(self.date, kind, "", f"{abs(flow):,.2f}"))
-        return stepper
 
-    def prepare_unguarded(self, stepper: Stepper) -> Stepper:
+    def prepare_unguarded(self, stretch: Stretch) -> None:
         if self.opening:
-            restate(stepper.state_at(0), self.held, self.prices, self.capital)
-        return stepper
+            restate(stretch.state_before_decision(0), self.held, self.prices, self.capital)
 
-    def _compare(self, stepper: Stepper, gain: float, distance: float, expected: float) -> None:
+    def _compare(self, stretch: Stretch, gain: float, distance: float, expected: float) -> None:
         if distance > OFF_COURSE and self.close.listed.unmade(self.held) is None:
-            stepper.state.totals.behind = True
+            stretch.state.totals.behind = True
             self.notices.append(
                 f"The holdings are {distance:.1%} of the account away from those expected."
             )
@@ -224,48 +228,55 @@ def _closed(
     strategy: Strategy,
     market: Market,
     bars: slice,
-    prepare: Any,
-    prepare_unguarded: Any,
-) -> tuple[AccountSnapshot, Stretch]:
-    dates, assets, known = market.dates[bars], market.assets, len(close.marks)
-    revision = np.ones(len(assets))
+    prepare: Callable[[Stretch], None],
+    prepare_unguarded: Callable[[Stretch], None],
+) -> tuple[AccountSnapshot, Extension]:
+    """Return the account after these bars, and how its own track record went through them."""
+    first_date = market.dates[bars.start]
+    known = len(close.marks)
+    revision = np.ones(len(market.assets))
     revision[:known] = np.nan_to_num(market.prices[bars.start - 1, :known] / close.marks, nan=1.0)
-    through = partial(extend, market=market, bars=bars, revision=revision)
-    stretch = through(close.line, strategy, prepare=prepare)
-    log, unguarded = stretch.stepper.log, close.unguarded
-    events = events_in(close.events) + step_events(stretch.stepper, dates, assets)
-    events += stretch.decider.events if stretch.decider else []
+    extension = extend(close.line, strategy, market, bars, revision, prepare)
+
+    events = events_in(close.events) + extension.stretch.events()
     if len(close.line.bars):
         events += missing_bars(market.dates[: bars.stop], bars.start, strategy.settings.calendar)
     for column in np.flatnonzero(np.abs(revision - 1) > 1e-4):
         detail = f"Its last price was revised by {revision[column] - 1:+.2%}, which counts here."
-        events.append(Event(dates[0], "price revised", str(assets[column]), detail))
+        events.append(Event(first_date, "price revised", str(market.assets[column]), detail))
+    unguarded = close.unguarded
     if unguarded is not None:
+        free = strategy.with_settings(guard=False)
         try:
-            unguarded = through(unguarded, without_guard(strategy), prepare=prepare_unguarded).line
+            unguarded = extend(unguarded, free, market, bars, revision, prepare_unguarded).line
         except RckError as error:
             unguarded = None
-            events.append(Event(dates[0], "no unguarded run", "", str(error)))
+            events.append(Event(first_date, "no unguarded run", "", str(error)))
     later = replace(
         close,
-        line=stretch.line,
+        line=extension.line,
         unguarded=unguarded,
-        weights=appended(close.weights, pd.DataFrame(log.weights, dates, assets)),
-        traded=appended(close.traded, pd.DataFrame(log.traded, dates, assets)),
+        weights=appended(close.weights, extension.tables.weights),
+        traded=appended(close.traded, extension.tables.traded),
+        paid=appended(close.paid, extension.tables.paid),
         events=event_table(events),
         marks=market.prices[bars.stop - 1],
     )
-    return later, stretch
+    return later, extension
 
 
-def tables_of(close: AccountSnapshot, settings: Settings, market: Market) -> Tables:
-    """As a backtest has them, with the `units` and the `balance` besides."""
-    bars, opened = close.line.bars.copy(), close.line.bars.index[0]
-    events = [event for event in market.events if event.date > opened]
-    events += eligibility_events(market, settings, market.dates.get_indexer(close.line.found.index))
-    events += events_in(close.events)
-    if settings.guard:
-        bars["unguarded"] = close.unguarded.bars["wealth"] if close.unguarded else np.nan
-        events += failure_events(bars, settings, events)
-    bars = with_benchmark(in_money(bars, close.capital), settings, market, events)
-    return Tables(bars, close.line.targets, close.weights, close.traded, event_table(events))
+def tables_of(close: AccountSnapshot, strategy: Strategy, market: Market) -> Tables:
+    """Return the account's record as a backtest with `capital` has it."""
+    bars = close.line.bars
+    if strategy.settings.guard:
+        bars = bars.assign(unguarded=close.unguarded.bars["wealth"] if close.unguarded else np.nan)
+    events = [event for event in market.events if event.date > bars.index[0]]
+    return record_tables(
+        StepTables(bars, close.line.targets, close.weights, close.traded, close.paid),
+        events + events_in(close.events),
+        strategy.settings,
+        market,
+        decision_dates=close.line.found.index,
+        capital=close.capital,
+        own_schedule=strategy.own_schedule,
+    )

@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,17 @@ from rck_alloc._support.arrays import Floats
 from rck_alloc.allocators.context import HOLD
 from rck_alloc.data.market import Market
 from rck_alloc.data.time.dates import show
-from rck_alloc.engine.allocator_state import frozen, is_built_in, thawed
-from rck_alloc.engine.backtest import bar_table, take_decisions, target_table
-from rck_alloc.engine.decisions import Decider, Known, Parts
-from rck_alloc.engine.driver import Stepper, budget_after, moves_of, rules_of
-from rck_alloc.engine.kernel.state import State, opening_state, widened
+from rck_alloc.engine.allocator_state import is_built_in, to_bytes
+from rck_alloc.engine.decisions import Decider, Parts
+from rck_alloc.engine.driver import Driver, Stretch
+from rck_alloc.engine.kernel.state import State, opening_state
+from rck_alloc.engine.past import KnownAccount
+from rck_alloc.engine.results.tables import StepTables, stretch_tables
 from rck_alloc.engine.schedule import is_due
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.trading.account.statement import padded
+from rck_alloc.trading.account.stored_parts import load_parts
 
 PYTHON = ".".join(platform.python_version_tuple()[:2])
 
@@ -29,7 +31,7 @@ class Memory(NamedTuple):
 
     content: bytes | None = None  # None: build them afresh
     decisions: int = 0
-    python: str = PYTHON  # code that one version stored would crash another
+    python: str = PYTHON  # Code that one version stored would crash another.
 
 
 class TrackRecord(NamedTuple):
@@ -39,27 +41,33 @@ class TrackRecord(NamedTuple):
     state: State
     memory: Memory
 
+    def account_at(self, date: pd.Timestamp, assets: int) -> KnownAccount:
+        """Return the account as the decision of this date found it."""
+        found = self.found.loc[date].to_numpy()
+        wealth = self.bars["wealth"][:date].copy()
+        wealth.iloc[-1] = found[0]
+        return KnownAccount(padded(found[1:], assets), wealth)
 
-class Stretch(NamedTuple):
-    """What stepping a line through some bars gave."""
+
+class Extension(NamedTuple):
+    """What stepping a track record through some bars gave."""
 
     line: TrackRecord
-    stepper: Stepper
+    stretch: Stretch
+    tables: StepTables  # of those bars alone
     decider: Decider | None  # None if nothing was due
-    answer: Any  # the allocator's last
     notices: list[str]
 
 
-def new_track_record(strategy: Strategy, assets: int) -> TrackRecord:
+def new_track_record(strategy: Strategy) -> TrackRecord:
     nothing = pd.DataFrame(index=pd.DatetimeIndex([], name="Date"))
-    state = opening_state(assets, strategy.settings.lag)
-    return TrackRecord(
-        nothing, nothing, nothing, state, _memory_of(strategy.new_parts(), 0) or Memory()
-    )
+    state = opening_state(0, strategy.settings.lag)
+    memory = _memory_of(strategy.new_parts(), 0) or Memory()
+    return TrackRecord(nothing, nothing, nothing, state, memory)
 
 
 def appended(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
-    """`rows` may have more columns, for assets that are new."""
+    """Return the table with the rows after it. They may have more columns, for new assets."""
     if not len(table):
         return rows
     table = table.set_axis(rows.columns[: table.shape[1]], axis=1)
@@ -74,103 +82,115 @@ def extend(
     market: Market,
     bars: slice,
     revision: Floats,
-    prepare: Callable[[Stepper], Stepper],
-) -> Stretch:
-    """Step through `bars`, which follow the line's last.
+    prepare: Callable[[Stretch], None],
+) -> Extension:
+    """Step through `bars`, which follow the track record's last.
 
     `revision` corrects the prices at which the holdings were last valued. `prepare` is given the
-    stepper before it has moved.
+    stretch before it has moved.
     """
-    settings, dates, opening = strategy.settings, market.dates[bars], line.bars.empty
     opened = bars.start - len(line.bars)
-    due, notices = is_due(market.dates, settings, opened), []
-    if opening:
+    due, notices = _due_bars(line, strategy, market, bars)
+    driver = Driver(strategy.settings, market.dates[: opened + 1], line.bars, line.state)
+    stretch = driver.start(market, bars, due)
+    returns = stretch.moves.gross_returns.copy()
+    returns[0] *= revision
+    stretch.moves = stretch.moves._replace(gross_returns=returns)
+    prepare(stretch)
+
+    decider = None
+    memory = line.memory
+    if len(due):
+        decider = recall(line, strategy, market, notices)
+        stretch.take_decisions(decider)
+        memory = _memory_of(decider.parts, len(line.found) + len(due)) or memory
+    tables = stretch_tables(stretch.finish())
+    found = pd.DataFrame(
+        np.column_stack([stretch.decisions.wealth, stretch.decisions.held]),
+        stretch.dates[due],
+        ["wealth", *market.assets],
+    )
+    longer = TrackRecord(
+        bars=appended(line.bars, tables.bars),
+        targets=appended(line.targets, tables.targets),
+        found=appended(line.found, found),
+        state=stretch.state,
+        memory=memory,
+    )
+    return Extension(longer, stretch, tables, decider, notices)
+
+
+def _due_bars(
+    line: TrackRecord, strategy: Strategy, market: Market, bars: slice
+) -> tuple[np.ndarray, list[str]]:
+    """Return which of `bars` have a decision, and a notice if the first one's is late."""
+    settings = strategy.settings
+    due = is_due(market.dates, settings, bars.start - len(line.bars))
+    notices = []
+    if line.bars.empty:
         due[bars.start] = True
     elif due[market.dates.get_loc(line.found.index[-1]) + 1 : bars.start].any():
         due[bars.start] = True
         late = bars.start - np.flatnonzero(due[: bars.start])[-1]
-        notices.append(
-            f"The decision of {show(dates[0])} is {'a bar' if late == 1 else f'{late} bars'} late: "
-            f"it was due on {show(market.dates[bars.start - late])}, which was not known on "
-            "the day."
-            + " An account with calendar (--calendar XNYS) knows it."
-            * (not settings.calendar and isinstance(settings.rebalance, str))
+        delay = "a bar" if late == 1 else f"{late} bars"
+        notice = (
+            f"The decision of {show(market.dates[bars.start])} is {delay} late: it was due on "
+            f"{show(market.dates[bars.start - late])}, which was not known on the day."
         )
-    moves = moves_of(
-        market, settings, bars, opened, None if opening else line.bars["cash"].iloc[-1]
-    )
-    moves = moves._replace(growth=moves.growth.copy())
-    moves.growth[0] *= revision
-    entries = np.empty(0) if opening else (line.bars["wealth"] / line.bars["cash"]).to_numpy()
-    rules = rules_of(settings, market.assets, market.dates[: opened + 1])
-    budget = budget_after(entries, settings, rules.advance, len(dates))
-    state = widened(line.state, len(market.assets))
-    due_now = np.flatnonzero(due[bars] & (not state.totals.ruined))
-    stepper = prepare(Stepper(state, budget, rules, moves, due_now))
-    decider, answer, memory = None, None, line.memory
-    if len(stepper.due):
-        decider = recall(line, strategy, market, notices)
-        before = None if opening else line.bars["wealth"]
-        answer = take_decisions(decider, stepper, bars.start, before)
-        memory = _memory_of(decider.parts, len(line.found) + len(stepper.due)) or memory
-    found = np.column_stack([stepper.finish().decisions.wealth, stepper.decisions.held])
-    longer = TrackRecord(
-        appended(
-            line.bars,
-            bar_table(stepper, dates).assign(units=stepper.log.units, flow=stepper.log.flows),
-        ),
-        appended(line.targets, target_table(stepper, dates, market.assets)),
-        appended(line.found, pd.DataFrame(found, dates[stepper.due], ["wealth", *market.assets])),
-        state,
-        memory,
-    )
-    return Stretch(longer, stepper, decider, answer, notices)
+        if not settings.calendar and isinstance(settings.rebalance, str):
+            notice += " An account with calendar (--calendar XNYS) knows it."
+        notices.append(notice)
+    return np.flatnonzero(due[bars] & (not line.state.totals.ruined)), notices
 
 
 def _memory_of(parts: Parts, decisions: int) -> Memory | None:
-    """Built-in parts are left to their names. None if the others cannot be stored as they are."""
+    """Return the user's own parts to store, or None if they cannot be stored as they are."""
     own = [None if is_built_in(part) else part for part in parts]
     if all(part is None for part in own):
         return Memory(None, decisions)
-    content = frozen(own)
+    content = to_bytes(own)
     return None if content is None else Memory(content, decisions)
 
 
 def recall(line: TrackRecord, strategy: Strategy, market: Market, notices: list[str]) -> Decider:
-    """The parts as they stand after all the line's decisions. They live again through those
-    that the memory does not cover."""
-    memory, own = line.memory, [None, None]
+    """Return a decider whose parts stand as they did after the track record's last decision.
+
+    It replays the decisions made since the allocator's state was saved.
+    """
+    assets = len(market.assets)
+    memory = line.memory
+    allocator, estimator = None, None
+    trouble = ""
     try:
-        if memory.content is not None and memory.python != PYTHON:
-            raise ValueError(f"it was stored by Python {memory.python}")
-        own = own if memory.content is None else thawed(memory.content)
+        if memory.content is not None:
+            if memory.python != PYTHON:
+                raise ValueError(f"it was stored by Python {memory.python}")
+            allocator, estimator = load_parts(memory.content, lambda d: line.account_at(d, assets))
     except Exception as error:  # whatever importing the user's module raises
         memory = Memory()
-        notices.append(f"The account's copy of {strategy.name!r} cannot be used ({error}).")
-    builders = (strategy.new_allocator, strategy.new_estimator)
+        trouble = f"The account's copy of {strategy.name!r} cannot be used ({error})."
+        notices.append(trouble)
     try:
         parts = Parts(
-            *(new() if part is None else part for part, new in zip(own, builders, strict=True))
+            strategy.new_allocator() if allocator is None else allocator,
+            strategy.new_estimator() if estimator is None else estimator,
         )
     except InputError as error:
-        raise InputError(
-            " ".join([*notices[-1:] * (memory is not line.memory), str(error)])
-        ) from None
-    decider, changed = strategy.decider(market, parts), 0
-    for date, row in line.found.iloc[memory.decisions :].iterrows():
-        wealth = line.bars["wealth"][:date].copy()
-        wealth.iloc[-1], held = row.iloc[0], padded(row.to_numpy()[1:], len(market.assets))
-        target = decider.decide(market.dates.get_loc(date), Known(held, wealth))[0]
-        if target is HOLD or date not in line.targets.index:
-            changed += (target is HOLD) != (date not in line.targets.index)
+        raise InputError(f"{trouble} {error}".strip()) from None
+
+    decider = strategy.decider(market, parts)
+    changed = 0
+    for date in line.found.index[memory.decisions :]:
+        target = decider.decide(market.dates.get_loc(date), line.account_at(date, assets)).target
+        held_then = date not in line.targets.index
+        if target is HOLD or held_then:
+            changed += (target is HOLD) != held_then
         else:
-            changed += (
-                np.abs(target - padded(line.targets.loc[date].to_numpy(), len(target))).max() > 1e-4
-            )
+            booked = padded(line.targets.loc[date].to_numpy(), assets)
+            changed += np.abs(target - booked).max() > 1e-4
     if changed:
         notices.append(
             f"{strategy.name} was taken through the account's past decisions to rebuild its state, "
             f"and answered {changed} of them differently. The past stays as it was booked."
         )
-    decider.events.clear()
     return decider

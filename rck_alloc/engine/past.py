@@ -1,0 +1,241 @@
+"""Cuts the market into what each decision may see: nothing after its own bar."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support.arrays import Floats, Ints
+from rck_alloc.data.market import Market
+from rck_alloc.data.tables.cash_rate import late_cash_rate
+from rck_alloc.data.time.spans import years_in
+from rck_alloc.engine.eligibility import eligible, longest_windows
+from rck_alloc.engine.forecasts import Forecasts
+from rck_alloc.engine.kernel.costs import cost_model
+from rck_alloc.engine.settings import Settings
+from rck_alloc.errors import InputError
+from rck_alloc.estimators.window import Window
+from rck_alloc.solvers.limits import Limits, narrowed
+from rck_alloc.solvers.scenarios import Scenarios, as_floats
+
+Estimator = Callable[[Window], object]
+
+
+class AccountView(Protocol):
+    """The account as a decision finds it."""
+
+    def held(self) -> Floats:
+        """Return the weight of each of the market's assets."""
+
+    def wealth(self) -> pd.Series:
+        """Return the value of one unit by date, up to the decision."""
+
+
+class KnownAccount:
+    """An `AccountView` whose answers are at hand."""
+
+    def __init__(self, held: Floats, wealth: "pd.Series | Mapping[pd.Timestamp, float]") -> None:
+        self._held = held
+        self._wealth = wealth
+
+    def held(self) -> Floats:
+        return self._held
+
+    def wealth(self) -> pd.Series:
+        return pd.Series(self._wealth, copy=True)
+
+
+class History:
+    """One market under one run's settings, from which each decision's `Past` is cut.
+
+    Attributes:
+        eligible: For each bar and asset, whether it may be held.
+        showed_account: Some decision has read the holdings or the wealth, and may depend on them.
+    """
+
+    def __init__(self, market: Market, settings: Settings, estimator: Estimator) -> None:
+        self.market = market
+        self.settings = settings
+        self.estimator = estimator
+        self.eligible = eligible(market, settings)
+        self.windows = longest_windows(market, settings)
+        self.costs = cost_model(settings.cost_bps, market.assets)
+        self.forecasts = None
+        if settings.forecasts is not None:
+            self.forecasts = Forecasts(settings.forecasts, settings.forecast_weight, market)
+        self.showed_account = False
+        self._choices: dict[bytes, tuple[Ints, pd.Index, Limits]] = {}
+
+    @cached_property
+    def seconds(self) -> Ints:
+        """The date of each bar, in seconds since 1970."""
+        return self.market.dates.values.astype("datetime64[s]").astype(np.int64)
+
+    def at(self, bar: int, account: AccountView) -> "Past":
+        """Return what the decision at this bar may see."""
+        key = self.eligible[bar].tobytes()
+        if key not in self._choices:  # It seldom changes, so only the latest is kept.
+            columns = np.flatnonzero(self.eligible[bar])
+            assets = self.market.assets.take(columns)
+            limits = self.settings.limits
+            limits = narrowed(limits, self.market.assets, assets, limits.borrow_spread)
+            self._choices = {key: (columns, assets, limits)}
+        return Past(self, bar, account, *self._choices[key])
+
+
+class Past:
+    """What one `Context` is made from. Each method returns a fresh copy that ends at its bar.
+
+    Attributes:
+        columns: The places of the eligible assets among the market's.
+        assets: Their names.
+    """
+
+    def __init__(
+        self,
+        history: History,
+        bar: int,
+        account: AccountView,
+        columns: Ints,
+        assets: pd.Index,
+        limits: Limits,
+    ) -> None:
+        self.columns = columns
+        self.assets = assets
+        self.lam = history.settings.lam
+        self._history = history
+        self._bar = bar
+        self._account = account
+        self._limits = limits
+        # The window is cut to the history of its youngest asset.
+        market = history.market
+        returns = min([bar, int(history.windows[bar]), *market.age[bar][columns].tolist()])
+        self._first_bar = bar - returns
+        self._years = float(market.years[bar] - market.years[self._first_bar])
+
+    def __reduce__(self) -> tuple[type["SavedPast"], tuple[object, ...]]:
+        """An allocator may keep its context, and an account then stores that."""
+        history = self._history
+        account = KnownAccount(self._account.held().copy(), self.wealth())
+        return SavedPast, (history.market, history.settings, history.estimator, self._bar, account)
+
+    def date(self) -> pd.Timestamp:
+        return pd.Timestamp(self._history.market.dates.values[self._bar])
+
+    def seed(self) -> tuple[int, ...]:
+        return self._history.settings.seed, int(self._history.seconds[self._bar]) % 2**63
+
+    def held(self) -> Floats:
+        self._history.showed_account = True
+        return self._account.held()[self.columns]
+
+    def wealth(self) -> pd.Series:
+        self._history.showed_account = True
+        return self._account.wealth()
+
+    def prices(self) -> pd.DataFrame:
+        market = self._history.market
+        dates = market.dates[self._first_bar : self._bar + 1].copy(deep=True)
+        values = self._rows(market.prices, self._first_bar)
+        return pd.DataFrame(values, index=dates, columns=self.assets.copy(deep=True), copy=False)
+
+    def cost(self) -> float | Floats:
+        """Return the cost of trading for one scenario: one rate, or one for each asset."""
+        settings = self._history.settings
+        period = settings.holding_period
+        if period is None:
+            return 0.0
+        bars_held: float
+        if isinstance(period, str):
+            bars_held = years_in(period) * (self._bar - self._first_bar) / self._years
+        else:
+            bars_held = period
+        rates = self._history.costs.rates[self.columns] * min(settings.horizon / bars_held, 1.0)
+        return rates if isinstance(settings.cost_bps, dict) else float(rates[0])
+
+    def limits(self) -> Limits:
+        """Return the limits, with the yearly borrowing spread restated for one scenario."""
+        if not self._limits.borrow_spread:
+            return self._limits
+        years = self._years / (self._bar - self._first_bar) * self._history.settings.horizon
+        return narrowed(self._limits, self.assets, self.assets, self._limits.borrow_spread * years)
+
+    def scenarios(self) -> Scenarios:
+        history = self._history
+        horizon = history.settings.horizon
+        returns = self._returns_over_cash()
+        if len(returns) < horizon:
+            raise InputError("the window has too few returns for a scenario. Raise min_window")
+        window = Window(returns, self.assets, self._years, horizon, self.seed(), self.date())
+        scenarios = _as_scenarios(history.estimator(window), self.assets, len(returns) / horizon)
+        if history.forecasts is None:
+            return scenarios
+        years = horizon / window.bars_per_year
+        moved = history.forecasts.applied(scenarios, self._bar, self.columns, years)
+        return replace(scenarios, returns=moved)
+
+    def _returns_over_cash(self) -> Floats:
+        market = self._history.market
+        returns = self._rows(market.growth_by_asset.T, self._first_bar + 1)
+        rate = self._history.settings.cash_rate
+        if isinstance(rate, pd.Series) or rate:
+            cash = market.cash_growth[self._first_bar + 1 : self._bar + 1]
+            if np.isnan(cash[0]):
+                raise late_cash_rate(rate, market.dates[self._first_bar])
+            returns /= cash[:, None]
+        return returns
+
+    def _rows(self, matrix: Floats, first: int) -> Floats:
+        """Return a copy of the eligible assets' rows, from `first` to this bar."""
+        rows = matrix[first : self._bar + 1]
+        return rows.copy("K") if len(self.columns) == rows.shape[1] else rows[:, self.columns]
+
+
+class SavedPast:
+    """A `Past` as an account stores it: with none of the engine's workings, which may change."""
+
+    def __init__(
+        self,
+        market: Market,
+        settings: Settings,
+        estimator: Estimator,
+        bar: int,
+        account: AccountView,
+    ) -> None:
+        self.arguments = market, settings, estimator, bar, account
+
+    def __reduce__(self) -> tuple[type["SavedPast"], tuple[object, ...]]:
+        return SavedPast, self.arguments
+
+    @cached_property
+    def _past(self) -> Past:
+        market, settings, estimator, bar, account = self.arguments
+        return History(market, settings, estimator).at(bar, account)
+
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._past, name)
+
+
+def _as_scenarios(answer: object, assets: pd.Index, observations: float) -> Scenarios:
+    """Return an estimator's Scenarios, array or DataFrame, with its columns in order.
+
+    However many scenarios it draws, they rest on at most so many independent observations.
+    """
+    scenarios = answer if isinstance(answer, Scenarios) else Scenarios(answer)  # type: ignore[arg-type]
+    labels = getattr(scenarios.returns, "columns", scenarios.assets)
+    returns = as_floats("the estimator's scenarios", scenarios.returns)
+    if returns.ndim != 2 or returns.shape[1] != len(assets):
+        raise InputError(
+            f"the estimator gave shape {returns.shape}, not scenarios by {len(assets)} assets"
+        )
+    if labels is not None and not assets.equals(labels):
+        if set(labels) != set(assets):
+            raise InputError("the estimator's columns are not the window's assets")
+        returns = returns[:, pd.Index(labels).get_indexer(assets)]
+    observations = min(scenarios.observations or observations, observations)
+    return Scenarios(returns, scenarios.probabilities, assets, observations)

@@ -1,0 +1,111 @@
+"""Turns settings and a market into the numbers and arrays that the driver hands to the step."""
+
+from functools import lru_cache
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support.arrays import Floats, Ints
+from rck_alloc.data.market import Market
+from rck_alloc.data.tables.cash_rate import late_cash_rate
+from rck_alloc.data.tables.universe import members
+from rck_alloc.engine.kernel.costs import CostModel, cost_model
+from rck_alloc.engine.kernel.state import NO_BAND, Moves, Rules, StressHistory
+from rck_alloc.engine.setting_checks import AUTO
+from rck_alloc.engine.settings import STRESS_YEARS, Settings
+
+# The recent volatility has a half-life of this share of the stress's history, or of so many bars.
+HALF_LIFE_SHARE = 0.01
+SHORTEST_HALF_LIFE = 6.0
+
+
+def rules(settings: Settings, assets: pd.Index | None, bars_a_year: float) -> Rules:
+    """Return the step's rules. Until the assets are known, they have no costs."""
+    is_fitted = settings.stress == AUTO
+    # An allocator that weighs costs often answers with what it holds, and that is no order.
+    default_band = NO_BAND if settings.holding_period is None else 1e-9
+    no_costs = CostModel(np.empty(0), 0.0)
+    return Rules(
+        costs=no_costs if assets is None else cost_model(settings.cost_bps, assets),
+        lag=settings.lag,
+        band=settings.band or default_band,
+        max_turnover=settings.max_turnover or 0.0,
+        attended=True,
+        guarded=settings.guard,
+        stress=0.0 if is_fitted else float(settings.stress),
+        stress_bars=round(STRESS_YEARS * bars_a_year) if is_fitted else 0,
+        advance_bars=int((settings.guard_years or 0) * bars_a_year),
+        max_loss=settings.max_loss or 1.0,
+        max_drawdown=settings.max_drawdown or 1.0,
+    )
+
+
+def cash_returns(settings: Settings, market: Market, bars: slice, is_opening: bool) -> Floats:
+    """Return the gross return of cash over each bar. It is 1 on an account's first."""
+    returns = market.cash_growth[bars].copy()
+    if is_opening:
+        returns[0] = 1.0
+    if np.isnan(returns).any():
+        raise late_cash_rate(settings.cash_rate, market.dates[bars][0])
+    return returns
+
+
+def market_moves(
+    settings: Settings, market: Market, bars: slice, cash_before: float | None, oldest_peak: Ints
+) -> Moves:
+    """Return the moves of these bars, with no flows yet.
+
+    `cash_before` is the cash index at the bar before them, or None if the account opens with them.
+    """
+    cash = cash_returns(settings, market, bars, is_opening=cash_before is None)
+    bar_lengths = np.diff(market.years, prepend=0.0)[bars]
+    return Moves(
+        gross_returns=market.growth[bars],
+        tradable=market.tradable[bars],
+        retired=market.retired[bars],
+        members=members(settings.universe, market.dates[bars], market.assets),
+        cash_returns=cash,
+        cash_index=np.cumprod(np.append(cash_before or 1.0, cash))[1:],
+        borrow_fee=settings.limits.borrow_spread * bar_lengths,
+        flows=np.zeros(len(cash)),
+        oldest_peak=oldest_peak,
+    )
+
+
+def still_moves(
+    settings: Settings, dates: pd.DatetimeIndex, assets: pd.Index, oldest_peak: Ints
+) -> Moves:
+    """Return the moves of bars in which nothing earns, costs or stops trading."""
+    shape = len(dates), len(assets)
+    return Moves(
+        gross_returns=np.ones(shape),
+        tradable=np.ones(shape, bool),
+        retired=np.zeros(shape, bool),
+        members=members(settings.universe, dates, assets),
+        cash_returns=np.ones(len(dates)),
+        cash_index=np.ones(len(dates)),
+        borrow_fee=np.zeros(len(dates)),
+        flows=np.zeros(len(dates)),
+        oldest_peak=oldest_peak,
+    )
+
+
+def stress_history(rules: Rules, market: Market | None, bars: slice) -> StressHistory:
+    """Return the returns that stress is fitted to during these bars, if it is fitted.
+
+    Without a market every asset counts as new, so a fit would give the cautious default.
+    """
+    if not (rules.guarded and rules.stress_bars) or market is None:
+        no_ages = np.zeros((1, len(rules.costs.rates)), np.int64)
+        return StressHistory(np.empty((0, 0)), 0, no_ages, np.empty(0), np.empty(0))
+    first = bars.indices(len(market.dates))[0]
+    recency = _recency(rules.stress_bars)
+    return StressHistory(
+        market.growth_by_asset, first, market.age[bars], recency, np.empty(len(recency))
+    )
+
+
+@lru_cache(maxsize=4)
+def _recency(bars: int) -> Floats:
+    half_life = max(HALF_LIFE_SHARE * bars, SHORTEST_HALF_LIFE)
+    return 0.5 ** (np.arange(bars)[::-1] / half_life)

@@ -1,0 +1,62 @@
+"""Asks a price source for prices, and checks its answer."""
+
+from collections.abc import Iterable, Mapping
+
+import pandas as pd
+
+from rck_alloc.data.prices import CURRENCIES, DOUBTS, announced, checked, mixed_currencies
+from rck_alloc.data.sources.request import PriceRequest
+from rck_alloc.data.sources.yahoo import yahoo
+from rck_alloc.data.time.dates import moment, on_clock_of, show
+from rck_alloc.errors import InputError
+from rck_alloc.extension.registry import SOURCE, registry
+
+
+def fetch(
+    tickers: str | Iterable[str],
+    start: object,
+    end: object,
+    source: object,
+    parameters: Mapping[str, object],
+) -> pd.DataFrame:
+    """Return the prices that `fetch_prices` promises."""
+    part = registry().resolve(SOURCE, source)
+    names = _unique_names(tickers, ignore_case=part.target is yahoo)
+    first = None if start is None else moment("start", start)
+    last = None if end is None else moment("end", end, last=True)
+    request = PriceRequest(
+        names, first and first.tz_localize(None), last and last.tz_localize(None)
+    )
+    try:
+        answer = part.build(part.values(parameters))(request)
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"The price source {part.name!r} failed: {error!r}") from error
+
+    data = checked(answer, quiet=True)
+    period = slice(on_clock_of(data.prices.index, first), on_clock_of(data.prices.index, last))
+    prices = data.prices.reindex(columns=names)[period].dropna(how="all")
+    if empty := [name for name in names if prices[name].isna().all()]:
+        raise InputError(f"{part.name} has no prices for {', '.join(empty)} in that period.")
+
+    notices = request.notices + [event.detail for event in data.events if event.kind == "notice"]
+    if len(set(request.currencies.values())) > 1:
+        notices.append(f"{mixed_currencies(request.currencies)} Until then, there are no orders.")
+    doubts = {name: doubt for name, doubt in data.doubts.items() if doubt.since <= prices.index[-1]}
+    notices += [f"{doubt.reason} There are no orders on these prices." for doubt in doubts.values()]
+    announced(prices, f"{part.name}: {part.description.rstrip('.')}".rstrip(": "), notices)
+    prices.attrs[CURRENCIES] = request.currencies
+    prices.attrs[DOUBTS] = {name: [show(since), why] for name, (since, why) in doubts.items()}
+    return prices
+
+
+def _unique_names(tickers: str | Iterable[str], ignore_case: bool) -> tuple[str, ...]:
+    """Return each ticker once, as it was first spelled."""
+    names: dict[str, str] = {}
+    for ticker in tickers.split(",") if isinstance(tickers, str) else tickers:
+        if name := str(ticker).strip():
+            names.setdefault(name.upper() if ignore_case else name, name)
+    if not names:
+        raise InputError("Give at least one ticker, such as SPY,TLT.")
+    return tuple(names.values())

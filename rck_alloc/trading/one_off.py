@@ -1,0 +1,149 @@
+"""A rebalance now, for holdings that are kept in no account."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support.by_asset import ByAsset
+from rck_alloc.allocators.context import HOLD
+from rck_alloc.data.market import Market
+from rck_alloc.data.prices import ValidatedPrices, checked
+from rck_alloc.data.time.dates import frequency, show, up_to
+from rck_alloc.engine.allocator_state import can_remember
+from rck_alloc.engine.backtest import simulate
+from rck_alloc.engine.decisions import Decider
+from rck_alloc.engine.external import ExternalAccount
+from rck_alloc.engine.past import KnownAccount
+from rck_alloc.engine.results.equity_curves import curve_bars
+from rck_alloc.engine.schedule import all_decision_bars, check_history
+from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.strategy import Strategy
+from rck_alloc.errors import InputError
+from rck_alloc.risk.bound import levels_with
+from rck_alloc.studies.identity import fingerprint
+from rck_alloc.trading.advice import Today, advise
+from rck_alloc.trading.allocation import Allocation
+from rck_alloc.trading.order_inputs import positions_in, quotes_in, refuse_unfit
+
+NOW = (
+    "This is a rebalance now, whatever the schedule says. To trade as the backtest does, keep an "
+    "account: open_account (rck-alloc account open)."
+)
+
+
+def rebalance_now(
+    strategy: Strategy,
+    data: ValidatedPrices,
+    holdings: object,
+    cash: float | None,
+    equity: object,
+    lot_size: ByAsset,
+) -> Allocation:
+    """Decide on the last bar, and return the allocation. The arguments are those of `allocate`."""
+    settings = strategy.settings
+    market = strategy.market(data.prices)
+    check_history(market, settings, strategy.name)
+    quotes = quotes_in(market, settings, lot_size)
+    if holdings is None and cash is None:
+        cash = settings.capital
+    positions = None
+    held = np.zeros(len(market.assets))
+    if holdings is not None or cash is not None:
+        refuse_unfit(data, settings.end)
+        positions = positions_in(market, settings, holdings, cash)
+        held = quotes.weights(positions)
+    notices: list[str] = []
+    bars = _equity_so_far(equity, settings, market.dates, notices)
+
+    decider = _warmed_up(strategy, market)
+    decider.events.clear()
+    account = KnownAccount(held, bars["wealth"])
+    target, answer = decider.decide(len(market.dates) - 1, account)
+    relative_wealth = bars["wealth"] / bars["cash"]
+    wealth_now = relative_wealth.iloc[-1]
+    external = ExternalAccount(settings, market.dates, relative_wealth.iloc[:-1])
+    stretch = external.step(
+        bars.index[-1], pd.Series(held, market.assets), wealth_now, target, lambda: market
+    )
+
+    sells_all = stretch.log.ordered[0] == 0 and held.sum() > stretch.guard_log.cap[0]
+    if sells_all and settings.lag and equity is not None:
+        notices.append("The holdings could reach the floor before an order fills: sell them all.")
+    events = decider.events + external.events(stretch)
+    events += [event for event in market.events if event.kind == "cash rate high"]
+    floor = float(stretch.guard_log.floor[0] / wealth_now)
+    if equity is None and not settings.guard_years:
+        # A new account's floor is stated before the cost of selling what it holds.
+        floor = max(floor, levels_with(settings.alpha).max())
+    today = Today(
+        stretch=stretch,
+        decider=decider,
+        account=account,
+        targets=held if target is HOLD else target,
+        answer=answer,
+        floor=floor if settings.guard else None,
+        quotes=quotes,
+        positions=positions,
+        is_one_off=True,
+    )
+    allocation = advise(today, notices + [event.told() for event in events]).allocation
+    return replace(allocation, notices=(*allocation.notices, NOW))
+
+
+def _warmed_up(strategy: Strategy, market: Market) -> Decider:
+    """Return a decider. Parts that can keep state are first taken through the past decisions."""
+    decider = strategy.decider(market)
+    if decider.static or not can_remember(decider.parts):
+        return decider
+    bars = all_decision_bars(market, strategy.settings)
+    earlier_bars = bars[bars < len(market.dates) - 1]
+    state_before = fingerprint(decider.parts)
+    try:
+        if len(earlier_bars):
+            simulate(decider, earlier_bars)
+    except InputError:
+        # An allocator that looks its answer up may have none for the past, and needs no warm-up.
+        if fingerprint(decider.parts) != state_before:
+            raise
+    return decider
+
+
+def _equity_so_far(
+    equity: object, settings: Settings, dates: pd.DatetimeIndex, notices: list[str]
+) -> pd.DataFrame:
+    """Return the account's `wealth`, and the value of 1 left in `cash`, by date."""
+    new_account = pd.DataFrame({"wealth": 1.0, "cash": 1.0}, dates[-1:])
+    if settings.guard and settings.lag > 1:
+        notices.append("The guard assumes that no earlier order is still open.")
+    if equity is None:
+        if settings.guard:
+            notices.append(
+                "No equity history was given, so the guard assumes a new account. That has no "
+                "budget for breaches yet, and holds less in its first days. Give it with equity= "
+                "(--equity)."
+            )
+        return new_account
+    if not settings.guard:
+        raise InputError("Only the guard uses an equity history. Add guard=True (--guard).")
+    table = checked(equity).prices
+    if table.shape[1] != 1:
+        raise InputError("The equity history must have dates and one column of values.")
+    values = up_to(table, settings.end).iloc[:, 0].dropna()
+    if values.empty or values.iloc[-1] <= 0:
+        raise InputError("The equity history must end in a value above zero.")
+    last_date = values.index[-1]
+    if last_date < dates[-1]:
+        raise InputError(
+            f"The equity history ends on {show(last_date)}, before the prices do, on "
+            f"{show(dates[-1])}. The guard needs the current value: add it."
+        )
+    if last_date > dates[-1]:
+        notices.append(f"The guard uses the equity of {show(last_date)}, after the last price.")
+    if len(values) < 2:
+        return new_account
+    if frequency(values.index) != frequency(dates):
+        notices.append(
+            f"The guard sees only the {frequency(values.index)} values that it was given."
+        )
+    return curve_bars(str(values.name), values, settings)[0]

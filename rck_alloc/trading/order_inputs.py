@@ -1,0 +1,88 @@
+"""Checks what orders are sized from: the last prices, the holdings and the lots."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support.by_asset import ByAsset, checked_by_asset, for_each_asset
+from rck_alloc.data.anomalies import unfit_for_orders
+from rck_alloc.data.holdings import checked_holdings
+from rck_alloc.data.market import Market
+from rck_alloc.data.prices import ValidatedPrices, mixed_currencies
+from rck_alloc.data.time.dates import up_to
+from rck_alloc.engine.declaration import Support
+from rck_alloc.engine.kernel.costs import cost_model
+from rck_alloc.engine.settings import DECLARED, Settings
+from rck_alloc.engine.strategy import Strategy
+from rck_alloc.errors import InputError
+from rck_alloc.extension.assembly import assemble
+from rck_alloc.extension.options import refuse_unused
+from rck_alloc.trading.share_orders import Positions, Quotes
+
+
+def strategy_and_lots(
+    allocator: object, options: Mapping[str, Any], lot_size: ByAsset | None
+) -> tuple[Strategy, ByAsset]:
+    """Return the strategy to trade, and the size of its lots.
+
+    A plugin that has a parameter named `lot_size` keeps that keyword.
+    """
+    offered = {} if lot_size is None else {"lot_size": lot_size}
+    strategy = assemble([allocator], {**options, **offered}, strict=False)[0]
+    refuse_unused(options, [strategy])
+    for name, declaration in DECLARED.items():
+        is_set = getattr(strategy.settings, name) is not declaration.default
+        if is_set and declaration.in_accounts is Support.REFUSED:
+            raise InputError(declaration.account_refusal or f"{name} is only for backtests.")
+    return strategy, checked_lots(None if "lot_size" in strategy.parameters else lot_size)
+
+
+def checked_lots(lot_size: ByAsset | None) -> ByAsset:
+    return 1.0 if lot_size is None else checked_by_asset("lot_size", lot_size, 1e-10)
+
+
+def refuse_unfit(data: ValidatedPrices, end: pd.Timestamp | None) -> None:
+    """Raise InputError if no order can be sized on the prices up to `end`."""
+    if data.currencies:
+        raise InputError(f"No orders: {mixed_currencies(data.currencies)}")
+    prices = up_to(data.prices, end)
+    for doubt in data.doubts.values():
+        if (prices.index >= doubt.since).any():
+            raise InputError(
+                f"No orders, as a last price is in doubt. {doubt.reason} Download it again later, "
+                "or give the prices in a file."
+            )
+    if jumps := unfit_for_orders(prices):
+        raise InputError(f"No orders, as a last price is in doubt. {jumps[0].detail}")
+    if data.rebased:
+        raise InputError("Orders need real prices, and these were rebuilt from returns.")
+
+
+def positions_in(
+    market: Market, settings: Settings, holdings: object, cash: float | None
+) -> Positions:
+    """Return the shares of each of the market's assets, and the cash."""
+    by_asset, money = checked_holdings(
+        holdings, cash, market.assets, short=settings.limits.allow_short
+    )
+    shares = by_asset.to_numpy()
+    prices = market.prices[-1]
+    unpriced = market.assets[np.isnan(prices) & (shares != 0)]
+    if len(unpriced):
+        raise InputError(f"{unpriced[0]!r} is held, but has no recent price. Add one.")
+    if money + np.nansum(shares * prices) <= 0:
+        raise InputError("The account is worth nothing, so there is nothing to allocate.")
+    return Positions(shares, money)
+
+
+def quotes_in(market: Market, settings: Settings, lot_size: ByAsset) -> Quotes:
+    """Return the terms for orders at the market's last bar."""
+    return Quotes(
+        assets=market.assets,
+        prices=np.nan_to_num(market.prices[-1], nan=1.0),
+        tradable=market.tradable[-1],
+        lots=for_each_asset("lot_size", lot_size, list(market.assets), 1.0),
+        costs=cost_model(settings.cost_bps, market.assets),
+    )

@@ -1,0 +1,159 @@
+"""The backtest, an account, `allocate` and the bt adapter are one engine, and must agree."""
+
+import tempfile
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+import rck_alloc as ra
+from benchmarks.peers import in_bt
+from rck_alloc.hosts.bt import WeighRck
+from tests.support import constant, prices_of
+
+BARS, OPENING, CAPITAL = 22, 8, 1e6
+FLOORS = [
+    {},
+    {"guard": True},
+    {"guard_years": 2, "max_loss": 0.1},
+    {"guard_years": 2, "max_drawdown": 0.08, "peak_years": 0.02},
+]
+
+
+def random_or_hold(context):
+    if context.rng.random() < 0.3:
+        return ra.HOLD
+    return 0.95 * context.rng.dirichlet(np.ones(len(context.assets)))
+
+
+def draw_case(seed, allocator, leaver, floors, **options):
+    rng = np.random.default_rng(seed)
+    moves = np.exp(rng.normal(0, 0.04, (BARS, 3)).cumsum(axis=0))
+    prices = prices_of(**dict(zip("ABC", 100 * moves.T, strict=True)))
+    dates = prices.index
+    options |= floors | {"window": OPENING}
+    if leaver:
+        options["universe"] = {dates[0]: list("ABC"), dates[OPENING + 5]: list("AB")}
+    if allocator == "table":
+        allocator = pd.DataFrame(rng.dirichlet(np.ones(3), 2), dates[[OPENING, -4]], list("ABC"))
+    else:
+        options["rebalance"] = 4
+    return prices, allocator, options
+
+
+def without_date(events):
+    return {(event.kind, event.asset) for event in events.itertuples()}
+
+
+def check_account(prices, allocator, options, backtest):
+    """Follow a paper account day by day, and return each day's answer."""
+    with tempfile.TemporaryDirectory() as folder:
+        opening = prices[: OPENING + 1]
+        account = ra.open_account(
+            folder, opening, allocator, cash=CAPITAL, lot_size=1e-6, **options
+        )
+        days = [account.today, *(account.update(prices[:n]) for n in range(OPENING + 2, BARS + 1))]
+        result = account.result()
+    for name in ("bars", "targets", "weights", "trades"):
+        ours, theirs = getattr(result, name), getattr(backtest, name)
+        pd.testing.assert_frame_equal(ours[theirs.columns], theirs, check_freq=False, atol=1e-10)
+    assert without_date(result.events) == without_date(backtest.events)
+    told = " ".join(notice for today in days for notice in today.notices)
+    assert all(kind in told for kind in backtest.events.kind if kind != "eligible")
+    for today in days:
+        if today.date in backtest.targets.index:
+            assert today.targets.tolist() == pytest.approx(list(backtest.targets.loc[today.date]))
+    return {today.date: today for today in days}
+
+
+def check_allocate(prices, allocator, options, backtest, days):
+    """At each decision, give `allocate` the account's holdings and history."""
+    lag, guarded = options["lag"], backtest.settings.guard
+    for date in backtest.targets.index:
+        today = days[date]
+        if "not due yet" in " ".join(today.notices):  # `allocate` knows of no open order.
+            continue
+        before = backtest.weights.loc[date] * backtest.balance[date]
+        if date == backtest.wealth.index[0]:
+            before *= 0
+        elif lag == 0:
+            before -= CAPITAL * backtest.traded.loc[date]
+        shares = (before / prices.loc[date]).round(9).clip(0)
+        cash = today.balance - before.sum()
+        equity = backtest.wealth[:date].copy()
+        equity.iloc[-1] = today.balance / CAPITAL
+        history = {"equity": equity} if guarded and len(equity) > 1 else {}
+        now = ra.allocate(
+            prices[:date],
+            allocator,
+            holdings=shares,
+            cash=cash,
+            lot_size=1e-6,
+            **history,
+            **options,
+        )
+        assert now.targets.tolist() == pytest.approx(today.targets.tolist())
+        ordered = [each.orders.value.reindex(prices.columns, fill_value=0) for each in (now, today)]
+        assert ordered[0].tolist() == pytest.approx(ordered[1].tolist(), abs=0.01)
+        for cause in ("The guard cuts", "max_turnover stops this"):
+            assert (cause in " ".join(now.notices)) == (cause in " ".join(today.notices))
+        assert guarded or "guard" not in " ".join(now.notices)
+
+
+def check_bt(prices, allocator, options):
+    """bt fills at once and for nothing."""
+    options = {k: v for k, v in options.items() if k not in ("lag", "cost_bps")}
+    ours = ra.backtest(prices, allocator, lag=0, cost_bps=0, **options)
+    options |= {"cost_bps": 0} if ours.settings.guard else {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        theirs = in_bt(prices, WeighRck(allocator, **options))
+    weights = theirs.security_weights.reindex(columns=prices.columns, fill_value=0.0)
+    assert weights.loc[ours.weights.index].to_numpy() == pytest.approx(ours.weights.to_numpy())
+    told = " ".join(str(each.message) for each in caught)
+    for kind in ("floor breached", "budget overrun", "left in cash"):
+        assert (kind in told) == (kind in set(ours.events.kind))
+
+
+@settings(max_examples=16)
+@given(
+    seed=st.integers(0, 10**6),
+    allocator=st.sampled_from([random_or_hold, "equal-weight", "table"]),
+    leaver=st.booleans(),
+    floors=st.sampled_from(FLOORS),
+    lag=st.integers(0, 2),
+    band=st.sampled_from([None, 0.05, 0.5]),
+    max_turnover=st.sampled_from([None, 0.2]),
+    cost_bps=st.sampled_from([0, {"A": 100, "*": 10}]),
+)
+@example(1, "equal-weight", True, {}, 1, 0.5, None, 0)
+@example(2, "table", True, {}, 0, None, 0.2, 0)
+@example(3, random_or_hold, True, FLOORS[3], 0, 0.05, 0.2, {"A": 100, "*": 10})
+def test_every_way_to_run_a_strategy_agrees(
+    seed, allocator, leaver, floors, lag, band, max_turnover, cost_bps
+):
+    options = {"lag": lag, "band": band, "max_turnover": max_turnover, "cost_bps": cost_bps}
+    prices, allocator, options = draw_case(seed, allocator, leaver, floors, **options)
+    backtest = ra.backtest(prices, allocator, capital=CAPITAL, **options)
+    days = check_account(prices, allocator, options, backtest)
+    check_allocate(prices, allocator, options, backtest, days)
+    check_bt(prices, allocator, options)
+
+
+@pytest.mark.parametrize("allocator", [constant(A=0.5), lambda context: ra.HOLD])
+def test_allocate_sells_a_leaver_past_the_band(allocator):
+    prices = prices_of(A=[10] * 3, B=[10] * 3)
+    options = {"window": 1, "band": 0.05, "universe": {"2021": ["A"]}}
+    now = ra.allocate(prices, allocator, holdings={"A": 50, "B": 3, "cash": 470}, **options)
+    assert now.orders.shares.to_dict() == {"B": -3}
+    assert "B, 2021-01-06, left the universe" in " ".join(now.notices)
+
+
+def test_a_deposit_is_not_taken_for_a_rebalance_that_fell_short():
+    options = {"weights": {"A": 0.1}, "max_turnover": 0.2, "capital": 100}
+    flows = {"2021-01-07": 1000}
+    result = ra.backtest(prices_of(A=[1] * 6), "buy-and-hold", flows=flows, **options)
+    assert result.events.empty
