@@ -45,6 +45,29 @@ def against_peers(prices):
     print(f"one guarded-rck history: {ours:.3f} s, or {ours / solve:.1f} CVXPY solves with ECOS")
 
 
+def against_plain_solves(prices):
+    """Whole monthly backtests, beside `solve_rck` alone on their windows of 1,260 bars."""
+    values = prices.to_numpy()
+    returns = np.ascontiguousarray(values[1:] / values[:-1])
+    for name in ("adaptive-rck", "guarded-rck"):
+        ends = prices.index.get_indexer(ra.backtest(prices, name).targets.index)
+        windows = [returns[end - 1260 : end] for end in ends if end >= 1260]
+
+        def solves(windows=windows):
+            return [ra.solve_rck(window) for window in windows]
+
+        def backtest(name=name):
+            return ra.backtest(prices, name).wealth
+
+        # In turns, so that a slow spell of the machine hits both.
+        times = np.array([(timed(solves)[0], timed(backtest)[0]) for _ in range(15)])
+        solve, decision = np.median(times, axis=0) / [len(windows), len(ends)]
+        print(
+            f"{name}, monthly: {decision * len(ends):.3f} s, or {decision / solve:.1f} plain "
+            f"solves of {solve * 1e6:.0f} µs for each decision"
+        )
+
+
 def against_vectorbt(prices):
     import vectorbt
 
@@ -79,6 +102,7 @@ def main():
     warnings.simplefilter("ignore", ra.RckWarning)
     scaling()
     against_peers(ra.sample_prices())
+    against_plain_solves(ra.sample_prices())
     against_vectorbt(ra.sample_prices())
     workers(ra.sample_prices())
 

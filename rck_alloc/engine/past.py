@@ -53,6 +53,7 @@ class History:
 
     Attributes:
         eligible: For each bar and asset, whether it may be held.
+        first_bars: For each bar, where its window starts. The youngest eligible asset can cut it.
         showed_account: Some decision has read the holdings or the wealth, and may depend on them.
     """
 
@@ -61,7 +62,11 @@ class History:
         self.settings = settings
         self.estimator = estimator
         self.eligible = eligible(market, settings)
-        self.windows = longest_windows(market, settings)
+        bars = np.arange(len(market.dates))
+        youngest = np.where(self.eligible, market.age, bars[:, None]).min(axis=1)
+        returns = np.minimum(longest_windows(market, settings), youngest)
+        self.first_bars: list[int] = (bars - returns).tolist()
+        self.stamps = market.dates.values
         self.costs = cost_model(settings.cost_bps, market.assets)
         self.forecasts = None
         if settings.forecasts is not None:
@@ -72,7 +77,7 @@ class History:
     @cached_property
     def seconds(self) -> Ints:
         """The date of each bar, in seconds since 1970."""
-        return self.market.dates.values.astype("datetime64[s]").astype(np.int64)
+        return self.stamps.astype("datetime64[s]").astype(np.int64)
 
     def at(self, bar: int, account: AccountView) -> "Past":
         """Return what the decision at this bar may see."""
@@ -110,11 +115,13 @@ class Past:
         self._bar = bar
         self._account = account
         self._limits = limits
-        # The window is cut to the history of its youngest asset.
-        market = history.market
-        returns = min([bar, int(history.windows[bar]), *market.age[bar][columns].tolist()])
-        self._first_bar = bar - returns
-        self._years = float(market.years[bar] - market.years[self._first_bar])
+        self._first_bar = history.first_bars[bar]
+
+    @property
+    def _years(self) -> float:
+        """The time that the window spans."""
+        years = self._history.market.years
+        return float(years[self._bar] - years[self._first_bar])
 
     def __reduce__(self) -> tuple[type["SavedPast"], tuple[object, ...]]:
         """An allocator may keep its context, and an account then stores that."""
@@ -123,7 +130,7 @@ class Past:
         return SavedPast, (history.market, history.settings, history.estimator, self._bar, account)
 
     def date(self) -> pd.Timestamp:
-        return pd.Timestamp(self._history.market.dates.values[self._bar])
+        return pd.Timestamp(self._history.stamps[self._bar])
 
     def seed(self) -> tuple[int, ...]:
         return self._history.settings.seed, int(self._history.seconds[self._bar]) % 2**63

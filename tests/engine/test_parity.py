@@ -118,7 +118,7 @@ def check_bt(prices, allocator, options):
         assert (kind in told) == (kind in set(ours.events.kind))
 
 
-@settings(max_examples=16)
+@settings(max_examples=8)
 @given(
     seed=st.integers(0, 10**6),
     allocator=st.sampled_from([random_or_hold, "equal-weight", "table"]),

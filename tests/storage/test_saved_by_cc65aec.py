@@ -3,6 +3,7 @@
 Its fixtures were saved at that commit by `account_with_own_parts` and `run_with_every_table`.
 """
 
+import dataclasses
 import json
 import platform
 import shutil
@@ -12,6 +13,7 @@ import pytest
 
 import rck_alloc as ra
 from rck_alloc._support.json import plain
+from rck_alloc.trading.account.stored_parts import load_parts
 from tests.storage.test_accounts import PRICES
 from tests.support import ROOT
 
@@ -100,3 +102,22 @@ def test_a_run_opens_whole():
         assert plain(saved[name].settings) == plain(fresh.settings)
         assert plain(saved[name].parameters) == plain(fresh.parameters)
     assert "Money in and out" in saved.report("report.html").read_text()
+
+
+def test_stored_code_may_name_modules_that_have_moved():
+    names = [
+        b"crck_alloc.api.rebalance\nallocate\n",
+        b"crck_alloc.data.request\nPriceRequest\n",
+        b"ccloudpickle.cloudpickle\nsubimport\n(Vrck_alloc.data.dates\ntR",
+    ]
+    content = b"(" + b"".join(names) + b"l."
+    assert load_parts(content, None) == [ra.allocate, ra.PriceRequest, ra]
+
+
+def test_a_record_keeps_what_was_paid():
+    saved = ra.load(SAVED / "run")["table"]
+    cheaper = dataclasses.replace(saved, settings=saved.settings.replace(cost_bps=0))
+    assert cheaper.trades.cost.tolist() == pytest.approx(list(20e-4 * saved.trades.value.abs()))
+    assert dataclasses.replace(saved, paid=None).trades.cost.tolist() == pytest.approx(
+        cheaper.trades.cost.tolist()
+    )
