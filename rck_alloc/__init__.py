@@ -15,7 +15,7 @@ from rck_alloc.api.results import Comparison, Result, StressResult, SweepResult,
 from rck_alloc.data.prices import read_prices
 from rck_alloc.data.sources.request import PriceRequest
 from rck_alloc.data.sources.sample import sample_prices
-from rck_alloc.data.tables.rates import read_cash_rate
+from rck_alloc.data.tables.cash_rate import read_cash_rate
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import AllocatorError, InputError, RckError, RckWarning, SolverError
 from rck_alloc.estimators.window import Window

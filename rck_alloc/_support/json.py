@@ -20,7 +20,11 @@ def plain(value: Any) -> Any:
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, pd.Timestamp):
-        return str(value.date()) if value == value.normalize() else value.isoformat()
+        return (
+            str(value.date())
+            if value.tz is None and value == value.normalize()
+            else value.isoformat()
+        )
     if isinstance(value, Mapping | pd.Series):
         return {str(plain(key)): plain(item) for key, item in value.items()}
     if isinstance(value, pd.DataFrame):

@@ -11,7 +11,7 @@ from rck_alloc._support.notices import warn
 from rck_alloc.api.options import Allocator, Holdings, Options, PathLike, Prices
 from rck_alloc.api.results import Result
 from rck_alloc.data.prices import checked
-from rck_alloc.data.tables.dated import Dated
+from rck_alloc.data.reader.source import Dated
 from rck_alloc.storage import accounts
 from rck_alloc.trading.account import updates
 from rck_alloc.trading.account.books import tables_of
@@ -130,7 +130,7 @@ def open_with_source(
     account = Account(folder)
     accounts.check_destination(account.folder)
     data = checked(prices)
-    strategy, lots = strategy_and_lots(allocator, options, lot_size)
+    strategy, lots = strategy_and_lots(allocator, options, lot_size, data.clock)
     books, warnings = updates.opened(strategy, data, holdings, cash, lots, dict(source))
     accounts.create(account.folder, books)
     warn(warnings)

@@ -34,5 +34,5 @@ def allocate(
         prices, allocator, **options: As for `backtest`.
     """
     data = checked(prices)
-    strategy, lots = strategy_and_lots(allocator, options, lot_size)
+    strategy, lots = strategy_and_lots(allocator, options, lot_size, data.clock)
     return rebalance_now(strategy, data, holdings, cash, equity, lots)

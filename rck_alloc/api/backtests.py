@@ -17,15 +17,15 @@ from rck_alloc.api.options import (
     Strategies,
 )
 from rck_alloc.api.results import Comparison, Result, StressResult, SweepResult
-from rck_alloc.data.events import events_in
 from rck_alloc.data.prices import checked
-from rck_alloc.data.tables.dated import Dated
+from rck_alloc.data.reader.source import Dated
 from rck_alloc.engine.alignment import Markets
 from rck_alloc.engine.backtest import run
 from rck_alloc.engine.driver import Progress
 from rck_alloc.engine.results.diagnostics import warnings_of
 from rck_alloc.engine.results.equity_curves import curve_tables
-from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.results.metrics import EQUITY_CURVE
+from rck_alloc.engine.settings import Settings, tables_on
 from rck_alloc.errors import InputError
 from rck_alloc.extension import assembly
 from rck_alloc.extension.fetching import fetch
@@ -85,9 +85,9 @@ def compare(
     data = checked(prices)
     markets = Markets(data.prices)
     if strategies is None:
-        strategies = assembly.usable_defaults(assembly.DEFAULT_COMPARISON, options, markets)
+        strategies = assembly.usable_defaults(assembly.DEFAULT_COMPARISON, options, data)
     results = []
-    for strategy in markets.aligned(assembly.assemble(strategies, options)):
+    for strategy in markets.aligned(assembly.assemble(strategies, options, data.clock)):
         tables = run(strategy, markets.of(strategy), data.events, progress)
         results.append(Result(**strategy.heading(), data=data.about, **tables._asdict()))
     warn(warnings_of({result.name: result.events for result in results}))
@@ -106,18 +106,18 @@ def assess(
 ) -> Comparison:
     """Hold equity curves from anywhere against the bound: a Series, a DataFrame or a file.
 
-    `flows` are its deposits (positive) and withdrawals, as for `backtest`. Each is taken to be in
-    the value of its date. Any that are left out count as gains and losses.
+    `flows` are its deposits (positive) and withdrawals, as for `backtest`. One on the date of a
+    value is taken to be in it. Any that are left out count as gains and losses.
     """
     promise: dict[str, Any] = {"alpha": alpha, "beta": beta, "lam": lam}
     money: dict[str, Any] = {} if flows is None else {"flows": flows, "capital": 1.0}
-    data = checked(equity)
+    data = checked(equity, seek_jumps=flows is None)
     settings = Settings(**promise, **money, cash_rate=cash_rate, seed=seed)
+    settings = settings.replace(**tables_on(data.clock, settings))
     results = [
-        Result(name, "equity curve", True, settings, {}, data.about, *tables)
+        Result(name, EQUITY_CURVE, True, settings, {}, data.about, *tables)
         for name, tables in curve_tables(data, settings)
     ]
-    warn([e.told() for e in events_in(results[0].events) if e.kind == "flows left out"])
     return Comparison(results)
 
 
@@ -148,10 +148,8 @@ def stress(
     """
     data = checked(prices)
     if strategies is None:
-        strategies = assembly.usable_defaults(
-            assembly.DEFAULT_STRESS, options, Markets(data.prices)
-        )
-    built = assembly.assemble(strategies, options)
+        strategies = assembly.usable_defaults(assembly.DEFAULT_STRESS, options, data)
+    built = assembly.assemble(strategies, options, data.clock)
     execution = Execution(workers, scheduler, checkpoint, progress)
     return StressResult(**vars(run_stress(built, data, histories, block, haircut, execution)))
 
@@ -180,8 +178,8 @@ def sweep(
     """
     data = checked(prices)
     if strategies is None:
-        strategies = assembly.usable_defaults(assembly.DEFAULT_SWEEP, options, Markets(data.prices))
-    cells = assemble_grid(strategies, grid, options)
+        strategies = assembly.usable_defaults(assembly.DEFAULT_SWEEP, options, data)
+    cells = assemble_grid(strategies, grid, options, data.clock)
     execution = Execution(workers, scheduler, checkpoint, progress)
     return SweepResult(**vars(run_sweep(cells, data, yardstick(options), split, execution)))
 

@@ -7,7 +7,7 @@ from typing import TypeAlias
 from rck_alloc._support.arrays import Labelled
 from rck_alloc._support.by_asset import ByAsset, NumberByAsset
 from rck_alloc.data.reader.files import Paths
-from rck_alloc.data.tables.dated import Dated
+from rck_alloc.data.reader.source import Dated
 from rck_alloc.engine.setting_types import Moment, NameOrCallable, SettingValues
 from rck_alloc.engine.settings import Settings
 from rck_alloc.solvers.backends import Method

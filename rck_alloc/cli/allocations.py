@@ -13,16 +13,14 @@ from rck_alloc.cli.inputs import Inputs, gather_inputs, load_plugins, prices_fro
 from rck_alloc.cli.options import with_options
 from rck_alloc.cli.output import emit_json, say, show_table, tell
 from rck_alloc.cli.runs import Allocators, Files, Json
-from rck_alloc.data.positions import read_positions
-from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.reader.source import read_file
+from rck_alloc.data.tables.positions import read_positions
 from rck_alloc.data.time.dates import moment, show, up_to
 from rck_alloc.report.allocation import blocks, order_list, weight_table
 from rck_alloc.report.tables import percent
 from rck_alloc.storage import accounts
 
 STALE_DAYS = 5
-# How numbers, dates and text are written applies to every kind of file.
-SPELLING = ("decimal", "date_order", "encoding")
 
 Folder = Annotated[Path, typer.Argument(help="The account's folder.")]
 Holdings = Annotated[Path | None, typer.Option(help="A file of asset,shares with a row for cash.")]
@@ -33,15 +31,17 @@ Lots = Annotated[
 ]
 
 
-def _positions(holdings: Path | None, shared: dict[str, Any]) -> dict[str, float] | None:
-    spelling = ReadOptions(**{name: shared[name] for name in SPELLING})
-    return None if holdings is None else read_positions(holdings, spelling)
+def _positions(holdings: Path | None, spelling: dict[str, Any]) -> dict[str, float] | None:
+    if holdings is None:
+        return None
+    file = options.table_file(holdings, spelling)
+    return read_file(file, lambda each: read_positions(each, each.options))
 
 
 def _one_strategy(
     files: list[Path] | None, allocator: list[str] | None, shared: dict[str, Any]
 ) -> tuple[Inputs, Any]:
-    inputs = gather_inputs(files, allocator, shared if files else shared | dict.fromkeys(SPELLING))
+    inputs = gather_inputs(files, allocator, shared, has_other_files=True)
     chosen, *others = inputs.strategies or ["guarded-rck"]
     if others:
         raise ra.InputError("This command takes one strategy. Choose it with -a NAME.")
@@ -64,13 +64,16 @@ def weights(
 ) -> None:
     """Rebalance now: weights and orders for the last date. To follow a backtest, use account."""
     inputs, chosen = _one_strategy(files, allocator, shared)
-    spelling = {name: shared[name] for name in SPELLING}
+    values = None
+    if equity:
+        file = options.table_file(equity, inputs.spelling, column=equity_column)
+        values = read_file(file, lambda each: ra.read_prices(each, **vars(each.options)))
     found = ra.allocate(
         inputs.prices,
         chosen,
-        holdings=_positions(holdings, shared),
+        holdings=_positions(holdings, inputs.spelling),
         cash=cash,
-        equity=ra.read_prices(equity, column=equity_column, **spelling) if equity else None,
+        equity=values,
         lot_size=options.by_asset("lot-size", lot_size),
         **inputs.options,
     )
@@ -91,7 +94,7 @@ def open_account(
     """Open an account (by default guarded-rck) on the last date of the prices, and decide."""
     accounts.check_destination(folder)
     inputs, chosen = _one_strategy(files, allocator, shared)
-    held, lots = _positions(holdings, shared), options.by_asset("lot-size", lot_size)
+    held, lots = _positions(holdings, inputs.spelling), options.by_asset("lot-size", lot_size)
     source = {"data": inputs.source, "plugins": [path.absolute() for path in inputs.plugins]}
     account = open_with_source(
         source, folder, inputs.prices, chosen, cash, held, lots, inputs.options
@@ -122,21 +125,20 @@ def update_account(
     source = accounts.load(folder).source
     load_plugins(shared, *filter(Path.is_file, map(Path, source.get("plugins", ()))))
     if files or shared["tickers"]:
-        data = options.given(shared, _LATEST)
-        data = data if files else data | dict.fromkeys(SPELLING)
-        prices = gather_inputs(files, None, data).prices
+        prices = gather_inputs(files, None, options.given(shared, _LATEST), True).prices
     elif "data" in source:
         fitting = options.FILES if "files" in source["data"] else options.DOWNLOADS
         prices = prices_from(source["data"] | options.given(shared, fitting), None)
     else:
         raise ra.InputError("Give the latest prices: files, or --tickers.")
+    spelling = source.get("data", {}) | options.given(shared, options.SPELLING)
+    renewals = options.with_files(options.setting_values(shared) | {"weights": weights}, spelling)
     today = ra.Account(folder).update(
         prices if end is None else up_to(prices, moment("end", end, last=True)),
-        _positions(holdings, shared),
+        _positions(holdings, spelling),
         flow,
         cash=cash,
-        weights=weights,
-        **options.setting_values(shared),
+        **renewals,
         lot_size=options.by_asset("lot-size", lot_size),
     )
     _conclude(today, as_json, _print_day)

@@ -12,8 +12,9 @@ from rck_alloc.cli.inputs import load_plugins
 from rck_alloc.cli.options import with_options
 from rck_alloc.cli.output import emit_json, say, show_table, tell
 from rck_alloc.cli.runs import Json
-from rck_alloc.data.bets import MOST_OUTCOMES, read_outcomes
+from rck_alloc.data.bets import read_outcomes
 from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.tables.outcomes import MOST_OUTCOMES
 from rck_alloc.errors import unknown
 from rck_alloc.extension.registry import registry
 from rck_alloc.report.tables import percent, short_percent

@@ -23,6 +23,7 @@ class Inputs:
     spec: Spec
     source: dict[str, Any]  # what `prices_from` takes
     plugins: list[Path]
+    spelling: dict[str, Any]  # the options for reading any other file
 
 
 def load_plugins(shared: Mapping[str, Any], *more: Path) -> list[Path]:
@@ -33,9 +34,15 @@ def load_plugins(shared: Mapping[str, Any], *more: Path) -> list[Path]:
 
 
 def gather_inputs(
-    files: list[Path] | None, allocators: list[str] | None, shared: Mapping[str, Any]
+    files: list[Path] | None,
+    allocators: list[str] | None,
+    shared: Mapping[str, Any],
+    has_other_files: bool = False,
 ) -> Inputs:
-    """Options override a spec's [settings] and [data], but not a strategy's own keys."""
+    """Options override a spec's [settings] and [data], but not a strategy's own keys.
+
+    `has_other_files`: the command reads more tables itself, such as holdings.
+    """
     files, spec = list(files or ()), Spec()
     if any(path.suffix.lower() == ".toml" for path in files):
         if len(files) > 1:
@@ -58,11 +65,17 @@ def gather_inputs(
         strategies = [by_name.get(n, n) for each in allocators for n in each.split(",")]
     data = spec.data | options.given(shared, options.DOWNLOADS | options.FILES)
     data |= {"files": files} if files else {}
+    spelling = options.given(data, options.SPELLING)
+    entries = [{"allocator": each} if isinstance(each, str) else each for each in strategies]
+    if "files" not in data and (has_other_files or any(map(options.has_files, [chosen, *entries]))):
+        data = {name: value for name, value in data.items() if name not in spelling}
+    chosen = options.with_files(chosen, spelling)
+    strategies = [options.with_files(entry, spelling) for entry in entries]
     prices = prices_from(data, chosen.get("end"))
     source = {name: value for name, value in data.items() if name != "refresh"}
     source |= {"files": [path.absolute() for path in data["files"]]} if "files" in data else {}
     chosen |= {"limits": ra.Limits(**limits)} if limits else {}
-    return Inputs(prices, strategies or None, chosen, spec, source, plugins)
+    return Inputs(prices, strategies or None, chosen, spec, source, plugins, spelling)
 
 
 def prices_from(source: Mapping[str, Any], end: Any) -> pd.DataFrame:
@@ -73,7 +86,7 @@ def prices_from(source: Mapping[str, Any], end: Any) -> pd.DataFrame:
         raise ra.InputError("Give files or --tickers, not both.")
     fitting = options.FILES if files else options.DOWNLOADS if "tickers" in data else {}
     for name in data.keys() - fitting.keys():
-        needs = "a price file" if name in options.FILES else "--tickers"
+        needs = "a file" if name in options.FILES else "--tickers"
         raise ra.InputError(f"--{name.replace('_', '-')} applies only with {needs}.")
     if files:
         return ra.read_prices(files, **data)

@@ -1,6 +1,7 @@
 """Options that several commands share, made from the library's own declarations."""
 
 import inspect
+import os
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import Field, fields
@@ -12,8 +13,9 @@ import typer
 from rck_alloc._support.by_asset import from_text
 from rck_alloc._support.notices import warn
 from rck_alloc.data.reader.options import ReadOptions
-from rck_alloc.data.tables.rates import UNITS, read_cash_rate
-from rck_alloc.engine.declaration import Support
+from rck_alloc.data.reader.source import TableFile, as_file, is_file
+from rck_alloc.data.tables.cash_rate import UNITS, read_rates
+from rck_alloc.engine.declaration import Dates, Support
 from rck_alloc.engine.settings import DECLARED, Settings
 from rck_alloc.errors import InputError
 from rck_alloc.extension.parts import Typed
@@ -54,6 +56,13 @@ def _stays_text(field: Field[object]) -> bool:
 FILES: Group = {
     field.name: (_plain_type(field.type), _with_default(field.metadata["help"], field.default))
     for field in fields(ReadOptions)
+}
+# How dates, numbers and text are written applies to every file of a command.
+SPELLING = {name: FILES[name] for name in FILES if name not in ("kind", "column")}
+MAY_BE_FILES = {
+    "allocator",
+    "weights",
+    *(name for name, each in DECLARED.items() if each.by_date is not Dates.NONE),
 }
 DOWNLOADS: Group = {
     "tickers": (str, "Download these, such as SPY,TLT,GLD."),
@@ -151,6 +160,36 @@ def limit_values(shared: Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
+def table_file(path: str | os.PathLike[str], spelling: Mapping[str, Any], **own: Any) -> TableFile:
+    """Return a file that is to be read with the options that all the command's files share."""
+    options = ReadOptions(**given(spelling, SPELLING) | own)
+    return TableFile(os.fspath(path), options, shared=True)
+
+
+def with_files(values: Mapping[str, Any], spelling: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options with each path of a table set to be read by `spelling`."""
+    values = dict(values)
+    for name in values.keys() & MAY_BE_FILES:
+        value = values[name]
+        if isinstance(value, dict) and "file" in value and "unit" in value:
+            own = as_file({k: v for k, v in value.items() if k != "unit" and v is not None})
+            own_options = {k: v for k, v in vars(own.options).items() if v} if own else {}
+            file = table_file(value["file"], spelling, **own_options)
+            values[name] = read_rates(file, value["unit"])
+        elif is_file(value) and not isinstance(value, TableFile):
+            values[name] = table_file(value, spelling)
+    if "weights" in values.get("parameters", ()):
+        values["parameters"] = with_files(values["parameters"], spelling)
+    return values
+
+
+def has_files(values: Mapping[str, Any]) -> bool:
+    """Return whether any of the options names the file of a table."""
+    named = [values[name] for name in values.keys() & MAY_BE_FILES]
+    named.append(values.get("parameters", {}).get("weights"))
+    return any(is_file(each) or (isinstance(each, dict) and "file" in each) for each in named)
+
+
 def setting_values(shared: Mapping[str, Any]) -> dict[str, Any]:
     """The keyword options of `backtest` that were given, apart from the limits."""
     values = given(shared, SETTINGS)
@@ -167,7 +206,7 @@ def setting_values(shared: Mapping[str, Any]) -> dict[str, Any]:
                 f"--cash-rate is a fraction like 0.03 or a file, not {rate!r}. For a file, state "
                 f"--cash-rate-unit: {', '.join(UNITS)}."
             )
-        values["cash_rate"] = read_cash_rate(rate, unit, column=column)
+        values["cash_rate"] = {"file": rate, "unit": unit, "column": column}
     elif unit or column:
         raise InputError("--cash-rate-unit and --cash-rate-column need a file as --cash-rate.")
     pairs = [pair("param", text, "fraction=0.3") for text in values.pop("param", ())]

@@ -14,6 +14,8 @@ from rck_alloc.cli import options
 from rck_alloc.cli.inputs import Inputs, gather_inputs, load_plugins
 from rck_alloc.cli.options import with_options
 from rck_alloc.cli.output import emit_json, progress_bars, say, show_table, tell
+from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.reader.source import TableFile
 from rck_alloc.extension.assembly import DEFAULT_SWEEP, entries
 from rck_alloc.report import sentences, studies, tables
 from rck_alloc.risk.verdict import BROKEN
@@ -121,8 +123,8 @@ def report(
         comparison = ra.Comparison([account.result()]) if account else load_comparison(run)
         default = run / REPORT
     else:
-        curve = ra.read_prices(run, **options.given(shared, options.FILES))
-        comparison = ra.assess(curve, **options.setting_values(shared))
+        curve = TableFile(str(run), ReadOptions(**options.given(shared, options.FILES)))
+        comparison = ra.assess(curve, **options.with_files(options.setting_values(shared), shared))
         default = Path(f"{run.stem}-report.html")
     if out is not None and out.suffix.lower() not in (".html", ".htm"):
         out = out / REPORT

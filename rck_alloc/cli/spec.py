@@ -6,12 +6,10 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from rck_alloc.cli.options import MAY_BE_FILES
 from rck_alloc.data.reader.files import as_utf8
 from rck_alloc.data.reader.options import ReadOptions
-from rck_alloc.data.tables.dated import is_file
-from rck_alloc.data.tables.rates import read_cash_rate
-from rck_alloc.engine.declaration import Dates
-from rck_alloc.engine.settings import DECLARED
+from rck_alloc.data.reader.source import as_file, is_file
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.limits import Limits
 
@@ -26,11 +24,6 @@ _TABLES = {
     ),
     "stress": ("histories", "block", "haircut"),
     "sweep": ("grid", "split"),
-}
-_MAY_BE_FILES = {
-    "allocator",
-    "weights",
-    *(name for name, each in DECLARED.items() if each.by_date is not Dates.NONE),
 }
 
 
@@ -78,12 +71,12 @@ def _settings(name: str, value: Any, folder: Path) -> dict[str, Any]:
     settings = _table(name, value)
     _table("limits", settings.get("limits", {}), [each.name for each in fields(Limits)])
     _table("parameters", settings.get("parameters", {}))
-    if isinstance(rate := settings.get("cash_rate"), dict):
-        rate = _table("cash_rate", rate, ("file", "unit", "column", "date_order", "decimal"))
-        file = _paths("The file of cash_rate", rate.pop("file", None), folder)[0]
-        settings["cash_rate"] = read_cash_rate(file, rate.pop("unit", None), **rate)
-    for key in settings.keys() & _MAY_BE_FILES:
-        if is_file(settings[key]) and (path := folder / Path(settings[key]).expanduser()).exists():
+    for key in settings.keys() & MAY_BE_FILES:
+        value = settings[key]
+        if isinstance(value, dict) and "file" in value:
+            own = value | {"file": str(_paths(f"The file of {key}", value["file"], folder)[0])}
+            settings[key] = own if "unit" in own or key == "cash_rate" else as_file(own)
+        elif is_file(value) and (path := folder / Path(value).expanduser()).exists():
             settings[key] = str(path)
     return settings
 

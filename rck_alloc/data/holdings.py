@@ -8,18 +8,19 @@ from typing import Any
 import pandas as pd
 
 from rck_alloc._support.checks import number
-from rck_alloc.data.positions import read_positions
+from rck_alloc.data.reader.binary import as_pandas
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.vocabulary import word
+from rck_alloc.data.tables.positions import read_positions
 from rck_alloc.errors import InputError
 
 
 def checked_holdings(
     holdings: Any, cash: float | None, assets: pd.Index, *, short: bool
 ) -> tuple[pd.Series, float]:
-    """Shares of each of `assets`, and the cash, from a mapping or a file."""
+    """Return the shares of each of `assets`, and the cash, from a mapping, a frame or a file."""
     if holdings is not None and not isinstance(holdings, Mapping | pd.Series):
-        holdings = read_positions(holdings, ReadOptions())
+        holdings = read_positions(as_pandas(holdings), ReadOptions())
     least = -math.inf if short else 0
     by_name = {str(asset): asset for asset in assets}
     spellings = Counter(map(word, assets))  # brk/b is BRK.B, unless two assets are that alike

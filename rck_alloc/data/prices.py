@@ -15,7 +15,9 @@ from rck_alloc.data.reader import binary
 from rck_alloc.data.reader.files import Paths
 from rck_alloc.data.reader.frames import read_all, tables
 from rck_alloc.data.reader.options import ReadOptions, option
+from rck_alloc.data.reader.source import TableFile
 from rck_alloc.data.reader.vocabulary import PRICE_RANK, word
+from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import frequency, show
 from rck_alloc.errors import InputError
 
@@ -23,6 +25,7 @@ from rck_alloc.errors import InputError
 SOURCE, NOTICES, WARNED = "rck_alloc.source", "rck_alloc.notices", "rck_alloc.warned"
 REBASED = "rck_alloc.rebased"  # the prices were built from returns, so their level means nothing
 CURRENCIES = "rck_alloc.currencies"  # by asset, where the source tells
+CLOSINGS = "rck_alloc.closings"  # the times of day and the zones that the bars were stamped with
 DOUBTS = "rck_alloc.doubts"  # by asset: the fields of a Doubt, as text
 
 _log = logging.getLogger("rck_alloc")
@@ -57,20 +60,32 @@ def read_prices(
         timezone: The market's zone, such as "Asia/Tokyo", by which to date times given in UTC.
     """
     options = ReadOptions(kind, column, date_order, decimal, encoding, sheet, timezone)
+    return _from_files(paths, options, seek_jumps=True)
+
+
+def _from_files(paths: Paths, options: ReadOptions, seek_jumps: bool) -> pd.DataFrame:
     notices: list[str] = []
-    if (read := read_all(tables(paths, options, notices), options, notices)) is None:
+    read = read_all(tables(paths, options, notices), options, notices)
+    if read is None:
         raise InputError(f"There is no table in {paths}.")
-    names, prices, fields, kind = read
-    what = f"column {' and '.join(map(repr, sorted(fields)))}" if fields else "a column for each"
-    told = {"prices": "", "returns": ", as returns", "percent": ", as returns in percent"}[kind]
-    announced(prices, f"{names} ({what}{told})", notices).attrs[REBASED] = kind != "prices"
+    columns = " and ".join(map(repr, sorted(read.fields)))
+    what = f"column {columns}" if columns else "a column for each"
+    kind = {"prices": "", "returns": ", as returns", "percent": ", as returns in percent"}[
+        read.kind
+    ]
+    prices = announced(read.prices, f"{read.name} ({what}{kind})", notices, seek_jumps)
+    prices.attrs[REBASED] = read.kind != "prices"
+    if read.closings:
+        prices.attrs[CLOSINGS] = read.closings
     return prices
 
 
-def announced(prices: pd.DataFrame, source: str, notices: list[str]) -> pd.DataFrame:
-    """Tell the user what was read and what is suspect, and keep both with the prices."""
+def announced(
+    prices: pd.DataFrame, source: str, notices: list[str], seek_jumps: bool = True
+) -> pd.DataFrame:
+    """Tell the user what was read and what is suspect, and return the prices with both noted."""
     _log.info("Read %s.", describe(prices, source))
-    suspect = [event.detail for event in find_anomalies(prices)]
+    suspect = [event.detail for event in find_anomalies(prices)] if seek_jumps else []
     warn(notices + suspect)
     prices.attrs = {SOURCE: source, NOTICES: notices, WARNED: digest_of(suspect)}
     return prices
@@ -105,50 +120,74 @@ class ValidatedPrices:
     rebased: bool  # built from returns
     currencies: dict[str, str]  # by asset, if they differ
     doubts: dict[str, Doubt]  # by asset
+    clock: Clock
 
 
-def checked(prices: Any, *, quiet: bool = False, wide: bool = False) -> ValidatedPrices:
-    """A DataFrame or Series in any layout that a file may have, or the path of such a file.
+def checked(
+    prices: object, *, quiet: bool = False, wide: bool = False, seek_jumps: bool = True
+) -> ValidatedPrices:
+    """Return prices from a file, or from a DataFrame or Series in any layout that a file may have.
 
-    If `wide`, the index has the dates, and each column is an asset whatever its name.
+    Args:
+        quiet: Raise no warning about a table in memory.
+        wide: The index has the dates, and each column is an asset whatever its name.
+        seek_jumps: Look for splits and spikes. In a balance, a deposit would pass for one.
     """
-    prices = binary.as_pandas(prices)
-    if isinstance(prices, pd.Series):
-        prices = prices.to_frame("asset" if prices.name is None else prices.name)
-    elif isinstance(prices, np.ndarray | dict) or prices is None:
-        raise InputError("prices must be a DataFrame of dates by assets, or the path of a file.")
-    elif not isinstance(prices, pd.DataFrame):
-        prices = read_prices(prices)
-    known, options = prices.attrs, ReadOptions()
-    found, told = binary.parse_frame("prices", prices, options), list[str]()
+    given = _as_frame(prices, seek_jumps)
+    known = given.attrs
+    options = ReadOptions()
+    found = binary.parse_frame("prices", given, options)
     if wide:
-        found[0].assets = list(prices.columns)
-    elif prices.shape[1] == 1 and PRICE_RANK.get(word(lone := prices.columns[0]), 0) > 1:
-        found[0].title = lone  # NAV and equity name an asset, where Close does not
+        found[0].assets = list(given.columns)
+    elif given.shape[1] == 1 and PRICE_RANK.get(word(given.columns[0]), 0) > 1:
+        found[0].title = given.columns[0]  # NAV and equity name an asset, where Close does not.
+    told: list[str] = []
     read = read_all(found, options, told)
     assert read is not None
     frame = read.prices
     if not frame.columns.map(str).is_unique:
         raise InputError("Two assets have names that read alike, such as 1 and '1'. Rename one.")
-    anomalies, earlier = find_anomalies(frame), known.get(NOTICES, [])
+
+    anomalies = find_anomalies(frame) if seek_jumps else []
     suspect = [event.detail for event in anomalies]
+    earlier = known.get(NOTICES, [])
     fresh = [n for n in told if not any(e.endswith(n.partition(": ")[2]) for e in earlier)]
     if not quiet:
         warn(fresh + ([] if known.get(WARNED) == digest_of(suspect) else suspect))
-    digest = hashlib.sha256(repr([str(asset) for asset in frame.columns]).encode())
-    digest.update(frame.index.values.astype("<i8").tobytes())
-    digest.update(np.nan_to_num(frame.to_numpy(), nan=-1.0).astype("<f8", copy=False).tobytes())
-    about = {
-        "description": describe(frame, known.get(SOURCE, "a DataFrame")),
-        "sha256": digest.hexdigest(),
-    }
     notices = [Event(frame.index[0], "notice", "", notice) for notice in earlier + fresh]
-    rebased = bool(known.get(REBASED)) or read.kind != "prices"
     currencies = {a: own for a, own in known.get(CURRENCIES, {}).items() if a in frame}
-    mixed = currencies if len(set(currencies.values())) > 1 else {}
-    doubts = {
-        asset: Doubt(pd.Timestamp(since), reason)
-        for asset, (since, reason) in known.get(DOUBTS, {}).items()
-        if asset in frame and pd.Timestamp(since) <= frame.index[-1]
-    }
-    return ValidatedPrices(frame, about, notices + anomalies, rebased, mixed, doubts)
+    return ValidatedPrices(
+        prices=frame,
+        about={
+            "description": describe(frame, known.get(SOURCE, "a DataFrame")),
+            "sha256": _hash_of(frame),
+        },
+        events=notices + anomalies,
+        rebased=bool(known.get(REBASED)) or read.kind != "prices",
+        currencies=currencies if len(set(currencies.values())) > 1 else {},
+        doubts={
+            asset: Doubt(pd.Timestamp(since), reason)
+            for asset, (since, reason) in known.get(DOUBTS, {}).items()
+            if asset in frame and pd.Timestamp(since) <= frame.index[-1]
+        },
+        clock=Clock(frame.index, read.closings or known.get(CLOSINGS, [])),
+    )
+
+
+def _as_frame(prices: Any, seek_jumps: bool) -> pd.DataFrame:
+    prices = binary.as_pandas(prices)
+    if isinstance(prices, pd.Series):
+        return prices.to_frame("asset" if prices.name is None else prices.name)
+    if isinstance(prices, np.ndarray | dict) or prices is None:
+        raise InputError("prices must be a DataFrame of dates by assets, or the path of a file.")
+    if isinstance(prices, pd.DataFrame):
+        return prices
+    options = prices.options if isinstance(prices, TableFile) else ReadOptions()
+    return _from_files(prices, options, seek_jumps)
+
+
+def _hash_of(prices: pd.DataFrame) -> str:
+    digest = hashlib.sha256(repr([str(asset) for asset in prices.columns]).encode())
+    digest.update(prices.index.values.astype("<i8").tobytes())
+    digest.update(np.nan_to_num(prices.to_numpy(), nan=-1.0).astype("<f8", copy=False).tobytes())
+    return digest.hexdigest()

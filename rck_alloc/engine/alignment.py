@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from rck_alloc._support.by_asset import for_each_asset
 from rck_alloc.data.market import Market
+from rck_alloc.data.tables.weights import mix_for
 from rck_alloc.data.time.dates import on_clock_of, session_shift
 from rck_alloc.engine.eligibility import eligible
 from rck_alloc.engine.schedule import decision_bars
@@ -72,7 +72,7 @@ def _waiting_for_its_assets(strategy: Strategy, market: Market) -> Strategy:
     mix = strategy.static_weights
     if not isinstance(mix, dict):
         return strategy
-    in_mix = for_each_asset("the weights", mix, list(market.assets), 0.0) != 0
+    in_mix = mix_for(mix, market.assets) != 0
     dates = market.dates[eligible(market, strategy.settings)[:, in_mix].all(axis=1)]
     if strategy.settings.start is not None:
         dates = dates[dates >= on_clock_of(market.dates, strategy.settings.start)]

@@ -23,6 +23,7 @@ class Dates(Enum):
 
     NONE = "no"
     SERIES = "as one column of values"
+    SUMS = "as one column of values, which add up"
     TABLE = "as a column for each asset"
 
 

@@ -22,7 +22,7 @@ from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.allocators.context import HOLD, Hold
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
-from rck_alloc.data.time.calendar import fewest_bars_a_year
+from rck_alloc.data.time.calendar import RECENT, fewest_bars_a_year
 from rck_alloc.data.time.dates import YEAR
 from rck_alloc.engine import step_inputs
 from rck_alloc.engine.decisions import Decider
@@ -77,6 +77,7 @@ class Driver:
         state: State | None = None,
     ) -> None:
         self.settings = settings
+        self._recent = dates[-RECENT:]
         self._bars_a_year = fewest_bars_a_year(dates)
         self.rules = step_inputs.rules(settings, None, self._bars_a_year)
         self.state = (
@@ -118,7 +119,8 @@ class Driver:
         """
         dates = pd.DatetimeIndex([date])
         oldest_peak = self._prepare(dates, assets)
-        moves = step_inputs.still_moves(self.settings, dates, assets, oldest_peak)
+        self._recent = self._recent[self._recent < date][-RECENT:].append(dates)
+        moves = step_inputs.still_moves(self.settings, self._recent, assets, oldest_peak)
         history = step_inputs.stress_history(self.rules, market, slice(-1, None))
         due = np.array([0] if is_due else [], np.int64)
         return Stretch(self, dates, assets, moves, history, due)

@@ -9,18 +9,23 @@ import pandas as pd
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc._support.by_asset import checked_by_asset, for_each_asset
 from rck_alloc.data.market import Market
-from rck_alloc.data.tables.dated import columns_for, dated_table, is_file, refuse_cells, rows_known
+from rck_alloc.data.reader.binary import as_pandas
+from rck_alloc.data.reader.records import read_table
+from rck_alloc.data.reader.source import as_file
+from rck_alloc.data.tables.by_asset import by_date_and_asset, columns_for, refuse_cells
+from rck_alloc.data.time.as_of import rows_known
 from rck_alloc.errors import InputError
 from rck_alloc.solvers.scenarios import Scenarios
 
+_NAMES = frozenset(["forecast", "expected", "return", "alpha"])  # of a long table's values
 _AS_FRACTIONS = "That looks like a percentage. Give a fraction: 0.05 means 5% a year."
 
 
 def checked_forecasts(name: str, value: Any) -> object:
     """Return one number, a dict by asset, or a table by date and asset."""
     has_rows = isinstance(value, Mapping) and any(isinstance(v, Mapping) for v in value.values())
-    if has_rows or is_file(value) or isinstance(value, pd.DataFrame):
-        table = dated_table(name, value)
+    if has_rows or as_file(value) or isinstance(as_pandas(value), pd.DataFrame):
+        table = read_table(name, value, lambda rows: by_date_and_asset(rows, _NAMES, np.nan))
         values = table.to_numpy()
         # A few may be huge, as those taken from past returns can be.
         mostly_huge = np.nanmedian(np.append(np.abs(values), 0.0)) > 0.5

@@ -5,6 +5,7 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Ints
 from rck_alloc.data.market import Market
+from rck_alloc.data.time.as_of import first_bars
 from rck_alloc.data.time.calendar import RECENT, coming_bars, period_ends
 from rck_alloc.data.time.dates import frequency, on_clock_of, show
 from rck_alloc.engine.eligibility import eligible, has_enough_history, history_needed
@@ -23,7 +24,7 @@ def is_due(dates: pd.DatetimeIndex, settings: Settings, first: int) -> Flags:
     if isinstance(rebalance, int):
         return ages % rebalance == 0
     if not isinstance(rebalance, str):
-        listed_bars = dates.searchsorted(rebalance).clip(first)
+        listed_bars = first_bars(rebalance, dates).clip(first)
         return np.isin(np.arange(len(dates)), listed_bars)
     if rebalance == "never":
         return ages == 0
@@ -33,10 +34,10 @@ def is_due(dates: pd.DatetimeIndex, settings: Settings, first: int) -> Flags:
 def next_decision(dates: pd.DatetimeIndex, settings: Settings, first: int) -> pd.Timestamp | None:
     """Return the first bar after `dates` that is due, as far as it can be foreseen."""
     rebalance = settings.rebalance
-    is_over = (
-        rebalance[-1] <= dates[-1] if isinstance(rebalance, pd.Index) else rebalance == "never"
-    )
-    if is_over:
+    if isinstance(rebalance, str) and rebalance == "never":
+        return None
+    is_listed = isinstance(rebalance, pd.DatetimeIndex)
+    if is_listed and first_bars(rebalance, dates)[-1] < len(dates):
         return None
     recent = dates[-RECENT:]
     first_among_recent = first - (len(dates) - len(recent))
@@ -46,6 +47,8 @@ def next_decision(dates: pd.DatetimeIndex, settings: Settings, first: int) -> pd
         due = is_due(recent.append(coming), settings, first_among_recent)[len(recent) :]
         if due.any():
             return coming[due][0]
+        if is_listed and first_bars(rebalance, recent.append(coming))[-1] < len(recent):
+            return coming[0]  # The last bar will turn out to have ended its period.
         bars_ahead *= 2
 
 

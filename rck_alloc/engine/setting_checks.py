@@ -8,9 +8,8 @@ import pandas as pd
 
 from rck_alloc._support.by_asset import checked_by_asset
 from rck_alloc._support.checks import number, whole
-from rck_alloc.data.tables.cash_rate import checked_rate
 from rck_alloc.data.time.calendar import checked_calendar
-from rck_alloc.data.time.dates import moment, moments, show, without_zone
+from rck_alloc.data.time.dates import moment, moments, show
 from rck_alloc.data.time.spans import checked_span
 from rck_alloc.engine.declaration import Check
 from rck_alloc.engine.setting_types import Schedule, Span
@@ -62,10 +61,6 @@ def calendar(name: str, value: object) -> str:
     return checked_calendar(value)
 
 
-def cash_rate(name: str, value: object) -> "float | pd.Series":
-    return checked_rate(value)
-
-
 def limits(name: str, value: object) -> Limits:
     if value is not None and not isinstance(value, Limits):
         raise InputError(f"{name} must be an rck_alloc.Limits, not {value!r}.")
@@ -102,4 +97,4 @@ def rebalance(name: str, value: Any) -> "int | str | pd.DatetimeIndex":
             f"{name}: {show(dates[place + 1])} follows {show(dates[place])}. "
             "Give each date once, oldest first."
         )
-    return without_zone(dates).rename(None)
+    return dates.as_unit("us").rename(None)

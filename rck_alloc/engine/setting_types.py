@@ -9,7 +9,7 @@ import numpy as np
 
 from rck_alloc._support.arrays import Labelled
 from rck_alloc._support.by_asset import ByAsset
-from rck_alloc.data.tables.dated import Dated
+from rck_alloc.data.reader.source import Dated
 from rck_alloc.solvers.limits import Limits
 
 

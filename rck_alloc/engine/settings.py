@@ -15,10 +15,12 @@ import pandas as pd
 
 from rck_alloc._support.by_asset import ByAsset, only_for, values_in
 from rck_alloc._support.checks import flag, number
+from rck_alloc.data.reader.source import Dated
 from rck_alloc.data.tables.benchmark import checked_benchmark
-from rck_alloc.data.tables.dated import Dated
+from rck_alloc.data.tables.cash_rate import checked_rate
 from rck_alloc.data.tables.flows import checked_flows
 from rck_alloc.data.tables.universe import checked_universe
+from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import moment
 from rck_alloc.data.time.spans import checked_span, years_in
 from rck_alloc.engine import setting_checks as check
@@ -114,7 +116,7 @@ class Settings(_Stated):
     cash_rate: "float | pd.Series" = _first_setting(
         0.0,
         "Yearly rate on cash: 0.03 is 3%.",
-        check.cash_rate,
+        checked_rate,
         by_date=Dates.SERIES,
         shapes_market=True,
         in_hosts=Support.REFUSED,
@@ -184,7 +186,7 @@ class Settings(_Stated):
         None,
         "Deposits (positive) and withdrawals: by date, or regular like monthly=-500.",
         checked_flows,
-        by_date=Dates.SERIES,
+        by_date=Dates.SUMS,
         in_hosts=Support.REFUSED,
         in_stress=Support.USED,
         in_accounts=Support.REFUSED,
@@ -284,6 +286,17 @@ def completed(values: Mapping[str, Any]) -> Settings:
     """Return settings in which every default counts as stated, so that no allocator changes it."""
     defaults: dict[str, Any] = {name: each.default for name, each in DECLARED.items()}
     return Settings(**{**defaults, "limits": None, **values})
+
+
+def tables_on(clock: Clock | None, settings: Settings) -> dict[str, Any]:
+    """Return each setting that is dated, with its dates restated on the prices' clock."""
+    tables = {}
+    for name, declaration in DECLARED.items():
+        value = getattr(settings, name)
+        if isinstance(value, pd.DataFrame | pd.Series | pd.DatetimeIndex):
+            adds_up = declaration.by_date is Dates.SUMS
+            tables[name] = clock.restated(value, adds_up=adds_up) if clock else value
+    return tables
 
 
 def for_assets(settings: Settings, assets: pd.Index) -> Settings:

@@ -63,7 +63,7 @@ def market_moves(
         gross_returns=market.growth[bars],
         tradable=market.tradable[bars],
         retired=market.retired[bars],
-        members=members(settings.universe, market.dates[bars], market.assets),
+        members=members(settings.universe, market.dates, market.assets)[bars],
         cash_returns=cash,
         cash_index=np.cumprod(np.append(cash_before or 1.0, cash))[1:],
         borrow_fee=settings.limits.borrow_spread * bar_lengths,
@@ -73,19 +73,19 @@ def market_moves(
 
 
 def still_moves(
-    settings: Settings, dates: pd.DatetimeIndex, assets: pd.Index, oldest_peak: Ints
+    settings: Settings, recent: pd.DatetimeIndex, assets: pd.Index, oldest_peak: Ints
 ) -> Moves:
-    """Return the moves of bars in which nothing earns, costs or stops trading."""
-    shape = len(dates), len(assets)
+    """Return the moves of the last of the `recent` bars, as if nothing earned, cost or stopped."""
+    shape = 1, len(assets)
     return Moves(
         gross_returns=np.ones(shape),
         tradable=np.ones(shape, bool),
         retired=np.zeros(shape, bool),
-        members=members(settings.universe, dates, assets),
-        cash_returns=np.ones(len(dates)),
-        cash_index=np.ones(len(dates)),
-        borrow_fee=np.zeros(len(dates)),
-        flows=np.zeros(len(dates)),
+        members=members(settings.universe, recent, assets)[-1:],
+        cash_returns=np.ones(1),
+        cash_index=np.ones(1),
+        borrow_fee=np.zeros(1),
+        flows=np.zeros(1),
         oldest_peak=oldest_peak,
     )
 

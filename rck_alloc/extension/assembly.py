@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rck_alloc._support.notices import warn
-from rck_alloc.data.tables.dated import is_file
+from rck_alloc.data.prices import ValidatedPrices
+from rck_alloc.data.reader.source import is_file
+from rck_alloc.data.time.as_of import Clock
 from rck_alloc.engine.alignment import Markets
-from rck_alloc.engine.settings import DECLARED, Settings, completed
+from rck_alloc.engine.settings import DECLARED, Settings, completed, tables_on
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.extension.built_ins import TABLE
@@ -63,15 +65,20 @@ def _entry(key: str | None, listed: object) -> Entry:
 
 
 def assemble(
-    strategies: object, options: Mapping[str, Any], *, strict: bool = True
+    strategies: object,
+    options: Mapping[str, Any],
+    clock: Clock | None = None,
+    *,
+    strict: bool = True,
 ) -> list[Strategy]:
     """Return the strategies, with `options` shared among them.
 
     A shared parameter goes to each strategy that takes it. If `strict`, at least one must.
+    Their tables by date are restated on `clock`, which is that of the prices.
     """
     built: list[Strategy] = []
     for entry in entries(strategies):
-        strategy = assemble_one(entry.allocator, entry.name, merged(options, entry.options))
+        strategy = assemble_one(entry.allocator, entry.name, merged(options, entry.options), clock)
         refuse_unused(entry.options, [strategy])
         if any(other.name == strategy.name for other in built):
             raise InputError(
@@ -85,14 +92,15 @@ def assemble(
 
 
 def usable_defaults(
-    defaults: Sequence[str], options: Mapping[str, Any], markets: Markets
+    defaults: Sequence[str], options: Mapping[str, Any], data: ValidatedPrices
 ) -> list[str]:
     """Return those of the default allocators that can run, and warn of the others."""
+    markets = Markets(data.prices)
     usable = []
     errors = {}
     for name in defaults:
         try:
-            markets.first_decision(assemble(name, options, strict=False)[0])
+            markets.first_decision(assemble(name, options, data.clock, strict=False)[0])
             usable.append(name)
         except InputError as error:
             errors[name] = str(error).removeprefix(f"{name}: ")
@@ -102,7 +110,9 @@ def usable_defaults(
     return usable
 
 
-def assemble_one(wanted: object, name: str | None, options: Mapping[str, Any]) -> Strategy:
+def assemble_one(
+    wanted: object, name: str | None, options: Mapping[str, Any], clock: Clock | None
+) -> Strategy:
     """Return one strategy. Parameters that neither of its parts takes are passed over."""
     allocator = registry().resolve(ALLOCATOR, wanted)
     preferred = getattr(allocator.target, "defaults", None)
@@ -129,12 +139,16 @@ def assemble_one(wanted: object, name: str | None, options: Mapping[str, Any]) -
     chosen["estimator"] = estimator.name
     schedule = _trait(allocator, "schedule")
     if schedule:
+        if clock and isinstance(allocator_values["weights"], pd.DataFrame):
+            allocator_values["weights"] = clock.restated(allocator_values["weights"])
         chosen["rebalance"] = schedule(**allocator_values)
     chosen |= _guard_if_needed(chosen, options)
     settings = completed(chosen)
+    tables = tables_on(clock, settings)
     derive_defaults = _trait(allocator, "derived")
-    if derive_defaults:
-        settings = completed(derive_defaults(settings) | chosen)
+    if tables or derive_defaults:
+        derived = derive_defaults(settings) if derive_defaults else {}
+        settings = completed(derived | chosen | tables)
     return Strategy(
         name=allocator.name if name is None else str(name),
         allocator=allocator.name,

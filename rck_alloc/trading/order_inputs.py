@@ -11,6 +11,7 @@ from rck_alloc.data.anomalies import unfit_for_orders
 from rck_alloc.data.holdings import checked_holdings
 from rck_alloc.data.market import Market
 from rck_alloc.data.prices import ValidatedPrices, mixed_currencies
+from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import up_to
 from rck_alloc.engine.declaration import Support
 from rck_alloc.engine.kernel.costs import cost_model
@@ -23,14 +24,14 @@ from rck_alloc.trading.share_orders import Positions, Quotes
 
 
 def strategy_and_lots(
-    allocator: object, options: Mapping[str, Any], lot_size: ByAsset | None
+    allocator: object, options: Mapping[str, Any], lot_size: ByAsset | None, clock: Clock
 ) -> tuple[Strategy, ByAsset]:
     """Return the strategy to trade, and the size of its lots.
 
     A plugin that has a parameter named `lot_size` keeps that keyword.
     """
     offered = {} if lot_size is None else {"lot_size": lot_size}
-    strategy = assemble([allocator], {**options, **offered}, strict=False)[0]
+    strategy = assemble([allocator], {**options, **offered}, clock, strict=False)[0]
     refuse_unused(options, [strategy])
     for name, declaration in DECLARED.items():
         is_set = getattr(strategy.settings, name) is not declaration.default

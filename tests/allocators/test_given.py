@@ -76,8 +76,7 @@ def test_an_asset_with_no_price_stays_in_cash_with_a_warning():
     ("text", "cause"),
     [
         ("date,K0\n2019-01-02,1", "Unknown asset in the weights 'K0'"),
-        ("date,KO\n2019-01-03,1\n2019-01-02,1", "line 3: 2019-01-02 comes after 2019-01-03"),
-        ("date,KO\n2019-01-02,1\n2019-01-02,1", "line 3: 2019-01-02 is repeated"),
+        ("date,KO\n2019-01-02,1\n2019-01-02,0.5", "lines 2 and 3"),
         (
             "date,KO,XOM\n2019-01-02,0.5,0.5\n2019-02-04,0.7,0.5",
             "of 2019-02-04, the positions sum to 1.2",

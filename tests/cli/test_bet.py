@@ -92,7 +92,7 @@ def test_a_log_of_trades_has_one_bet(bet):
     found = bet(rows, "--column", "return")
     assert found["weights"] == pytest.approx({"return": ra.solve_rck([1.2, 0.88]).weights[0]})
     assert "line 4 sums up" in found["told"]
-    assert list(bet(rows)["weights"]) == ["return", "vix"]
+    assert list(bet(rows)["weights"]) == ["return"]
 
 
 def test_a_header_may_say_that_probabilities_are_percentages(bet):
@@ -100,7 +100,8 @@ def test_a_header_may_say_that_probabilities_are_percentages(bet):
 
 
 def test_a_bet_that_cannot_lose_is_called_a_likely_misread(bet):
-    assert "'volume' cannot lose" in bet("bet,volume\n2,300\n0.5,120")["told"]
+    assert "'other' cannot lose" in bet("bet,other\n2,1.3\n0.5,1.2")["told"]
+    assert "looks like prices or money" in bet("bet,volume\n2,300\n0.5,120")
 
 
 @pytest.mark.parametrize(

@@ -75,7 +75,7 @@ def test_a_short_history_leaves_out_what_cannot_start(cli, sample):
         (["backtest", "--alpha", "70"], "not a percentage"),
         (["backtest", "--cash-rate", "3%"], "fraction like 0.03"),
         (["backtest", "--max-weight", "40"], "0.4 means 40%"),
-        (["backtest", "--kind", "returns"], "only with a price file"),
+        (["backtest", "--kind", "returns"], "only with a file"),
         (["backtest", "--group", "tech"], "tech=AAPL,MSFT:0.3"),
         (["backtest", "--out", INPUTS], "holds other files"),
         (["report", INPUTS], "not a saved run"),

@@ -6,8 +6,8 @@ import pytest
 
 import rck_alloc as ra
 from rck_alloc.data.holdings import checked_holdings
-from rck_alloc.data.positions import read_positions
 from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.tables.positions import read_positions
 from tests.support import ROOT
 
 FILES = ROOT / "tests/fixtures/holdings"

@@ -6,9 +6,9 @@ import pytest
 
 import rck_alloc as ra
 from rck_alloc.data.bets import read_outcomes
-from rck_alloc.data.positions import read_positions
 from rck_alloc.data.reader.options import ReadOptions
-from rck_alloc.data.tables.dated import dated_table
+from rck_alloc.data.tables.positions import read_positions
+from rck_alloc.data.tables.weights import checked_table
 
 
 def bets(path):
@@ -30,7 +30,7 @@ TABLES = {
     "bets": ("outcome,probability,coin\nwin,0.6,2.5\nlose,0.4,0\n", bets, [2.5, 0, 0.6, 0.4]),
     "weights": (
         "date,KO\n2024-03-13,0.5\n2024-03-14,0.25\n",
-        lambda path: list(dated_table("weights", path).to_numpy().ravel()),
+        lambda path: list(checked_table("weights", path).to_numpy().ravel()),
         [0.5, 0.25],
     ),
 }

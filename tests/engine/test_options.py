@@ -329,7 +329,6 @@ def test_more_schedules(prices, rebalance, dates):
         ({"forecast_weight": 0.5}, "needs forecasts"),
         ({"universe": {"2018": ["K0"]}}, "Unknown asset in universe"),
         ({"universe": {"2018": {"KO": 0.5}}}, "'KO' is 0.5 on 2018-01-01"),
-        ({"universe": {"2019": ["KO"], "2018": ["KO"]}}, "row 2: 2018-01-01 comes after"),
         ({"universe": {"2030": ["KO"]}}, "never has a member"),
         ({"flows": {"monthly": -5}}, "give capital"),
         ({"flows": -5, "capital": 100}, "regular like"),

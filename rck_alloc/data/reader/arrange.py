@@ -14,12 +14,18 @@ from rck_alloc.data.reader.numbers import clean
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.table import Table
 from rck_alloc.data.reader.vocabulary import word
+from rck_alloc.data.time.as_of import Closing, closings_of
 from rck_alloc.data.time.dates import show
 from rck_alloc.errors import InputError
 
 
-def arrange(table: Table, layout: Layout, values: Floats, options: ReadOptions) -> pd.DataFrame:
-    """`values` has the table's rows and the layout's columns."""
+def arrange(
+    table: Table, layout: Layout, values: Floats, options: ReadOptions
+) -> tuple[pd.DataFrame, list[Closing]]:
+    """Return the values by date and asset, and the times that daily or longer bars had.
+
+    `values` has the table's rows and the layout's columns.
+    """
     written = times(table, layout.time_column, options)
     if layout.symbol_column is None:
         symbols, assets = np.zeros(len(values), np.int64), layout.assets
@@ -43,7 +49,8 @@ def arrange(table: Table, layout: Layout, values: Floats, options: ReadOptions) 
         ordered[places] = values
         _merge_repeats(table, places, values, ordered, stamps, assets, symbols)
     frame = pd.DataFrame(ordered.reshape(len(dates), -1), dates.rename("Date"), assets, copy=False)
-    return merge_columns(frame, lambda asset: f"{table.name} has two columns named {asset!r}")
+    frame = merge_columns(frame, lambda asset: f"{table.name} has two columns named {asset!r}")
+    return frame, [] if intraday else closings_of(stamps, *written)
 
 
 def _symbols(table: Table, place: int) -> tuple[Ints, list[Hashable]]:

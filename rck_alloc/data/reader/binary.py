@@ -16,7 +16,7 @@ from rck_alloc.data.reader.files import check_cells
 from rck_alloc.data.reader.numbers import decimal_mark
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.stamps import is_date_under
-from rck_alloc.data.reader.table import Table
+from rck_alloc.data.reader.table import NoDatesError, Table
 from rck_alloc.data.reader.text import parse_text, to_text
 from rck_alloc.data.reader.vocabulary import DATE_RANK, YEARS, word
 from rck_alloc.errors import InputError, unknown
@@ -91,14 +91,12 @@ def _as_text(rows: list[list[Any]], options: ReadOptions) -> tuple[list[list[str
     return written, mark or ("." if fractions else None)
 
 
-def parse_workbook(name: str, raw: bytes, options: ReadOptions) -> list[Table]:
+def parse_workbook(name: str, raw: bytes, options: ReadOptions, keep_errors: bool) -> list[Table]:
     errors = []
     for title, others, (rows, mark) in sheet_rows(name, raw, options):
         try:
-            found = parse_text(name, to_text(rows), options, mark)
-        except InputError as error:
-            if "found no row" not in str(error):
-                raise
+            found = parse_text(name, to_text(rows), options, mark, keep_errors)
+        except NoDatesError as error:
             errors.append(error)
             continue
         for table in found:
@@ -112,17 +110,24 @@ def parse_workbook(name: str, raw: bytes, options: ReadOptions) -> list[Table]:
     raise errors[0] if errors else InputError(f"{name} has no sheet of cells.")
 
 
-def parse_parquet(name: str, raw: bytes, options: ReadOptions) -> list[Table]:
+def parquet_frame(name: str, raw: bytes) -> pd.DataFrame:
     import pyarrow
     from pyarrow.parquet import ParquetFile
 
     try:
         file = ParquetFile(io.BytesIO(raw))
         check_cells(name, file.metadata.num_rows * file.metadata.num_columns)
-        frame = file.read().to_pandas()
+        return file.read().to_pandas()
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"Cannot read {name} ({error}). Check that it is whole.") from None
-    return parse_frame(name, frame, options)
+
+
+def frame_rows(frame: pd.DataFrame, options: ReadOptions) -> tuple[list[list[str]], str | None]:
+    """Return a frame as a sheet's rows of text, its labels first, and their decimal mark."""
+    if frame.index.dtype.kind != "i":
+        frame = frame.reset_index(names=frame.index.name or "name")
+    cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    return _as_text([list(frame.columns), *cells], options)
 
 
 def _holds_dates(column: pd.Series, label: Any) -> bool:
@@ -166,7 +171,7 @@ def parse_frame(name: str, frame: pd.DataFrame, options: ReadOptions) -> list[Ta
             if _holds_dates(cells[place], label):
                 rows = np.arange(len(cells))
                 return _apart(Table(name, header, cells, rows, place, options.decimal, unit="row"))
-    raise InputError(
+    raise NoDatesError(
         f"{name} has no dates in its index or first columns. Give it a DatetimeIndex, for "
         "example with pandas.to_datetime or pandas.bdate_range."
     )

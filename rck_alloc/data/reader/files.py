@@ -25,6 +25,7 @@ MAX_EXPANSION, ALWAYS_FINE = 200, 64 * 2**20
 
 _TABLES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq")
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
+SUFFIXES = _TABLES + _PACKED
 _OPENERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -43,7 +44,7 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 def stem(name: str) -> str:
     """A file's name without the endings of its formats: BRK.B.csv.gz is BRK.B."""
     path = Path(Path(name).name)
-    while path.suffix.lower() in _TABLES + _PACKED:
+    while path.suffix.lower() in SUFFIXES:
         path = Path(path.stem)
     return path.name
 
@@ -67,7 +68,7 @@ def list_files(paths: Paths, notices: list[str]) -> list[Path]:
         path = Path(each).expanduser()
         if path.is_dir():
             inside = sorted(entry for entry in path.iterdir() if not _is_hidden(entry.name))
-            tables = [p for p in inside if p.is_file() and p.suffix.lower() in _TABLES + _PACKED]
+            tables = [p for p in inside if p.is_file() and p.suffix.lower() in SUFFIXES]
             if others := [entry.name for entry in inside if entry not in tables]:
                 notices.append(f"{path}: not read, as they are not tables: {', '.join(others)}.")
             found += tables

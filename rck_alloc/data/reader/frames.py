@@ -1,7 +1,7 @@
 """From files to their tables, and from tables to one frame of prices."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,23 +16,25 @@ from rck_alloc.data.reader.table import Table
 from rck_alloc.data.reader.text import parse_text
 from rck_alloc.data.reader.vendors import CRSP_PRICES
 from rck_alloc.data.reader.vocabulary import word
+from rck_alloc.data.time.as_of import Closing
 from rck_alloc.data.time.dates import frequency, show
+from rck_alloc.data.time.periods import dating_of, ends_unfinished
 from rck_alloc.errors import InputError
 
 
 def tables(
-    paths: Paths, options: ReadOptions, notices: list[str], recode: Callable[[bytes], bytes] = bytes
+    paths: Paths, options: ReadOptions, notices: list[str], *, keep_errors: bool = False
 ) -> Iterator[Table]:
-    """`recode` is applied to a text file, in UTF-8, before it is parsed."""
+    """Yield each table in the files. With `keep_errors`, #N/A stays in the cells."""
     for path in list_files(paths, notices):
         for name, raw in contents(path):
             if raw.startswith((binary.XLSX, binary.XLS)):
-                yield from binary.parse_workbook(name, raw, options)
+                yield from binary.parse_workbook(name, raw, options, keep_errors)
             elif raw.startswith(binary.PARQUET):
-                yield from binary.parse_parquet(name, raw, options)
+                yield from binary.parse_frame(name, binary.parquet_frame(name, raw), options)
             else:
                 text, guessed = as_utf8(name, raw, options.encoding)
-                for table in parse_text(name, recode(text), options):
+                for table in parse_text(name, text, options, keep_errors=keep_errors):
                     table.guessed_encoding = guessed
                     yield table
 
@@ -42,6 +44,7 @@ class Read(NamedTuple):
     prices: pd.DataFrame
     fields: set[str]
     kind: str  # of the numbers that the prices came from
+    closings: list[Closing]  # the times and zones that daily or longer bars were stamped with
 
 
 def read_all(found: Iterable[Table], options: ReadOptions, notices: list[str]) -> Read | None:
@@ -57,6 +60,7 @@ def read_all(found: Iterable[Table], options: ReadOptions, notices: list[str]) -
         _joined([(part.name, part.prices) for part in parts]),
         set().union(*(part.fields for part in parts)),
         next((part.kind for part in parts if part.kind != "prices"), "prices"),
+        parts[0].closings if all(p.closings[-1:] == parts[0].closings[-1:] for p in parts) else [],
     )
 
 
@@ -83,7 +87,7 @@ def _read(table: Table, options: ReadOptions) -> Read:
     if options.kind != "prices":
         in_percent = [options.kind == "percent" or i in signed for i in range(values.shape[1])]
         values = values / np.where(in_percent, 100, 1)
-    frame = arrange(table, layout, values, options)
+    frame, closings = arrange(table, layout, values, options)
     kinds.check_finite(name, frame)
     if table.guessed_encoding and not str(list(frame.columns)).isascii():
         table.notices.append(
@@ -101,11 +105,28 @@ def _read(table: Table, options: ReadOptions) -> Read:
         )
     if options.kind == "prices":
         kinds.check_prices(name, frame, table.notices)
-        return Read(name, frame[~blank] if blank.any() else frame, layout.fields, options.kind)
+        prices = _last_period_once(table, frame[~blank] if blank.any() else frame)
+        return Read(name, prices, layout.fields, options.kind, closings)
     if options.kind == "percent" and not signed:
         kinds.warn_if_tiny(name, frame, table.notices)
     prices = kinds.prices_from_returns(name, frame).dropna(how="all")
-    return Read(name, prices, layout.fields, options.kind)
+    return Read(name, prices, layout.fields, options.kind, closings)
+
+
+def _last_period_once(table: Table, prices: pd.DataFrame) -> pd.DataFrame:
+    """Return the prices with one bar for the last period, where a source adds its latest quote."""
+    dates = prices.index
+    dating = dating_of(dates[:-1])
+    if dating is None or not dating.by_start or not dating.ends.is_unique:
+        return prices
+    if dates[-1] > dating.ends[-1]:
+        return prices
+    state = "an unfinished bar" if ends_unfinished(dates.delete(-2)) else "one bar"
+    table.notices.append(
+        f"{table.name}: {show(dates[-2])} and {show(dates[-1])} are in the same period, which "
+        f"counts once: as {state}, with the later prices."
+    )
+    return pd.concat([prices.iloc[:-2], prices.iloc[-2:].ffill().iloc[1:]])
 
 
 def _joined(frames: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:

@@ -45,6 +45,11 @@ def is_missing(text: str) -> bool:
     return lower in MISSING or lower.startswith("#n/a") or _CURRENCY.sub("", lower).strip() == "-"
 
 
+def is_spreadsheet_error(text: str) -> bool:
+    """Return whether a cell is like #REF!, #N/A, Err:502, or the ### of too narrow a column."""
+    return bool(re.fullmatch(r"#[A-Z/0]+[!?]|#N/?[AV]\b.*|#{2,}|Err:\d+", text, re.IGNORECASE))
+
+
 def is_unit(text: str) -> bool:
     """Whether a cell under a column's name only gives its unit, or nothing."""
     bare = re.sub(r"^in |[][()%]|^[ymd]{2,4}[-/.][ymd/.-]+$", "", text.lower())

@@ -1,11 +1,13 @@
-"""Small tables without dates: outcomes of a bet, and holdings."""
+"""Tables whose rows need no date: the outcomes of a bet, holdings, a mix, and spans."""
 
 import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from rck_alloc.data.reader.binary import XLS, XLSX, sheet_rows
+import pandas as pd
+
+from rck_alloc.data.reader.binary import PARQUET, XLS, XLSX, frame_rows, parquet_frame, sheet_rows
 from rck_alloc.data.reader.files import as_utf8, contents, list_files
 from rck_alloc.data.reader.numbers import decimal_mark, is_number, is_unit
 from rck_alloc.data.reader.options import ReadOptions
@@ -36,24 +38,37 @@ class PlainTable:
             ) from None
 
 
+def _all_rows(
+    source: "str | os.PathLike[str] | pd.DataFrame", options: ReadOptions
+) -> tuple[str, list[list[str]], str | None]:
+    if isinstance(source, pd.DataFrame):
+        return "the table", *frame_rows(source, options)
+    if Path(source).is_dir():
+        raise InputError(f"{source} is a folder. Give one file.")
+    name, raw = next(contents(list_files(source, [])[0]), (str(source), b""))
+    if raw.startswith((XLSX, XLS)):
+        rows, mark = next(sheet_rows(name, raw, options))[2]
+        return name, rows, mark
+    if raw.startswith(PARQUET):
+        return name, *frame_rows(parquet_frame(name, raw), options)
+    text = as_utf8(name, raw, options.encoding)[0].decode()
+    lines = re.sub(r"\Asep=.", "", text).split("\n")
+    separator = _separator([line for line in lines if line.strip()][-HEAD_LINES:])
+    mark = "." if separator == "," and '"' not in text else None
+    return name, [split(line, separator) for line in lines], mark
+
+
 def read_rows(
-    path: str | os.PathLike[str], options: ReadOptions, *, hash_labels: bool = False
+    source: "str | os.PathLike[str] | pd.DataFrame",
+    options: ReadOptions,
+    *,
+    hash_labels: bool = False,
 ) -> tuple[str, dict[int, list[str]], str | None]:
-    """The file's name, its filled rows by line number, and its decimal mark if that is plain.
+    """Return the table's name, its filled rows by line number, and its decimal mark if it is plain.
 
     A line that starts with # is a comment; with `hash_labels`, only if no later cell is a number.
     """
-    if Path(path).is_dir():
-        raise InputError(f"{path} is a folder. Give one file.")
-    name, raw = next(contents(list_files(path, [])[0]), (str(path), b""))
-    if raw.startswith((XLSX, XLS)):
-        rows, mark = next(sheet_rows(name, raw, options))[2]
-    else:
-        text = as_utf8(name, raw, options.encoding)[0].decode()
-        lines = re.sub(r"\Asep=.", "", text).split("\n")
-        sep = _separator([line for line in lines if line.strip()][-HEAD_LINES:])
-        rows = [split(line, sep) for line in lines]
-        mark = "." if sep == "," and '"' not in text else None
+    name, rows, mark = _all_rows(source, options)
     filled = {
         n: row
         for n, row in enumerate(rows, 1)

@@ -13,6 +13,10 @@ from rck_alloc.data.reader.options import option
 from rck_alloc.errors import InputError
 
 
+class NoDatesError(InputError):
+    """No row of the table has a date."""
+
+
 @dataclass
 class Table:
     name: str
@@ -33,7 +37,7 @@ class Table:
         return f"{self.name}, {self.unit}{'s' * (len(rows) > 1)} {numbers}"
 
     def numbers(self, columns: list[int], labels: list[Hashable]) -> tuple[Floats, set[int]]:
-        """The values of `columns`, NaN where missing, and those of them with percent signs."""
+        """Return the values of `columns`, NaN where missing, and which have percent signs."""
         kinds = [dtype.kind for dtype in self.cells.dtypes]
         plain = [place for place, column in enumerate(columns) if kinds[column] in "fiu"]
         chosen = self.cells[[columns[place] for place in plain]]
@@ -75,7 +79,7 @@ def _value(cell: Any, decimal: str | None) -> float:
 
 
 def to_number(cell: str, decimal: str | None) -> float:
-    """The number in a cell. With no known decimal mark, it must read the same either way."""
+    """Return the number in a cell. With no known decimal mark, it must read the same either way."""
     readings = {parse_number(cell, mark) for mark in decimal or ".,"} - {None}
     if len(readings) > 1:
         raise InputError(

@@ -15,8 +15,8 @@ from rck_alloc.data.reader.files import check_cells
 from rck_alloc.data.reader.numbers import clean, decimal_mark, is_missing, is_number
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.stamps import is_date, is_date_under
-from rck_alloc.data.reader.table import Table
-from rck_alloc.data.reader.vocabulary import DATE_RANK, SYMBOL_RANK, TIMES, YEARS, word
+from rck_alloc.data.reader.table import NoDatesError, Table
+from rck_alloc.data.reader.vocabulary import DATE_RANK, SYMBOL_RANK, TIMES, YEARS, tokens, word
 from rck_alloc.errors import InputError
 
 SEPARATORS = ("\t", ";", "|", ",", " ")  # on a tie the earlier wins: 1,5;2,5 has no decimal point
@@ -44,19 +44,32 @@ def _head(text: bytes) -> Iterator[tuple[int, int, str]]:
 
 
 def _date_column(row: list[str], above: list[str]) -> int | None:
-    """Where a row of data has its date. A bare number is one only if its heading says so."""
+    """Return where a row of data has its date. A bare number is one only if its heading says so."""
     ranks = {place: DATE_RANK.get(word(label)) for place, label in enumerate(above[: len(row)])}
     named = sorted((rank, place) for place, rank in ranks.items() if rank is not None)
     places = [(place, above[place]) for _, place in named] + [(place, "") for place in range(6)]
     places += [(place, label) for place, label in enumerate(above[:6]) if word(label) in YEARS]
     for place, label in places:
-        if place < len(row) and (label or place == 0 or not is_number(row[place])):
-            others = (cell for other, cell in enumerate(row) if other != place)
-            if is_date_under(label, row[place]) and any(
-                is_number(c) or is_missing(c) for c in others
-            ):
-                return place
+        if place >= len(row) or (not label and place > 0 and is_number(row[place])):
+            continue
+        if is_date_under(label, row[place]) and _is_data(row, place, above):
+            return place
     return None
+
+
+def _is_data(row: list[str], date_column: int, above: list[str]) -> bool:
+    """Return whether a row with a date is data, and not a title such as "From,2020-01-01".
+
+    Data has a number, or stands under a header. So a typo cannot turn a row into the header.
+    """
+    others = row[:date_column] + row[date_column + 1 :]
+    if any(is_number(cell) or is_missing(cell) for cell in others):
+        return True
+    if len(row) < 2 or len(above) < 2 or date_column >= len(above):
+        return False
+    label = above[date_column]
+    is_named_date = word(label) in DATE_RANK or "date" in tokens(label)
+    return is_named_date or (date_column == 0 and len(above) == len(row) and not is_date(label))
 
 
 def _find_start(lines: list[str], separator: str) -> tuple[tuple[int, ...], int, int] | None:
@@ -98,21 +111,31 @@ def to_text(rows: list[list[str]]) -> bytes:
 
 
 def parse_text(
-    name: str, text: bytes, options: ReadOptions, decimal: str | None = None
+    name: str,
+    text: bytes,
+    options: ReadOptions,
+    decimal: str | None = None,
+    keep_errors: bool = False,
 ) -> list[Table]:
+    """Return the table in the text, or those that stand side by side in it.
+
+    `decimal` is the mark, if it is known already. With `keep_errors`, #N/A stays in the cells.
+    """
     head = list(_head(text))
     lines = [line for _, _, line in head]
     if across := _across(lines):
         rows = [split(line, across) for line in text.decode().splitlines()]
         width = max(map(len, rows))
         rows = [row + [""] * (width - len(row)) for row in rows if any(row[1:])]
-        turned = parse_text(name, to_text([*map(list, zip(*rows, strict=True))]), options, decimal)
+        turned = parse_text(
+            name, to_text([*map(list, zip(*rows, strict=True))]), options, decimal, keep_errors
+        )
         for table in turned:
             table.unit = "column"
         return turned
     starts = {sep: found for sep in SEPARATORS if (found := _find_start(lines, sep))}
     if not starts:
-        raise InputError(
+        raise NoDatesError(
             f"{name}: found no row with a date that is understood and a number. "
             "It needs a header like Date,AAPL,KO and rows like 2021-03-01,126.1,46.28."
         )
@@ -144,7 +167,7 @@ def parse_text(
     words = ((place, word(label)) for row in header[-2:] for place, label in enumerate(row))
     verbatim = {column, *(place for place, each in words if each in SYMBOL_RANK or each in TIMES)}
     verbatim |= {i for i, cell in enumerate(sample[0]) if cell[:1].isalpha() and width < 20}
-    table.cells = _cells(table, body, separator, width, verbatim)
+    table.cells = _cells(table, body, separator, width, verbatim, keep_errors)
     return [join_date_parts(table)]
 
 
@@ -244,7 +267,7 @@ def _is_heading(text: bytes, end: int, separator: str) -> bool:
 
 
 def _cells(
-    table: Table, body: bytes, separator: str, width: int, verbatim: set[int]
+    table: Table, body: bytes, separator: str, width: int, verbatim: set[int], keep_errors: bool
 ) -> pd.DataFrame:
     """Arrow parses the plain numbers. Any column that it cannot is left as text."""
     import pyarrow
@@ -255,7 +278,7 @@ def _cells(
     texts = [names[place] for place in verbatim if place < width] if quick else names
     convert = arrow.ConvertOptions(
         column_types=dict.fromkeys(texts, pyarrow.string()),
-        null_values=_QUICK_MISSING,
+        null_values=[""] if keep_errors else _QUICK_MISSING,
         true_values=[],
         false_values=[],
         decimal_point=table.decimal or ".",

@@ -89,18 +89,27 @@ _PARTS = {
     "day": "day tag jour dia giorno dag",
 }
 DATE_PARTS = {name: part for part, names in _PARTS.items() for name in names.split()}
-TOTALS = frozenset("total totals subtotal grandtotal accounttotal sum summe average mean".split())  # noqa: SIM905
+TOTALS = frozenset("total totals subtotal grandtotal accounttotal sum summe average mean".split())
 PERCENT = frozenset(["percent", "pct", "percentage", "inpercent"])
 UNITS = PERCENT | {"fraction", "decimal", "ratio", "multiple", "x", "text", "unit", "units"}
 STATISTICS = TOTALS | {"stddev", "stdev", "std", "standarddeviation", "variance", "median", "count"}
 TIMES = frozenset(["time", "zeit", "uhrzeit", "heure", "hora"])
+REMARKS = frozenset(
+    "note notes comment comments remark remarks memo description details reference reason".split()
+)
 
 
 def word(label: object) -> str:
-    """A column name as the lists above spell it: "Adj. Close (USD)" and "5. adj_close" alike."""
+    """Return a label as the lists above spell it: "Adj. Close (USD)" and "5. adj_close" alike."""
     text = re.sub(r"\(.*?\)|\[.*?\]|^\d\. ", _if_adjusted, str(label)[:80]).casefold()
     letters = (c for c in unicodedata.normalize("NFKD", text) if c.isalnum())
     return unicodedata.normalize("NFC", "".join(letters))
+
+
+def tokens(text: object) -> frozenset[str]:
+    """Return the separate words of a label or a cell: "race_name" and "RaceName" have two."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(text)[:200])
+    return frozenset(re.findall(r"[^\W\d_]+", spaced.casefold()))
 
 
 def _if_adjusted(remark: re.Match[str]) -> str:
@@ -108,7 +117,7 @@ def _if_adjusted(remark: re.Match[str]) -> str:
 
 
 def split_label(label: object) -> tuple[str, str] | None:
-    """The asset and the field of a name like AAPL.Close, Close_AAPL or ('Close', 'AAPL')."""
+    """Return the asset and the field of a name like AAPL.Close, Close_AAPL or ('Close', 'AAPL')."""
     text = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1 \2", str(label))
     cuts = [(text[: m.start()], text[m.end() :]) for m in re.finditer(r"[ ._:|/-]+", text)]
     pairs = [pair for a, b in cuts for pair in ((a, b), (b, a)) if a and b]

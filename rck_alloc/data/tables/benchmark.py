@@ -1,54 +1,84 @@
 """What a run is compared with: one of its assets, or prices of its own."""
 
-from typing import Any
-
+import numpy as np
 import pandas as pd
 
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
 from rck_alloc.data.prices import checked
-from rck_alloc.data.tables.dated import dated_series, is_file
+from rck_alloc.data.reader.records import Records, as_frame, read_table
+from rck_alloc.data.reader.source import as_file, read_file
+from rck_alloc.data.tables.by_asset import from_wide
+from rck_alloc.data.time.as_of import closes_known
 from rck_alloc.data.time.dates import show
 from rck_alloc.errors import InputError, unknown
 
+LONGEST_HOLIDAY = pd.Timedelta(days=7)
 
-def checked_benchmark(name: str, value: Any) -> "str | pd.Series":
-    if isinstance(value, str | int) and not is_file(value):
+
+def checked_benchmark(name: str, value: object) -> "str | pd.Series":
+    """Return an asset's name, or prices by date."""
+    file = as_file(value)
+    if file is None and isinstance(value, str | int):
         return str(value)
-    prices = checked(value).prices if is_file(value) else value
-    series = dated_series(name, prices)
-    if series.empty or not (series > 0).all():
+    table = read_file(file, checked).prices if file else as_frame(name, value)
+    if table.shape[1] > 1 and not file:  # The reader of prices knows which column is the close.
+        table = checked(table).prices
+    if table.shape[1] > 1:
+        raise InputError(f"{name} needs the prices of one asset, and has {table.shape[1]}.")
+    prices = read_table(name, table, _prices).dropna()
+    if prices.empty or not (prices > 0).all():
         raise InputError(f"{name} must be prices above zero, not returns.")
-    return series.rename("benchmark" if series.name == 0 else str(series.name))
+    return prices.rename("benchmark" if table.columns[0] == 0 else str(table.columns[0]))
 
 
-def benchmark_name(benchmark: Any) -> str:
+def _prices(records: Records) -> pd.Series:
+    values = records.numbers(list(records.labels), allow_not_available=True)
+    return from_wide(records, ["price"], values)["price"]
+
+
+def benchmark_name(benchmark: object) -> str:
     own = benchmark.name if isinstance(benchmark, pd.Series) else benchmark
     return "benchmark" if own == "benchmark" else f"{own} (benchmark)"
 
 
-def benchmark_wealth(benchmark: Any, market: Market, first: int) -> tuple[pd.Series, list[Event]]:
-    """The value of 1 put into it at bar `first`, with no costs and no limits."""
-    dates, name = market.dates[first:], benchmark_name(benchmark)
+def benchmark_wealth(
+    benchmark: object, market: Market, first: int
+) -> tuple[pd.Series, list[Event]]:
+    """Return the value of 1 put into it at bar `first`, at no cost, and an event for any gaps."""
+    name = benchmark_name(benchmark)
     if isinstance(benchmark, pd.Series):
-        prices = benchmark
-    elif benchmark in (names := market.assets.map(str)):
-        column = names.get_loc(benchmark)
-        prices = pd.Series(market.prices[:, column], market.dates)[market.tradable[:, column]]
+        prices = benchmark.to_numpy()
+        rows = closes_known(benchmark.index, market.dates)
     else:
-        raise unknown("asset for the benchmark", benchmark, names)
-    known = prices.reindex(dates, method="ffill")
-    if known.isna().any():
+        names = market.assets.map(str)
+        if benchmark not in names:
+            raise unknown("asset for the benchmark", benchmark, names)
+        prices = market.prices[:, names.get_loc(benchmark)]
+        is_fresh = market.tradable[:, names.get_loc(benchmark)]
+        rows = np.maximum.accumulate(np.where(is_fresh, np.arange(len(prices)), -1))
+    dates = market.dates[first:]
+    if rows[first] < 0:
         raise InputError(
             f"The {name} has no price by {show(dates[0])}, when the run starts. Give earlier "
             "prices, or a later start."
         )
-    events = []
-    if len(carried := dates.difference(prices.index)):
-        detail = (
-            f"It has no price on {len(carried):,} of {len(dates):,} bars, so the last is carried."
-        )
-        # Holidays that differ are ordinary.
-        kind = "benchmark carried" if len(carried) > 0.1 * len(dates) else "benchmark gap"
-        events.append(Event(carried[0], kind, name, detail))
-    return known / known.iloc[0], events
+    is_carried = (np.diff(rows, prepend=-1) == 0)[first:]
+    wealth = pd.Series(prices[rows[first:]] / prices[rows[first]], dates)
+    return wealth, _gap_events(name, dates, is_carried)
+
+
+def _gap_events(name: str, dates: pd.DatetimeIndex, is_carried: np.ndarray) -> list[Event]:
+    if not is_carried.any():
+        return []
+    detail = (
+        f"It has no price on {is_carried.sum():,} of {len(dates):,} bars, so the last is carried."
+    )
+    # Holidays that differ are ordinary.
+    is_serious = is_carried.mean() > 0.1
+    last_fresh = dates[0] if is_carried.all() else dates[~is_carried][-1]
+    if dates[-1] - last_fresh > LONGEST_HOLIDAY:
+        is_serious = True
+        detail += f" It ends on {show(last_fresh)}, and counts as flat from then on."
+    kind = "benchmark carried" if is_serious else "benchmark gap"
+    return [Event(dates[is_carried][0], kind, name, detail)]

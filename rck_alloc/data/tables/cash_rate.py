@@ -1,5 +1,8 @@
-"""What cash earns."""
+"""What cash earns: one yearly rate, or the rate in force from each date."""
 
+import os
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,54 +11,149 @@ import pandas as pd
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.checks import number
 from rck_alloc.data.events import Event
+from rck_alloc.data.reader import kinds
+from rck_alloc.data.reader.binary import as_pandas
+from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.reader.records import Records, read_table, says_percent
+from rck_alloc.data.reader.source import TableFile, as_file
+from rck_alloc.data.reader.vocabulary import PRICE_RANK, word
+from rck_alloc.data.tables.by_asset import from_wide
+from rck_alloc.data.time.as_of import rows_known
 from rck_alloc.data.time.dates import show, years_since_first
-from rck_alloc.errors import InputError
+from rck_alloc.data.time.periods import closing_dates
+from rck_alloc.errors import InputError, unknown
 
-HIGH_RATE = 0.2  # more likely meant as a percentage
+UNITS = ("yearly", "yearly-percent", "per-bar", "per-bar-percent")
+LOWEST_RATE = -0.5
+HIGHEST_RATE = 1.0
+HIGH_RATE = 0.2  # A higher one is more likely meant as a percentage.
 
 
-def checked_rate(rate: Any) -> "float | pd.Series":
-    """A yearly rate as a fraction: one number, or a Series of the rate in force from each date."""
-    if isinstance(rate, pd.DataFrame) and rate.shape[1] == 1:
-        rate = rate.iloc[:, 0]
-    if not isinstance(rate, pd.Series):
-        return number("cash_rate", rate, -0.5, 1)
-    if isinstance(rate.index, pd.PeriodIndex):
-        rate = rate.to_timestamp()  # in force from the period's start
-    if not isinstance(rate.index, pd.DatetimeIndex) or rate.index.hasnans:
-        raise InputError("A cash_rate series needs dates as its index. Use pandas.to_datetime.")
-    rate = rate.dropna().sort_index().tz_localize(None)
-    if rate.empty or not rate.index.is_unique:
-        raise InputError("A cash_rate series needs at least one rate, and one only for each date.")
-    for day in (rate.idxmin(), rate.idxmax()):
-        number(f"cash_rate on {show(day)}", rate[day], -0.5, 1)
-    return rate.astype(float)
+def checked_rate(name: str, rate: Any) -> "float | pd.Series":
+    """Return a yearly rate as a fraction: one number, or the rate in force from each date."""
+    if isinstance(rate, Mapping) and "file" in rate:
+        file = as_file({key: each for key, each in rate.items() if key != "unit"})
+        return read_rates(file, rate.get("unit"))
+    rate = as_pandas(rate)
+    if not isinstance(rate, pd.Series | pd.DataFrame | Mapping):
+        return number(name, rate, LOWEST_RATE, HIGHEST_RATE)
+    if isinstance(getattr(rate, "index", None), pd.PeriodIndex):
+        rate = pd.DataFrame(rate).to_timestamp()  # It is in force from the period's start.
+    rates = read_table(name, rate, partial(_rates, unit="yearly", column=None))
+    return rates.rename(rate.name) if isinstance(rate, pd.Series) else rates
+
+
+def read_cash_rate(
+    path: str | os.PathLike[str],
+    unit: str,
+    *,
+    column: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+    timezone: str | None = None,
+) -> pd.Series:
+    """Read a series for `cash_rate=`: the yearly rate, as a fraction, in force from each date.
+
+    Args:
+        path: A file of dates and rates, in any form that `read_prices` takes.
+        unit: "yearly" (0.03) or "yearly-percent" (3) for a quoted rate, in force from its date.
+            "per-bar" or "per-bar-percent" for what cash earned over the bar up to its date.
+        column: The column of rates, if there are several.
+        date_order, decimal, encoding, sheet, timezone: As for `read_prices`.
+    """
+    options = ReadOptions("prices", column, date_order, decimal, encoding, sheet, timezone)
+    return read_rates(TableFile(os.fspath(path), options), unit)
+
+
+def read_rates(file: TableFile | None, unit: object) -> pd.Series:
+    """Return the yearly rates of a file whose numbers are in this unit."""
+    if file is None:
+        raise InputError("The file of cash_rate must be a path.")
+    if unit not in UNITS:
+        raise unknown("unit of the cash rate", unit, UNITS)
+    return read_table("cash_rate", file, partial(_rates, unit=unit, column=file.options.column))
+
+
+def _rates(records: Records, unit: str, column: str | None) -> pd.Series:
+    place = _rate_column(records, column)
+    values = records.numbers([place], allow_not_available=True)
+    is_scaled = says_percent(records.labels[place]) or records.has_percent_signs(place)
+    is_code = np.isin(values * (100 if is_scaled else 1), kinds.MISSING_CODES)
+    if is_code.any():
+        records.tell(f"{is_code.sum()} cell(s) of {values[is_code][0]:g} were read as missing.")
+        values[is_code] = np.nan
+    if unit.endswith("percent") and not is_scaled:
+        values /= 100
+    rates = from_wide(records, ["cash_rate"], values)["cash_rate"].dropna()
+    if rates.empty:
+        raise InputError(f"{records.name} has dates, but no rate. Give at least one.")
+    if unit.startswith("per-bar"):
+        rates = _yearly_from_bar_returns(rates)
+    for date in (rates.idxmin(), rates.idxmax()):
+        try:
+            number(f"cash_rate on {show(date)}", rates[date], LOWEST_RATE, HIGHEST_RATE)
+        except InputError as error:
+            raise InputError(f"{records.name}, read as {unit}: {error} Check the unit.") from None
+    return rates
+
+
+def _rate_column(records: Records, column: str | None) -> int:
+    labels = records.labels
+    if column is not None:
+        for place, label in labels.items():
+            if word(label) == word(column):
+                return place
+        raise unknown(f"column in {records.name}:", column, map(str, labels.values()))
+    numeric = [place for place in labels if not records.is_text(place)] or list(labels)
+    closes = [place for place in numeric if word(labels[place]) in PRICE_RANK]
+    if closes:  # A yield may be quoted like a price, with an open and a close.
+        return min(closes, key=lambda place: PRICE_RANK[word(labels[place])])
+    if len(numeric) != 1:
+        raise InputError(
+            f"{records.name} has several columns: {', '.join(str(labels[p]) for p in numeric)}. "
+            "Name the rate's with column= (--cash-rate-column)."
+        )
+    return numeric[0]
+
+
+def _yearly_from_bar_returns(returns: pd.Series) -> pd.Series:
+    """Return the yearly rate of each bar, dated at the bar's start."""
+    ends = returns.index
+    edges = ends.insert(0, kinds.bar_before(ends))
+    with np.errstate(over="ignore", invalid="ignore"):
+        yearly = (1 + returns.to_numpy()) ** (1 / np.diff(years_since_first(edges))) - 1
+    starts = (edges if edges.tz else closing_dates(edges))[:-1]
+    return pd.Series(yearly, starts, name=returns.name)
 
 
 def cash_growth(rate: "float | pd.Series", dates: pd.DatetimeIndex) -> tuple[Floats, list[Event]]:
-    """The gross return of cash over each bar, at the rate known when the bar began.
+    """Return the gross return of cash over each bar, at the rate known when the bar began.
 
     It is NaN for bars that begin before a series does.
     """
     spans = np.diff(years_since_first(dates), prepend=0.0)
     if not isinstance(rate, pd.Series):
         return (1 + rate) ** spans, _if_high(rate, dates)
-    rate = rate.set_axis(rate.index.as_unit(dates.unit))
-    rates = np.append(0.0, rate.reindex(dates[:-1], method="ffill").to_numpy())
-    last, events = rate.index[-1], _if_high(rate.quantile(0.75), dates)
+    known = np.append(rate.to_numpy(), np.nan)[rows_known(rate.index, dates)]
+    events = _if_high(rate.quantile(0.75), dates)
+    last = rate.index[-1]
     spacing = rate.index.to_series().diff().median() if len(rate) > 1 else pd.Timedelta(0)
     if dates[-1] - last > 2 * spacing + pd.Timedelta(days=7):
         detail = f"The cash rate ends here; its last value, {rate.iloc[-1]:.2%}, is carried on."
         events.append(Event(last, "cash rate carried", "", detail))
-    return (1 + rates) ** spans, events
+    return (1 + np.append(0.0, known[:-1])) ** spans, events
 
 
 def _if_high(rate: float, dates: pd.DatetimeIndex) -> list[Event]:
+    if rate < HIGH_RATE:
+        return []
     detail = (
         f"Cash earns {rate:.0%} a year. If you meant {rate:.2g}%, give the rate as a fraction: "
         f"{rate / 100:.2g}."
     )
-    return [Event(dates[-1], "cash rate high", "", detail)] * bool(rate >= HIGH_RATE)
+    return [Event(dates[-1], "cash rate high", "", detail)]
 
 
 def late_cash_rate(rate: pd.Series, needed: pd.Timestamp) -> InputError:

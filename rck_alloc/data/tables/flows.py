@@ -1,8 +1,8 @@
 """Deposits (positive) and withdrawals: on dates, or at the end of every period."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,44 +10,186 @@ import pandas as pd
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.checks import number
 from rck_alloc.data.events import Event
-from rck_alloc.data.tables.dated import dated_series, is_file
-from rck_alloc.data.time.calendar import PERIODS, period_ends
-from rck_alloc.data.time.dates import show
+from rck_alloc.data.reader.binary import as_pandas
+from rck_alloc.data.reader.records import Records, read_table
+from rck_alloc.data.reader.source import as_file
+from rck_alloc.data.reader.vocabulary import tokens, word
+from rck_alloc.data.tables.by_asset import value_column
+from rck_alloc.data.time.as_of import first_bars
+from rck_alloc.data.time.calendar import last_days, periods_ended, shorter_than_bars
+from rck_alloc.data.time.dates import frequency, show
+from rck_alloc.data.time.periods import PERIODS, dating_of
 from rck_alloc.errors import InputError
 
+Flows: TypeAlias = "dict[str, float] | pd.Series"  # sums by period, or by date
+
 _REGULAR = re.compile(r"([-+]?[\d.]+)[ /:]+([a-z]+)|([a-z]+)[=:]([-+]?[\d.]+)")
+_IN = frozenset(
+    "deposit deposits deposited contribution contributions credit credits cr inflow inflows in "
+    "received subscription einzahlung einlage haben".split()
+)
+_OUT = frozenset(
+    "withdrawal withdrawals withdraw withdrawn debit debits dr outflow outflows out redemption "
+    "redemptions distribution distributions spent spending auszahlung entnahme soll".split()
+)
+_AMOUNTS = frozenset("amount flow flows cashflow net total sum value betrag montant".split())
+_KINDS = frozenset("type action direction kind activity category".split())
+# Money that moves inside an account is no flow.
+_INTERNAL = frozenset(
+    "buy bought sell sold purchase sale dividend dividends interest fee fees".split()
+)
 
 
-def checked_flows(name: str, value: Any) -> "dict[str, float] | pd.Series":
-    """Sums by period, such as {"monthly": -500}, or by date."""
+def checked_flows(name: str, value: object) -> Flows:
+    """Return sums by period, such as {"monthly": -500}, or one sum for each date, oldest first."""
     if isinstance(value, str) and (match := _REGULAR.fullmatch(value.strip().lower())):
         value = {match[2] or match[3]: float(match[1] or match[4])}
     if isinstance(value, Mapping) and value and value.keys() <= PERIODS.keys():
         return {period: number(f"The {period} flow", sum_) for period, sum_ in value.items()}
-    dated = isinstance(value, Mapping) and not any(str(key).isalpha() for key in value)
-    if dated or is_file(value) or isinstance(value, pd.Series | pd.DataFrame):
-        return dated_series(name, value).rename("flow")
-    raise InputError(
-        f'{name} must be sums by date, a file of them, or regular like {{"monthly": -500}} '
-        f"(--flows monthly=-500), not {value!r}. The periods are {', '.join(PERIODS)}."
-    )
+    is_table = as_file(value) or isinstance(as_pandas(value), pd.Series | pd.DataFrame)
+    if isinstance(value, Mapping):
+        is_mistyped = any(str(key).isalpha() and np.ndim(each) == 0 for key, each in value.items())
+        is_table = is_table or not is_mistyped
+    if not is_table:
+        raise InputError(
+            f'{name} must be sums by date, a file of them, or regular like {{"monthly": -500}} '
+            f"(--flows monthly=-500), not {value!r}. The periods are {', '.join(PERIODS)}."
+        )
+    return read_table(name, value, _dated_flows)
+
+
+def _direction(text: Hashable) -> int:
+    """Return 1 if the words say money in, -1 if they say money out, and 0 for neither or both."""
+    words = tokens(re.sub(r"(?i)(?<=\w) in (?-i:[A-Z]{3})$|\(in .*\)", "", str(text)))
+    return bool(words & _IN) - bool(words & _OUT)
+
+
+def _dated_flows(records: Records) -> pd.Series:
+    dates = records.dates()
+    for place in records.named(frozenset(["currency", "ccy"])):
+        if records.is_text(place) and len(found := set(records.texts(place)) - {""}) > 1:
+            raise InputError(f"{records.name} mixes {' and '.join(sorted(found))}. Convert them.")
+    amounts = _amounts(records)
+    is_empty = np.isnan(amounts)
+    if is_empty.any():
+        first = records.where(int(is_empty.argmax())).removeprefix(f"{records.name}, ")
+        records.tell(f"{is_empty.sum()} row(s) have no amount and are no flow, first {first}.")
+    return pd.Series(amounts, dates, name="flow")[~is_empty].groupby(level=0).sum()
+
+
+def _amounts(records: Records) -> Floats:
+    """Return each row's signed amount, or NaN if it has none."""
+    labels = records.labels
+    numeric = [place for place in labels if not records.is_text(place)]
+    directed = [place for place in labels if _direction(labels[place])]
+    directed = [p for p in directed if p in numeric or not tokens(labels[p]) & _KINDS]
+    for place in numeric:
+        if records.has_percent_signs(place) and (place in directed or len(numeric) == 1):
+            raise InputError(
+                f"{records.name}: {labels[place]!r} has percentages. Give sums of money."
+            )
+    if not directed:
+        place = value_column(records, _AMOUNTS)
+        if "balance" in tokens(labels[place]):
+            raise InputError(f"{records.name} has balances. Give the sums paid in and taken out.")
+        return _signed_by_kind(records, records.numbers([place])[:, 0])
+
+    signs = [_direction(labels[place]) for place in directed]
+    rivals = [
+        place for place in records.named(_AMOUNTS) if place in numeric and place not in directed
+    ]
+    if rivals and len(set(signs)) == 1:
+        raise InputError(
+            f"{records.name} has both {labels[rivals[0]]!r} and {labels[directed[0]]!r}. "
+            "Keep the one that has the flows."
+        )
+    values = records.numbers(directed)
+    for column, sign in enumerate(signs):
+        if sign < 0:
+            values[:, column] = _as_money_out(records, values[:, column], labels[directed[column]])
+    return np.where(np.isnan(values).all(axis=1), np.nan, np.nansum(values, axis=1))
+
+
+def _as_money_out(records: Records, amounts: Floats, label: Hashable) -> Floats:
+    """Return withdrawals as negative sums, whichever sign they were all written with."""
+    if (amounts > 0).any() and (amounts < 0).any():
+        rows = sorted([int((amounts > 0).argmax()), int((amounts < 0).argmax())])
+        raise InputError(
+            f"{records.where(*rows)}: the sums under {label!r} differ in sign, so it is unclear "
+            "which are money out. Use one column named amount, with a minus for each withdrawal."
+        )
+    return -np.abs(amounts)
+
+
+def _signed_by_kind(records: Records, amounts: Floats) -> Floats:
+    """Return the amounts with the signs that a column of words like "Withdrawal" gives them."""
+    for place in (place for place in records.labels if records.is_text(place)):
+        label = records.labels[place]
+        codes, cells = pd.factorize(records.texts(place))
+        signs = np.array([_direction(cell) for cell in cells])[codes]
+        is_kind = bool(tokens(label) & _KINDS) or word(label) in ("drcr", "debitcredit", "inout")
+        is_plain = np.array([len(tokens(cell)) == 1 for cell in cells])[codes]
+        is_internal = np.array([bool(tokens(cell) & _INTERNAL) for cell in cells])[codes]
+        is_unsigned = not (amounts < 0).any()
+        says_out = (signs < 0) & (is_kind | is_plain)
+        is_unclear = is_kind & (signs == 0) & (is_internal | (is_unsigned and says_out.any()))
+        is_unclear |= is_unsigned & (signs < 0) & ~says_out & (amounts > 0)
+        if is_unclear.any():
+            row = int(is_unclear.argmax())
+            raise InputError(
+                f"{records.where(row)}: it is unclear whether {cells[codes[row]]!r} is money paid "
+                "in or taken out. Keep only deposits and withdrawals, with a minus for the latter."
+            )
+        if says_out.any():
+            withdrawals = _as_money_out(records, np.where(says_out, amounts, np.nan), label)
+            amounts = np.where(says_out, withdrawals, amounts)
+    return amounts
 
 
 def flows_by_bar(
-    flows: Any, dates: pd.DatetimeIndex, first: int, calendar: str | None
+    flows: object, dates: pd.DatetimeIndex, first: int, calendar: str | None
 ) -> tuple[Floats, list[Event]]:
-    """For the bars from `first` on. A dated flow falls on the next bar, if its date is none."""
-    sums, events = np.zeros(len(dates) - first + 1), []
+    """Return the sum for each bar from `first` on, and an event if some come before it."""
+    sums = np.zeros(len(dates))
+    if isinstance(flows, Mapping):
+        for period, amount in flows.items():
+            sums[first + 1 :] += amount * periods_ended(dates, period, calendar)[first + 1 :]
+    if not isinstance(flows, pd.Series):
+        return sums[first:], []
+    bars = first_bars(flows.index, dates)
+    is_early = flows.index < _start_of(dates, first)
+    is_due = ~is_early & (bars < len(dates))  # Later ones have not happened yet.
+    np.add.at(sums, bars[is_due].clip(first), flows.to_numpy()[is_due])
+    return sums[first:], _left_out(flows[is_early], dates[first])
+
+
+def _start_of(dates: pd.DatetimeIndex, bar: int) -> pd.Timestamp:
+    """Return the earliest date that counts as this bar's own, and not as before it."""
+    if dating_of(dates) is None:
+        return dates[bar].normalize()
+    return dates[bar].to_period(PERIODS[frequency(dates)]).start_time
+
+
+def _left_out(flows: pd.Series, first_date: pd.Timestamp) -> list[Event]:
+    if flows.empty:
+        return []
+    detail = (
+        f"{len(flows)} flow(s) from {show(flows.index[0])}, {flows.sum():+,.2f} in all, are dated "
+        "before the first bar, and are left out."
+    )
+    return [Event(first_date, "flows left out", "", detail)]
+
+
+def flows_by_date(flows: object, dates: pd.DatetimeIndex) -> tuple[pd.Series, list[Event]]:
+    """Return the flows from the first to the last of a statement's dates, each on its own date."""
     if isinstance(flows, pd.Series):
-        early = flows.index < dates[first].normalize()
-        if early.any():
-            detail = (
-                f"{early.sum()} flow(s) from {show(flows.index[0])}, {flows[early].sum():+,.2f} in "
-                "all, are dated before the first bar, and are left out."
-            )
-            events.append(Event(dates[first], "flows left out", "", detail))
-        np.add.at(sums, dates[first:].searchsorted(flows.index[~early]), flows[~early].to_numpy())
-    else:
-        for period, amount in (flows or {}).items():
-            sums[1:-1] += amount * period_ends(dates, period, calendar)[first + 1 :]
-    return sums[:-1], events  # the last is for dates still to come
+        is_early = flows.index < dates[0].normalize()
+        return flows[~is_early & (flows.index <= dates[-1])], _left_out(flows[is_early], dates[0])
+    assert isinstance(flows, Mapping)
+    parts = []
+    for period, amount in flows.items():
+        if shorter_than_bars(period, dates):
+            parts.append(pd.Series(amount, last_days(period, dates[0], dates[-1]), float))
+        else:
+            parts.append(pd.Series(amount * periods_ended(dates, period, None), dates).iloc[1:])
+    return pd.concat(parts).groupby(level=0).sum(), []

@@ -1,20 +1,37 @@
-"""Which assets may be held, by date."""
+"""Which assets may be held, by date: flags, lists, additions and removals, or spans."""
 
-from typing import Any
+import re
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Flags
-from rck_alloc.data.tables.dated import columns_for, dated_table, refuse_cells, rows_known
+from rck_alloc.data.reader.headers import is_named
+from rck_alloc.data.reader.numbers import is_missing
+from rck_alloc.data.reader.records import Records, read_table
+from rck_alloc.data.reader.vocabulary import REMARKS, SYMBOL_RANK, tokens, word
+from rck_alloc.data.tables import by_asset
+from rck_alloc.data.time.as_of import rows_known
+from rck_alloc.errors import InputError
+
+_LISTS = frozenset("tickers symbols assets members constituents components universe".split())
+_ADDS = frozenset("add adds added addition additions in join joined enter entered included".split())
+_REMOVES = frozenset(
+    "remove removes removed removal removals out drop dropped delete deleted deletion deletions "
+    "leave left exit exited excluded".split()
+)
+_STARTS = _ADDS | {"start", "from", "since", "first", "begin", "entry"}
+_ENDS = _REMOVES | {"end", "ending", "to", "until", "thru", "through", "last"}
+_FLAGS = frozenset(["member", "included", "active", "flag"])
+ALWAYS = pd.Timestamp("1700-01-01")  # the start of a span that has none
 
 
-def checked_universe(name: str, value: Any) -> pd.DataFrame:
-    """Return a table by date and asset, with 1 for a member and 0 for any other."""
-    table = dated_table(name, value).fillna(0.0)
-    refuse_cells(
-        name, table, ~table.isin([0, 1]), "Write 1 or True for a member, else 0 or nothing."
-    )
+def checked_universe(name: str, value: object) -> pd.DataFrame:
+    """Return a table by date and asset, oldest first, with 1 for a member and 0 for any other."""
+    table = read_table(name, value, _universe, _are_spans).fillna(0.0)
+    is_wrong = ~np.isin(table.to_numpy(), [0, 1])
+    by_asset.refuse_cells(name, table, is_wrong, "Write 1 or True for a member, else 0 or nothing.")
     return table
 
 
@@ -25,5 +42,129 @@ def members(universe: pd.DataFrame | None, dates: pd.DatetimeIndex, assets: pd.I
     """
     if universe is None:
         return np.ones((len(dates), len(assets)), bool)
-    rows = columns_for("universe", universe, assets, 0.0) > 0
+    rows = by_asset.columns_for("universe", universe, assets, 0.0) > 0
     return np.vstack([rows, np.zeros_like(rows[:1])])[rows_known(universe.index, dates)]
+
+
+def _are_spans(labels: list[Hashable]) -> bool:
+    """Return whether the labels are those of a ticker, a start and perhaps an end."""
+    has_own_date = any(word(label) in ("date", "effectivedate") for label in labels)
+    has_start = any(_STARTS & tokens(label) and not _is_ticker(label) for label in labels)
+    return has_start and not has_own_date and any(word(label) in SYMBOL_RANK for label in labels)
+
+
+def _is_ticker(label: Hashable) -> bool:
+    return str(label).isupper() and len(str(label)) < 4
+
+
+def _universe(records: Records) -> pd.DataFrame:
+    if not records.is_dated:
+        return _from_spans(records)
+    labels = records.labels
+    adds = [place for place in records.named(_ADDS) if _holds_names(records, place)]
+    removes = [place for place in records.named(_REMOVES) if _holds_names(records, place)]
+    symbol = by_asset.symbol_column(records)
+    lists = records.named(_LISTS) or ([] if symbol is None else [symbol])
+    lists = [place for place in lists if place not in adds + removes]
+    if (adds or removes) and not lists:
+        return _from_changes(records, _names_in(records, adds), _names_in(records, removes))
+    flags = [place for place in labels if records.holds_flags(place)]
+    if not lists and flags:
+        places = by_asset.asset_columns(records, flags)
+        return by_asset.from_wide(records, [labels[p] for p in places], records.flags(places))
+
+    lists = lists or [place for place in labels if word(labels[place]) not in REMARKS][:1]
+    if not lists:
+        raise InputError(f"{records.name} names no members. Add a column named tickers.")
+    lists += [place for place in labels if place > lists[0] and not is_named(labels[place])]
+    names = _names_in(records, lists)
+    others = [place for place in labels if place not in lists]
+    for place in others:
+        may_be_action = word(labels[place]) not in REMARKS and place not in adds + removes
+        if may_be_action and any(tokens(cell) & _REMOVES for cell in set(records.texts(place))):
+            return _from_actions(records, names, place)
+    for place in others:
+        if _FLAGS & tokens(labels[place]) and records.holds_flags(place):
+            is_member = records.flags([place])[:, 0] > 0
+            names = [own if flag else [] for own, flag in zip(names, is_member, strict=True)]
+    by_date: dict[pd.Timestamp, set[str]] = {}
+    for date, own in zip(records.dates(), names, strict=True):
+        by_date.setdefault(date, set()).update(own)
+    return _as_flags(by_date)
+
+
+def _holds_names(records: Records, place: int) -> bool:
+    """Return whether a column with a label like "add" lists assets, and is no asset's own."""
+    label = records.labels[place]
+    is_flags = _is_ticker(label) and records.holds_flags(place) and any(records.texts(place))
+    return not is_flags and not tokens(label) & {"name", "security", "company", "reason"}
+
+
+def _names_in(records: Records, places: list[int]) -> list[list[str]]:
+    """Return each row's assets. Commas, semicolons or bars part them, or else spaces."""
+    names: list[list[str]] = [[] for _ in range(len(records))]
+    for place in places:
+        cells = records.texts(place)
+        holds_one = word(records.labels[place]) in SYMBOL_RANK.keys() - _LISTS
+        by_space = not holds_one and not any(re.search("[,;|]", cell) for cell in cells)
+        for own, cell in zip(names, cells, strict=True):
+            parts = [part.strip(" '\"[]") for part in re.split(" " if by_space else "[,;|]", cell)]
+            own += [part for part in parts if part.isalnum() or not is_missing(part)]
+    return names
+
+
+def _from_actions(records: Records, names: list[list[str]], place: int) -> pd.DataFrame:
+    """Return the universe of rows that each add or remove their assets, as a column says."""
+    adds, removes = [], []
+    for row, (own, action) in enumerate(zip(names, records.texts(place), strict=True)):
+        is_add = bool(tokens(action) & _ADDS)
+        if is_add == bool(tokens(action) & _REMOVES):
+            raise InputError(f"{records.where(row)}: {action!r} is unclear. Write add or remove.")
+        adds.append(own if is_add else [])
+        removes.append([] if is_add else own)
+    return _from_changes(records, adds, removes)
+
+
+def _from_changes(
+    records: Records, adds: list[list[str]], removes: list[list[str]]
+) -> pd.DataFrame:
+    dates = records.dates()
+    current: set[str] = set()
+    by_date = {}
+    for date, rows in pd.Series(range(len(dates))).groupby(dates):
+        added = {name for row in rows for name in adds[row]}
+        for row in rows:
+            for name in removes[row]:
+                if name not in current or name in added:
+                    fault = "is added on the same date" if name in added else "was never added"
+                    raise InputError(
+                        f"{records.where(row)} removes {name!r}, which {fault}. "
+                        "The earliest row must add all the members at the start."
+                    )
+        current = (current | added) - {name for row in rows for name in removes[row]}
+        by_date[date] = current
+    return _as_flags(by_date)
+
+
+def _from_spans(records: Records) -> pd.DataFrame:
+    """Return the universe of assets that are members from a start, and no longer from an end."""
+    symbol = by_asset.symbol_column(records)
+    if symbol is None:
+        raise InputError(f"{records.name} names no members. Add a column named ticker.")
+    names = by_asset.symbols(records, symbol)
+    starts, *others = records.dates_in(records.named(_STARTS)[:1] + records.named(_ENDS)[:1])
+    starts = starts.fillna(ALWAYS.tz_localize(starts.tz))
+    ends = others[0] if others else starts.where(np.zeros(len(starts), bool))
+    if (ends < starts).any():
+        raise InputError(f"{records.where(int((ends < starts).argmax()))} ends before it starts.")
+    dates = starts.append(ends).dropna().unique()
+    return _as_flags({date: set(names[(starts <= date) & ~(ends <= date)]) for date in dates})
+
+
+def _as_flags(by_date: Mapping[pd.Timestamp, set[str]]) -> pd.DataFrame:
+    dates = sorted(by_date)
+    assets = pd.Index(sorted(set().union(*by_date.values())))
+    flags = np.zeros((len(dates), len(assets)))
+    for row, date in enumerate(dates):
+        flags[row, assets.get_indexer(list(by_date[date]))] = 1.0
+    return pd.DataFrame(flags, pd.DatetimeIndex(dates, name="Date").as_unit("us"), assets)

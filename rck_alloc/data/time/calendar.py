@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Flags
+from rck_alloc._support.arrays import Flags, Ints
 from rck_alloc.data.events import Event
 from rck_alloc.data.time.dates import frequency, session_shift, show
+from rck_alloc.data.time.periods import PERIODS, covered_until, ends_unfinished
 from rck_alloc.errors import InputError, unknown
 
 RECENT = 64  # bars that show the spacing
 LONGEST_CLOSURE = pd.Timedelta(days=12)  # holidays such as the lunar new year
-PERIODS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 _MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
 
 
@@ -28,7 +28,7 @@ def checked_calendar(code: object) -> str:
 
 
 def coming_bars(dates: pd.DatetimeIndex, count: int, calendar: str | None) -> pd.DatetimeIndex:
-    """The `count` bars after the last of `dates`. Without a calendar, no holiday is known."""
+    """Return the `count` bars after the last of `dates`. Only a calendar knows of holidays."""
     recent, last = dates[-RECENT:], dates[-1]
     spacing = frequency(recent)
     if calendar is not None:
@@ -53,19 +53,52 @@ def coming_bars(dates: pd.DatetimeIndex, count: int, calendar: str | None) -> pd
     return pd.date_range(last + step, periods=count, freq=step)
 
 
-def period_ends(dates: pd.DatetimeIndex, period: str, calendar: str | None) -> Flags:
-    """Whether each bar is the last of its period. For the final one, the calendar tells."""
+def _periods(dates: pd.DatetimeIndex, period: str, calendar: str | None) -> Ints:
+    """Return a number for the period of each bar, and for that of the next one to come."""
     days = dates.append(coming_bars(dates, 1, calendar)) + session_shift(dates)
     unit = PERIODS[period]
     if period == "weekly":
         saturdays, sundays = np.bincount(days.day_of_week, minlength=7)[5:]
-        unit = "W-SAT" if sundays > max(2 * saturdays, len(days) / 50) else unit  # Sunday starts it
-    periods = days.to_period(unit)
-    return np.asarray(periods[:-1] != periods[1:])
+        if sundays > max(2 * saturdays, len(days) / 50):  # Sunday starts the week.
+            unit = "W-SAT"
+    return days.to_period(unit).asi8
+
+
+def period_ends(dates: pd.DatetimeIndex, period: str, calendar: str | None) -> Flags:
+    """Return whether each bar is the last of its period. For the final one, the calendar tells."""
+    is_last = np.diff(_periods(dates, period, calendar)) != 0
+    is_last[-1] &= not ends_unfinished(dates)
+    return is_last
+
+
+def shorter_than_bars(period: str, dates: pd.DatetimeIndex) -> bool:
+    lengths = ["intraday", *PERIODS]
+    return lengths.index(period) < lengths.index(frequency(dates))
+
+
+def last_days(period: str, after: pd.Timestamp, until: pd.Timestamp) -> pd.DatetimeIndex:
+    """Return the last day of each period that ends between two dates. Days are weekdays."""
+    if period == "daily":
+        ends = pd.bdate_range(after, until)
+    else:
+        ends = pd.period_range(after, until, freq=PERIODS[period]).end_time.normalize()
+    return ends[(after < ends) & (ends <= until)].as_unit("us")
+
+
+def periods_ended(dates: pd.DatetimeIndex, period: str, calendar: str | None) -> Ints:
+    """Return how many periods end with each bar, or have ended since the bar before it."""
+    if shorter_than_bars(period, dates):
+        closes = covered_until(dates).as_unit("us")
+        ended_so_far = last_days(period, closes[0], closes[-1]).searchsorted(closes, "right")
+        return np.diff(ended_so_far, prepend=0)
+    counts = period_ends(dates, period, calendar).astype(np.int64)
+    if period != "daily":  # A hole in the dates may swallow whole periods.
+        counts[1:] += (np.diff(_periods(dates, period, calendar))[:-1] - 1).clip(0)
+    return counts
 
 
 def fewest_bars_a_year(dates: pd.DatetimeIndex) -> float:
-    """How many bars like the last ones a year is sure to have, whatever its holidays."""
+    """Return how many bars like the last ones a year is sure to have, whatever its holidays."""
     recent = dates[-RECENT:]
     if (spacing := frequency(recent)) == "intraday":
         days = (dates + session_shift(dates)).normalize().unique()
@@ -76,7 +109,7 @@ def fewest_bars_a_year(dates: pd.DatetimeIndex) -> float:
 
 
 def missing_bars(dates: pd.DatetimeIndex, first: int, calendar: str | None) -> list[Event]:
-    """Holes before the bars from `first` on. Without a calendar, only long ones can be told."""
+    """Return the holes before the bars from `first` on. With no calendar, only long ones show."""
     usual, events = pd.Series(dates[:first][-RECENT:]).diff().median(), []
     for before, date in zip(dates[first - 1 : -1], dates[first:], strict=True):
         if calendar is None or calendar_notice(calendar, date):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from datetime import date, time
+from datetime import date, time, timezone
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,9 @@ from rck_alloc._support.arrays import Floats
 from rck_alloc.errors import InputError
 
 YEAR = pd.Timedelta(days=365.25)
-DAY, HOUR, INSTANT = pd.Timedelta(days=1), pd.Timedelta(hours=1), pd.Timedelta(microseconds=1)
+DAY = pd.Timedelta(days=1)
+HOUR = pd.Timedelta(hours=1)
+INSTANT = pd.Timedelta(microseconds=1)
 _ZONED = re.compile(r"\d{4}-\d\d-\d\d[ T][\d:.]+ ?(Z|[-+]\d\d:?\d\d)")
 
 
@@ -21,12 +23,12 @@ def years_since_first(dates: pd.DatetimeIndex) -> Floats:
 
 
 def show(moment: pd.Timestamp) -> str:
-    """A date, with its time if it has one."""
+    """Return the date as text, with its time if it has one."""
     return str(moment.date()) if moment.time() == time.min else str(moment)
 
 
 def moment(name: str, value: Any, *, last: bool = False) -> pd.Timestamp:
-    """A date from a setting. With `last`, a year, month or day stands for its final instant.
+    """Return a date from a setting. With `last`, a year, month or day stands for its final instant.
 
     One with a zone keeps it, until `on_clock_of` meets it with the bars.
     """
@@ -43,13 +45,28 @@ def moment(name: str, value: Any, *, last: bool = False) -> pd.Timestamp:
     raise InputError(f"{name} must be a date like 2020-12-31, 2020-12 or 2020, not {value!r}.")
 
 
-def moments(name: str, values: Iterable[Any]) -> pd.DatetimeIndex:
+def moments(name: str, values: Iterable[object]) -> pd.DatetimeIndex:
+    """Return dates from a setting. If any has a zone, all get one."""
     stamps = [moment(name, each) for each in values]
-    return pd.DatetimeIndex([without_zone(pd.DatetimeIndex([s]))[0] if s.tz else s for s in stamps])
+    local = pd.DatetimeIndex([stamp.tz_localize(None) for stamp in stamps])
+    return with_one_zone(local, pd.to_timedelta([stamp.utcoffset() for stamp in stamps]))
+
+
+def with_one_zone(local: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.DatetimeIndex:
+    """Return local times as an index, with their largest offset from UTC as its zone, if any.
+
+    Each keeps its instant. With summer time's offset, a winter's midnight stays on its own date.
+    """
+    local = local.as_unit("us")
+    if offsets.isna().all():
+        return local
+    largest = offsets.max()
+    in_that_zone = local + (largest - offsets.fillna(largest))
+    return in_that_zone.as_unit("us").tz_localize(timezone(largest.to_pytimedelta()))
 
 
 def frequency(dates: pd.DatetimeIndex) -> str:
-    """The usual spacing of the bars, in a word."""
+    """Return the usual spacing of the bars, in a word."""
     if len(dates) < 2:
         return "daily"
     days = float(np.median(np.diff(years_since_first(dates)))) * 365.25
@@ -61,12 +78,6 @@ def _are_intraday(dates: pd.DatetimeIndex) -> bool:
     return not dates.is_normalized and frequency(dates) == "intraday"
 
 
-def without_zone(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
-    """As for prices: a day keeps its local date, and a time of day is in UTC."""
-    timed = dates.tz and not dates.is_normalized
-    return (dates.tz_convert(None) if timed else dates.tz_localize(None)).as_unit("us")
-
-
 def as_bar_dates(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Return a host's stamps as prices are dated: by local day or, within a day, in UTC."""
     local = stamps.tz_localize(None)
@@ -76,7 +87,7 @@ def as_bar_dates(stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 
 def session_shift(dates: pd.DatetimeIndex) -> pd.Timedelta:
-    """What to add to intraday bars so that each session falls on its own, local, date.
+    """Return what to add to intraday bars so that each session falls on its own local date.
 
     It is zero unless sessions span midnight, as Sydney's do in UTC. The nightly break tells.
     """
@@ -91,7 +102,7 @@ def session_shift(dates: pd.DatetimeIndex) -> pd.Timedelta:
 
 
 def on_clock_of(dates: pd.DatetimeIndex, stamp: Any) -> Any:
-    """A `moment`, or None, as it compares with these bars."""
+    """Return a `moment`, or None, as it compares with these bars."""
     if stamp is None:
         return None
     if stamp.tz:

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats
+from rck_alloc._support.notices import warn
+from rck_alloc.data.anomalies import find_anomalies
 from rck_alloc.data.events import Event
 from rck_alloc.data.prices import ValidatedPrices
 from rck_alloc.data.tables.cash_rate import cash_growth, late_cash_rate
-from rck_alloc.data.tables.flows import flows_by_bar
+from rck_alloc.data.tables.flows import flows_by_date
 from rck_alloc.data.time.dates import show
 from rck_alloc.engine.results.record import Tables, tables_without_positions
 from rck_alloc.engine.settings import Settings
@@ -40,10 +42,12 @@ def curve_bars(
     wealth = balance / balance.iloc[0]
     money = {}
     if settings.flows is not None:
-        flows, flow_events = flows_by_bar(settings.flows, balance.index, 0, None)
-        events += flow_events
-        money = {"flow": flows, "balance": balance}
-        wealth = _unit_values(name, balance, flows)
+        flows, left_out = flows_by_date(settings.flows, balance.index)
+        sums, wealth = _unit_values(name, balance, flows)
+        money = {"flow": sums, "balance": balance}
+        jumps = find_anomalies(wealth.to_frame(name))
+        warn([event.told() for event in left_out] + [event.detail for event in jumps])
+        events += left_out + jumps
 
     is_zero = wealth == 0
     if is_zero.any():
@@ -60,17 +64,29 @@ def curve_bars(
     return bars, events + cash_events
 
 
-def _unit_values(name: str, balance: pd.Series, flows: Floats) -> pd.Series:
-    """Return the value of one unit. Each balance includes the flow that came at its close."""
+def _unit_values(name: str, balance: pd.Series, flows: pd.Series) -> tuple[Floats, pd.Series]:
+    """Return the sum of the flows that each balance newly includes, and the value of one unit.
+
+    The return between two balances is Modified Dietz: the gain, divided by the first balance plus
+    each flow times the share of the time for which it was in the account.
+    """
+    dates = balance.index
+    rows = dates.searchsorted(flows.index)
+    lengths = dates[rows] - dates[(rows - 1).clip(0)]
+    time_in_account = np.nan_to_num(np.asarray((dates[rows] - flows.index) / lengths), posinf=0.0)
+    sums = np.bincount(rows, flows.to_numpy(), len(dates)).astype(float)
+    weighted = np.bincount(rows, flows.to_numpy() * time_in_account, len(dates))
+
     before = balance.to_numpy()[:-1]
-    without_flow = (balance - flows).to_numpy()[1:]
-    is_all_deposit = (without_flow == 0) & (before > 0) & (flows[1:] > 0)
-    is_wrong = (without_flow < 0) | is_all_deposit
+    gains = balance.to_numpy()[1:] - before - sums[1:]
+    invested = before + weighted[1:]
+    is_all_deposit = (invested + gains == 0) & (before > 0) & (sums[1:] > 0)
+    is_wrong = (invested + gains < 0) | (invested < 0) | is_all_deposit
     if is_wrong.any():
-        date = balance.index[is_wrong.argmax() + 1]
         raise InputError(
-            f"{name!r} on {show(date)} is no more than that date's deposit. "
-            "Date each flow by the first value that includes it."
+            f"{name!r} on {show(dates[is_wrong.argmax() + 1])} is no more than that date's "
+            "deposit, or does not fit the flows before it. Check their dates and signs, or give "
+            "more values."
         )
-    returns = np.divide(without_flow, before, out=np.ones(len(before)), where=before > 0)
-    return pd.Series(np.cumprod([1.0, *returns]), balance.index)
+    returns = np.divide(gains, invested, out=np.zeros(len(gains)), where=invested > 0)
+    return sums, pd.Series(np.cumprod([1.0, *(1 + returns)]), dates)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats
+from rck_alloc.data.tables.flows import flows_by_date
 from rck_alloc.data.time.dates import show, years_since_first
 from rck_alloc.errors import InputError
 from rck_alloc.risk.bound import bound_ratios, breach_counts, levels_with, realised_lambda
@@ -14,6 +15,8 @@ from rck_alloc.risk.drawdowns import underwater
 
 if TYPE_CHECKING:
     from rck_alloc.engine.results.record import Record
+
+EQUITY_CURVE = "equity curve"  # the allocator of a record that `assess` made
 
 
 def log_growth(wealth: pd.Series) -> float:
@@ -69,14 +72,17 @@ def yearly_returns(wealth: pd.Series) -> pd.Series:
 
 
 def money_weighted_return(balance: pd.Series, flows: pd.Series) -> float:
-    """Return the yearly rate at which the opening sum and the flows grow to the last balance."""
+    """Return the yearly rate at which the opening sum and the flows grow to the last balance.
+
+    The opening sum includes the flows of its own date.
+    """
     from scipy.optimize import brentq
 
-    paid_in = flows.to_numpy(copy=True)
-    paid_in[0] = balance.iloc[0]  # This includes that date's flow.
-    paid_in[-1] -= balance.iloc[-1]
-    years = years_since_first(balance.index)[paid_in != 0]
-    paid_in = paid_in[paid_in != 0]
+    ends = pd.Series([balance.iloc[0], -balance.iloc[-1]], balance.index[[0, -1]])
+    by_date = pd.concat([ends, flows[flows.index > balance.index[0]]]).groupby(level=0).sum()
+    is_paid = by_date.to_numpy() != 0
+    years = years_since_first(by_date.index)[is_paid]
+    paid_in = by_date.to_numpy()[is_paid]
     if not (paid_in < 0).any():
         return -1.0
 
@@ -156,10 +162,15 @@ def figures(record: "Record") -> dict[str, object]:
     if "locked" in bars:
         found["time_locked"] = bars["locked"].mean()
     if "balance" in bars:
+        flows = bars["flow"]
+        if record.allocator == EQUITY_CURVE and record.settings.flows is not None:
+            flows = flows_by_date(record.settings.flows, bars.index)[
+                0
+            ]  # They were not traded here.
         found |= {
             "final_balance": bars["balance"].iloc[-1],
             "net_flows": bars["flow"].sum(),
-            "money_weighted_return": money_weighted_return(bars["balance"], bars["flow"]),
+            "money_weighted_return": money_weighted_return(bars["balance"], flows),
         }
     if "benchmark" in bars:
         benchmark = bars["benchmark"].to_numpy()[: len(wealth)]

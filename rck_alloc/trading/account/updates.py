@@ -12,10 +12,12 @@ from rck_alloc.data.events import SERIOUS, Event, event_table, events_in
 from rck_alloc.data.market import Market
 from rck_alloc.data.prices import ValidatedPrices
 from rck_alloc.data.splice import splice
+from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import on_clock_of, show, up_to
 from rck_alloc.engine.eligibility import rows_needed
 from rck_alloc.engine.results.diagnostics import bar_length_notices, off_course_events
 from rck_alloc.engine.schedule import check_history
+from rck_alloc.engine.settings import tables_on
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.extension.built_ins import TABLE
@@ -110,22 +112,25 @@ def updated(
         lots = checked_lots(changes.pop("lot_size"))
         books = replace(books, lot_size=merged_by_asset(books.lot_size, lots))
     if changes:
-        books = _renewed(books, changes)
+        books = _renewed(books, changes, data.clock)
     same_terms = books is saved or _is_same(books, saved)
     return _updated(books, data, holdings, cash, flow, same_terms)
 
 
-def _renewed(books: Books, changes: dict[str, Any]) -> Books:
+def _renewed(books: Books, changes: dict[str, Any], clock: Clock) -> Books:
     heading = books.heading.copy()
     if "weights" in changes:
         part = registered(books, ALLOCATOR, heading["allocator"])
         if part is None or ALLOCATOR in books.code or "weights" not in part.parameters:
             raise InputError(f"{heading['allocator']} takes no weights. Leave them out.")
         own = part.values({"weights": changes.pop("weights")})
-        heading["parameters"] = heading["parameters"] | own
         if part.name == TABLE:
+            own["weights"] = clock.restated(own["weights"])
             changes["rebalance"] = own["weights"].index
-    heading["settings"] = heading["settings"].replace(**changes)
+        heading["parameters"] = heading["parameters"] | own
+    settings = heading["settings"].replace(**changes)
+    renewed = {name: table for name, table in tables_on(clock, settings).items() if name in changes}
+    heading["settings"] = settings.replace(**renewed)
     return replace(books, heading=heading)
 
 

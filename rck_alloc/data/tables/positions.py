@@ -7,16 +7,22 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
+import pandas as pd
+
 from rck_alloc._support.notices import warn
 from rck_alloc.data.reader.numbers import has_currency, is_missing, is_number
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.plain import PlainTable, read_rows, table_under
 from rck_alloc.data.reader.vendors import CASH_ROWS, STATEMENT_CASH, STATEMENT_POSITIONS
-from rck_alloc.data.reader.vocabulary import SYMBOL_RANK, TOTALS, word
+from rck_alloc.data.reader.vocabulary import SYMBOL_RANK, TOTALS, tokens, word
 from rck_alloc.errors import InputError
 
 _VAGUE = ("position", "holding", "holdings")
-_SHARES = ("shares", "quantity", "qty", "units", "sharesheld", "numberofshares", "stuck", *_VAGUE)
+_SHARES = (
+    *"shares quantity qty units sharesheld sharesowned sharecount numberofshares".split(),
+    *"noofshares ofshares numshares numberofunits noofunits unitsheld quantityheld stuck".split(),
+    *_VAGUE,
+)
 _VALUES = (
     "currentvalue",
     "marketvalue",
@@ -30,6 +36,11 @@ _CASH = frozenset(name for names in CASH_ROWS.values() for name in names)
 _SUMS = TOTALS | {"summary", "positionstotal"}
 _DIRECTIONS = ("side", "longshort", "direction", "action", "buysell")
 _SNAPSHOTS = ("date", "asof", "asofdate", "reportdate")
+_ACTIONS = frozenset("action type side activity transaction trans order direction buy sell".split())
+_TRADES = frozenset(
+    "buy bought sell sold purchase sale bot sld bto stc reinvestment kauf verkauf".split()
+)
+_TRADE_DATES = frozenset("trade transaction execution run settlement settle".split())
 _EXAMPLE = "a header like asset,shares, and rows like AAPL,10 and cash,5000"
 
 
@@ -39,13 +50,16 @@ class _Columns(NamedTuple):
     value: int | None
 
 
-def read_positions(path: str | os.PathLike[str], options: ReadOptions) -> dict[str, float]:
-    """Shares by asset, and `cash` if the file has it. The lots of one asset are added up."""
+def read_positions(
+    path: "str | os.PathLike[str] | pd.DataFrame", options: ReadOptions
+) -> dict[str, float]:
+    """Return the shares by asset, and `cash` if the table has it. One asset's lots add up."""
     name, rows, mark = read_rows(path, options)
     sections = {line: [word(cell) for cell in row[:4]] for line, row in rows.items()}
     balances = {n: row for n, row in rows.items() if tuple(sections[n]) == STATEMENT_CASH}
     rows = {n: row for n, row in rows.items() if sections[n][0] == STATEMENT_POSITIONS} or rows
     table, columns = _first_table(name, rows, mark, options)
+    _refuse_trades(table)
     _refuse_other_units(table, columns)
     positions = _summed(table, columns)
     for line, row in balances.items():
@@ -54,7 +68,7 @@ def read_positions(path: str | os.PathLike[str], options: ReadOptions) -> dict[s
 
 
 def _columns(header: list[str]) -> _Columns | None:
-    """If the row is the header of a table of positions."""
+    """Return the columns, if the row is the header of a table of positions."""
     words = [word(label) for label in header]
     shares = next((words.index(each) for each in _SHARES if each in words), None)
     others = [place for place in range(len(words)) if place != shares]
@@ -67,7 +81,7 @@ def _columns(header: list[str]) -> _Columns | None:
 def _first_table(
     name: str, rows: dict[int, list[str]], mark: str | None, options: ReadOptions
 ) -> tuple[PlainTable, _Columns]:
-    """It goes on under each repeat of its header, and ends at another, such as that of trades."""
+    """Return the first table. It goes on under a repeat of its header, and ends at another."""
     headers = {line: found for line, row in rows.items() if (found := _columns(row))}
     if not headers:
         raise InputError(
@@ -104,6 +118,21 @@ def _is_sum(row: list[str], columns: _Columns) -> bool:
     fund."""
     labelled = re.fullmatch(r"(sub)?total \S+|.+ (sub)?total:?", row[columns.name], re.IGNORECASE)
     return bool(labelled) or any(word(cell) in _SUMS and cell != "SUM" for cell in row)
+
+
+def _refuse_trades(table: PlainTable) -> None:
+    """Raise InputError if the rows are trades, which say nothing of what was held before them."""
+    for place, label in enumerate(table.header):
+        words = tokens(label)
+        cells = [row[place] for row in table.rows.values()]
+        names_trades = words & _ACTIONS and any(tokens(cell) & _TRADES for cell in cells)
+        describes_trades = any(re.match(r"(you )?(bought|sold)\b", cell.lower()) for cell in cells)
+        is_trade_date = words & {"date", "time"} and words & _TRADE_DATES and "last" not in words
+        if names_trades or describes_trades or is_trade_date:
+            raise InputError(
+                f"{table.name} is a list of trades, as its column {label!r} shows. Give what is "
+                "held now: export the positions or, if the rows are lots, remove that column."
+            )
 
 
 def _refuse_other_units(table: PlainTable, columns: _Columns) -> None:

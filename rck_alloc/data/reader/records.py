@@ -1,0 +1,326 @@
+"""Any table other than prices, as typed columns under one row of labels.
+
+Files, frames and dicts go through the steps that prices go through. What the columns mean is left
+to `data.tables`.
+"""
+
+import re
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support.arrays import Floats
+from rck_alloc._support.notices import warn
+from rck_alloc.data.reader import binary
+from rck_alloc.data.reader.columns import is_clock
+from rck_alloc.data.reader.days import times
+from rck_alloc.data.reader.frames import tables
+from rck_alloc.data.reader.headers import is_named
+from rck_alloc.data.reader.numbers import (
+    clean,
+    is_missing,
+    is_number,
+    is_spreadsheet_error,
+    is_unit,
+)
+from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.reader.plain import read_rows, table_under
+from rck_alloc.data.reader.source import TableFile, as_file, read_file
+from rck_alloc.data.reader.table import NoDatesError, Table
+from rck_alloc.data.reader.vocabulary import DATE_RANK, PERCENT, REMARKS, TIMES, tokens, word
+from rck_alloc.data.time.dates import moments, with_one_zone
+from rck_alloc.errors import InputError
+
+T = TypeVar("T")
+NO_DATES = -1  # in place of a table's date column
+_TRUTH = {"true": 1.0, "yes": 1.0, "y": 1.0, "x": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
+_DAMAGED_NUMBER = re.compile(r"[-+(]?[\dOolI]*[.,]?[\dOolI]*\d[\dOolI.,]*%?\)?")
+
+
+class Records:
+    """Rows under one row of labels. A column is known by its place.
+
+    Attributes:
+        name: That of the file, or of the setting.
+        labels: By place, for each column but those of the date and the time of day.
+        is_dated: Whether each row has a date.
+    """
+
+    def __init__(self, table: Table, options: ReadOptions) -> None:
+        self.name = table.name
+        self.is_dated = table.date_column != NO_DATES
+        self.where = table.where
+        self._table = table
+        self._options = options
+        width = table.cells.shape[1]
+        header = [*_label_row(table), *[""] * width][:width]
+        self.date_label = header[table.date_column] if self.is_dated else ""
+        others = [place for place in range(width) if place != table.date_column]
+        clocks = [p for p in others if word(header[p]) in TIMES and is_clock(table, p, header[p])]
+        self._clock_column = clocks[0] if clocks and self.is_dated else None
+        self.labels: dict[int, Hashable] = {
+            place: header[place]
+            for place in others
+            if place != self._clock_column and (is_named(header[place]) or any(self.texts(place)))
+        }
+        self._numeric = [dtype.kind in "fiub" for dtype in table.cells.dtypes]
+
+    def __len__(self) -> int:
+        return len(self._table.cells)
+
+    def tell(self, notice: str) -> None:
+        """Note something for the user, who is warned of it once the table has been understood."""
+        self._table.notices.append(f"{self.name}: {notice}")
+
+    def named(self, names: frozenset[str]) -> list[int]:
+        """Return the columns whose label is one of these words, or has one in it."""
+        return [
+            place
+            for place, label in self.labels.items()
+            if word(label) in names or names & tokens(label)
+        ]
+
+    def is_text(self, place: int) -> bool:
+        """Return whether a column holds words. One with any number, even mistyped, does not."""
+        if word(self.labels[place]) in REMARKS and not str(self.labels[place]).isupper():
+            return True
+        if self._numeric[place]:
+            return False
+        cells = [cell for cell in pd.unique(self.texts(place)) if cell]
+        cells = [cell for cell in cells if is_spreadsheet_error(cell) or not is_missing(cell)]
+        return bool(cells) and not any(map(_is_meant_as_number, cells))
+
+    def texts(self, place: int) -> np.ndarray:
+        """Return a column's cells as text, with "" for an empty one."""
+        codes, cells = pd.factorize(self._table.cells[place])
+        return np.array([*map(_as_text, cells), ""], object)[codes]
+
+    def numbers(self, places: Sequence[int], *, allow_not_available: bool = False) -> Floats:
+        """Return rows by columns, with NaN where empty and with percentages as fractions.
+
+        Raises InputError, naming the row, for a typo or a spreadsheet's error.
+        """
+        labels = [self.labels[place] for place in places]
+        for place in places:
+            if not self._numeric[place]:
+                self._refuse_errors(place, allow_not_available)
+        values, signed = self._table.numbers(list(places), labels)
+        values = np.array(values)
+        for column, place in enumerate(places):
+            if says_percent(labels[column]):
+                values[:, column] /= 100
+            elif column in signed:  # As in a spreadsheet, 0.5 beside 25% is a half.
+                values[["%" in cell for cell in self.texts(place)], column] /= 100
+        if np.isinf(values).any():
+            row, column = np.argwhere(np.isinf(values))[0]
+            raise InputError(f"{self.where(row)}, {labels[column]!r} is infinite. Correct it.")
+        return values
+
+    def has_percent_signs(self, place: int) -> bool:
+        return not self._numeric[place] and any(
+            "%" in cell for cell in pd.unique(self.texts(place))
+        )
+
+    def holds_flags(self, place: int) -> bool:
+        """Return whether each cell is a number, a word like yes or no, or empty."""
+        if not self.is_text(place):
+            return True
+        return all(cell.lower() in _TRUTH or is_missing(cell) for cell in set(self.texts(place)))
+
+    def flags(self, places: Sequence[int]) -> Floats:
+        """Return `numbers`, in which True, yes and x are 1, and False and no are 0."""
+        cells = self._table.cells
+        for place in places:
+            if cells[place].dtype.kind == "b":
+                cells[place] = cells[place].astype(float)
+            elif not self._numeric[place]:
+                read = [_TRUTH.get(cell.lower(), cell) for cell in self.texts(place)]
+                cells[place] = pd.Series(read, cells.index, object)
+        return self.numbers(places)
+
+    def dates(self) -> pd.DatetimeIndex:
+        """Return each row's date, with its time and its zone if it has them."""
+        if not self.is_dated:
+            raise NoDatesError(
+                f"{self.name} needs a date in each row, under a header like date,AAPL,KO."
+            )
+        return with_one_zone(*times(self._table, self._clock_column, self._options)).rename("Date")
+
+    def dates_in(self, places: Sequence[int]) -> list[pd.DatetimeIndex]:
+        """Return the dates of several columns, NaT where empty. One spelling holds for all."""
+        texts = np.concatenate([self.texts(place) for place in places])
+        for place in places:
+            self._refuse_errors(place, allow_not_available=False)
+        filled = np.flatnonzero([not _is_open_end(text) for text in texts])
+        if not len(filled):
+            raise InputError(f"{self.name} has no dates. Fill them in.")
+        lines = np.tile(self._table.lines, len(places))[filled]
+        stacked = replace(
+            self._table, cells=pd.DataFrame(texts[filled]), lines=lines, date_column=0
+        )
+        known = with_one_zone(*times(stacked, None, self._options))
+        dates = pd.DatetimeIndex(pd.Series(known, filled).reindex(range(len(texts))))
+        return [dates[start : start + len(self)] for start in range(0, len(texts), len(self))]
+
+    def _refuse_errors(self, place: int, allow_not_available: bool) -> None:
+        texts = self.texts(place)
+        for cell in pd.unique(texts):
+            if is_spreadsheet_error(cell) and not (allow_not_available and "#n/a" in cell.lower()):
+                raise InputError(
+                    f"{self.where(int((texts == cell).argmax()))}, {self.labels[place]!r}: {cell} "
+                    "is a spreadsheet's error. Correct the formula, and save the file again."
+                )
+
+
+def says_percent(label: Hashable) -> bool:
+    return isinstance(label, str) and (
+        "%" in label or bool(PERCENT & tokens(label) and label != "PCT")
+    )
+
+
+def _label_row(table: Table) -> list[Any]:
+    """Return the last row of the header, unless that only gives units."""
+    rows = table.header
+    if len(rows) > 1 and all(is_unit(str(cell)) for cell in rows[-1][1:]):
+        return [
+            f"{a} (%)" if "%" in str(b) else a for a, b in zip(rows[-2], rows[-1], strict=False)
+        ]
+    return rows[-1] if rows else []
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, list | tuple | set | frozenset):
+        return ",".join(map(str, cell))
+    return clean(str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell))
+
+
+def _is_meant_as_number(cell: str) -> bool:
+    return is_number(cell) or is_spreadsheet_error(cell) or bool(_DAMAGED_NUMBER.fullmatch(cell))
+
+
+def _is_open_end(text: str) -> bool:
+    words = ("present", "current", "now", "today", "open", "active")
+    return is_missing(text) or text.lower() in words or "9999" in text[:10]
+
+
+def read_table(
+    name: str,
+    source: object,
+    understand: Callable[[Records], T],
+    is_undated: Callable[[list[Hashable]], bool] = lambda labels: False,
+) -> T:
+    """Return what `understand` makes of a file, a frame or a dict, and warn of what was skipped.
+
+    Args:
+        name: The setting's, for messages about a table that is not a file.
+        is_undated: Says, from its labels, whether a table's rows need no date of their own.
+    """
+
+    def read(table: Table, options: ReadOptions) -> T:
+        meaning = understand(Records(table, options))
+        warn(table.notices)
+        return meaning
+
+    file = as_file(source) or (TableFile(source) if isinstance(source, str) else None)
+    if file is None:
+        return read(_from_memory(name, source, is_undated), ReadOptions())
+    return read_file(file, lambda each: read(_from_file(each, is_undated), each.options))
+
+
+def _from_file(file: TableFile, is_undated: Callable[[list[Hashable]], bool]) -> Table:
+    try:
+        found = list(tables(file, file.options, [], keep_errors=True))
+    except NoDatesError as error:
+        return _undated(file, is_undated, error)
+    except InputError as error:
+        with suppress(InputError):  # Empty dates are no fault in a table that needs none.
+            return _undated(file, is_undated, error)
+        raise
+    if len(found) != 1:
+        raise InputError(f"{file} holds {len(found)} tables. Give a file with one.")
+    table = found[0]
+    if any(map(is_undated, table.header)):
+        return _undated(file, is_undated, InputError(f"{file} has no rows under its header."))
+    if len(table.header) > 1 and _is_mistyped_row(table):
+        raise InputError(
+            f"{table.name}, {table.unit} {table.lines[0] - 1}: "
+            f"{table.header[-1][table.date_column]!r} is not a date. Correct it."
+        )
+    return table
+
+
+def _is_mistyped_row(table: Table) -> bool:
+    """Return whether the header's last row is a row of data, under the real header."""
+    above, last = table.header[-2:]
+    place = table.date_column
+    if place >= min(len(above), len(last)) or word(last[place]) in DATE_RANK:
+        return False
+    return word(above[place]) in DATE_RANK and any(map(is_number, last))
+
+
+def _undated(
+    file: TableFile, is_undated: Callable[[list[Hashable]], bool], otherwise: InputError
+) -> Table:
+    """Return the rows under the first one that `is_undated` takes for labels."""
+    name, rows, mark = read_rows(file, file.options)
+    header_line = next((line for line, row in rows.items() if is_undated(list(row))), None)
+    body = {line: row for line, row in rows.items() if header_line and line > header_line}
+    if header_line is None or not body:
+        raise otherwise
+    plain = table_under(name, rows[header_line], body, mark, file.options)
+    cells = pd.DataFrame(plain.rows.values(), dtype=object)
+    return Table(name, [plain.header], cells, np.array(list(body)), NO_DATES, plain.decimal)
+
+
+def as_frame(name: str, source: object) -> pd.DataFrame:
+    """Return a frame, a Series or a dict as a DataFrame, with any dates in its index parsed."""
+    source = binary.as_pandas(source)
+    if isinstance(source, Mapping):
+        source = _from_mapping(source)
+    if not isinstance(source, pd.DataFrame | pd.Series):
+        raise InputError(f"{name} must be a table by date, or the path of one, not {source!r}.")
+    frame = pd.DataFrame(source)
+    if frame.empty:
+        raise InputError(f"{name} is empty. Give at least one row.")
+    if isinstance(frame.index, pd.PeriodIndex):
+        return frame.set_axis(frame.index.end_time.normalize())
+    has_date_column = any(str(label).lower() == "date" for label in frame.columns)
+    if not isinstance(frame.index, pd.DatetimeIndex | pd.MultiIndex) and not has_date_column:
+        with suppress(InputError):  # As in any setting, "2020" is the start of that year.
+            return frame.set_axis(moments(name, map(str, frame.index)))
+    return frame
+
+
+def _from_mapping(source: Mapping[Any, Any]) -> pd.DataFrame:
+    """Return a dict of columns, or one of rows by date. A row may be a list of members."""
+    if any(word(key) in DATE_RANK or "date" in tokens(key) for key in source):
+        return pd.DataFrame(source)
+    collections = list | tuple | set | frozenset | pd.Index
+    rows = [
+        dict.fromkeys(row, 1) if isinstance(row, collections) else row for row in source.values()
+    ]
+    return pd.DataFrame(rows, list(source))
+
+
+def _from_memory(name: str, source: object, is_undated: Callable[[list[Hashable]], bool]) -> Table:
+    frame = as_frame(name, source)
+    if not isinstance(frame.index, pd.DatetimeIndex):
+        flat = frame if frame.index.dtype.kind == "i" else frame.reset_index()
+        if is_undated(list(flat.columns)):
+            cells = flat.set_axis(range(flat.shape[1]), axis=1).reset_index(drop=True)
+            rows = np.arange(1, len(flat) + 1)
+            return Table(name, [list(flat.columns)], cells, rows, NO_DATES, None, unit="row")
+    frame = frame.copy(deep=False)
+    for place in np.flatnonzero(frame.dtypes.to_numpy() == np.dtype(object)):
+        frame.isetitem(place, frame.iloc[:, place].map(_hashable))
+    table = binary.parse_frame(name, frame, ReadOptions())[0]
+    table.lines = table.lines + 1
+    return table
+
+
+def _hashable(cell: object) -> object:
+    return tuple(cell) if isinstance(cell, list | set | np.ndarray) else cell

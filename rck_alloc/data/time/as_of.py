@@ -1,0 +1,128 @@
+"""The one rule that puts a dated row on a bar: the first bar that closes at or after the row.
+
+It has two steps. A `Clock` restates a table's stamps the way the prices' own were restated, which
+settles zones and times of day. `first_bars` then finds the bar. docs/data.md has the full rule.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support.arrays import Ints
+from rck_alloc.data.time.dates import DAY, HOUR, frequency, session_shift
+from rck_alloc.data.time.periods import closing_dates, covered_until
+
+Dated = TypeVar("Dated", pd.Series, pd.DataFrame, pd.DatetimeIndex)
+
+# From which moment on it holds, the seconds from a bar's date to its stamp, and those from UTC.
+Closing = tuple[str, float, float | None]
+MOST_CLOSINGS = 200
+
+
+def closings_of(
+    days: pd.DatetimeIndex, local: pd.DatetimeIndex, offsets: pd.TimedeltaIndex
+) -> list[Closing]:
+    """Return what is lost when stamps (`local`, with `offsets` from UTC) are dated as `days`."""
+    if local.equals(days) and offsets.isna().all():
+        return []
+    table = pd.DataFrame({"time": (local - days).total_seconds(), "zone": offsets.total_seconds()})
+    table["since"] = days.where(days < local, local)
+    table = table.sort_values("since")
+    clock = table[["time", "zone"]].fillna(np.inf)
+    changes = table[(clock != clock.shift()).any(axis=1)]
+    if len(changes) > MOST_CLOSINGS:  # Stamps of the last trade differ every day.
+        changes = table[:1].assign(time=table["time"].max())
+    return [
+        (row.since.isoformat(), row.time, None if np.isnan(row.zone) else row.zone)
+        for row in changes.itertuples()
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """How one table of prices tells the time.
+
+    Attributes:
+        bars: The prices' dates: days with no time, or times within days, in UTC if they had a zone.
+        closings: The times and zones that daily or longer bars were stamped with, if any.
+    """
+
+    bars: pd.DatetimeIndex
+    closings: Sequence[Closing] = ()
+
+    def restated(self, table: Dated, *, adds_up: bool = False) -> Dated:
+        """Return the table on the prices' clock. Rows of one date add up, or the last wins."""
+        if isinstance(table, pd.DatetimeIndex):
+            return self._read(table).unique().sort_values()
+        dates = self._read(table.index)
+        if dates.equals(table.index):
+            return table
+        table = table.set_axis(dates).sort_index(kind="stable")
+        return table.groupby(level=0).sum() if adds_up else table[~table.index.duplicated("last")]
+
+    def _read(self, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        local = stamps.tz_localize(None)
+        if not self.bars.is_normalized:
+            if stamps.tz:
+                return stamps.tz_convert(None)
+            # A plain date stands for the start of that day's session.
+            return local - session_shift(self.bars) if local.is_normalized else local
+        days = local.normalize()
+        # With a zone, summer time can have moved a midnight by an hour.
+        is_plain_date = local - days <= (HOUR if stamps.tz else pd.Timedelta(0))
+        if is_plain_date.all() or not self.closings:
+            return days
+        return days.where(is_plain_date, self._trading_days(stamps))
+
+    def _trading_days(self, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Return the day of the first close at or after each stamp, as the prices stamp closes."""
+        since, seconds, zones = zip(*self.closings, strict=True)
+        starts = pd.DatetimeIndex(since)
+        times = stamps.tz_localize(None)
+        if stamps.tz and None not in zones:
+            offsets = pd.to_timedelta(zones, "s")
+            in_utc = stamps.tz_convert(None)
+            times = in_utc + offsets[_latest(starts - offsets, in_utc).clip(0)]
+        closes = pd.to_timedelta(seconds, "s")[_latest(starts, times).clip(0)]
+        # A bar that is stamped at midnight, or on the evening before, is stamped as it begins.
+        days = (
+            (times - closes).ceil("D").where(closes > pd.Timedelta(0), (times - closes).floor("D"))
+        )
+        return days.as_unit(stamps.unit).rename(stamps.name)
+
+
+def _latest(dates: pd.DatetimeIndex, moments: pd.DatetimeIndex) -> Ints:
+    return np.searchsorted(dates.as_unit("us").values, moments.as_unit("us").values, "right") - 1
+
+
+def first_bars(dates: pd.DatetimeIndex, bars: pd.DatetimeIndex) -> Ints:
+    """Return, for each date, the first bar to close at or after it; `len(bars)` if none."""
+    if dates.tz or bars.is_normalized:  # A host's prices have not restated its tables.
+        dates = Clock(bars)._read(dates)
+    return np.searchsorted(covered_until(bars).as_unit("us").values, dates.as_unit("us").values)
+
+
+def rows_known(dates: pd.DatetimeIndex, bars: pd.DatetimeIndex) -> Ints:
+    """Return, for each bar, the latest of the rows that are known from these dates on; or -1."""
+    return np.searchsorted(first_bars(dates, bars), np.arange(len(bars)), "right") - 1
+
+
+def closes_known(dates: pd.DatetimeIndex, bars: pd.DatetimeIndex) -> Ints:
+    """Return, for each bar, the latest of these rows of closing values that is known; or -1.
+
+    Such a row describes a period, and is known only once that has ended.
+    """
+    dates = closing_dates(dates, has_weekends=frequency(bars) == "daily" and _has_weekends(bars))
+    if frequency(bars) != "intraday" or frequency(dates) == "intraday":
+        return rows_known(dates, bars)
+    day_ends = (dates + session_shift(bars)).normalize() + DAY - session_shift(bars)
+    last_bars = bars.searchsorted(day_ends) - 1
+    is_known = last_bars < len(bars) - 1  # The last day may go on.
+    return np.searchsorted(last_bars[is_known], np.arange(len(bars)), "right") - 1
+
+
+def _has_weekends(bars: pd.DatetimeIndex) -> bool:
+    return bool((bars.day_of_week == 5).any())
