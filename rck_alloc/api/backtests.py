@@ -61,7 +61,8 @@ def backtest(
     >>> str(result.wealth.index[0].date()), float(result.wealth.iloc[0])
     ('2020-01-31', 1.0)
     """
-    if isinstance(allocator, list | tuple | Mapping):
+    is_collection = isinstance(allocator, list | tuple | Mapping)
+    if is_collection and not assembly.is_table_of_weights(allocator):
         raise InputError("backtest takes one allocator. Use compare for several.")
     strategies = [{"allocator": allocator, "name": name}]
     return compare(prices, strategies, progress=progress, **options).results[0]

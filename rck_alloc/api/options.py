@@ -26,7 +26,7 @@ __all__ = [
 PathLike: TypeAlias = str | os.PathLike[str]
 Prices: TypeAlias = Labelled | Paths
 Holdings: TypeAlias = NumberByAsset | Labelled | PathLike
-Allocator: TypeAlias = NameOrCallable | Labelled | os.PathLike[str]  # the last two: weights by date
+Allocator: TypeAlias = NameOrCallable | Dated  # the last is a table of weights
 _Entry: TypeAlias = Allocator | Mapping[str, object]
 # A type checker takes a list or dict of mixed entries for one of objects.
 Strategies: TypeAlias = Allocator | Sequence[_Entry | object] | Mapping[str, _Entry | object]

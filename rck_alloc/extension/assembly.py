@@ -9,7 +9,8 @@ import pandas as pd
 
 from rck_alloc._support.notices import warn
 from rck_alloc.data.prices import ValidatedPrices
-from rck_alloc.data.reader.source import is_file
+from rck_alloc.data.reader.binary import as_pandas
+from rck_alloc.data.reader.source import as_file, is_file
 from rck_alloc.data.time.as_of import Clock
 from rck_alloc.engine.alignment import Markets
 from rck_alloc.engine.settings import DECLARED, Settings, completed, tables_on
@@ -43,7 +44,8 @@ class Entry(NamedTuple):
 
 def entries(strategies: Any) -> list[Entry]:
     """Return an entry for each strategy, from any form that `compare` takes."""
-    if isinstance(strategies, str | pd.DataFrame) or is_file(strategies) or callable(strategies):
+    is_frame = isinstance(as_pandas(strategies), pd.DataFrame)
+    if is_frame or isinstance(strategies, str) or is_file(strategies) or callable(strategies):
         strategies = [strategies]
     if not isinstance(strategies, Mapping | list | tuple) or not strategies:
         raise InputError(f"Give an allocator, or a list or dict of them, not {strategies!r}.")
@@ -56,12 +58,21 @@ def _entry(key: str | None, listed: object) -> Entry:
     options: dict[str, Any] = dict(listed) if isinstance(listed, Mapping) else {"allocator": listed}
     allocator = options.pop("allocator", key)
     name = options.pop("name", key)
-    if isinstance(allocator, pd.DataFrame) or is_file(allocator):
-        if is_file(allocator):
-            name = name or Path(allocator).stem
+    if is_table_of_weights(allocator):
+        if file := as_file(allocator):
+            name = name or Path(file).stem
         options["parameters"] = {**options.get("parameters", {}), "weights": allocator}
         allocator = TABLE
     return Entry(name, allocator, options)
+
+
+def is_table_of_weights(allocator: object) -> bool:
+    """Return whether it is a frame, a file, or a dict whose keys could be dates."""
+    if as_file(allocator):
+        return True
+    if isinstance(allocator, Mapping):
+        return bool(allocator) and all(str(key)[:1].isdigit() for key in allocator)
+    return isinstance(as_pandas(allocator), pd.DataFrame)
 
 
 def assemble(
