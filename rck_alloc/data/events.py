@@ -9,17 +9,11 @@ from rck_alloc.data.time.dates import show
 
 # Kinds that change what a result means, so that they are a warning as well as a record.
 SERIOUS = (
-    *(
-        "zero price",
-        "delisted",
-        "bars missing",
-        "bar length",
-        "cash rate carried",
-        "cash rate high",
-    ),
+    *("zero price", "delisted", "bars missing", "bar length"),
+    *("cash rate carried", "cash rate high", "benchmark carried", "calendar ended"),
     *("loss beyond stress", "budget overrun", "floor breached", "leverage withheld", "ruin"),
-    *("unexpected value", "left in cash", "off course"),
-    *("money ran out", "flows left out", "benchmark carried", "calendar ended"),
+    *("unexpected value", "left in cash", "off course", "rebalance stalled"),
+    *("money ran out", "flows left out"),
 )
 
 

@@ -11,6 +11,7 @@ from rck_alloc.allocators.given import StaticWeights, static_weights_of
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
 from rck_alloc.data.time.dates import show
+from rck_alloc.data.time.spans import bars_in
 from rck_alloc.engine.past import AccountView, History
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import AllocatorError, InputError, RckError, SolverError
@@ -89,12 +90,20 @@ class Decider:
         for column in np.flatnonzero(is_lost.any(axis=0)):
             lost_at = bars[is_lost[:, column]]
             detail = (
-                "It has no price, or may not be held, so its weight stays in cash at "
+                f"{self._why_not_held(lost_at[0], int(column))}, so its weight stays in cash at "
                 f"{len(lost_at)} decision(s)."
             )
             date = self.market.dates[lost_at[0]]
             self.events.append(Event(date, "left in cash", str(self._names[column]), detail))
         return np.where(is_lost, 0.0, targets)
+
+    def _why_not_held(self, bar: int, column: int) -> str:
+        age = self.market.age[bar, column]
+        if age < 0:
+            return "It has no price"
+        if age < bars_in(self.settings.min_window, self.market.years)[bar]:
+            return "It has less history than min_window"
+        return "It is not in the universe"
 
     def _check_limits(self, target: Floats, bar: int, account: AccountView) -> None:
         """Raise InputError if the target is further past a limit than the holdings have drifted."""

@@ -1,5 +1,8 @@
 """The one way into the compiled step, for backtests, studies, accounts, `allocate` and hosts.
 
+The *step* is the code in `kernel/`, compiled by Numba, that takes an account through a bar. A
+*host* is another backtester, such as bt, that runs one of our strategies.
+
 A `Driver` belongs to one account, and carries its state from bar to bar. It takes the account
 through a *stretch* of bars at a time: a backtest's whole history, the days since a live account's
 last update, or the one bar that a host asks about.
@@ -64,8 +67,9 @@ class Driver:
     Args:
         settings: Those of the account's strategy.
         dates: The market's bars up to the account's first one. They show how long a bar is.
-        past: For an account that has closed bars already: their `wealth`, and the value of 1 left
-            in `cash`, by date. The guard's budget is worked out from these.
+        past: For an account that has closed bars already, a table by date with two columns:
+            `wealth`, and `cash` for the value of 1 left in cash. From these the guard works out its
+            budget: how many more entry dates may breach before the bound is broken.
         state: The state after those bars. It is copied. Without it, the account is all in cash.
     """
 
@@ -84,7 +88,7 @@ class Driver:
             widened(state, len(state.holdings)) if state else opening_state(0, settings.lag)
         )
         self._assets: pd.Index | None = None  # those that the rules were made for
-        self._years = np.empty(0)  # the date of each closed bar
+        self._years = np.empty(0)  # each closed bar's date as a number of years, for `peak_years`
         self._cash_index: float | None = None  # at the last closed bar
         self.past_wealth: pd.Series | None = None
         relative_wealth = np.empty(0)
@@ -104,7 +108,8 @@ class Driver:
         `due` are the bars with a decision, counted from the first of the stretch.
         """
         dates = market.dates[bars]
-        oldest_peak = self._prepare(dates, market.assets)
+        self._make_room(len(dates), market.assets)
+        oldest_peak = self._oldest_peaks(dates)
         moves = step_inputs.market_moves(self.settings, market, bars, self._cash_index, oldest_peak)
         self._cash_index = float(moves.cash_index[-1])
         history = step_inputs.stress_history(self.rules, market, bars)
@@ -113,41 +118,43 @@ class Driver:
     def start_still(
         self, date: pd.Timestamp, assets: pd.Index, is_due: bool, market: Market | None
     ) -> "Stretch":
-        """Return a stretch of one bar in which no price moves, for holdings valued by someone else.
+        """Return a stretch of one bar in which no price moves.
 
+        This is for `allocate` and hosts, whose holdings are valued by a broker or by the host.
         `market` has these assets' returns up to the date. It is needed only to refit the stress.
         """
         dates = pd.DatetimeIndex([date])
-        oldest_peak = self._prepare(dates, assets)
+        self._make_room(1, assets)
+        oldest_peak = self._oldest_peaks(dates)
         self._recent = self._recent[self._recent < date][-RECENT:].append(dates)
         moves = step_inputs.still_moves(self.settings, self._recent, assets, oldest_peak)
         history = step_inputs.stress_history(self.rules, market, slice(-1, None))
         due = np.array([0] if is_due else [], np.int64)
         return Stretch(self, dates, assets, moves, history, due)
 
-    def _prepare(self, dates: pd.DatetimeIndex, assets: pd.Index) -> Ints:
-        """Make room for these bars and for any new assets, which must come last.
-
-        Returns, for each of the bars, the account's age at the oldest peak that still counts.
-        """
+    def _make_room(self, bars: int, assets: pd.Index) -> None:
+        """Make room for so many more bars, and for any new assets, which must come last."""
         if self._assets is None or len(assets) > len(self._assets):
             self._assets = assets
             self.rules = step_inputs.rules(self.settings, assets, self._bars_a_year)
             self.state = widened(self.state, len(assets))
         age = int(self.state.totals.age)
-        if self.settings.guard and age + len(dates) > len(self.budget.entries):
-            self._rebuild_budget(self.budget.entries[:age], max(age + len(dates), 2 * age))
+        if self.settings.guard and age + bars > len(self.budget.entries):
+            self._rebuild_budget(self.budget.entries[:age], max(age + bars, 2 * age))
+
+    def _oldest_peaks(self, dates: pd.DatetimeIndex) -> Ints:
+        """Take in new bars. Returns, for each, the account's age at the oldest peak that counts."""
         if not self.settings.peak_years:
             return np.zeros(len(dates), np.int64)
         years = _in_years(dates)
         self._years = np.append(self._years, years)
         return np.searchsorted(self._years, years - self.settings.peak_years - 1e-9)
 
-    def _rebuild_budget(self, relative_wealth: Floats, room: int) -> None:
-        """Book the wealth so far in a new budget for the guard, with room for so many bars."""
+    def _rebuild_budget(self, relative_wealth: Floats, capacity: int) -> None:
+        """Book the wealth so far in a new budget for the guard, which can take `capacity` bars."""
         settings = self.settings
-        self.budget = empty_budget(settings.alpha, settings.lam, room if settings.guard else 0)
-        step = kernel()  # Loaded ahead of the first solve, so that the two compile side by side.
+        self.budget = empty_budget(settings.alpha, settings.lam, capacity if settings.guard else 0)
+        step = kernel()  # Loading it this early lets the step and the solver compile side by side.
         if settings.guard:
             bars = len(relative_wealth)
             self.budget.entries[:bars] = relative_wealth
@@ -160,6 +167,9 @@ def _in_years(dates: pd.DatetimeIndex) -> Floats:
 
 class Stretch:
     """Some bars in the life of an account, counted from the first of them.
+
+    Each bar has three phases. MOVE brings in the prices, and fills the order that is due. LOOK
+    notes the account as the allocator will see it. CLOSE takes the decision, and places the order.
 
     The step runs only as far as someone asks. So an allocator that never looks at the account
     costs one compiled call for the whole stretch, and one that does costs a call for each look.
@@ -202,19 +212,19 @@ class Stretch:
         first_bar = decider.market.dates.get_loc(self.dates[0])
         earlier_events = len(decider.events)
         rows = len(self.due)
-        if decider.static:
+        if decider.static:  # The weights were given beforehand, so all rows are set at once.
             self.decisions.targets[:] = decider.static_targets(first_bar + self.due)
             if progress:
                 progress(decider.name, rows, rows)
         else:
             for row, bar in enumerate(self.due.tolist()):
                 target, self.answer = decider.decide(first_bar + bar, _AccountAt(self, row))
-                self.decide(row, target)
+                self.record_decision(row, target)
                 if progress:
                     progress(decider.name, row + 1, rows)
         self._decision_events = decider.events[earlier_events:]
 
-    def decide(self, row: int, target: Floats | Hold) -> None:
+    def record_decision(self, row: int, target: Floats | Hold) -> None:
         """Enter one decision, for a caller that has asked the allocator itself."""
         if target is HOLD:
             self.decisions.holds[row] = True
@@ -255,7 +265,7 @@ class Stretch:
         stop = PHASES * bar + phase
         if stop <= self._phases_run:
             return
-        # Numba's check of the arguments' types takes longer than a bar, so one check will do.
+        # Numba takes longer to check the arguments' types than to run a bar, so it checks once.
         advance = _unchecked_advance() if self._phases_run else kernel().advance
         inputs = self.state, self._budget, self.rules, self.moves, self._history
         outputs = self.decisions, self.log, self.guard_log

@@ -67,7 +67,7 @@ class ExternalAccount:
         if is_first_report:  # The last target is not known, so the holdings stand in for it.
             state.target[:] = weights
         if target is not None:
-            stretch.decide(0, target)
+            stretch.record_decision(0, target)
         stretch.finish()
         self._wealth[date] = wealth
         self._budget_used[date] = stretch.guard_log.budget_used[0]
@@ -83,6 +83,6 @@ class ExternalAccount:
         guard = stretch.guard_log
         if guard.budget_used[0] > 1 or guard.floor[0] > self._wealth[date]:
             bars = pd.DataFrame({"wealth": self._wealth, "budget_used": self._budget_used})
-            failures = failure_events(bars.assign(cash=1.0), self._settings, events)
+            failures = failure_events(bars.assign(cash=1.0), self._settings, events=None)
             events += [event for event in failures if event.date == date]
         return events

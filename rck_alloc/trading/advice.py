@@ -82,7 +82,8 @@ def advise(today: Today, notices: list[str]) -> Advice:
         held = today.positions
         if earlier_orders or today.still_to_make is not None:
             held = _after_earlier_orders(today, held, standing)
-            notices.append("An earlier order is not due yet. Any orders here come on top of it.")
+            on_top = " Any orders here come on top of it." if reasons else ""
+            notices.append(f"An earlier order is not due yet.{on_top}")
         if reasons:
             orders = _share_orders(today, weights, held, notices)
         table = order_table(orders, held, today.quotes)
@@ -175,6 +176,8 @@ def _decision_notices(today: Today, order: Floats | None) -> list[str]:
         ordered = stretch.log.ordered[0]
         if ordered < wanted - DUST:
             notices.append(f"The guard cuts the risky share from {wanted:.1%} to {ordered:.1%}.")
+    elif settings.band is not None and not stretch.decisions.holds[0]:
+        notices.append(f"The band of {settings.band:.1%} skips this rebalance.")
     too_young = market.assets[~has_enough_history(market, settings)[-1]]
     if len(too_young):
         notices.append(f"No weight, for want of history or prices: {_listed(too_young)}.")
@@ -185,8 +188,12 @@ def _state_notices(today: Today) -> list[str]:
     stretch = today.stretch
     notices = []
     if stretch.guard_log.locked[0]:
+        settings = today.decider.settings
+        floors = " or ".join(
+            name for name in ("max_loss", "max_drawdown") if getattr(settings, name)
+        )
         notices.append(
-            "Wealth is at a floor of max_loss or max_drawdown, which locks the account in cash."
+            f"Wealth is at or below the floor of {floors}, which locks the account in cash."
         )
     if stretch.state.waiting.any():
         waiting = _listed(stretch.assets[stretch.state.waiting])

@@ -65,11 +65,21 @@ def test_a_row_on_no_bar_is_traded_on_the_next_and_can_be_guarded(prices):
     assert ra.backtest(prices, table, start="2020").targets.AAPL.tolist() == [0.5, 1]
 
 
+def test_a_table_may_be_a_dict_or_a_file_with_options(prices):
+    Path("w.csv").write_text("date,KO\n01/02/2019,0.5")
+    for table in {"2019-02-01": {"KO": 0.5}}, {"file": "w.csv", "date_order": "dmy"}:
+        assert ra.backtest(prices, table).targets.KO.to_dict() == {pd.Timestamp("2019-02-01"): 0.5}
+    with pytest.raises(ra.InputError, match="Use compare for several"):
+        ra.backtest(prices, {"one": "rck", "other": "kelly"})
+
+
 def test_an_asset_with_no_price_stays_in_cash_with_a_warning():
     prices = prices_of(A=[1, 1, 1], B=[np.nan, np.nan, 1])
-    with pytest.warns(ra.RckWarning, match="B, 2021-01-04, left in cash"):
+    with pytest.warns(ra.RckWarning, match="B, 2021-01-04, left in cash: It has no price"):
         result = ra.backtest(prices, pd.DataFrame({"A": 0.5, "B": 0.5}, prices.index[:1]))
     assert result.targets.to_numpy().tolist() == [[0.5, 0]]
+    with pytest.warns(ra.RckWarning, match="A, 2021-01-04, left in cash: It is not in the univ"):
+        ra.backtest(prices.fillna(1), {"2021-01-04": {"A": 0.5}}, universe={"2021": ["B"]})
 
 
 @pytest.mark.parametrize(

@@ -52,6 +52,15 @@ def test_an_account_tells_of_it_on_the_day():
     assert "floor breached" not in " ".join(account.update(CRASH[:32]).notices)
 
 
+def test_allocate_names_no_cause_that_it_cannot_see():
+    equity = CRASH.A[:31] * 1000
+    now = ra.allocate(CRASH[:31], constant(A=1), equity=equity, max_loss=0.2, window=1)
+    told = " ".join(now.notices)
+    assert "Wealth is 60.0% below its opening value" in told
+    assert "the floor of max_loss, which locks" in told
+    assert "cause" not in told
+
+
 def test_the_report_and_the_terminal_say_whether_each_floor_held(cli):
     prices_of(A=[1.0] * 5 + [*np.linspace(1, 2, 30), 1.4, 1.4]).to_csv("p.csv")
     options = "-a equal-weight --window 1 --rebalance 1 --max-loss 0.2 --max-drawdown 0.1 --lag 0"

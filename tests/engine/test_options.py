@@ -122,6 +122,17 @@ def test_max_turnover_goes_part_of_the_way():
     assert result.weights.A.tolist() == pytest.approx([0.3, 0.6, 0.75, 0.75])
 
 
+def test_a_rebalance_too_short_to_pass_the_band_is_told():
+    prices, mix = prices_of(A=[1] * 5, B=[1] * 5), constant(A=0.5, B=0.5)
+    with pytest.warns(ra.RckWarning, match="rebalance stalled"):  # Each weight may move by 4%.
+        stalled = ra.backtest(prices, mix, band=0.05, max_turnover=0.08, **FRICTIONLESS)
+    assert stalled.weights.A.tolist() == pytest.approx([0.04] * 4)
+    assert list(stalled.events.date) == list(prices.index[2:])
+    arrived = ra.backtest(prices, mix, band=0.05, max_turnover=0.48, **FRICTIONLESS)
+    assert arrived.weights.A.tolist() == pytest.approx([0.24, 0.48, 0.48, 0.48])
+    assert arrived.events.empty
+
+
 @pytest.mark.parametrize("lag", [0, 1, 3])
 def test_max_turnover_holds_at_the_fill(prices, lag):
     result = ra.backtest(prices, "kelly", max_turnover=0.2, lag=lag, cost_bps=50)

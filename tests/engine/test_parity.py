@@ -152,6 +152,14 @@ def test_allocate_sells_a_leaver_past_the_band(allocator):
     assert "B, 2021-01-06, left the universe" in " ".join(now.notices)
 
 
+def test_allocate_says_that_the_band_skipped_a_rebalance():
+    holdings = {"A": 52, "cash": 480}
+    now = ra.allocate(
+        prices_of(A=[10] * 3), constant(A=0.5), holdings=holdings, window=1, band=0.05
+    )
+    assert "The band of 5.0% skips this rebalance." in now.notices
+
+
 def test_a_deposit_is_not_taken_for_a_rebalance_that_fell_short():
     options = {"weights": {"A": 0.1}, "max_turnover": 0.2, "capital": 100}
     flows = {"2021-01-07": 1000}

@@ -44,13 +44,18 @@ def floors_of(bars: pd.DataFrame, settings: Settings) -> list[Floor]:
     return floors
 
 
-def failure_events(bars: pd.DataFrame, settings: Settings, events: list[Event]) -> list[Event]:
-    """Return an event for the first date of each failure. `events` supply the causes."""
+def failure_events(
+    bars: pd.DataFrame, settings: Settings, events: list[Event] | None
+) -> list[Event]:
+    """Return an event for the first date of each failure.
+
+    The run's `events` supply the causes. If they are not known, no cause is named.
+    """
     failures = []
     for date in _first_dates(bars["budget_used"] > 1):
         cause = _cause(date, bars.index, settings, events)
         detail = f"More entry dates have breached than the bound allows. {cause}"
-        failures.append(Event(date, "budget overrun", "", detail))
+        failures.append(Event(date, "budget overrun", "", detail.strip()))
     breaches: dict[pd.Timestamp, list[str]] = {}
     for floor in floors_of(bars, settings):
         for date in _first_dates(floor.breached):
@@ -60,7 +65,7 @@ def failure_events(bars: pd.DataFrame, settings: Settings, events: list[Event]) 
             )
     for date, sentences in breaches.items():
         detail = " ".join([*sentences, _cause(date, bars.index, settings, events)])
-        failures.append(Event(date, "floor breached", "", detail))
+        failures.append(Event(date, "floor breached", "", detail.strip()))
     return failures
 
 
@@ -70,9 +75,11 @@ def _first_dates(failed: pd.Series) -> pd.DatetimeIndex:
 
 
 def _cause(
-    date: pd.Timestamp, dates: pd.DatetimeIndex, settings: Settings, events: list[Event]
+    date: pd.Timestamp, dates: pd.DatetimeIndex, settings: Settings, events: list[Event] | None
 ) -> str:
     """Return a sentence that names the events which can explain a failure on this date."""
+    if events is None:
+        return ""
     # For how many bars after each kind of event the guard may still be unable to sell.
     reach = {
         "loss beyond stress": settings.lag,

@@ -83,7 +83,7 @@ def fill(state: State, tradable: Flags, rules: Rules, log: Log, bar: int) -> Non
             log.paid[bar, asset] = trade_cost(rules.costs, asset, trade * totals.units)
             holdings[asset] = holdings[asset] + trade if share < 1.0 else goal
     if size > 0.0:
-        copy(state.last_mix, target, 1.0)
+        copy(state.last_mix, target)
     totals.cash = wealth_after - net(holdings)
 
 

@@ -1,7 +1,9 @@
 """Decides what to order at the close of one bar.
 
-The account keeps a *target*: the weights that its allocator last asked for. An order is that target
-scaled to a *size*, which is the share of wealth to hold in risky assets. It fills `lag` bars later.
+The account keeps a *target*: the weights that its allocator last asked for, as far as the universe
+and `max_turnover` allowed them. An order is that target scaled to a *size*, which is the share of
+wealth to hold in risky assets. It fills `lag` bars later, and is *open* until then. The *standing*
+size is the one that the open orders will leave.
 
 There are two kinds of order:
 
@@ -10,7 +12,14 @@ There are two kinds of order:
 - On any other bar, the guard may sell because wealth is near its floor, or buy back what it sold.
 
 A *leaver* is a holding that is no longer in the universe. The next decision sells it, even if the
-allocator holds, and neither `max_turnover` nor the band can keep it.
+allocator answers HOLD, and neither `max_turnover` nor the band can keep it.
+
+Three flags carry over from one bar to the next:
+
+- `totals.cut`: the guard's last order was for less than the target, so it may buy back.
+- `rules.attended`: someone is there to place the orders. A live account that is updated after some
+  days away runs those days unattended, and their orders are never queued.
+- `totals.behind`: an order was missed, so the next attended bar orders the target again.
 """
 
 from rck_alloc._support.arrays import Flags, Floats
@@ -29,7 +38,7 @@ from rck_alloc.engine.kernel.state import (
     Rules,
     State,
 )
-from rck_alloc.engine.kernel.vectors import copy, gross, net
+from rck_alloc.engine.kernel.vectors import as_weights, copy, gross, net
 
 ROUNDING = 1e-9  # Sizes that differ by less are the same.
 
@@ -50,15 +59,16 @@ def update_target(
     is_new = sells_leaver or not decisions.holds[row]
 
     if not decisions.holds[row]:
-        copy(state.target, decisions.targets[row], 1.0)
+        copy(state.target, decisions.targets[row])
     elif sells_leaver or is_first_bar:
-        copy(state.target, decisions.held[row], 1.0)
+        # HOLD names no weights, so those held stand in as the target.
+        copy(state.target, decisions.held[row])
     _drop_non_members(state.target, members)
-    if is_first_bar:
-        copy(state.last_mix, state.target, 1.0)
+    if is_first_bar:  # Until the first fill, the guard measures this mix in place of the holdings.
+        copy(state.last_mix, state.target)
 
     if is_new and rules.max_turnover > 0.0:
-        _expect_open_orders(state, decisions.expected)
+        _weights_after_open_orders(state, decisions.expected)
         _limit_turnover(state.target, decisions.expected, rules.max_turnover)
         if sells_leaver:  # The shorter move would have kept a part of it.
             _drop_non_members(state.target, members)
@@ -95,12 +105,25 @@ def place_order(
             totals.cut = size < wanted - ROUNDING
 
     if rules.attended:
+        # The guard's cuts and the sale of a leaver must fill in full, whatever they trade.
         is_limited = reason == REBALANCE and not totals.cut and not sells_leaver
         _queue(state, rules.lag, size, is_limited)
         totals.behind = False
     elif size != NO_ORDER:
         totals.behind = True
     return size, reason
+
+
+@inner
+def is_stalled(state: State, rules: Rules, decisions: Decisions, bar: int) -> bool:
+    """Return whether the band cancelled a rebalance only because `max_turnover` had shortened it.
+
+    This comes after `place_order`, which leaves the weights that it went by in `expected`.
+    """
+    if state.totals.cut:
+        return False
+    asked = decisions.targets[decisions.rows[bar]]
+    return _largest_move(decisions.expected, asked, 1.0) > rules.band
 
 
 @inner
@@ -120,10 +143,10 @@ def _drop_non_members(target: Floats, members: Flags) -> None:
 
 
 @inner
-def _expect_open_orders(state: State, expected: Floats) -> None:
+def _weights_after_open_orders(state: State, expected: Floats) -> None:
     """Set `expected` to the weights of the last open order or, with none, to those held."""
-    copy(expected, state.holdings, state.totals.cash + net(state.holdings))
-    slots = len(state.order_sizes)
+    as_weights(expected, state.holdings, state.totals.cash + net(state.holdings))
+    slots = len(state.order_sizes)  # There are lag + 1, and today's order has none yet.
     for fill_age in range(state.totals.age + 1, state.totals.age + slots - 1):
         size = state.order_sizes[fill_age % slots]
         if size != NO_ORDER:
@@ -150,19 +173,25 @@ def _is_within_band(state: State, size: float, band: float, expected: Floats) ->
     """Return whether an order of this size would move no weight by more than the band."""
     if band == NO_BAND:
         return False
-    _expect_open_orders(state, expected)
+    _weights_after_open_orders(state, expected)
     if gross(expected) == 0.0:  # The band does not keep an account from its first purchases.
         return False
     scale = size / max(gross(state.target), 1e-300)
-    largest_move = 0.0
-    for asset in range(len(expected)):
-        largest_move = max(largest_move, abs(scale * state.target[asset] - expected[asset]))
-    return largest_move <= band
+    return _largest_move(expected, state.target, scale) <= band
+
+
+@inner
+def _largest_move(weights: Floats, target: Floats, scale: float) -> float:
+    """Return the most that one weight changes in going to `scale` times the target."""
+    largest = 0.0
+    for asset in range(len(weights)):
+        largest = max(largest, abs(scale * target[asset] - weights[asset]))
+    return largest
 
 
 @inner
 def _reason_to_catch_up(size: float, wanted: float, standing: float) -> int:
-    """Put a sale down to the guard if the target alone would not have needed it."""
+    """Return GUARD_SELLS if the guard made the order a sale, and otherwise CATCH_UP."""
     return GUARD_SELLS if size < min(standing, wanted) - ROUNDING else CATCH_UP
 
 
@@ -176,4 +205,4 @@ def _queue(state: State, lag: int, size: float, is_limited: bool) -> None:
     state.order_sizes[slot] = size
     state.order_limited[slot] = is_limited
     if size != NO_ORDER:
-        copy(state.order_targets[slot], state.target, 1.0)
+        copy(state.order_targets[slot], state.target)

@@ -141,6 +141,7 @@ class Log(NamedTuple):
     delayed: FlagTable  # The asset began to wait for a fresh price.
     ordered: Floats  # the size of the order placed, or NO_ORDER
     reasons: Ints
+    stalled: Flags  # `max_turnover` left a rebalance too short to pass the band.
 
 
 class GuardLog(NamedTuple):
@@ -207,6 +208,7 @@ def empty_log(bars: int, assets: int) -> Log:
         delayed=np.zeros((bars, assets), bool),
         ordered=np.full(bars, NO_ORDER),
         reasons=np.full(bars, NO_REASON),
+        stalled=np.zeros(bars, bool),
     )
 
 

@@ -14,7 +14,7 @@ from rck_alloc.engine.guard.exposure import Room, room_to_invest
 from rck_alloc.engine.guard.heaps import book_entries, share_used
 from rck_alloc.engine.guard.stress import check_fall, update_stress
 from rck_alloc.engine.kernel.fills import fill, settle_flow
-from rck_alloc.engine.kernel.order_policy import place_order, update_target
+from rck_alloc.engine.kernel.order_policy import is_stalled, place_order, update_target
 from rck_alloc.engine.kernel.state import (
     CLOSE,
     LOOK,
@@ -22,6 +22,7 @@ from rck_alloc.engine.kernel.state import (
     NO_DECISION,
     NO_ORDER,
     PHASES,
+    REBALANCE,
     Decisions,
     GuardLog,
     Log,
@@ -30,7 +31,7 @@ from rck_alloc.engine.kernel.state import (
     State,
     StressHistory,
 )
-from rck_alloc.engine.kernel.vectors import copy, gross, net
+from rck_alloc.engine.kernel.vectors import as_weights, copy, gross, net
 
 
 @inner
@@ -67,7 +68,7 @@ def _take_due_order(state: State, moves: Moves, bar: int) -> bool:
     if state.order_sizes[slot] != NO_ORDER:
         totals.filling_size = state.order_sizes[slot]
         totals.filling_limited = state.order_limited[slot]
-        copy(state.filling_target, state.order_targets[slot], 1.0)
+        copy(state.filling_target, state.order_targets[slot])
         state.order_sizes[slot] = NO_ORDER
         return True
     for asset in range(len(state.waiting)):
@@ -114,6 +115,8 @@ def advance(
             size, reason = place_order(state, rules, room, is_new, sells_leaver, decisions.expected)
             log.ordered[bar] = size
             log.reasons[bar] = reason
+            if is_new and reason != REBALANCE:
+                log.stalled[bar] = is_stalled(state, rules, decisions, bar)
             guard_log.cut[bar] = totals.cut
 
         wealth = totals.cash + net(state.holdings)
@@ -127,7 +130,7 @@ def advance(
         row = decisions.rows[bar]
         if phase == LOOK and row != NO_DECISION:
             decisions.wealth[row] = wealth
-            copy(decisions.held[row], state.holdings, wealth)
+            as_weights(decisions.held[row], state.holdings, wealth)
 
         if phase == CLOSE:
             if moves.flows[bar] != 0.0:
@@ -135,7 +138,7 @@ def advance(
             # Wealth starts at 1, so the cost of a trade on the first bar shows on the second.
             log.wealth[bar] = wealth if totals.age > 0 else 1.0
             log.units[bar] = totals.units
-            copy(log.weights[bar], state.holdings, wealth)
+            as_weights(log.weights[bar], state.holdings, wealth)
             if rules.guarded:
                 budget.entries[totals.age] = log.wealth[bar] / moves.cash_index[bar]
                 book_entries(budget, totals.age, totals.age + 1, rules.lag, rules.advance_bars)

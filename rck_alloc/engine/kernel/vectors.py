@@ -23,7 +23,14 @@ def gross(values: Floats) -> float:
 
 
 @inner
-def copy(into: Floats, values: Floats, divisor: float) -> None:
-    """Set `into` to `values / divisor`."""
+def copy(into: Floats, values: Floats) -> None:
+    """Set `into` to `values`."""
     for asset in range(len(values)):
-        into[asset] = values[asset] / divisor
+        into[asset] = values[asset]
+
+
+@inner
+def as_weights(into: Floats, holdings: Floats, wealth: float) -> None:
+    """Set `into` to each holding's share of the wealth."""
+    for asset in range(len(holdings)):
+        into[asset] = holdings[asset] / wealth

@@ -28,7 +28,8 @@ if TYPE_CHECKING:
 
 def step_events(stretch: "Stretch") -> list[Event]:
     """Return the events that the step logged in a finished stretch."""
-    return [*_delays(stretch), *_guard_limits(stretch), *_flow_troubles(stretch), *_ruin(stretch)]
+    finders = _delays, _stalls, _guard_limits, _flow_troubles, _ruin
+    return [event for find in finders for event in find(stretch)]
 
 
 def _delays(stretch: "Stretch") -> Iterator[Event]:
@@ -36,6 +37,15 @@ def _delays(stretch: "Stretch") -> Iterator[Event]:
         detail = "An order was due, and waits for a fresh price."
         for bar, column in np.argwhere(stretch.log.delayed):
             yield Event(stretch.dates[bar], "trade delayed", str(stretch.assets[column]), detail)
+
+
+def _stalls(stretch: "Stretch") -> Iterator[Event]:
+    detail = (
+        "The target is beyond the band, but the move that max_turnover allows is within it, so "
+        "nothing is traded. Raise max_turnover, or lower band."
+    )
+    for bar in np.flatnonzero(stretch.log.stalled):
+        yield Event(stretch.dates[bar], "rebalance stalled", "", detail)
 
 
 def _guard_limits(stretch: "Stretch") -> Iterator[Event]:
