@@ -19,7 +19,7 @@ from rck_alloc.data.tables.outcomes import EVENTS, OUTCOMES, Outcomes, in_fracti
 from rck_alloc.errors import InputError, unknown
 
 KINDS = ("gross", "net", "returns", "percent")  # "returns" is "net", as for price files
-_CHANCES = re.compile("prob|chance|likelihood|^pi?$")
+_CHANCES = re.compile("prob|chance|likelihood|wahrscheinlich|^pi?$")
 _ODDS = re.compile("odds|^moneyline$|^quote$")
 _NAMES = ("", "outcome", "scenario", "name", "state", "event")  # as the first column, never a bet
 _LABELS = (
@@ -52,7 +52,7 @@ def read_outcomes(
         raise InputError(f"{table.name} holds odds, so --kind does not apply. Leave it out.")
     if chances is None:
         raise InputError(f"{table.name} has odds, but no column of your own probability. Add one.")
-    return outcomes_of_odds(table, odds, chances, odds_format)
+    return outcomes_of_odds(_without_last_total(table), odds, chances, odds_format)
 
 
 def _only(table: PlainTable, pattern: re.Pattern[str], what: str) -> int | None:
@@ -67,6 +67,16 @@ def _without_totals(table: PlainTable) -> PlainTable:
     totals = [line for line, row in table.rows.items() if STATISTICS & set(map(word, row))]
     warn([f"{table.name}, line {line} sums up the others, and is left out." for line in totals])
     return replace(table, rows={n: row for n, row in table.rows.items() if n not in totals})
+
+
+def _without_last_total(table: PlainTable) -> PlainTable:
+    """Return odds without a last row that sums them up. Among other words, Total is a market."""
+    *lines, last = table.rows
+    words = {word(cell) for cell in table.rows[last] if cell and not is_number(cell)}
+    if not lines or not words or not words <= STATISTICS:
+        return table
+    warn([f"{table.name}, line {last} sums up the others, and is left out."])
+    return replace(table, rows={line: table.rows[line] for line in lines})
 
 
 def _of_returns(

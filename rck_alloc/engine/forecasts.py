@@ -10,7 +10,7 @@ from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc._support.by_asset import checked_by_asset, for_each_asset
 from rck_alloc.data.market import Market
 from rck_alloc.data.reader.binary import as_pandas
-from rck_alloc.data.reader.records import read_table
+from rck_alloc.data.reader.load import read_table
 from rck_alloc.data.reader.source import as_file
 from rck_alloc.data.tables.by_asset import by_date_and_asset, columns_for, refuse_cells
 from rck_alloc.data.time.as_of import rows_known

@@ -95,6 +95,11 @@ def test_a_log_of_trades_has_one_bet(bet):
     assert list(bet(rows)["weights"]) == ["return"]
 
 
+def test_a_row_of_totals_is_no_outcome(bet):
+    rows = "outcome,odds,p\nx,6,0.2\ny,6,0.2\n"
+    assert bet(rows + "Total,12,0.4")["weights"] == bet(rows)["weights"]
+
+
 def test_a_header_may_say_that_probabilities_are_percentages(bet):
     assert bet("outcome,odds,probability (%)\nA,21,0.5\nB,31,0.4")["cash"] == 1
 
@@ -113,6 +118,7 @@ def test_a_bet_that_cannot_lose_is_called_a_likely_misread(bet):
         ("probability,implied prob,bet\n0.5,0.4,2\n0.5,0.6,0.5", "both look like probabilities"),
         ("trade\n0.2\n-0.1", "--kind"),
         ("event,market,pick,odds,p\nm,win,x,2,0.5\nM,goals,y,2,0.4", "differ in 'market'"),
+        ("home,away,odds,p\na,b,2.5,0.45\nc,d,2.5,0.45", "differ in 'away'"),
         ("outcome,odds\nx,2", "no column of your own probability"),
         ("outcome,odds,p\nx,150,0.5", "--odds-format"),
         ("outcome,odds,p\nx,0.8,0.5", "line 2: '0.8' is no odds"),

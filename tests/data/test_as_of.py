@@ -39,6 +39,7 @@ STAMPS = [
     ("D", stamped("16h", "America/New_York", "UTC"), CLOSE),
     ("D", SYDNEY, stamped("10h", "Australia/Sydney", "UTC")),
     ("D", TOKYO_IN_UTC, TOKYO_IN_UTC),
+    ("D", as_it_is, stamped("0h", "Europe/Berlin", "UTC")),
     ("D", stamped("0h", "America/New_York"), stamped("0h", "UTC")),
     ("W", edge("W", "start_time"), as_it_is),
     ("W", as_it_is, edge("W", "start_time")),
@@ -102,6 +103,12 @@ def test_no_later_row_changes_an_earlier_bar(sample, stamps, seed, cut):
     )
     assert one.bars[: cut + 1].equals(other.bars[: cut + 1])
     assert not one.bars.equals(other.bars)
+
+
+def test_a_table_that_slips_by_a_day_is_told(sample):
+    prices = sample.iloc[:30, :1].shift(freq="16h")
+    with pytest.warns(ra.RckWarning, match="16:15:00 is stamped after its day's close"):
+        ra.backtest(prices, "equal-weight", window=5, benchmark=prices.shift(freq="15min"))
 
 
 @pytest.mark.parametrize(("time", "day"), [("15:59", 7), ("16:00", 7), ("16:01", 8)])

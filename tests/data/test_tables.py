@@ -65,6 +65,9 @@ FLOWS = {
     },
     "Date,Amount,Balance\n2020-03-02,(40.00),960\n": {MARCH: -40},
     "Date,Type,Amount\n2020-03-02,Deposit,9\n2020-04-01,Withdrawal,5\n": {MARCH: 9, APRIL: -5},
+    "Date,Débit,Crédit\n2020-03-02,,9\n2020-04-01,5,\n": {MARCH: 9, APRIL: -5},
+    "Datum,Af Bij,Bedrag\n2020-03-02,Bij,9\n2020-04-01,Af,5\n": {MARCH: 9, APRIL: -5},
+    "Date,Category,Amount\n2020-03-02,pay,9\n2020-04-01,gift,5\n": {MARCH: 9, APRIL: 5},
     "Date,Time,Amount,Note\n2020-03-02,09:15,9,2020\n2020-03-02,11:00,1,x\n": {MARCH: 10},
 }
 WEIGHTS = {"2019-01-31": {"KO": 0.6, "XOM": 0.3}, "2020-01-31": {"KO": 0.2}}
@@ -83,6 +86,7 @@ UNIVERSE_FILES = [
     "Symbol,From,To\nKO,,\nXOM,,2020-01-02\nAAPL,2020-01-02,present\n",
     "date,ticker,change\n2015-01-02,KO,add\n2015-01-02,XOM,add\n2020-01-02,XOM,remove\n"
     "2020-01-02,AAPL,add\n",
+    "date,ticker,what\n2015-01-02,KO,+\n2015-01-02,XOM,+\n2020-01-02,XOM,-\n2020-01-02,AAPL,+\n",
     "date,AAPL,KO,XOM,why\n2015-01-02,no,yes,x,a start\n2020-01-02,TRUE,1,,a change\n",
 ]
 CASES = [
@@ -157,6 +161,22 @@ def test_dicts_take_what_files_take(prices):
         (flows_of, "Date,Type,Amount\n2020-03-02,Deposit,5\n2020-04-01,Dividend,1\n", "line 3"),
         (flows_of, "Date,Amount,Currency\n2020-03-02,5,USD\n2020-04-01,5,EUR\n", "mixes EUR"),
         (flows_of, "Date,Balance\n2020-03-02,5\n", "has balances"),
+        *(
+            (flows_of, f"Date,Withdrawal\n2020-03-02,9\n{date},5\n2020-04-01,5\n", "line 3")
+            for date in ("", "TBC", "2020-02-30")
+        ),
+        *(
+            (flows_of, f"Date,Memo,Amount\n2020-03-02,rent,-9\n2020-04-01,{memo},5\n", "line 3")
+            for memo in ("Closing balance", "Dividend", "Cancelled")
+        ),
+        (flows_of, "Datum;Betrag;Soll/Haben\n02.03.2020;9,5;H\n01.04.2020;5,5;S\n", "unclear"),
+        (flows_of, "Date,Type,Amount\n2020-03-02,Deposit,9\n2020-04-01,Uttag,5\n", "line 3"),
+        (flows_of, "Amount\n5\n", "a header like date,amount"),
+        (targets_of, "date,asset,weight\n2019-01-31,KO,.6\n,XOM,.3\n2019-02-28,KO,1\n", "line 3"),
+        (targets_of, "date,ticker,side,weight\n2019-01-31,KO,Short,0.6\n", "line 2.*minus sign"),
+        (targets_of, "As of,Published,KO\n2019-01-31,2019-02-15,0.6\n", "both 'As of' and 'Publ"),
+        (members_of, "date,ticker,change\n2015-01-02,KO,1\n2020-01-02,KO,-1\n", "add or remove"),
+        (members_of, "Announced,Effective,Added\n2015-01-02,2015-01-09,KO\n", "'Effective'"),
         (targets_of, "date,KO,XOM\n2019-01-31,O.6,#REF!\n", "line 2"),
         (targets_of, "date,ticker,weight\n2019-01-31,KO,0.6\n2019-01-31,KO,0.5\n", "lines 2 and 3"),
         (targets_of, "weights/one_mix.csv", "-a fixed-mix --weights"),
@@ -230,6 +250,23 @@ def test_an_unfinished_month_counts_once_and_ends_no_period():
     assert prices.iloc[:, 0].tolist() == [100, 103, 101, 104, 105.2]
     result = ra.backtest(prices, "fixed-mix", weights=0.5, capital=100, flows={"monthly": 1})
     assert (result.targets.index[-1].month, result.bars.flow.tolist()) == (11, [0, 1, 1, 1, 0])
+
+
+@pytest.mark.parametrize("second", ["2021-02-30,51", "TBC,51", ",51"])
+def test_a_bad_date_in_the_second_row_does_not_start_a_table(second):
+    with pytest.raises(ra.InputError, match="line 3"):
+        ra.read_prices(source(f"Date,KO\n2021-02-01,50\n{second}\n2021-03-02,52\n2021-03-03,53\n"))
+
+
+def test_a_heading_between_rows_is_no_header():
+    text = "Date,KO\n2021-01-29,50\nFebruary,\n2021-02-01,52\n2021-02-02,53\n"
+    with pytest.warns(ra.RckWarning, match="skipped, on line 3"):
+        assert ra.read_prices(source(text)).KO.tolist() == [50, 52, 53]
+
+
+def test_a_dated_title_is_no_row():
+    text = "Date,Rows\n2024-05-01,2\nMy prices\nDate,7203\n2021-02-01,52\n2021-02-02,53\n"
+    assert ra.read_prices(source(text))["7203"].tolist() == [52, 53]
 
 
 def test_a_typo_in_the_first_price():

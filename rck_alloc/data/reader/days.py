@@ -6,20 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Floats
 from rck_alloc.data.reader.headers import is_named
 from rck_alloc.data.reader.options import ReadOptions, option
 from rck_alloc.data.reader.stamps import FOUR_DIGIT_YEAR, Times, month_named, parse_dates
 from rck_alloc.data.reader.table import Table
 from rck_alloc.data.reader.vocabulary import DATE_PARTS, word
+from rck_alloc.data.time.evenings import evenings_before
 from rck_alloc.errors import InputError
-
-# Hours of the day.
-EARLIEST_MIDNIGHT = 11
-LATE_IN_UTC = 22
-# A market that trades from Sunday to Thursday closes before these.
-PAST_ITS_CLOSE_IN_UTC = 13
-PAST_ITS_CLOSE = 18
 
 
 def times(table: Table, time_column: int | None, options: ReadOptions) -> Times:
@@ -45,26 +38,9 @@ def times(table: Table, time_column: int | None, options: ReadOptions) -> Times:
 
 
 def trading_days(table: Table, stamps: Times, options: ReadOptions) -> pd.DatetimeIndex:
-    """A bar stamped at its evening open, or in UTC at its local midnight, is the next day's."""
+    """Return the day of each daily or longer bar, and note any that moved or may have to."""
     days = stamps.local.normalize()
-    hours = np.asarray((stamps.local - days) / pd.Timedelta(hours=1))
-    east = np.asarray(stamps.offsets / pd.Timedelta(hours=1))  # NaN if the zone is not known
-    later, doubtful = np.zeros(len(days), dtype=bool), False
-    opens_the_next_month = _opens_the_next_month(days, hours, east) and options.timezone is None
-    for hour in np.unique(hours[(hours >= EARLIEST_MIDNIGHT) & (hours % 0.25 == 0)]):
-        alike = np.isin(hours, [hour - 1, hour, hour + 1])  # summer time moves it
-        fridays, saturdays, sundays = np.bincount(days[alike].unique().day_of_week, minlength=7)[4:]
-        own = hours == hour
-        zone = east[own][0]
-        in_utc = zone == 0 and options.timezone is None
-        if opens_the_next_month:
-            later[own] = True
-        elif sundays > 3 * max(fridays, saturdays):
-            sure = hour >= (PAST_ITS_CLOSE_IN_UTC if zone <= 0 else PAST_ITS_CLOSE)
-            later[own], doubtful = sure, doubtful or not (sure or zone > 0)
-        elif in_utc and (not fridays or saturdays):  # the weekdays do not tell
-            later[own] = hour >= LATE_IN_UTC
-            doubtful |= bool(saturdays) and hour < LATE_IN_UTC
+    later, doubtful = evenings_before(*stamps, zone_is_stated=options.timezone is not None)
     if later.any() or doubtful:
         found = (
             f"{later.sum():,} bar(s) stamped on the evening before their day were dated a day later"
@@ -77,16 +53,6 @@ def trading_days(table: Table, stamps: Times, options: ReadOptions) -> pd.Dateti
             f"{option('timezone', 'Asia/Tokyo')} or the like."
         )
     return days + pd.to_timedelta(later.astype(int), "D").as_unit("us")
-
-
-def _opens_the_next_month(days: pd.DatetimeIndex, hours: Floats, east: Floats) -> bool:
-    """Return whether monthly or longer bars are stamped late on the last evening before their own.
-
-    No large market closes that late in UTC, and weekdays say nothing about such bars.
-    """
-    is_late = hours.min() >= LATE_IN_UTC - 1 and hours.max() >= LATE_IN_UTC
-    is_in_utc = not np.nan_to_num(east).any()
-    return bool(is_late and is_in_utc and days.is_month_end.all() and days.nunique() > 1)
 
 
 def join_date_parts(table: Table) -> Table:

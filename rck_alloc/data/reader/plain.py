@@ -73,6 +73,7 @@ def read_rows(
         n: row
         for n, row in enumerate(rows, 1)
         if any(row)
+        and not row[0].startswith("```")  # It was copied from a page of Markdown.
         and (
             row[0][:1] != "#"
             or (row[0] == "#" and any(row[1:]))

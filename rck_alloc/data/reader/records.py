@@ -1,24 +1,19 @@
 """Any table other than prices, as typed columns under one row of labels.
 
-Files, frames and dicts go through the steps that prices go through. What the columns mean is left
-to `data.tables`.
+What the columns mean is left to `data.tables`.
 """
 
 import re
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Floats
-from rck_alloc._support.notices import warn
-from rck_alloc.data.reader import binary
+from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.data.reader.columns import is_clock
 from rck_alloc.data.reader.days import times
-from rck_alloc.data.reader.frames import tables
 from rck_alloc.data.reader.headers import is_named
 from rck_alloc.data.reader.numbers import (
     clean,
@@ -28,14 +23,11 @@ from rck_alloc.data.reader.numbers import (
     is_unit,
 )
 from rck_alloc.data.reader.options import ReadOptions
-from rck_alloc.data.reader.plain import read_rows, table_under
-from rck_alloc.data.reader.source import TableFile, as_file, read_file
 from rck_alloc.data.reader.table import NoDatesError, Table
-from rck_alloc.data.reader.vocabulary import DATE_RANK, PERCENT, REMARKS, TIMES, tokens, word
-from rck_alloc.data.time.dates import moments, with_one_zone
+from rck_alloc.data.reader.vocabulary import PERCENT, REMARKS, TIMES, tokens, word
+from rck_alloc.data.time.dates import with_one_zone
 from rck_alloc.errors import InputError
 
-T = TypeVar("T")
 NO_DATES = -1  # in place of a table's date column
 _TRUTH = {"true": 1.0, "yes": 1.0, "y": 1.0, "x": 1.0, "false": 0.0, "no": 0.0, "n": 0.0}
 _DAMAGED_NUMBER = re.compile(r"[-+(]?[\dOolI]*[.,]?[\dOolI]*\d[\dOolI.,]*%?\)?")
@@ -98,6 +90,11 @@ class Records:
         """Return a column's cells as text, with "" for an empty one."""
         codes, cells = pd.factorize(self._table.cells[place])
         return np.array([*map(_as_text, cells), ""], object)[codes]
+
+    def says(self, place: int, words: frozenset[str]) -> Flags:
+        """Return, for each row, whether its cell in this column is just one of these words."""
+        codes, cells = pd.factorize(self.texts(place))
+        return np.array([word(cell) in words for cell in cells])[codes]
 
     def numbers(self, places: Sequence[int], *, allow_not_available: bool = False) -> Floats:
         """Return rows by columns, with NaN where empty and with percentages as fractions.
@@ -205,122 +202,3 @@ def _is_meant_as_number(cell: str) -> bool:
 def _is_open_end(text: str) -> bool:
     words = ("present", "current", "now", "today", "open", "active")
     return is_missing(text) or text.lower() in words or "9999" in text[:10]
-
-
-def read_table(
-    name: str,
-    source: object,
-    understand: Callable[[Records], T],
-    is_undated: Callable[[list[Hashable]], bool] = lambda labels: False,
-) -> T:
-    """Return what `understand` makes of a file, a frame or a dict, and warn of what was skipped.
-
-    Args:
-        name: The setting's, for messages about a table that is not a file.
-        is_undated: Says, from its labels, whether a table's rows need no date of their own.
-    """
-
-    def read(table: Table, options: ReadOptions) -> T:
-        meaning = understand(Records(table, options))
-        warn(table.notices)
-        return meaning
-
-    file = as_file(source) or (TableFile(source) if isinstance(source, str) else None)
-    if file is None:
-        return read(_from_memory(name, source, is_undated), ReadOptions())
-    return read_file(file, lambda each: read(_from_file(each, is_undated), each.options))
-
-
-def _from_file(file: TableFile, is_undated: Callable[[list[Hashable]], bool]) -> Table:
-    try:
-        found = list(tables(file, file.options, [], keep_errors=True))
-    except NoDatesError as error:
-        return _undated(file, is_undated, error)
-    except InputError as error:
-        with suppress(InputError):  # Empty dates are no fault in a table that needs none.
-            return _undated(file, is_undated, error)
-        raise
-    if len(found) != 1:
-        raise InputError(f"{file} holds {len(found)} tables. Give a file with one.")
-    table = found[0]
-    if any(map(is_undated, table.header)):
-        return _undated(file, is_undated, InputError(f"{file} has no rows under its header."))
-    if len(table.header) > 1 and _is_mistyped_row(table):
-        raise InputError(
-            f"{table.name}, {table.unit} {table.lines[0] - 1}: "
-            f"{table.header[-1][table.date_column]!r} is not a date. Correct it."
-        )
-    return table
-
-
-def _is_mistyped_row(table: Table) -> bool:
-    """Return whether the header's last row is a row of data, under the real header."""
-    above, last = table.header[-2:]
-    place = table.date_column
-    if place >= min(len(above), len(last)) or word(last[place]) in DATE_RANK:
-        return False
-    return word(above[place]) in DATE_RANK and any(map(is_number, last))
-
-
-def _undated(
-    file: TableFile, is_undated: Callable[[list[Hashable]], bool], otherwise: InputError
-) -> Table:
-    """Return the rows under the first one that `is_undated` takes for labels."""
-    name, rows, mark = read_rows(file, file.options)
-    header_line = next((line for line, row in rows.items() if is_undated(list(row))), None)
-    body = {line: row for line, row in rows.items() if header_line and line > header_line}
-    if header_line is None or not body:
-        raise otherwise
-    plain = table_under(name, rows[header_line], body, mark, file.options)
-    cells = pd.DataFrame(plain.rows.values(), dtype=object)
-    return Table(name, [plain.header], cells, np.array(list(body)), NO_DATES, plain.decimal)
-
-
-def as_frame(name: str, source: object) -> pd.DataFrame:
-    """Return a frame, a Series or a dict as a DataFrame, with any dates in its index parsed."""
-    source = binary.as_pandas(source)
-    if isinstance(source, Mapping):
-        source = _from_mapping(source)
-    if not isinstance(source, pd.DataFrame | pd.Series):
-        raise InputError(f"{name} must be a table by date, or the path of one, not {source!r}.")
-    frame = pd.DataFrame(source)
-    if frame.empty:
-        raise InputError(f"{name} is empty. Give at least one row.")
-    if isinstance(frame.index, pd.PeriodIndex):
-        return frame.set_axis(frame.index.end_time.normalize())
-    has_date_column = any(str(label).lower() == "date" for label in frame.columns)
-    if not isinstance(frame.index, pd.DatetimeIndex | pd.MultiIndex) and not has_date_column:
-        with suppress(InputError):  # As in any setting, "2020" is the start of that year.
-            return frame.set_axis(moments(name, map(str, frame.index)))
-    return frame
-
-
-def _from_mapping(source: Mapping[Any, Any]) -> pd.DataFrame:
-    """Return a dict of columns, or one of rows by date. A row may be a list of members."""
-    if any(word(key) in DATE_RANK or "date" in tokens(key) for key in source):
-        return pd.DataFrame(source)
-    collections = list | tuple | set | frozenset | pd.Index
-    rows = [
-        dict.fromkeys(row, 1) if isinstance(row, collections) else row for row in source.values()
-    ]
-    return pd.DataFrame(rows, list(source))
-
-
-def _from_memory(name: str, source: object, is_undated: Callable[[list[Hashable]], bool]) -> Table:
-    frame = as_frame(name, source)
-    if not isinstance(frame.index, pd.DatetimeIndex):
-        flat = frame if frame.index.dtype.kind == "i" else frame.reset_index()
-        if is_undated(list(flat.columns)):
-            cells = flat.set_axis(range(flat.shape[1]), axis=1).reset_index(drop=True)
-            rows = np.arange(1, len(flat) + 1)
-            return Table(name, [list(flat.columns)], cells, rows, NO_DATES, None, unit="row")
-    frame = frame.copy(deep=False)
-    for place in np.flatnonzero(frame.dtypes.to_numpy() == np.dtype(object)):
-        frame.isetitem(place, frame.iloc[:, place].map(_hashable))
-    table = binary.parse_frame(name, frame, ReadOptions())[0]
-    table.lines = table.lines + 1
-    return table
-
-
-def _hashable(cell: object) -> object:
-    return tuple(cell) if isinstance(cell, list | set | np.ndarray) else cell

@@ -16,7 +16,7 @@ from rck_alloc.data.reader.numbers import clean, decimal_mark, is_missing, is_nu
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.stamps import is_date, is_date_under
 from rck_alloc.data.reader.table import NoDatesError, Table
-from rck_alloc.data.reader.vocabulary import DATE_RANK, SYMBOL_RANK, TIMES, YEARS, tokens, word
+from rck_alloc.data.reader.vocabulary import DATE_RANK, SYMBOL_RANK, TIMES, YEARS, names_dates, word
 from rck_alloc.errors import InputError
 
 SEPARATORS = ("\t", ";", "|", ",", " ")  # on a tie the earlier wins: 1,5;2,5 has no decimal point
@@ -68,14 +68,14 @@ def _is_data(row: list[str], date_column: int, above: list[str]) -> bool:
     if len(row) < 2 or len(above) < 2 or date_column >= len(above):
         return False
     label = above[date_column]
-    is_named_date = word(label) in DATE_RANK or "date" in tokens(label)
-    return is_named_date or (date_column == 0 and len(above) == len(row) and not is_date(label))
+    fits_header = date_column == 0 and len(above) == len(row) and not is_date(label)
+    return names_dates(label) or fits_header
 
 
 def _find_start(lines: list[str], separator: str) -> tuple[tuple[int, ...], int, int] | None:
-    """A score, the first line of data and its date column.
+    """Return a score, the first line of data and its date column.
 
-    A title can hold a date too, so the start is where two rows in a row have one.
+    A title can hold a date too, so a dated row starts the data only if no header follows it.
     """
     above: list[str] = []
     first: tuple[int, int, list[str]] | None = None
@@ -86,12 +86,32 @@ def _find_start(lines: list[str], separator: str) -> tuple[tuple[int, ...], int,
         column = _date_column(row, above)
         if first and column == first[1]:
             break
-        first = None if column is None else (index, column, row)
-        above = row if column is None else above
+        if column is not None:
+            first = index, column, row
+            continue
+        after_gap = index > 0 and not any(split(lines[index - 1], separator))
+        if not (first and _is_in_same_table(row, first[2], first[1], above, after_gap)):
+            first, above = None, row
     if first is None:
         return None
     index, column, row = first
     return (len(above) == len(row), len(above) > 1, separator != " "), index, column
+
+
+def _is_in_same_table(
+    row: list[str], dated: list[str], date_column: int, header: list[str], after_gap: bool
+) -> bool:
+    """Return whether a row with no date goes on with the table of `dated`, and is no new header."""
+    numbers = {place for place, cell in enumerate(row) if is_number(cell)}
+    if any(word(cell) in DATE_RANK for cell in row) or len(header) < 2:
+        return False
+    if len(row) == len(dated) == len(header) and any(is_number(dated[p]) for p in numbers):
+        return True
+    if date_column >= len(header) or not names_dates(header[date_column]):
+        return False
+    could_be_header = any(row[1:]) and not numbers
+    is_set_apart = after_gap or len(row) != len(dated) or any(map(names_dates, row))
+    return not (could_be_header and is_set_apart)
 
 
 def _across(lines: list[str]) -> str | None:

@@ -14,39 +14,11 @@ _LASTS = (
     "ultimo precio prezzo preco preis prix cours prc dlyprc mthprc navpershare markprice obsvalue "
     "laatste senaste ostatnio terakhir цена"
 )
-_ADJUSTED = [
-    "adj",
-    "splitadjusted",
-    "adjusted",
-    "bereinigt",
-    "bereinigter",
-    "ber",
-    "angepasst",
-    "angepasster",
-    "ajuste",
-    "ajustee",
-    "ajust",
-    "ajus",
-    "ajustado",
-    "aggiustata",
-    "aggiustato",
-    "agg",
-    "rettificata",
-    "rettificato",
-    "aangepast",
-    "aangepaste",
-    "gecorrigeerde",
-    "justerad",
-    "skorygowane",
-    "скорр",
-    "复权",
-    "前复权",
-    "后复权",
-    "调整后",
-    "調整後",
-    "經調整",
-    "수정",
-]
+_ADJUSTED = (
+    "adj splitadjusted adjusted bereinigt bereinigter ber angepasst angepasster ajuste ajustee "
+    "ajust ajus ajustado aggiustata aggiustato agg rettificata rettificato aangepast aangepaste "
+    "gecorrigeerde justerad skorygowane скорр 复权 前复权 后复权 调整后 調整後 經調整 수정"
+).split()
 _PRICE_RANKS = (  # best first
     "adjusted totalreturnindex totreturnindexgrossdvds totreturnindexnetdvds "
     + " ".join(f"{a}{b} {b}{a}" for a in _ADJUSTED for b in f"{_CLOSES} {_LASTS}".split()),
@@ -109,7 +81,13 @@ def word(label: object) -> str:
 def tokens(text: object) -> frozenset[str]:
     """Return the separate words of a label or a cell: "race_name" and "RaceName" have two."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(text)[:200])
-    return frozenset(re.findall(r"[^\W\d_]+", spaced.casefold()))
+    found = re.findall(r"[^\W\d_]+", spaced.casefold())
+    return frozenset(found if spaced.isascii() else map(word, found))
+
+
+def names_dates(label: object) -> bool:
+    """Return whether it is a label like "Datum" or "Trade date"."""
+    return word(label) in DATE_RANK or "date" in tokens(label)
 
 
 def _if_adjusted(remark: re.Match[str]) -> str:

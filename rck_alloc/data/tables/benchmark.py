@@ -6,7 +6,8 @@ import pandas as pd
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
 from rck_alloc.data.prices import checked
-from rck_alloc.data.reader.records import Records, as_frame, read_table
+from rck_alloc.data.reader.load import as_frame, read_table
+from rck_alloc.data.reader.records import Records
 from rck_alloc.data.reader.source import as_file, read_file
 from rck_alloc.data.tables.by_asset import from_wide
 from rck_alloc.data.time.as_of import closes_known

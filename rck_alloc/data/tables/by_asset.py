@@ -7,13 +7,17 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc.data.reader.headers import is_named
+from rck_alloc.data.reader.numbers import is_number
 from rck_alloc.data.reader.records import Records
-from rck_alloc.data.reader.vocabulary import SYMBOL_RANK, TOTALS, word
+from rck_alloc.data.reader.stamps import is_date
+from rck_alloc.data.reader.vocabulary import SYMBOL_RANK, TOTALS, tokens, word
 from rck_alloc.data.time.dates import show
 from rck_alloc.errors import InputError, unknown
 
 # These name assets even if the assets are numbers. FUND and TIC are tickers themselves.
 _SURE_SYMBOLS = ("symbol", "ticker", "asset", "permno", "code", "cusip", "sedol", "wkn")
+_SHORT = frozenset(["short", "sell", "sold"])
+_KNOWN_FROM = frozenset("effective published publication release released available known".split())
 
 
 def symbol_column(records: Records) -> int | None:
@@ -63,9 +67,34 @@ def by_date_and_asset(records: Records, value_names: frozenset[str], absent: flo
     numeric = [p for p in records.labels if p != symbol and not records.is_text(p)]
     if symbol is not None and (len(numeric) < 2 or records.named(value_names)):
         values = records.numbers([value_column(records, value_names, symbol)])
+        refuse_unsigned_shorts(records, symbol, values[:, 0])
         return from_long(records, symbols(records, symbol), values[:, 0], absent)
     places = asset_columns(records, numeric)
     return from_wide(records, [records.labels[p] for p in places], records.numbers(places))
+
+
+def refuse_unsigned_shorts(records: Records, symbol: int, values: Floats) -> None:
+    """Raise InputError for a row that a word marks as short, while its number is positive."""
+    for place in records.labels:
+        if place != symbol and records.is_text(place):
+            is_unsigned = records.says(place, _SHORT) & (values > 0)
+            if is_unsigned.any():
+                raise InputError(
+                    f"{records.where(int(is_unsigned.argmax()))}: {records.labels[place]!r} marks "
+                    "a sale or a short. Give what is to be held, with a minus sign for a short."
+                )
+
+
+def dates_known(records: Records) -> pd.DatetimeIndex:
+    """Return the date from which each row is known. Raises InputError if that is unclear."""
+    if not _KNOWN_FROM & tokens(records.date_label):
+        for place in records.named(_KNOWN_FROM):
+            if any(is_date(cell) and not is_number(cell) for cell in records.texts(place)[:20]):
+                raise InputError(
+                    f"{records.name} has dates under both {records.date_label!r} and "
+                    f"{records.labels[place]!r}. Keep only the one from which each row applies."
+                )
+    return records.dates()
 
 
 def asset_columns(records: Records, candidates: Sequence[int]) -> list[int]:
@@ -88,7 +117,7 @@ def asset_columns(records: Records, candidates: Sequence[int]) -> list[int]:
 
 def from_wide(records: Records, assets: Sequence[Hashable], values: Floats) -> pd.DataFrame:
     """Return the rows oldest first. Raises InputError if two for one date differ."""
-    table = pd.DataFrame(values, records.dates(), assets, copy=False)
+    table = pd.DataFrame(values, dates_known(records), assets, copy=False)
     if not table.columns.is_unique:
         twice = table.columns[table.columns.duplicated()][0]
         raise InputError(f"{records.name} has two columns named {twice!r}. Remove one.")
@@ -98,7 +127,7 @@ def from_wide(records: Records, assets: Sequence[Hashable], values: Floats) -> p
 
 def from_long(records: Records, assets: np.ndarray, values: Floats, absent: float) -> pd.DataFrame:
     """Return a column for each asset. Raises InputError if two rows disagree."""
-    keys = pd.DataFrame({"Date": records.dates(), "asset": assets})
+    keys = pd.DataFrame({"Date": dates_known(records), "asset": assets})
     is_first = _first_of_each(records, keys, values[:, None])
     rows, dates = pd.factorize(keys["Date"][is_first], sort=True)
     columns, names = pd.factorize(assets[is_first])

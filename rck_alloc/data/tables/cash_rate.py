@@ -13,8 +13,9 @@ from rck_alloc._support.checks import number
 from rck_alloc.data.events import Event
 from rck_alloc.data.reader import kinds
 from rck_alloc.data.reader.binary import as_pandas
+from rck_alloc.data.reader.load import read_table
 from rck_alloc.data.reader.options import ReadOptions
-from rck_alloc.data.reader.records import Records, read_table, says_percent
+from rck_alloc.data.reader.records import Records, says_percent
 from rck_alloc.data.reader.source import TableFile, as_file
 from rck_alloc.data.reader.vocabulary import PRICE_RANK, word
 from rck_alloc.data.tables.by_asset import from_wide
@@ -73,7 +74,12 @@ def read_rates(file: TableFile | None, unit: object) -> pd.Series:
         raise InputError("The file of cash_rate must be a path.")
     if unit not in UNITS:
         raise unknown("unit of the cash rate", unit, UNITS)
-    return read_table("cash_rate", file, partial(_rates, unit=unit, column=file.options.column))
+    return read_table(
+        "cash_rate",
+        file,
+        partial(_rates, unit=unit, column=file.options.column),
+        example="date,rate",
+    )
 
 
 def _rates(records: Records, unit: str, column: str | None) -> pd.Series:

@@ -16,7 +16,8 @@ from rck_alloc.errors import InputError
 
 # Rows that differ in one of these are not outcomes of the same event.
 _APART = frozenset(
-    "market date time league sport bettype meeting course track venue round line handicap".split()
+    "market date time league sport bettype meeting course track venue round line handicap home "
+    "away".split()
 )
 _NOT_PLAIN_BACKING = frozenset("lay lays sell each ew eachway place".split())
 _SIDES = frozenset("side type bet bettype backlay direction action".split())
@@ -118,7 +119,9 @@ def _event_names(table: PlainTable, places: list[int]) -> pd.Series:
     names = pd.Series(
         [" ".join(row).strip() for row in cells.ffill().fillna("").to_numpy().tolist()]
     )
-    return names.groupby(names.str.casefold()).transform("first")
+    return names.groupby(names.str.normalize("NFKC").str.casefold().str.rstrip(".")).transform(
+        "first"
+    )
 
 
 def _joined(events: list[tuple[pd.DataFrame, Floats]]) -> tuple[pd.DataFrame, Floats]:

@@ -11,7 +11,8 @@ from rck_alloc._support.arrays import Floats
 from rck_alloc._support.checks import number
 from rck_alloc.data.events import Event
 from rck_alloc.data.reader.binary import as_pandas
-from rck_alloc.data.reader.records import Records, read_table
+from rck_alloc.data.reader.load import read_table
+from rck_alloc.data.reader.records import Records
 from rck_alloc.data.reader.source import as_file
 from rck_alloc.data.reader.vocabulary import tokens, word
 from rck_alloc.data.tables.by_asset import value_column
@@ -26,17 +27,22 @@ Flows: TypeAlias = "dict[str, float] | pd.Series"  # sums by period, or by date
 _REGULAR = re.compile(r"([-+]?[\d.]+)[ /:]+([a-z]+)|([a-z]+)[=:]([-+]?[\d.]+)")
 _IN = frozenset(
     "deposit deposits deposited contribution contributions credit credits cr inflow inflows in "
-    "received subscription einzahlung einlage haben".split()
+    "received subscription einzahlung einlage haben bij storting versement ingreso".split()
 )
 _OUT = frozenset(
     "withdrawal withdrawals withdraw withdrawn debit debits dr outflow outflows out redemption "
-    "redemptions distribution distributions spent spending auszahlung entnahme soll".split()
+    "redemptions distribution distributions spent spending auszahlung entnahme soll af opname "
+    "retrait retiro".split()
 )
 _AMOUNTS = frozenset("amount flow flows cashflow net total sum value betrag montant".split())
-_KINDS = frozenset("type action direction kind activity category".split())
-# Money that moves inside an account is no flow.
-_INTERNAL = frozenset(
-    "buy bought sell sold purchase sale dividend dividends interest fee fees".split()
+_KINDS = frozenset("type action direction kind activity category art typ tipo".split())
+# Money that moves inside an account is no flow. The later words also describe life outside it.
+_TRADES_AND_INCOME = frozenset("buy bought sell sold dividend dividends interest".split())
+_INTERNAL = _TRADES_AND_INCOME | {"purchase", "sale", "fee", "fees"}
+_NOT_PAID = frozenset("cancelled canceled failed rejected declined reversed void pending".split())
+_BALANCE = re.compile(
+    r"(?i)\W*((opening|closing|starting|ending|beginning|previous|final) )?balance"
+    r"( (brought |carried )?forward| [bc]/f)?\W*"
 )
 
 
@@ -55,7 +61,7 @@ def checked_flows(name: str, value: object) -> Flows:
             f'{name} must be sums by date, a file of them, or regular like {{"monthly": -500}} '
             f"(--flows monthly=-500), not {value!r}. The periods are {', '.join(PERIODS)}."
         )
-    return read_table(name, value, _dated_flows)
+    return read_table(name, value, _dated_flows, example="date,amount")
 
 
 def _direction(text: Hashable) -> int:
@@ -67,14 +73,44 @@ def _direction(text: Hashable) -> int:
 def _dated_flows(records: Records) -> pd.Series:
     dates = records.dates()
     for place in records.named(frozenset(["currency", "ccy"])):
-        if records.is_text(place) and len(found := set(records.texts(place)) - {""}) > 1:
+        if records.is_text(place) and len(found := _currencies(records, place)) > 1:
             raise InputError(f"{records.name} mixes {' and '.join(sorted(found))}. Convert them.")
     amounts = _amounts(records)
+    _refuse_what_is_no_flow(records, amounts)
     is_empty = np.isnan(amounts)
     if is_empty.any():
         first = records.where(int(is_empty.argmax())).removeprefix(f"{records.name}, ")
         records.tell(f"{is_empty.sum()} row(s) have no amount and are no flow, first {first}.")
     return pd.Series(amounts, dates, name="flow")[~is_empty].groupby(level=0).sum()
+
+
+def _currencies(records: Records, place: int) -> set[str]:
+    return {cell.upper() for cell in set(records.texts(place)) if cell}
+
+
+def _refuse_what_is_no_flow(records: Records, amounts: Floats) -> None:
+    """Raise InputError for a row that its words show to be a balance, a trade, or never paid."""
+    has_amount = np.nan_to_num(amounts) != 0
+    for place in filter(records.is_text, records.labels):
+        codes, cells = pd.factorize(records.texts(place))
+        is_wrong = np.array([_is_no_flow(cell) for cell in cells])[codes] & has_amount
+        if is_wrong.any():
+            row = int(is_wrong.argmax())
+            raise InputError(
+                f"{records.where(row)}: {cells[codes[row]]!r} is no deposit or withdrawal that "
+                "was paid. Delete such rows, or else that column."
+            )
+        is_doubtful = np.array([bool(tokens(cell) & _INTERNAL) for cell in cells])[codes]
+        if (is_doubtful & has_amount).any():
+            records.tell(
+                f"{(is_doubtful & has_amount).sum()} row(s) like "
+                f"{cells[codes[(is_doubtful & has_amount).argmax()]]!r} count as flows. Delete "
+                "them if that money stayed inside the account."
+            )
+
+
+def _is_no_flow(text: str) -> bool:
+    return text.casefold() in _TRADES_AND_INCOME | _NOT_PAID or bool(_BALANCE.fullmatch(text))
 
 
 def _amounts(records: Records) -> Floats:
@@ -127,23 +163,40 @@ def _signed_by_kind(records: Records, amounts: Floats) -> Floats:
         label = records.labels[place]
         codes, cells = pd.factorize(records.texts(place))
         signs = np.array([_direction(cell) for cell in cells])[codes]
-        is_kind = bool(tokens(label) & _KINDS) or word(label) in ("drcr", "debitcredit", "inout")
+        is_kind = _names_kinds(label)
         is_plain = np.array([len(tokens(cell)) == 1 for cell in cells])[codes]
         is_internal = np.array([bool(tokens(cell) & _INTERNAL) for cell in cells])[codes]
         is_unsigned = not (amounts < 0).any()
         says_out = (signs < 0) & (is_kind | is_plain)
-        is_unclear = is_kind & (signs == 0) & (is_internal | (is_unsigned and says_out.any()))
+        # With no minus anywhere, these words alone tell money in from money out.
+        tells_signs = is_unsigned and (says_out.any() or _has_two_ways(label, cells))
+        is_unclear = is_kind & (signs == 0) & (is_internal | tells_signs)
         is_unclear |= is_unsigned & (signs < 0) & ~says_out & (amounts > 0)
         if is_unclear.any():
             row = int(is_unclear.argmax())
             raise InputError(
                 f"{records.where(row)}: it is unclear whether {cells[codes[row]]!r} is money paid "
-                "in or taken out. Keep only deposits and withdrawals, with a minus for the latter."
+                "in or taken out. Keep only deposits and withdrawals, with a minus for the latter, "
+                f"and delete {label!r}."
             )
         if says_out.any():
             withdrawals = _as_money_out(records, np.where(says_out, amounts, np.nan), label)
             amounts = np.where(says_out, withdrawals, amounts)
     return amounts
+
+
+def _names_kinds(label: Hashable) -> bool:
+    """Return whether it is a label like "Type" or "Debit/Credit"."""
+    words = tokens(label)
+    names_both_ways = bool(words & _IN and words & _OUT) or words in ({"d", "c"}, {"s", "h"})
+    return (
+        bool(words & _KINDS) or names_both_ways or word(label) in ("drcr", "debitcredit", "inout")
+    )
+
+
+def _has_two_ways(label: Hashable, cells: np.ndarray) -> bool:
+    """Return whether a column of kinds may mark withdrawals in words that are not known here."""
+    return "category" not in tokens(label) and len(set(cells) - {""}) > 1
 
 
 def flows_by_bar(

@@ -160,7 +160,7 @@ def _refuse_other_units(table: PlainTable, columns: _Columns) -> None:
     for place, each in enumerate(map(word, table.header)):
         rows = table.rows.values() if each == "currency" else held.values()
         seen = {row[place] for row in rows if not is_missing(row[place])}
-        if each == "currency" and len(seen) > 1:
+        if each == "currency" and len(set(map(word, seen))) > 1:
             raise InputError(f"{table.name} mixes {' and '.join(sorted(seen))}. Give one currency.")
         if each in _DIRECTIONS and set(map(word, seen)) & {"short", "sell", "sold", "s"}:
             raise InputError(

@@ -8,8 +8,9 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Flags
 from rck_alloc.data.reader.headers import is_named
+from rck_alloc.data.reader.load import read_table
 from rck_alloc.data.reader.numbers import is_missing
-from rck_alloc.data.reader.records import Records, read_table
+from rck_alloc.data.reader.records import Records
 from rck_alloc.data.reader.vocabulary import REMARKS, SYMBOL_RANK, tokens, word
 from rck_alloc.data.tables import by_asset
 from rck_alloc.data.time.as_of import rows_known
@@ -19,17 +20,18 @@ _LISTS = frozenset("tickers symbols assets members constituents components unive
 _ADDS = frozenset("add adds added addition additions in join joined enter entered included".split())
 _REMOVES = frozenset(
     "remove removes removed removal removals out drop dropped delete deleted deletion deletions "
-    "leave left exit exited excluded".split()
+    "leave left exit exited excluded delisted".split()
 )
 _STARTS = _ADDS | {"start", "from", "since", "first", "begin", "entry"}
 _ENDS = _REMOVES | {"end", "ending", "to", "until", "thru", "through", "last"}
+_ACTIONS = frozenset("action change status event art aktion side direction".split())
 _FLAGS = frozenset(["member", "included", "active", "flag"])
 ALWAYS = pd.Timestamp("1700-01-01")  # the start of a span that has none
 
 
 def checked_universe(name: str, value: object) -> pd.DataFrame:
     """Return a table by date and asset, oldest first, with 1 for a member and 0 for any other."""
-    table = read_table(name, value, _universe, _are_spans).fillna(0.0)
+    table = read_table(name, value, _universe, _are_spans, example="date,tickers").fillna(0.0)
     is_wrong = ~np.isin(table.to_numpy(), [0, 1])
     by_asset.refuse_cells(name, table, is_wrong, "Write 1 or True for a member, else 0 or nothing.")
     return table
@@ -80,17 +82,28 @@ def _universe(records: Records) -> pd.DataFrame:
     names = _names_in(records, lists)
     others = [place for place in labels if place not in lists]
     for place in others:
-        may_be_action = word(labels[place]) not in REMARKS and place not in adds + removes
-        if may_be_action and any(tokens(cell) & _REMOVES for cell in set(records.texts(place))):
+        if place not in adds + removes and _holds_actions(records, place):
             return _from_actions(records, names, place)
     for place in others:
         if _FLAGS & tokens(labels[place]) and records.holds_flags(place):
             is_member = records.flags([place])[:, 0] > 0
             names = [own if flag else [] for own, flag in zip(names, is_member, strict=True)]
+        elif word(labels[place]) not in REMARKS:
+            records.tell(f"its rows were read as lists of members, without {labels[place]!r}.")
     by_date: dict[pd.Timestamp, set[str]] = {}
-    for date, own in zip(records.dates(), names, strict=True):
+    for date, own in zip(by_asset.dates_known(records), names, strict=True):
         by_date.setdefault(date, set()).update(own)
     return _as_flags(by_date)
+
+
+def _holds_actions(records: Records, place: int) -> bool:
+    """Return whether a column says what happens to each row's assets, in any words."""
+    label = records.labels[place]
+    if word(label) in REMARKS:
+        return False
+    cells = set(records.texts(place))
+    has_removals = ("-" in cells and "+" in cells) or any(tokens(cell) & _REMOVES for cell in cells)
+    return has_removals or (word(label) in _ACTIONS and len(cells) > 1)
 
 
 def _holds_names(records: Records, place: int) -> bool:
@@ -117,8 +130,9 @@ def _from_actions(records: Records, names: list[list[str]], place: int) -> pd.Da
     """Return the universe of rows that each add or remove their assets, as a column says."""
     adds, removes = [], []
     for row, (own, action) in enumerate(zip(names, records.texts(place), strict=True)):
-        is_add = bool(tokens(action) & _ADDS)
-        if is_add == bool(tokens(action) & _REMOVES):
+        is_add = bool(tokens(action) & _ADDS) or action == "+"
+        is_removal = bool(tokens(action) & _REMOVES) or action == "-"
+        if is_add == is_removal:
             raise InputError(f"{records.where(row)}: {action!r} is unclear. Write add or remove.")
         adds.append(own if is_add else [])
         removes.append([] if is_add else own)
@@ -128,7 +142,7 @@ def _from_actions(records: Records, names: list[list[str]], place: int) -> pd.Da
 def _from_changes(
     records: Records, adds: list[list[str]], removes: list[list[str]]
 ) -> pd.DataFrame:
-    dates = records.dates()
+    dates = by_asset.dates_known(records)
     current: set[str] = set()
     by_date = {}
     for date, rows in pd.Series(range(len(dates))).groupby(dates):

@@ -10,13 +10,15 @@ from rck_alloc._support.arrays import Floats
 from rck_alloc._support.by_asset import OTHERS, checked_by_asset, for_each_asset
 from rck_alloc._support.notices import warn
 from rck_alloc.data.reader.binary import as_pandas
+from rck_alloc.data.reader.load import read_table
 from rck_alloc.data.reader.numbers import is_number
-from rck_alloc.data.reader.records import Records, read_table
+from rck_alloc.data.reader.records import Records
 from rck_alloc.data.reader.source import as_file
-from rck_alloc.data.reader.vocabulary import DATE_RANK, SYMBOL_RANK, TOTALS, tokens, word
+from rck_alloc.data.reader.vocabulary import SYMBOL_RANK, TOTALS, names_dates, tokens, word
 from rck_alloc.data.tables.by_asset import (
     asset_columns,
     by_date_and_asset,
+    refuse_unsigned_shorts,
     symbol_column,
     symbols,
     value_column,
@@ -48,7 +50,7 @@ def checked_table(name: str, value: object) -> pd.DataFrame:
 def checked_mix(name: str, value: object) -> dict[Hashable, float]:
     """Return one weight for each asset. "*" stands for the assets that are not named."""
     if as_file(value) or isinstance(as_pandas(value), pd.DataFrame):
-        value = read_table(name, value, _mix, _has_no_dates)
+        value = read_table(name, value, _mix, _has_no_dates, example="ticker,weight")
     mix = checked_by_asset(name, value)
     if not isinstance(mix, dict):
         return {OTHERS: mix}
@@ -89,7 +91,7 @@ def _is_list_of_weights(labels: list[Hashable]) -> bool:
 def _has_no_dates(labels: list[Hashable]) -> bool:
     """Return whether these could be the labels of a table without dates."""
     named = [str(label) for label in labels if label != ""]
-    has_dates = any(word(label) in DATE_RANK or "date" in tokens(label) for label in named)
+    has_dates = any(map(names_dates, named))
     is_title = any(" " in label for label in named) and not any(
         word(label) in SYMBOL_RANK or WEIGHT_NAMES & tokens(label) for label in named
     )
@@ -124,6 +126,7 @@ def _mix(records: Records) -> pd.Series:
         )
     names = symbols(records, symbol)
     weights = records.numbers([value_column(records, WEIGHT_NAMES, symbol)])[:, 0]
+    refuse_unsigned_shorts(records, symbol, weights)
     is_total = np.array([word(name) in TOTALS and name != "SUM" for name in names])
     if is_total.any():
         records.tell("the row that sums up the others was not read.")

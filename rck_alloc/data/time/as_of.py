@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Ints
+from rck_alloc._support.notices import warn
 from rck_alloc.data.time.dates import DAY, HOUR, frequency, session_shift
+from rck_alloc.data.time.evenings import evenings_before
 from rck_alloc.data.time.periods import closing_dates, covered_until
 
 Dated = TypeVar("Dated", pd.Series, pd.DataFrame, pd.DatetimeIndex)
@@ -60,8 +62,20 @@ class Clock:
         dates = self._read(table.index)
         if dates.equals(table.index):
             return table
+        self._warn_if_all_slip(table.index, dates)
         table = table.set_axis(dates).sort_index(kind="stable")
         return table.groupby(level=0).sum() if adds_up else table[~table.index.duplicated("last")]
+
+    def _warn_if_all_slip(self, stamps: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> None:
+        prices_slip_too = any(seconds < 0 for _, seconds, _ in self.closings)
+        all_slip = len(dates) > 2 and (dates > stamps.tz_localize(None)).all()
+        if all_slip and self.bars.is_normalized and not prices_slip_too:
+            warn(
+                [
+                    f"Each row of the table from {stamps[0]} is stamped after its day's close, "
+                    "and counts on the next day. If it should not, give dates with no time."
+                ]
+            )
 
     def _read(self, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
         local = stamps.tz_localize(None)
@@ -73,9 +87,14 @@ class Clock:
         days = local.normalize()
         # With a zone, summer time can have moved a midnight by an hour.
         is_plain_date = local - days <= (HOUR if stamps.tz else pd.Timedelta(0))
-        if is_plain_date.all() or not self.closings:
+        if is_plain_date.all():
             return days
-        return days.where(is_plain_date, self._trading_days(stamps))
+        if self.closings:
+            return days.where(is_plain_date, self._trading_days(stamps))
+        if stamps.tz and local.equals(stamps.tz_convert(None)):  # UTC may not be the market's zone.
+            is_next_day = evenings_before(local, local - local).is_next_day
+            return days.where(~is_next_day, days + DAY).as_unit(stamps.unit)
+        return days
 
     def _trading_days(self, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """Return the day of the first close at or after each stamp, as the prices stamp closes."""
