@@ -1,17 +1,21 @@
 """Price moves that are more likely faults in the data than events in the market."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from rck_alloc._support.arrays import Floats
 from rck_alloc.data.events import Event
 from rck_alloc.data.time.dates import show
 
 SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
-JUMP = 1.5  # smaller moves, up or down, are not looked at
-ALWAYS_TOLD, NEVER_TRADED = 8, 35  # times, up or down
-UNIT_IN_DOUBT = 5  # prices, from a likely change of unit on
+# Moves are measured as factors: a doubling and a halving are both 2.
+SMALLEST_JUMP = 1.5
+ALWAYS_TOLD = 8
+NEVER_TRADED = 35
+UNIT_IN_DOUBT = 5  # For so many prices after a likely change of unit, no orders are sized.
 
 
 class Doubt(NamedTuple):
@@ -21,66 +25,86 @@ class Doubt(NamedTuple):
     reason: str
 
 
+class _Jump(NamedTuple):
+    event: Event
+    factor: float
+    prices_after: int
+
+
+class _Cause(NamedTuple):
+    kind: str
+    explanation: str  # It ends the sentence "KO on 2020-03-02 moves -50%".
+
+
+_SPIKE = _Cause("spike", " and back, which looks like a one-bar spike. Check that price.")
+
+
 def find_anomalies(prices: pd.DataFrame) -> list[Event]:
-    """Likely unadjusted splits, changes of unit, and spikes that are undone at the next price."""
-    return [event for event, _, _ in _jumps(prices)]
+    """Return likely unadjusted splits, changes of unit, and spikes that the next price undoes."""
+    return [jump.event for jump in _jumps(prices)]
 
 
 def unfit_for_orders(prices: pd.DataFrame) -> list[Event]:
-    """The jumps that leave an asset's last price in doubt."""
-    return [
-        event
-        for event, factor, later in _jumps(prices)
-        if event.kind != "spike"
-        and factor >= NEVER_TRADED
-        and later < (UNIT_IN_DOUBT if event.kind == "unit change" else 1)
-    ]
+    """Return the jumps that leave an asset's last price in doubt."""
+    return [jump.event for jump in _jumps(prices) if _leaves_doubt(jump)]
 
 
-def _jumps(prices: pd.DataFrame) -> list[tuple[Event, float, int]]:
-    """Each with its size as a factor above 1, and the number of prices after it."""
-    found, values = [], prices.to_numpy()
+def _leaves_doubt(jump: _Jump) -> bool:
+    if jump.event.kind == "spike" or jump.factor < NEVER_TRADED:
+        return False
+    if jump.event.kind == "unit change":
+        return jump.prices_after < UNIT_IN_DOUBT
+    return jump.prices_after == 0
+
+
+def _jumps(prices: pd.DataFrame) -> Iterator[_Jump]:
+    values = prices.to_numpy()
     for column, asset in enumerate(prices.columns):
         rows = np.flatnonzero(values[:, column] > 0)
         series = values[rows, column]
         ratios = series[1:] / series[:-1]
-        undone = -1
-        for step in np.flatnonzero((ratios > JUMP) | (ratios < 1 / JUMP)).tolist():
-            if step == undone:
-                continue
-            date, move = prices.index[rows[step + 1]], np.log(ratios[step])
-            if step + 1 < len(ratios) and abs(move + np.log(ratios[step + 1])) < 0.2 * abs(move):
-                undone = step + 1
-                kind, why = (
-                    "spike",
-                    " and back, which looks like a one-bar spike. Check that price.",
-                )
-            else:
-                kind, why = _cause(move)
-            if kind:
-                detail = f"{asset} on {show(date)} moves {ratios[step] - 1:+.0%}{why}"
-                event = Event(date, kind, str(asset), detail)
-                found.append((event, np.exp(abs(move)), len(ratios) - step - 1))
-    return found
+        for step, cause in _suspect_steps(ratios):
+            date = prices.index[rows[step + 1]]
+            ratio = ratios[step]
+            detail = f"{asset} on {show(date)} moves {ratio - 1:+.0%}{cause.explanation}"
+            event = Event(date, cause.kind, str(asset), detail)
+            yield _Jump(event, max(ratio, 1 / ratio), len(ratios) - step - 1)
 
 
-def _cause(move: float) -> tuple[str, str]:
-    """The kind of event, if the move is one, and the end of its sentence."""
-    factor, unit = np.exp(abs(move)), 10 ** round(abs(move) / np.log(10))
-    if unit >= 100 and abs(np.log(factor / unit)) < 0.2:
-        return "unit change", (
-            f", about {unit:,}-fold, which looks like a change of unit, as between pence and "
-            "pounds. Give all its prices in one unit."
+def _suspect_steps(ratios: Floats) -> Iterator[tuple[int, _Cause]]:
+    """Yield the place of each suspect ratio of one price to the last, with its likely cause."""
+    end_of_spike = -1
+    is_large = (ratios > SMALLEST_JUMP) | (ratios < 1 / SMALLEST_JUMP)
+    for step in np.flatnonzero(is_large).tolist():
+        if step == end_of_spike:
+            continue
+        move = np.log(ratios[step])
+        next_move = np.log(ratios[step + 1]) if step + 1 < len(ratios) else 0.0
+        if abs(move + next_move) < 0.2 * abs(move):
+            end_of_spike = step + 1
+            yield step, _SPIKE
+        elif cause := _cause_of(move):
+            yield step, cause
+
+
+def _cause_of(log_move: float) -> _Cause | None:
+    """Return the likely cause of a move that lasts, or None if the market could have made it."""
+    factor = np.exp(abs(log_move))
+    power_of_ten = 10 ** round(abs(log_move) / np.log(10))
+    if power_of_ten >= 100 and abs(np.log(factor / power_of_ten)) < 0.2:
+        explanation = (
+            f", about {power_of_ten:,}-fold, which looks like a change of unit, as between pence "
+            "and pounds. Give all its prices in one unit."
         )
+        return _Cause("unit change", explanation)
     misses = np.abs(np.log(SPLITS / factor))
     split = SPLITS[misses.argmin()]
-    # Stocks do halve and double, so that case has to be closer.
-    if misses.min() <= (0.035 if split == 2 else 0.13):
-        ratio = f"{split}:1" if move < 0 else f"1:{split}"
-        return (
-            "possible split",
-            f", which looks like an unadjusted {ratio} split. Use adjusted prices.",
-        )
+    tolerance = 0.035 if split == 2 else 0.13  # Stocks do halve and double.
+    if misses.min() <= tolerance:
+        ratio = f"{split}:1" if log_move < 0 else f"1:{split}"
+        explanation = f", which looks like an unadjusted {ratio} split. Use adjusted prices."
+        return _Cause("possible split", explanation)
     if factor >= ALWAYS_TOLD:
-        return "jump", f", {factor:,.0f}-fold: a split, another unit or a wrong price. Check it."
-    return "", ""
+        explanation = f", {factor:,.0f}-fold: a split, another unit or a wrong price. Check it."
+        return _Cause("jump", explanation)
+    return None

@@ -1,8 +1,8 @@
-"""An account's positions, from a mapping or a file."""
+"""An account's positions, from a mapping, a frame or a file."""
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -23,12 +23,13 @@ def checked_holdings(
         holdings = read_positions(as_pandas(holdings), ReadOptions())
     least = -math.inf if short else 0
     by_name = {str(asset): asset for asset in assets}
-    spellings = Counter(map(word, assets))  # brk/b is BRK.B, unless two assets are that alike
-    alike = {word(asset): asset for asset in assets if spellings[word(asset)] == 1}
-    alike.pop("cash", None)  # an asset of that name must be spelled exactly
-    shares, balances = pd.Series(0.0, assets), [] if cash is None else [number("cash", cash)]
-    for name, amount in () if holdings is None else holdings.items():
-        if (asset := by_name.get(str(name), alike.get(word(name)))) is not None:
+    by_spelling = _by_spelling(assets)
+    shares = pd.Series(0.0, assets)
+    balances = [] if cash is None else [number("cash", cash)]
+    rows = [] if holdings is None else holdings.items()
+    for name, amount in rows:
+        asset = by_name.get(str(name), by_spelling.get(word(name)))
+        if asset is not None:
             shares[asset] += number(f"The holding of {name!r}", amount, least)
         elif word(name) == "cash":
             balances.append(number("cash", amount))
@@ -40,3 +41,13 @@ def checked_holdings(
     if len(balances) != 1:
         raise InputError("State the cash once: as a row named cash, or with cash= (--cash).")
     return shares, balances[0]
+
+
+def _by_spelling(assets: pd.Index) -> dict[str, Hashable]:
+    """Return the assets by their bare letters, so that brk/b finds BRK.B.
+
+    Two assets that are as alike as that, or one named cash, must be spelled exactly.
+    """
+    counts = Counter(map(word, assets))
+    counts["cash"] += 1
+    return {word(asset): asset for asset in assets if counts[word(asset)] == 1}

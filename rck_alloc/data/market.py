@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,23 +15,39 @@ from rck_alloc.data.time.dates import show, years_since_first
 
 @dataclass(frozen=True, eq=False)
 class Market:
-    """Matrices are bars by assets."""
+    """The assets and cash, bar by bar. Its matrices are bars by assets."""
 
     dates: pd.DatetimeIndex
     assets: pd.Index
     years: Floats  # since the first bar
     prices: Floats  # carried over gaps; NaN while not listed
-    growth: Floats  # gross return over the bar; 1 while not listed
-    tradable: Flags  # has a price of its own
-    retired: Flags  # is turned into cash
-    age: Ints  # returns since it listed; -1 while not listed
-    cash_growth: Floats  # by bar
+    gross_returns: Floats  # over the bar; 1 while not listed
+    tradable: Flags  # The asset has a fresh price.
+    retired: Flags  # The asset is turned into cash.
+    age: Ints  # the number of returns since it listed; -1 while not listed
+    cash_returns: Floats  # gross, by bar
     events: tuple[Event, ...]
 
     @cached_property
-    def growth_by_asset(self) -> Floats:
-        """`growth` as assets by bars, which is how the solver and the guard read it fastest."""
-        return np.ascontiguousarray(self.growth.T)
+    def returns_by_asset(self) -> Floats:
+        """`gross_returns` as assets by bars, which the solver and the guard read fastest."""
+        return np.ascontiguousarray(self.gross_returns.T)
+
+
+class _Gap(NamedTuple):
+    """The bars from `start` up to `stop`, on which one asset has no price above zero.
+
+    From `unlisted_from` on, the asset is not listed. In a short gap, that is `stop`.
+    """
+
+    start: int
+    unlisted_from: int
+    stop: int
+    at_zero: bool  # A price of zero was seen while it was listed.
+
+    @property
+    def delists(self) -> bool:
+        return self.start > 0 and self.unlisted_from < self.stop
 
 
 def build_market(
@@ -39,60 +56,80 @@ def build_market(
     delist_after: int,
     delisting_return: float,
 ) -> Market:
-    """`prices` are checked already: sorted dates, NaN where missing, nothing negative."""
-    dates, values = prices.index, np.array(prices.to_numpy(), order="C")
+    """Return the market of prices that are checked: sorted, NaN where missing, never negative."""
+    dates = prices.index
+    values = np.array(prices.to_numpy(), order="C")
     tradable = values > 0
     retired = np.zeros(values.shape, dtype=bool)
-    age = np.repeat(np.arange(len(values))[:, None], values.shape[1], axis=1)
-    cash, events = cash_growth(cash_rate, dates)
-    final_returns = []
+    age = np.repeat(np.arange(len(dates))[:, None], values.shape[1], axis=1)
+    cash_returns, events = cash_growth(cash_rate, dates)
+    final_returns = {}
     for column in np.flatnonzero(~tradable.all(axis=0)):
-        name, series = str(prices.columns[column]), values[:, column]
-        if not tradable[:, column].any():
-            events.append(Event(dates[0], "no prices", name, "It has no price in this period."))
-        for start, stop in _gaps(tradable[:, column]):
-            gone = start + delist_after
-            seen = series[start : min(stop, gone + 1)]
-            at_zero = bool((seen == 0).any())
-            if start == 0:
-                gone = 0
-                if stop < len(dates):
-                    events.append(Event(dates[stop], "listed", name, "Its first price."))
-            elif gone < stop:
-                final = -1.0 if at_zero else delisting_return
-                final_returns.append((gone, column, 1 + final))
-                retired[gone, column] = True
-                events += _delisting(dates, name, start, gone, stop, final)
-            else:
-                detail = f"The last price was carried for {stop - start} bar(s), with no trading."
-                events.append(Event(dates[start], "zero price" if at_zero else "gap", name, detail))
-            series[start : min(gone, stop)] = series[start - 1]
-            if gone < stop:
-                series[gone:stop], age[gone:stop, column] = np.nan, -1
-                age[stop:, column] = np.arange(len(values) - stop)
-    growth = np.ones_like(values)
-    np.divide(values[1:], values[:-1], out=growth[1:], where=age[1:] > 0)
-    for bar, column, gross in final_returns:
-        growth[bar, column] = gross
-    years = years_since_first(dates)
+        name = str(prices.columns[column])
+        for gap in _gaps(values[:, column], delist_after):
+            final_return = -1.0 if gap.at_zero else delisting_return
+            events += _gap_events(gap, dates, name, final_return)
+            _bridge(gap, values[:, column], age[:, column])
+            if gap.delists:
+                retired[gap.unlisted_from, column] = True
+                final_returns[gap.unlisted_from, column] = 1 + final_return
+
+    gross_returns = np.ones_like(values)
+    np.divide(values[1:], values[:-1], out=gross_returns[1:], where=age[1:] > 0)
+    for cell, final in final_returns.items():
+        gross_returns[cell] = final
     return Market(
-        dates, prices.columns, years, values, growth, tradable, retired, age, cash, tuple(events)
+        dates=dates,
+        assets=prices.columns,
+        years=years_since_first(dates),
+        prices=values,
+        gross_returns=gross_returns,
+        tradable=tradable,
+        retired=retired,
+        age=age,
+        cash_returns=cash_returns,
+        events=tuple(events),
     )
 
 
-def _gaps(tradable: Flags) -> list[tuple[int, int]]:
-    edges = np.flatnonzero(np.diff(tradable, prepend=True, append=True)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+def _gaps(prices: Floats, delist_after: int) -> list[_Gap]:
+    edges = np.flatnonzero(np.diff(prices > 0, prepend=True, append=True)).tolist()
+    gaps = []
+    for start, stop in zip(edges[::2], edges[1::2], strict=True):
+        unlisted_from = min(start + delist_after, stop) if start else 0
+        at_zero = bool((prices[start : min(unlisted_from + 1, stop)] == 0).any())
+        gaps.append(_Gap(start, unlisted_from, stop, at_zero))
+    return gaps
 
 
-def _delisting(
-    dates: pd.DatetimeIndex, name: str, start: int, gone: int, stop: int, final: float
-) -> list[Event]:
-    last = show(dates[start - 1])
-    detail = f"No price since {last}. Any holding became cash at that price {final:+.0%}."
-    if final == -1:
+def _bridge(gap: _Gap, prices: Floats, age: Ints) -> None:
+    """Carry one asset's last price into the gap while it is listed, and restart its age if not."""
+    prices[gap.start : gap.unlisted_from] = prices[gap.start - 1]
+    if gap.unlisted_from < gap.stop:
+        prices[gap.unlisted_from : gap.stop] = np.nan
+        age[gap.unlisted_from : gap.stop] = -1
+        age[gap.stop :] = np.arange(len(age) - gap.stop)
+
+
+def _gap_events(gap: _Gap, dates: pd.DatetimeIndex, name: str, final_return: float) -> list[Event]:
+    has_end = gap.stop < len(dates)
+    if gap.start == 0 and has_end:
+        return [Event(dates[gap.stop], "listed", name, "Its first price.")]
+    if gap.start == 0:
+        return [Event(dates[0], "no prices", name, "It has no price in this period.")]
+    if not gap.delists:
+        detail = f"The last price was carried for {gap.stop - gap.start} bar(s), with no trading."
+        return [Event(dates[gap.start], "zero price" if gap.at_zero else "gap", name, detail)]
+
+    last = show(dates[gap.start - 1])
+    if final_return == -1:
         detail = f"No price above zero since {last}. Any holding is a total loss."
-    events = [Event(dates[gone], "delisted", name, detail)]
-    if stop < len(dates):
-        events.append(Event(dates[stop], "listed", name, "Prices resume; its history starts anew."))
+    else:
+        detail = (
+            f"No price since {last}. Any holding became cash at that price {final_return:+.0%}."
+        )
+    events = [Event(dates[gap.unlisted_from], "delisted", name, detail)]
+    if has_end:
+        detail = "Prices resume; its history starts anew."
+        events.append(Event(dates[gap.stop], "listed", name, detail))
     return events

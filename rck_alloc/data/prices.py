@@ -22,12 +22,15 @@ from rck_alloc.data.time.dates import frequency, show
 from rck_alloc.errors import InputError
 
 # Keys of DataFrame.attrs, which carry what the reader knows on to the report.
-SOURCE, NOTICES, WARNED = "rck_alloc.source", "rck_alloc.notices", "rck_alloc.warned"
-REBASED = "rck_alloc.rebased"  # the prices were built from returns, so their level means nothing
+SOURCE = "rck_alloc.source"
+NOTICES = "rck_alloc.notices"
+WARNED = "rck_alloc.warned"  # a digest of the jumps that the user has been warned of
+REBASED = "rck_alloc.rebased"  # The prices were built from returns, so their level means nothing.
 CURRENCIES = "rck_alloc.currencies"  # by asset, where the source tells
 CLOSINGS = "rck_alloc.closings"  # the times of day and the zones that the bars were stamped with
 DOUBTS = "rck_alloc.doubts"  # by asset: the fields of a Doubt, as text
 
+_READ_AS = {"prices": "", "returns": ", as returns", "percent": ", as returns in percent"}
 _log = logging.getLogger("rck_alloc")
 
 
@@ -70,10 +73,8 @@ def _from_files(paths: Paths, options: ReadOptions, seek_jumps: bool) -> pd.Data
         raise InputError(f"There is no table in {paths}.")
     columns = " and ".join(map(repr, sorted(read.fields)))
     what = f"column {columns}" if columns else "a column for each"
-    kind = {"prices": "", "returns": ", as returns", "percent": ", as returns in percent"}[
-        read.kind
-    ]
-    prices = announced(read.prices, f"{read.name} ({what}{kind})", notices, seek_jumps)
+    source = f"{read.name} ({what}{_READ_AS[read.kind]})"
+    prices = announced(read.prices, source, notices, seek_jumps)
     prices.attrs[REBASED] = read.kind != "prices"
     if read.closings:
         prices.attrs[CLOSINGS] = read.closings
@@ -92,6 +93,7 @@ def announced(
 
 
 def mixed_currencies(currencies: dict[str, str]) -> str:
+    """Return the message for prices in these currencies, which are by asset."""
     listed = ", ".join(f"{asset} in {own}" for asset, own in list(currencies.items())[:12])
     advice = f"Convert them with {option('currency', 'USD')} or the like."
     return f"The prices are in several currencies ({listed}). {advice}"
@@ -102,10 +104,15 @@ def digest_of(texts: list[str]) -> str:
 
 
 def describe(prices: pd.DataFrame, source: str) -> str:
-    dates, count = prices.index, prices.shape[1]
-    names = ", ".join(map(str, prices.columns[:4])) + (", ..." if count > 4 else "")
+    """Return the assets, the bars and the source in one phrase."""
+    dates = prices.index
+    count = prices.shape[1]
+    assets = "1 asset" if count == 1 else f"{count} assets"
+    names = ", ".join(map(str, prices.columns[:4]))
+    if count > 4:
+        names += ", ..."
     return (
-        f"{count} asset{'s' * (count != 1)} ({names}), {len(dates):,} {frequency(dates)} bars "
+        f"{assets} ({names}), {len(dates):,} {frequency(dates)} bars "
         f"from {show(dates[0])} to {show(dates[-1])}, in {source}"
     )
 
@@ -151,9 +158,11 @@ def checked(
     anomalies = find_anomalies(frame) if seek_jumps else []
     suspect = [event.detail for event in anomalies]
     earlier = known.get(NOTICES, [])
-    fresh = [n for n in told if not any(e.endswith(n.partition(": ")[2]) for e in earlier)]
+    fresh = [notice for notice in told if not _is_among(notice, earlier)]
+    if known.get(WARNED) == digest_of(suspect):
+        suspect = []
     if not quiet:
-        warn(fresh + ([] if known.get(WARNED) == digest_of(suspect) else suspect))
+        warn(fresh + suspect)
     notices = [Event(frame.index[0], "notice", "", notice) for notice in earlier + fresh]
     currencies = {a: own for a, own in known.get(CURRENCIES, {}).items() if a in frame}
     return ValidatedPrices(
@@ -172,6 +181,12 @@ def checked(
         },
         clock=Clock(frame.index, read.closings or known.get(CLOSINGS, [])),
     )
+
+
+def _is_among(notice: str, earlier: list[str]) -> bool:
+    """Return whether the notice was given before, perhaps under the name of the prices' file."""
+    _, _, message = notice.partition(": ")
+    return any(each.endswith(message) for each in earlier)
 
 
 def _as_frame(prices: Any, seek_jumps: bool) -> pd.DataFrame:

@@ -186,10 +186,10 @@ class Past:
 
     def _returns_over_cash(self) -> Floats:
         market = self._history.market
-        returns = self._rows(market.growth_by_asset.T, self._first_bar + 1)
+        returns = self._rows(market.returns_by_asset.T, self._first_bar + 1)
         rate = self._history.settings.cash_rate
         if isinstance(rate, pd.Series) or rate:
-            cash = market.cash_growth[self._first_bar + 1 : self._bar + 1]
+            cash = market.cash_returns[self._first_bar + 1 : self._bar + 1]
             if np.isnan(cash[0]):
                 raise late_cash_rate(rate, market.dates[self._first_bar])
             returns /= cash[:, None]

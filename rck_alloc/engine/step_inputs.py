@@ -42,7 +42,7 @@ def rules(settings: Settings, assets: pd.Index | None, bars_a_year: float) -> Ru
 
 def cash_returns(settings: Settings, market: Market, bars: slice, is_opening: bool) -> Floats:
     """Return the gross return of cash over each bar. It is 1 on an account's first."""
-    returns = market.cash_growth[bars].copy()
+    returns = market.cash_returns[bars].copy()
     if is_opening:
         returns[0] = 1.0
     if np.isnan(returns).any():
@@ -60,7 +60,7 @@ def market_moves(
     cash = cash_returns(settings, market, bars, is_opening=cash_before is None)
     bar_lengths = np.diff(market.years, prepend=0.0)[bars]
     return Moves(
-        gross_returns=market.growth[bars],
+        gross_returns=market.gross_returns[bars],
         tradable=market.tradable[bars],
         retired=market.retired[bars],
         members=members(settings.universe, market.dates, market.assets)[bars],
@@ -101,7 +101,7 @@ def stress_history(rules: Rules, market: Market | None, bars: slice) -> StressHi
     first = bars.indices(len(market.dates))[0]
     recency = _recency(rules.stress_bars)
     return StressHistory(
-        market.growth_by_asset, first, market.age[bars], recency, np.empty(len(recency))
+        market.returns_by_asset, first, market.age[bars], recency, np.empty(len(recency))
     )
 
 

@@ -28,7 +28,7 @@ def pool_of_returns(market: Market, block: float, haircut: float) -> tuple[Float
     The rows are gross returns over cash, on the bars when every asset was listed. `haircut` is the
     share to take off each positive mean.
     """
-    is_usable = (market.age > 0).all(axis=1) & np.isfinite(market.cash_growth)
+    is_usable = (market.age > 0).all(axis=1) & np.isfinite(market.cash_returns)
     uses_all = is_usable[1:].all()
     dates = market.dates[is_usable]
     if len(dates) < FEWEST_BLOCKS * block:
@@ -45,6 +45,6 @@ def pool_of_returns(market: Market, block: float, haircut: float) -> tuple[Float
             f"Histories are drawn from the {len(dates):,} of {len(is_usable) - 1:,} bars that have "
             f"every asset and a cash rate ({show(dates[0])} to {show(dates[-1])})."
         )
-    pool = market.growth[is_usable] / market.cash_growth[is_usable, None]
+    pool = market.gross_returns[is_usable] / market.cash_returns[is_usable, None]
     mean = pool.mean(axis=0)
     return pool * (1 - haircut * np.maximum(mean - 1, 0) / mean), notices

@@ -108,7 +108,7 @@ class _HistoryRunner:
         rng = np.random.default_rng([self.seed, cell])
         returns = self.pool[stationary_rows(rng, len(self.pool), len(self.blank.dates), self.block)]
         returns[0] = 1.0
-        market = replace(self.blank, growth=returns, prices=100 * returns.cumprod(axis=0))
+        market = replace(self.blank, gross_returns=returns, prices=100 * returns.cumprod(axis=0))
         return [_outcome(run, market) for run in self.runs]
 
 

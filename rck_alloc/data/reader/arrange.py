@@ -1,7 +1,6 @@
 """Puts a table's numbers in order: one row for each date, one column for each asset."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,8 @@ def arrange(
     """
     written = times(table, layout.time_column, options)
     if layout.symbol_column is None:
-        symbols, assets = np.zeros(len(values), np.int64), layout.assets
+        symbols = np.zeros(len(values), np.int64)
+        assets = layout.assets
     else:
         symbols, assets = _symbols(table, layout.symbol_column)
     intraday = _is_intraday(written.local, written.local.normalize(), symbols, values)
@@ -40,7 +40,7 @@ def arrange(
         )
     rows, dates = pd.factorize(stamps, sort=True)
     check_spread(table.name, len(dates), len(assets), values.size)
-    groups = len(assets) // values.shape[1]
+    groups = len(assets) // values.shape[1]  # the rows that each date needs: 1 in a wide table
     places = rows * groups + symbols
     if groups == 1 and len(dates) == len(rows) and (np.diff(rows) > 0).all():
         ordered = values
@@ -54,6 +54,7 @@ def arrange(
 
 
 def _symbols(table: Table, place: int) -> tuple[Ints, list[Hashable]]:
+    """Return each row's asset as a number, and the assets in the order of those numbers."""
     codes, written = pd.factorize(table.cells[place])
     names = [clean(name) if isinstance(name, str) else name for name in written] + [""]
     assets = sorted(set(names) - {""}, key=str)
@@ -71,7 +72,7 @@ def _symbols(table: Table, place: int) -> tuple[Ints, list[Hashable]]:
 def _is_intraday(
     local: pd.DatetimeIndex, days: pd.DatetimeIndex, symbols: Ints, values: Floats
 ) -> bool:
-    """Whether an asset commonly has several bars a day. A daily close may have a time too."""
+    """Return whether an asset often has several bars a day. A daily close may have a time too."""
     if local.equals(days):
         return False
     fullest = np.isfinite(values[:, np.isfinite(values).sum(axis=0).argmax()])
@@ -88,7 +89,7 @@ def _merge_repeats(
     assets: list[Hashable],
     symbols: Ints,
 ) -> None:
-    """Rows for one date may repeat or complete each other, but not disagree."""
+    """Join the rows of one date in `ordered`. Raises InputError if they disagree."""
     repeated = np.flatnonzero(np.bincount(places)[places] > 1)
     if not len(repeated):
         return
@@ -109,13 +110,14 @@ def _merge_repeats(
         table.notices.append(f"{table.name}: {copies} repeated row(s) were read once.")
 
 
-def merge_columns(frame: pd.DataFrame, clash: Any) -> pd.DataFrame:
-    """Join columns of one name, if they agree wherever both have a value."""
+def merge_columns(frame: pd.DataFrame, clash: Callable[[Hashable], str]) -> pd.DataFrame:
+    """Return the frame with namesakes joined. `clash` words the error if they differ."""
     if frame.columns.is_unique:
         return frame
     joined = frame.loc[:, ~frame.columns.duplicated()].copy()
     for asset in frame.columns[frame.columns.duplicated()].unique():
-        low, high = frame[asset].min(axis=1), frame[asset].max(axis=1)
+        low = frame[asset].min(axis=1)
+        high = frame[asset].max(axis=1)
         if (low < high).any():
             raise InputError(
                 f"{clash(asset)}, which differ on {show((low < high).idxmax())}. "

@@ -13,11 +13,13 @@ import pandas as pd
 from rck_alloc.data.reader.blocks import side_by_side
 from rck_alloc.data.reader.days import join_date_parts
 from rck_alloc.data.reader.files import check_cells
+from rck_alloc.data.reader.headers import padded
+from rck_alloc.data.reader.lines import to_text
 from rck_alloc.data.reader.numbers import decimal_mark
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.stamps import is_date_under
 from rck_alloc.data.reader.table import NoDatesError, Table
-from rck_alloc.data.reader.text import parse_text, to_text
+from rck_alloc.data.reader.text import parse_text
 from rck_alloc.data.reader.vocabulary import DATE_RANK, YEARS, word
 from rck_alloc.errors import InputError, unknown
 
@@ -26,7 +28,7 @@ MAX_WORKBOOK_CELLS = 20_000_000
 
 
 def _xlsx_value(cell: Any) -> Any:
-    """A cell as it is shown, where the format changes its meaning."""
+    """Return a cell as it is shown, where the format changes its meaning."""
     if type(cell.value) in (int, float):
         if "%" in cell.number_format:
             return _Percent(cell.value * 100)
@@ -36,7 +38,7 @@ def _xlsx_value(cell: Any) -> Any:
 
 
 class _Percent(float):
-    pass
+    """A number that its sheet shows with a percent sign."""
 
 
 def _sheets(raw: bytes) -> dict[str, Iterator[list[Any]]]:
@@ -54,7 +56,7 @@ def _sheets(raw: bytes) -> dict[str, Iterator[list[Any]]]:
 
 
 def sheet_rows(name: str, raw: bytes, options: ReadOptions) -> Iterator[tuple[str, list[str], Any]]:
-    """For each sheet wanted: its title, the other titles, and its text rows with their mark."""
+    """Yield each wanted sheet's title, the other titles, and its rows with their decimal mark."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that hold no data
@@ -62,7 +64,8 @@ def sheet_rows(name: str, raw: bytes, options: ReadOptions) -> Iterator[tuple[st
         if options.sheet is not None and options.sheet not in sheets:
             raise unknown(f"sheet in {name}:", options.sheet, sheets)
         for title in sheets if options.sheet is None else [options.sheet]:
-            rows, width = [], 1
+            rows = []
+            width = 1
             for row in sheets[title]:
                 rows.append(row)
                 width = max(width, len(row))
@@ -75,23 +78,24 @@ def sheet_rows(name: str, raw: bytes, options: ReadOptions) -> Iterator[tuple[st
 
 
 def _as_text(rows: list[list[Any]], options: ReadOptions) -> tuple[list[list[str]], str | None]:
-    """True numbers are written with the decimal mark of the numbers stored as text."""
+    """Return the rows as text, and their decimal mark: that of any numbers stored as text."""
     typed = (cell for row in rows for cell in row if isinstance(cell, str))
     mark = options.decimal or decimal_mark(typed)
 
     def text(cell: Any) -> str:
         if isinstance(cell, float):
             digits = repr(float(cell)).removesuffix(".0").replace(".", mark or ".")
-            return digits + "%" * isinstance(cell, _Percent)
+            return f"{digits}%" if isinstance(cell, _Percent) else digits
         return "" if cell is None else " ".join(str(cell).split("\n")).replace("\r", "")
 
     width = max(map(len, rows), default=0)
     fractions = any(isinstance(cell, float) for row in rows for cell in row)
-    written = [[text(cell) for cell in row] + [""] * (width - len(row)) for row in rows]
+    written = [padded([text(cell) for cell in row], width) for row in rows]
     return written, mark or ("." if fractions else None)
 
 
 def parse_workbook(name: str, raw: bytes, options: ReadOptions, keep_errors: bool) -> list[Table]:
+    """Return the tables of the first sheet that has any."""
     errors = []
     for title, others, (rows, mark) in sheet_rows(name, raw, options):
         try:
@@ -100,7 +104,8 @@ def parse_workbook(name: str, raw: bytes, options: ReadOptions, keep_errors: boo
             errors.append(error)
             continue
         for table in found:
-            table.unit = "row" if table.unit == "line" else table.unit
+            if table.unit == "line":
+                table.unit = "row"
         if others and options.sheet is None:
             found[0].notices.append(
                 f"{name}: read sheet {title!r}, and not {', '.join(map(repr, others))}. "
@@ -141,13 +146,13 @@ def _holds_dates(column: pd.Series, label: Any) -> bool:
 
 
 def as_pandas(value: Any) -> Any:
-    """A polars or Arrow frame, converted. Anything else is passed on."""
+    """Return a polars or Arrow frame as one of pandas, and anything else as it is."""
     value = value.collect() if hasattr(type(value), "collect") else value
     return value.to_pandas() if hasattr(type(value), "to_pandas") else value
 
 
 def parse_frame(name: str, frame: pd.DataFrame, options: ReadOptions) -> list[Table]:
-    """The index joins the columns, so that dates and symbols may be in either."""
+    """Return the frame's tables. Its index joins the columns, so dates may be in either."""
     if frame.empty:
         raise InputError(f"{name} is empty: it has {len(frame)} rows, {frame.shape[1]} columns.")
     depth = frame.columns.nlevels
@@ -156,13 +161,12 @@ def parse_frame(name: str, frame: pd.DataFrame, options: ReadOptions) -> list[Ta
     candidates = list(range(min(frame.shape[1], 6)))
     for level, label in enumerate(frame.index.names):
         values = pd.Series(frame.index.get_level_values(level))
-        dated = _holds_dates(
-            values, "date" if values.dtype.kind == "i" and values.iloc[0] > 1e7 else label
-        )
-        if dated or frame.index.nlevels > 1:
+        is_like_a_date = values.dtype.kind == "i" and values.iloc[0] > 1e7  # such as 20210301
+        is_dated = _holds_dates(values, "date" if is_like_a_date else label)
+        if is_dated or frame.index.nlevels > 1:
             place = cells.shape[1]
             cells = pd.concat([cells, values.rename(place)], axis=1)
-            title = "date" if dated else label if word(label) != "none" else "symbol"
+            title = "date" if is_dated else _level_name(label)
             header = [[*row, title if row is header[-1] else ""] for row in header]
             candidates.insert(0, place)
     for names in (DATE_RANK, YEARS):
@@ -177,8 +181,13 @@ def parse_frame(name: str, frame: pd.DataFrame, options: ReadOptions) -> list[Ta
     )
 
 
+def _level_name(label: Any) -> Any:
+    """Return the name of a level of an index. One that has none is taken to hold symbols."""
+    return "symbol" if word(label) == "none" else label
+
+
 def _apart(table: Table) -> list[Table]:
-    """The table, or those that stand side by side in it."""
+    """Return the table, or those that stand side by side in it."""
     if sum(dtype.kind != "f" for dtype in table.cells.dtypes) < 2:
         return [join_date_parts(table)]
     firsts = [str(next(iter(column.dropna()), "")) for _, column in table.cells.items()]

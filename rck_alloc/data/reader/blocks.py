@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from rck_alloc.data.reader.headers import is_named
+from rck_alloc.data.reader.headers import is_named, padded
 from rck_alloc.data.reader.numbers import is_number
 from rck_alloc.data.reader.stamps import is_date
 from rck_alloc.data.reader.vocabulary import FIELDS, PRICE_RANK, word
@@ -19,8 +19,11 @@ class Block(NamedTuple):
 
 
 def side_by_side(header: list[list[Any]], firsts: Sequence[str], date_column: int) -> list[Block]:
-    """Empty if there is one table. `firsts` has each column's first cell that is not missing."""
-    rows = [[*row, *[""] * len(firsts)][: len(firsts)] for row in header]
+    """Return the tables that stand side by side, or an empty list if there is only one.
+
+    `firsts` has each column's first cell that is not missing.
+    """
+    rows = [padded(row, len(firsts)) for row in header]
     labels = rows[-1] if rows else [""] * len(firsts)
     dated = [p for p, cell in enumerate(firsts) if p == date_column or _is_dated(cell, labels[p])]
     if len(dated) < 2:
@@ -28,7 +31,7 @@ def side_by_side(header: list[list[Any]], firsts: Sequence[str], date_column: in
     spans = [range(a + 1, b) for a, b in zip(dated, [*dated[1:], len(firsts)], strict=True)]
     values = [[p for p in span if is_number(firsts[p])] for span in spans]
     if not values[0] or any(firsts[p] and p not in values[0] for p in spans[0]):
-        return []  # a long table, whose second date is one more field
+        return []  # It is a long table, whose second date is one more field.
     names = [{word(labels[p]) for p in places} for places in values]
     prices = names[0] & PRICE_RANK.keys()
     # An ex-date or a closing time is followed by other fields, and not by prices.

@@ -17,12 +17,13 @@ _CALENDAR = ("year", "quarter", "month", "week", "day", "weekday")
 
 
 def sample(table: Table, place: int) -> Sequence[Any]:
-    """Some of the column's distinct values that are not missing."""
+    """Return some of the column's distinct values that are not missing."""
     present = table.cells[place].dropna().unique()[:50]
     return [cell for cell in present if not (isinstance(cell, str) and is_missing(cell))]
 
 
 def is_text(table: Table, place: int) -> bool:
+    """Return whether a column holds words, and no numbers."""
     if table.cells[place].dtype.kind in "fiu":
         return False
     cells = [str(cell) for cell in sample(table, place)]
@@ -31,6 +32,7 @@ def is_text(table: Table, place: int) -> bool:
 
 
 def is_clock(table: Table, place: int, label: Any) -> bool:
+    """Return whether a column holds each row's time of day."""
     if word(label) not in TIMES:
         return False
     cells = [str(cell) for cell in sample(table, place)]
@@ -53,7 +55,7 @@ def _counts_rows(table: Table, place: int) -> bool:
 
 
 def may_hold_values(table: Table, place: int, label: Any) -> bool:
-    """False for row numbers and for more dates, such as a second spelling or an ex-date."""
+    """Return False for a column of row numbers, or of further dates such as ex-dates."""
     if _holds_dates(table, place, label):
         return False
     if word(label) in _CALENDAR and table.cells[place].dtype.kind == "i":
@@ -62,25 +64,26 @@ def may_hold_values(table: Table, place: int, label: Any) -> bool:
     if is_named(label) and word(label) not in _COUNTERS:
         return True
     if not sample(table, place) or _counts_rows(table, place):
-        return is_named(label) and not sample(table, place)
+        return is_named(label) and not sample(table, place)  # An asset may have no prices yet.
     if not is_named(label):
         raise InputError(f"{table.name}: column {place + 1} has values but no name. Name it.")
     return True
 
 
 def is_bar(table: Table, low: int, high: int, others: list[int]) -> bool:
-    """Whether the columns `others` lie between a low and a high that are close together."""
+    """Return whether the columns `others` lie between a low and a high that are near each other."""
     try:
         values = table.numbers([low, high, *others], [""] * (2 + len(others)))[0]
     except InputError:
         return False
-    lows, highs = values[:, :1], values[:, 1:2]
+    lows = values[:, :1]
+    highs = values[:, 1:2]
     outside = ((values < lows) | (values > highs)).any(axis=1)
     return bool(outside.mean() < 0.05 and (highs < 1.5 * lows).mean() > 0.5)
 
 
 def symbol_column(table: Table, labels: dict[int, Any]) -> int | None:
-    """In a long table, the column that says which asset each row is about."""
+    """Return the column that says which asset each row is about, if the table is a long one."""
     if len(labels) < 2 or table.key_column is not None:
         return table.key_column
     ranked = {place: SYMBOL_RANK.get(word(label)) for place, label in labels.items()}

@@ -16,6 +16,7 @@ from rck_alloc.errors import InputError
 
 
 def times(table: Table, time_column: int | None, options: ReadOptions) -> Times:
+    """Return each row's stamp. Raises InputError, naming the row, for one that is no date."""
     column = table.cells[table.date_column]
     if column.isna().any():
         row = int(column.isna().to_numpy().argmax())
@@ -56,7 +57,7 @@ def trading_days(table: Table, stamps: Times, options: ReadOptions) -> pd.Dateti
 
 
 def join_date_parts(table: Table) -> Table:
-    """Beside a column of years, those of quarters, months and days become part of the date."""
+    """Return the table with any columns of quarters, months and days joined to that of years."""
     labels = table.header[-1] if table.header else []
     if not FOUR_DIGIT_YEAR.fullmatch(str(table.cells[table.date_column].iloc[0]).strip()):
         return table
@@ -68,12 +69,14 @@ def join_date_parts(table: Table) -> Table:
     places = {DATE_PARTS[word(x)]: p for p, x in enumerate(labels) if word(x) in DATE_PARTS}
     if "month" in places:
         dates = years + "-" + table.cells[places["month"]].map(_count)
-        dates += "-" + table.cells[places["day"]].map(_count) if "day" in places else ""
+        if "day" in places:
+            dates += "-" + table.cells[places["day"]].map(_count)
     elif "quarter" in places:
         quarters = table.cells[places["quarter"]].map(_count)
         dates = years + "-" + quarters.map(lambda q: str(3 * int(q)) if q.isdecimal() else q)
     else:
-        dates, places = years + "-12-31", {}
+        dates = years + "-12-31"
+        places = {}
     table.cells[table.date_column] = dates
     for place in places.values():
         table.cells[place] = np.nan
@@ -83,6 +86,6 @@ def join_date_parts(table: Table) -> Table:
 
 
 def _count(cell: Any) -> str:
-    """3, 3.0, Q3 and March are all 3. Anything else is left for the date's error."""
+    """Return "3" for 3, 3.0, Q3 or March. Anything else is left for the date's error."""
     digits = re.fullmatch(r"[QM]?(\d\d?)(\.0)?", str(cell).strip(), re.IGNORECASE)
     return digits[1] if digits else str(month_named(str(cell)) or "?")

@@ -21,7 +21,8 @@ MAX_WORKBOOK_BYTES = 512 * 2**20
 MAX_CELLS = 250_000_000
 MAX_SPARSE_CELLS = 60_000_000  # of a table by date and asset that is nine tenths empty
 # Tables of numbers pack to a third or a tenth. Far beyond that, a file is refused unread.
-MAX_EXPANSION, ALWAYS_FINE = 200, 64 * 2**20
+MAX_EXPANSION = 200
+ALWAYS_FINE = 64 * 2**20  # So many bytes may come out of a file of any size.
 
 _TABLES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq")
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
@@ -42,7 +43,7 @@ Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
 def stem(name: str) -> str:
-    """A file's name without the endings of its formats: BRK.B.csv.gz is BRK.B."""
+    """Return a file's name without the endings of its formats: BRK.B.csv.gz is BRK.B."""
     path = Path(Path(name).name)
     while path.suffix.lower() in SUFFIXES:
         path = Path(path.stem)
@@ -54,11 +55,9 @@ def _is_hidden(name: str) -> bool:
 
 
 def list_files(paths: Paths, notices: list[str]) -> list[Path]:
-    if (
-        not isinstance(paths, Iterable | os.PathLike)
-        or hasattr(paths, "read")
-        or hasattr(paths, "columns")
-    ):
+    """Return the files that the paths, folders and patterns stand for, and note any others."""
+    is_in_memory = hasattr(paths, "read") or hasattr(paths, "columns")
+    if is_in_memory or not isinstance(paths, Iterable | os.PathLike):
         raise InputError(
             f"Give the path of a file or folder, or a list of them, not a {type(paths).__name__}. "
             "A table in memory goes straight to backtest."
@@ -88,12 +87,14 @@ def too_large(name: str, what: str) -> InputError:
 
 
 def check_cells(name: str, cells: int, most: int | None = None) -> None:
-    if cells > (most := most or MAX_CELLS):
+    """Raise InputError for more cells than `most`, which is MAX_CELLS by default."""
+    most = most or MAX_CELLS
+    if cells > most:
         raise too_large(name, f"it has more cells than the limit of {most:,}")
 
 
 def check_spread(name: str, dates: int, assets: int, values: int) -> None:
-    """Before `values` numbers are laid out by date and asset."""
+    """Raise InputError if so many values would take too much room by date and asset."""
     if dates * assets > max(MAX_SPARSE_CELLS, 10 * values):
         raise too_large(
             name,
@@ -112,7 +113,8 @@ def _unpacked_too_large(name: str, most: int) -> InputError:
 
 
 def _read_within(stream: IO[bytes], name: str, most: int) -> bytes:
-    chunks, size = [], 0
+    chunks = []
+    size = 0
     while chunk := stream.read(2**24):
         chunks.append(chunk)
         size += len(chunk)
@@ -122,7 +124,7 @@ def _read_within(stream: IO[bytes], name: str, most: int) -> bytes:
 
 
 def contents(path: Path) -> Iterator[tuple[str, bytes]]:
-    """The name and bytes of the file, or of each file in a zip archive, unpacked."""
+    """Yield the name and the unpacked bytes of the file, or of each file in a zip archive."""
     name = path.name
     try:
         if path.stat().st_size > MAX_BYTES:
@@ -133,39 +135,53 @@ def contents(path: Path) -> Iterator[tuple[str, bytes]]:
         for magic, opener in _OPENERS.items():
             if raw.startswith(magic):
                 raw = _read_within(opener(io.BytesIO(raw)), name, most)
-        if not raw.startswith(b"PK\x03\x04"):
+        if raw.startswith(b"PK\x03\x04"):
+            yield from _members(name, raw, most)
+        else:
             yield name, raw
-            return
-        archive = zipfile.ZipFile(io.BytesIO(raw))
-        # A member is never read beyond the size that it declares.
-        size = sum(member.file_size for member in archive.infolist())
-        if size > most:
-            raise _unpacked_too_large(name, most)
-        if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
-            if size > MAX_WORKBOOK_BYTES:
-                raise too_large(name, f"a workbook may unpack to {MAX_WORKBOOK_BYTES >> 20} MiB")
-            yield name, raw  # a workbook
-            return
-        for member in sorted(archive.namelist()):
-            if not member.endswith("/") and not _is_hidden(member):
-                yield f"{name}/{member}", archive.read(member)
     except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as e:
         raise InputError(f"Cannot read {path}: {e}. Check that it is whole and readable.") from None
 
 
+def _members(name: str, raw: bytes, most: int) -> Iterator[tuple[str, bytes]]:
+    """Yield each file in a zip archive. A workbook is such an archive too, and stays whole."""
+    archive = zipfile.ZipFile(io.BytesIO(raw))
+    # A member is never read beyond the size that it declares.
+    size = sum(member.file_size for member in archive.infolist())
+    if size > most:
+        raise _unpacked_too_large(name, most)
+    if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
+        if size > MAX_WORKBOOK_BYTES:
+            raise too_large(name, f"a workbook may unpack to {MAX_WORKBOOK_BYTES >> 20} MiB")
+        yield name, raw
+        return
+    for member in sorted(archive.namelist()):
+        if not member.endswith("/") and not _is_hidden(member):
+            yield f"{name}/{member}", archive.read(member)
+
+
+def _evident_encoding(head: bytes) -> str | None:
+    """Return the encoding that a byte-order mark shows, or the many zeros of UTF-16."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head.count(0) > len(head) // 3:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return None
+
+
 def as_utf8(name: str, raw: bytes, encoding: str | None) -> tuple[bytes, bool]:
-    """The text in UTF-8 with \\n line ends, and whether its encoding had to be guessed."""
-    head, guessed = raw[:4096], False
-    encoding = encoding or next((code for mark, code in _MARKS if head.startswith(mark)), None)
-    if encoding is None and head.count(0) > len(head) // 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    """Return the text in UTF-8 with plain line ends, and whether its encoding was guessed."""
+    encoding = encoding or _evident_encoding(raw[:4096])
+    guessed = False
     if encoding or not raw.isascii():
         try:
             raw = raw.decode(encoding or "utf-8").encode()
         except UnicodeError as error:
             if encoding:
                 raise InputError(f"{name} is not {encoding} text ({error}).") from None
-            raw, guessed = raw.decode("cp1252", errors="replace").encode(), True
+            raw = raw.decode("cp1252", errors="replace").encode()
+            guessed = True
         raw = raw.replace(codecs.BOM_UTF8, b"")
     raw = raw.rstrip(b"\x00\x1a")
     if b"\x00" in raw[:4096]:

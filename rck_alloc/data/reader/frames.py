@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.data.reader import binary, crsp, kinds
 from rck_alloc.data.reader.arrange import arrange, merge_columns
 from rck_alloc.data.reader.files import Paths, as_utf8, check_spread, contents, list_files
-from rck_alloc.data.reader.layout import find_layout
+from rck_alloc.data.reader.layout import Layout, find_layout
 from rck_alloc.data.reader.options import ReadOptions, option
 from rck_alloc.data.reader.table import Table
 from rck_alloc.data.reader.text import parse_text
@@ -40,6 +41,8 @@ def tables(
 
 
 class Read(NamedTuple):
+    """The prices of one or more tables, and what they were read from."""
+
     name: str
     prices: pd.DataFrame
     fields: set[str]
@@ -48,6 +51,7 @@ class Read(NamedTuple):
 
 
 def read_all(found: Iterable[Table], options: ReadOptions, notices: list[str]) -> Read | None:
+    """Return the prices of all the tables as one frame, or None if there is no table."""
     parts = []
     for table in found:
         parts.append(_read(table, crsp.prepare(table, options)))
@@ -71,22 +75,9 @@ def _read(table: Table, options: ReadOptions) -> Read:
             f"{table.name} is neither Unicode nor Windows-1252, so its header cannot be read. "
             f"Name its code page, such as {option('encoding', 'cp949', 'gbk', 'cp932')}."
         )
-    name, layout = table.name, find_layout(table, options)
-    values, signed = table.numbers(layout.columns, layout.assets)
-    if signed and options.kind == "prices":
-        raise InputError(
-            f"{name}: {layout.assets[min(signed)]!r} has percent signs, so these look like "
-            f"returns. Read them with {option('kind', 'percent')}."
-        )
-    values = kinds.without_codes(name, values, table.notices)
-    if CRSP_PRICES & set(map(word, layout.fields)) and (values < 0).any():
-        table.notices.append(
-            f"{name}: negative PRC, CRSP's mark for a mid quote, was made positive."
-        )
-        values = np.abs(values)
-    if options.kind != "prices":
-        in_percent = [options.kind == "percent" or i in signed for i in range(values.shape[1])]
-        values = values / np.where(in_percent, 100, 1)
+    name = table.name
+    layout = find_layout(table, options)
+    values, has_percent_signs = _values(table, layout, options)
     frame, closings = arrange(table, layout, values, options)
     kinds.check_finite(name, frame)
     if table.guessed_encoding and not str(list(frame.columns)).isascii():
@@ -94,23 +85,52 @@ def _read(table: Table, options: ReadOptions) -> Read:
             f"{name} is not Unicode, and was read as Windows-1252. If its assets' names look "
             f"wrong, pass its encoding, such as {option('encoding', 'cp1250')}."
         )
-    missing = np.isnan(frame.to_numpy())
-    if len(empty := frame.columns[missing.all(axis=0)]):
-        table.notices.append(f"{name}: no value at all for {', '.join(map(str, empty[:20]))}.")
-    if (blank := missing.all(axis=1)).any():
-        table.notices.append(
-            f"{name}: {blank.sum()} row(s) with no value at all, from "
-            f"{show(frame.index[blank][0])} "
-            "on, are no bars."
-        )
+    blank = _blank_rows(table, frame)
     if options.kind == "prices":
         kinds.check_prices(name, frame, table.notices)
         prices = _last_period_once(table, frame[~blank] if blank.any() else frame)
         return Read(name, prices, layout.fields, options.kind, closings)
-    if options.kind == "percent" and not signed:
+    if options.kind == "percent" and not has_percent_signs:
         kinds.warn_if_tiny(name, frame, table.notices)
     prices = kinds.prices_from_returns(name, frame).dropna(how="all")
     return Read(name, prices, layout.fields, options.kind, closings)
+
+
+def _values(table: Table, layout: Layout, options: ReadOptions) -> tuple[Floats, bool]:
+    """Return the layout's prices, or its returns as fractions, and whether any has a % sign."""
+    values, in_percent = table.numbers(layout.columns, layout.assets)
+    if in_percent and options.kind == "prices":
+        raise InputError(
+            f"{table.name}: {layout.assets[min(in_percent)]!r} has percent signs, so these look "
+            f"like returns. Read them with {option('kind', 'percent')}."
+        )
+    values = kinds.without_codes(table.name, values, table.notices)
+    if CRSP_PRICES & set(map(word, layout.fields)) and (values < 0).any():
+        table.notices.append(
+            f"{table.name}: negative PRC, CRSP's mark for a mid quote, was made positive."
+        )
+        values = np.abs(values)
+    if options.kind == "percent":
+        values = values / 100
+    elif in_percent:
+        values = values / [100 if column in in_percent else 1 for column in range(values.shape[1])]
+    return values, bool(in_percent)
+
+
+def _blank_rows(table: Table, frame: pd.DataFrame) -> Flags:
+    """Return which rows have no value at all. Note those, and any such columns."""
+    is_missing = np.isnan(frame.to_numpy())
+    empty_assets = frame.columns[is_missing.all(axis=0)]
+    if len(empty_assets):
+        listed = ", ".join(map(str, empty_assets[:20]))
+        table.notices.append(f"{table.name}: no value at all for {listed}.")
+    is_blank = is_missing.all(axis=1)
+    if is_blank.any():
+        table.notices.append(
+            f"{table.name}: {is_blank.sum()} row(s) with no value at all, from "
+            f"{show(frame.index[is_blank][0])} on, are no bars."
+        )
+    return is_blank
 
 
 def _last_period_once(table: Table, prices: pd.DataFrame) -> pd.DataFrame:
@@ -130,6 +150,7 @@ def _last_period_once(table: Table, prices: pd.DataFrame) -> pd.DataFrame:
 
 
 def _joined(frames: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
+    """Return the named frames side by side. Raises InputError if their bars differ in length."""
     if len(frames) == 1:
         return frames[0][1]
     spacings = {frequency(frame.index): name for name, frame in frames if len(frame) > 2}
@@ -150,11 +171,16 @@ def _joined(frames: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
 
 
 def _one_row_a_period(joined: pd.DataFrame, period: str) -> pd.DataFrame:
-    """Markets end a month on different days. But a date at its start may mean either end."""
+    """Return one row for each period, since markets end a week or a month on different days.
+
+    Raises InputError if a period's dates are far apart: one at its start may mean either end.
+    """
     periods = joined.index.to_period(period)
     dates = joined.index.to_series().groupby(periods)
-    first, last = dates.min(), dates.max()
-    if (apart := last - first > pd.Timedelta(days=3 if period == "W" else 5)).any():
+    first = dates.min()
+    last = dates.max()
+    apart = last - first > pd.Timedelta(days=3 if period == "W" else 5)
+    if apart.any():
         raise InputError(
             f"The files date their bars differently, such as {show(first[apart].iloc[0])} and "
             f"{show(last[apart].iloc[0])}. Date each bar by its close, or use daily data."

@@ -10,11 +10,17 @@ Row = list[Any]
 
 
 def is_named(label: Any) -> bool:
+    """Return whether a label is not empty, nor what pandas writes for an empty one."""
     return label != "" and not str(label).startswith("Unnamed: ")
 
 
+def padded(row: Row, width: int) -> Row:
+    """Return the row at this width: filled up with empty cells, or cut."""
+    return [*row, *[""] * width][:width]
+
+
 def naming_rows(header: list[Row], date_column: int, places: list[int]) -> list[Row]:
-    """The rows with a name over any of `places`. A row of units under them is left out."""
+    """Return the rows with a name over any of `places`, without a last one that has units."""
     rows = [row for row in header if any(is_named(row[place]) for place in places)]
     while len(rows) > 1 and (
         word(rows[-1][date_column]) in ("currency", "unit", "units")
@@ -27,13 +33,14 @@ def naming_rows(header: list[Row], date_column: int, places: list[int]) -> list[
 def assets_and_fields(
     rows: list[Row], date_column: int, places: list[int]
 ) -> dict[int, tuple[Any, Any]] | None:
-    """Both by column, if one row gives each, as in the tables of yfinance and Bloomberg."""
+    """Return each column's asset and field, if one row gives each, as yfinance and Bloomberg do."""
 
     def has_fields(row: Row) -> bool:
         return 2 * sum(word(label) in FIELDS for label in _spread(row, places)) > len(places)
 
     def has_assets(row: Row) -> bool:
-        lead, labels = word(row[date_column]), _spread(row, places)
+        lead = word(row[date_column])
+        labels = _spread(row, places)
         introduced = lead in SYMBOL_RANK or lead in ("", "date", "dates")  # not "Period"
         introduced |= sum(is_named(row[place]) for place in places) > 1
         all_fields = all(word(label) in FIELDS and label not in TICKERS for label in labels)
@@ -48,8 +55,9 @@ def assets_and_fields(
 
 
 def _spread(row: Row, places: list[int]) -> Row:
-    """A merged cell is written once, over the first of its columns."""
+    """Return the labels at these places, with that of a merged cell over each of its columns."""
     labels = [row[place] for place in places]
     for index in range(1, len(labels)):
-        labels[index] = labels[index] if is_named(labels[index]) else labels[index - 1]
+        if not is_named(labels[index]):
+            labels[index] = labels[index - 1]
     return labels

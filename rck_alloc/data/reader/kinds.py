@@ -13,6 +13,7 @@ _AS_RETURNS = f"Read returns with {option('kind', 'returns')}, or {option('kind'
 
 
 def without_codes(name: str, values: Floats, notices: list[str]) -> Floats:
+    """Return the values with NaN for each code, such as -999, that stands for a missing one."""
     if not (values <= MISSING_CODES[0]).any():
         return values
     coded = np.isin(values, MISSING_CODES)
@@ -23,11 +24,13 @@ def without_codes(name: str, values: Floats, notices: list[str]) -> Floats:
 
 
 def _first(frame: pd.DataFrame, mask: np.ndarray) -> str:
+    """Return the asset, the value and the date of the first cell in the mask, in words."""
     row, column = np.argwhere(mask)[0]
     return f"{frame.columns[column]!r} is {frame.iat[row, column]:g} on {show(frame.index[row])}"
 
 
 def check_finite(name: str, frame: pd.DataFrame) -> None:
+    """Raise InputError if any value is infinite, or if all are missing."""
     values = frame.to_numpy()
     if np.isinf(values).any():
         raise InputError(f"{name}: {_first(frame, np.isinf(values))}. Correct it, or leave it out.")
@@ -36,6 +39,7 @@ def check_finite(name: str, frame: pd.DataFrame) -> None:
 
 
 def check_prices(name: str, frame: pd.DataFrame, notices: list[str]) -> None:
+    """Raise InputError for a negative price, and note numbers that look like gross returns."""
     values = frame.to_numpy()
     negative = values < 0
     if negative.any():
@@ -54,7 +58,7 @@ def check_prices(name: str, frame: pd.DataFrame, notices: list[str]) -> None:
 
 
 def prices_from_returns(name: str, frame: pd.DataFrame) -> pd.DataFrame:
-    """`frame` holds net returns as fractions. Each asset starts at 100, a bar before its first."""
+    """Return prices from net returns. Each asset starts at 100, one bar before its first return."""
     values = frame.to_numpy()
     present = ~np.isnan(values)
     typical = np.median(np.abs(values[present]))
@@ -63,8 +67,11 @@ def prices_from_returns(name: str, frame: pd.DataFrame) -> pd.DataFrame:
             f"{name}: these look like prices or gross returns, not net returns. Read prices "
             f"with {option('kind', 'prices')}; subtract 1 from gross returns."
         )
-    if (values < -1).any() or (typical > 0.2 and frequency(frame.index) == "daily"):
-        where = _first(frame * 100, (values < -1) if (values < -1).any() else np.abs(values) > 0.2)
+    is_impossible = values < -1
+    is_too_wild = typical > 0.2 and frequency(frame.index) == "daily"
+    if is_impossible.any() or is_too_wild:
+        is_wrong = is_impossible if is_impossible.any() else np.abs(values) > 0.2
+        where = _first(frame * 100, is_wrong)
         raise InputError(
             f"{name}: as a return in percent, {where}, which cannot be right. If 1 stands for "
             f"1%, pass {option('kind', 'percent')}."
@@ -74,8 +81,9 @@ def prices_from_returns(name: str, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def compounded(returns: Floats) -> Floats:
-    """Prices from net returns, with one more row. A missing return is a missing price."""
-    present, assets = ~np.isnan(returns), returns.shape[1]
+    """Return prices, with one more row than the net returns. A missing return has no price."""
+    present = ~np.isnan(returns)
+    assets = returns.shape[1]
     prices = np.vstack([np.ones(assets), np.nancumprod(1 + returns, axis=0)]) * 100
     known = np.vstack([np.zeros_like(present[:1]), present])
     known[present.argmax(axis=0), np.arange(assets)] = present.any(axis=0)
@@ -83,7 +91,7 @@ def compounded(returns: Floats) -> Floats:
 
 
 def warn_if_tiny(name: str, frame: pd.DataFrame, notices: list[str]) -> None:
-    """For numbers read as percent: fractions would be a hundred times too calm."""
+    """Note numbers that were read as percentages, but are calm enough to be fractions."""
     if len(frame) > 2 and frequency(frame.index) != "intraday" and frame.std().max() < 5e-4:
         notices.append(
             f"{name}: these are very small for returns in percent. If 0.01 stands for 1%, "
@@ -92,7 +100,9 @@ def warn_if_tiny(name: str, frame: pd.DataFrame, notices: list[str]) -> None:
 
 
 def bar_before(dates: pd.DatetimeIndex) -> pd.Timestamp:
-    first, usual = dates[0], frequency(dates)
+    """Return the date that a bar before the first would have had."""
+    first = dates[0]
+    usual = frequency(dates)
     months = {"monthly": 1, "quarterly": 3, "yearly": 12}.get(usual)
     if months:
         earlier = first - pd.DateOffset(months=months)

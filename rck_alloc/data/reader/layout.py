@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from rck_alloc.data.reader import columns
 from rck_alloc.data.reader.files import stem
-from rck_alloc.data.reader.headers import assets_and_fields, is_named, naming_rows
+from rck_alloc.data.reader.headers import assets_and_fields, is_named, naming_rows, padded
 from rck_alloc.data.reader.options import ReadOptions, option
 from rck_alloc.data.reader.table import Table
 from rck_alloc.data.reader.vendors import HEADERLESS, TICKERS
@@ -22,25 +22,23 @@ class Layout(NamedTuple):
 
 
 def find_layout(table: Table, options: ReadOptions) -> Layout:
+    """Return which columns hold which assets. Raises InputError if that cannot be told."""
     if table.assets:
         return Layout(list(range(len(table.assets))), table.assets, set())
-    width, dates = table.cells.shape[1], table.date_column
-    header = [[*row, *[""] * width][:width] for row in table.header]
-    places = [
-        place
-        for place in range(width)
-        if place != dates
-        and (any(is_named(row[place]) for row in header[-3:]) or columns.sample(table, place))
-    ]
+    width = table.cells.shape[1]
+    dates = table.date_column
+    header = [padded(row, width) for row in table.header]
+    places = [place for place in range(width) if _is_in_use(table, header, place)]
     rows = naming_rows(header, dates, places)
     if not rows:
         return _headerless(table, places)
     # Remarks beside a stacked header would hide its shape.
     numeric = [place for place in places if len(header) > 1 and not columns.is_text(table, place)]
     stacked = assets_and_fields(naming_rows(header, dates, numeric), dates, numeric)
-    labels = (
-        {p: pair[1] for p, pair in stacked.items()} if stacked else {p: rows[-1][p] for p in places}
-    )
+    if stacked:
+        labels = {place: field for place, (_, field) in stacked.items()}
+    else:
+        labels = {place: rows[-1][place] for place in places}
     clock = next((p for p, label in labels.items() if columns.is_clock(table, p, label)), None)
     labels = {
         place: label
@@ -60,10 +58,18 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
     return layout._replace(time_column=clock)
 
 
+def _is_in_use(table: Table, header: list[list[Any]], place: int) -> bool:
+    """Return whether a column other than the date's has a name or a value."""
+    if place == table.date_column:
+        return False
+    return any(is_named(row[place]) for row in header[-3:]) or bool(columns.sample(table, place))
+
+
 def _headerless(table: Table, places: list[int]) -> Layout:
-    clock = (
-        places.pop(0) if len(places) > 1 and columns.is_clock(table, places[0], "time") else None
-    )
+    """Return the layout of one column of prices, or of a vendor's bars, under no header."""
+    clock = None
+    if len(places) > 1 and columns.is_clock(table, places[0], "time"):
+        clock, *places = places
     if len(places) == 1:
         return Layout(places, [stem(table.name)], set(), time_column=clock)
     vendor, fields = HEADERLESS.get(len(places), ("", ()))
@@ -77,18 +83,22 @@ def _headerless(table: Table, places: list[int]) -> Layout:
 
 
 def _are_tickers(table: Table, labels: dict[int, Any]) -> bool:
-    """Whether the names of fields among several columns stand for assets, as OPEN and LOW can."""
+    """Return whether the labels that look like fields stand for assets, as OPEN and LOW can."""
     places = {label: place for place, label in labels.items() if word(label) in FIELDS}
     if len(labels) < 2 or not places.keys() <= TICKERS:
         return False
     if not all(str(label) == str(label).upper() for label in labels.values()):
         return False
-    low, high = places.pop("LOW", None), places.pop("HIGH", None)
+    low = places.pop("LOW", None)
+    high = places.pop("HIGH", None)
     return low is None or high is None or not columns.is_bar(table, low, high, [*places.values()])
 
 
 def _is_one_asset(labels: dict[int, Any]) -> bool:
-    """LOW and NAV are tickers too, and Value and Equity are asset classes."""
+    """Return whether the labels are the fields of one asset.
+
+    One label cannot tell: LOW and NAV are tickers too, and Value and Equity are asset classes.
+    """
     words = [word(label) for label in labels.values()]
     known = sum(each in FIELDS for each in words)
     for label, each in zip(labels.values(), words, strict=True):
@@ -123,10 +133,11 @@ def _wide(table: Table, labels: dict[int, Any], options: ReadOptions) -> Layout:
         place = _best(table, labels, options)
         return Layout([place], [labels[place]], set())
     for place in list(labels):
-        volume = place in pairs and word(pairs[place][1]) == "volume"
-        if volume or columns.is_text(table, place):
+        is_volume = place in pairs and word(pairs[place][1]) == "volume"
+        if is_volume or columns.is_text(table, place):
+            label = labels.pop(place)
             table.notices.append(
-                f"{table.name}: column {labels.pop(place)!r} holds no prices, and was not read."
+                f"{table.name}: column {label!r} holds no prices, and was not read."
             )
     if not labels:
         raise InputError(f"{table.name} has dates, but no column of numbers.")
@@ -142,7 +153,7 @@ def _by_field(table: Table, pairs: dict[int, tuple[Any, Any]], options: ReadOpti
 
 
 def _best(table: Table, labels: dict[int, Any], options: ReadOptions) -> int:
-    """The one column to read among an asset's fields."""
+    """Return the one column to read among an asset's fields."""
     place = _chosen(table, labels, options)
     twins = [other for other, label in labels.items() if other != place and label == labels[place]]
     if any(not table.cells[other].equals(table.cells[place]) for other in twins):
@@ -162,13 +173,15 @@ def _chosen(table: Table, labels: dict[int, Any], options: ReadOptions) -> int:
         raise unknown(f"column in {table.name}:", options.column, names)
     ranks = PRICE_RANK if options.kind == "prices" else dict.fromkeys(RETURNS, 0)
     ranked = sorted((ranks[word(name)], p) for p, name in labels.items() if word(name) in ranks)
-    if ranked:  # yfinance leaves an empty Adj Close beside a good Close
+    if ranked:  # yfinance can leave an empty Adj Close beside a good Close.
         return next((p for _, p in ranked if columns.sample(table, p)), ranked[0][1])
     numeric = [place for place in labels if not columns.is_text(table, place)]
     if len(numeric) == 1 and word(labels[numeric[0]]) not in FIELDS:
         return numeric[0]
-    kind = f", or {option('kind', 'returns', 'percent')}" * any(word(n) in RETURNS for n in names)
+    advice = f"Name it with {option('column', 'NAME')}"
+    if any(word(name) in RETURNS for name in names):
+        advice += f", or {option('kind', 'returns', 'percent')}"
     raise InputError(
         f"{table.name}: cannot tell which column holds the {options.kind}: {', '.join(names)}. "
-        f"Name it with {option('column', 'NAME')}{kind}."
+        f"{advice}."
     )

@@ -31,7 +31,7 @@ _PLAIN = str.maketrans({"−": "-", "–": "-", "’": "'"})
 
 
 def clean(text: str) -> str:
-    """A cell without padding, invisible characters, or the quoting that keeps it text."""
+    """Return a cell without padding, invisible characters, or the quoting that keeps it text."""
     if not text.isascii():
         text = re.sub("[\u200b-\u200f\u2060\ufeff]", "", unicodedata.normalize("NFC", text))
     text = text.strip()
@@ -41,6 +41,7 @@ def clean(text: str) -> str:
 
 
 def is_missing(text: str) -> bool:
+    """Return whether a cell is empty, or has one of the many marks for a missing value."""
     lower = clean(text).lower()
     return lower in MISSING or lower.startswith("#n/a") or _CURRENCY.sub("", lower).strip() == "-"
 
@@ -51,37 +52,44 @@ def is_spreadsheet_error(text: str) -> bool:
 
 
 def is_unit(text: str) -> bool:
-    """Whether a cell under a column's name only gives its unit, or nothing."""
+    """Return whether a cell under a column's name only gives its unit, or nothing."""
     bare = re.sub(r"^in |[][()%]|^[ymd]{2,4}[-/.][ymd/.-]+$", "", text.lower())
     return not _CURRENCY.sub("", bare).strip(" -")
 
 
 def has_currency(text: str) -> bool:
-    """Whether a number, or a heading's last word, is marked as money."""
-    return bool(
-        _CURRENCY.search(text) if is_number(text) else _CURRENCY.fullmatch(_last_word(text))
-    )
-
-
-def _last_word(text: str) -> str:
-    return (re.findall(r"[^\s()[\]_]+", text) or [""])[-1]
+    """Return whether a number, or a heading's last word, is marked as money."""
+    if is_number(text):
+        return bool(_CURRENCY.search(text))
+    words = re.findall(r"[^\s()[\]_]+", text)
+    return bool(words and _CURRENCY.fullmatch(words[-1]))
 
 
 def parse_number(text: str, decimal: str) -> float | None:
-    """The number in a cell, leaving any percent sign aside; None if there is none."""
+    """Return the number in a cell, leaving any percent sign aside; or None if there is none."""
     text = unicodedata.normalize("NFKC", clean(text)).translate(_PLAIN).lstrip("'")
     text = _CURRENCY.sub("", text).replace("%", "").strip()
-    negative = text.startswith("-") or text.endswith("-") or text[:1] + text[-1:] == "()"
-    if negative:
-        text = text[1:-1] if text[0] == "(" else text[1:] if text[0] == "-" else text[:-1]
-    digits = text.removeprefix("+").strip()
+    sign, digits = _sign_and_digits(text)
     if not _SHAPES[decimal].fullmatch(digits):
         return None
     try:
         value = float(re.sub(f"[^0-9eE+{decimal}-]", "", digits).replace(",", "."))
     except ValueError:
         return None
-    return (-value if negative else value) if math.isfinite(value) else None
+    return sign * value if math.isfinite(value) else None
+
+
+def _sign_and_digits(text: str) -> tuple[int, str]:
+    """Return 1 or -1, and the rest. A negative number is written -5, 5- or (5)."""
+    if text.startswith("(") and text.endswith(")"):
+        sign, rest = -1, text[1:-1]
+    elif text.startswith("-"):
+        sign, rest = -1, text[1:]
+    elif text.endswith("-"):
+        sign, rest = -1, text[:-1]
+    else:
+        sign, rest = 1, text
+    return sign, rest.removeprefix("+").strip()
 
 
 def is_number(text: str) -> bool:
@@ -89,7 +97,7 @@ def is_number(text: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark of the first cell that reads one way only. 1,234 and 1.234 read both ways."""
+    """Return the mark of the first cell that reads one way only, which 1,234 does not."""
     for cell in cells:
         if "." in cell or "," in cell:
             readings = [mark for mark in ".," if parse_number(cell, mark) is not None]

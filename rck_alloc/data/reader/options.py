@@ -40,6 +40,6 @@ class ReadOptions:
 
 
 def option(name: str, *values: str) -> str:
-    """How to pass an option, in Python and on the command line."""
+    """Return how to pass an option, in Python and on the command line."""
     python = " or ".join(f'{name}="{value}"' for value in values)
     return f"{python} (--{name.replace('_', '-')} {values[0]})"

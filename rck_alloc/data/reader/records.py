@@ -14,7 +14,7 @@ import pandas as pd
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.data.reader.columns import is_clock
 from rck_alloc.data.reader.days import times
-from rck_alloc.data.reader.headers import is_named
+from rck_alloc.data.reader.headers import is_named, padded
 from rck_alloc.data.reader.numbers import (
     clean,
     is_missing,
@@ -49,7 +49,7 @@ class Records:
         self._table = table
         self._options = options
         width = table.cells.shape[1]
-        header = [*_label_row(table), *[""] * width][:width]
+        header = padded(_label_row(table), width)
         self.date_label = header[table.date_column] if self.is_dated else ""
         others = [place for place in range(width) if place != table.date_column]
         clocks = [p for p in others if word(header[p]) in TIMES and is_clock(table, p, header[p])]

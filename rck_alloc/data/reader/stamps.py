@@ -34,6 +34,8 @@ _TICKS = (1, 10**3, 10**6, 10**9)  # of Unix time in a second
 
 
 class Times(NamedTuple):
+    """Stamps that may each have another zone, or none."""
+
     local: pd.DatetimeIndex  # as written
     offsets: pd.TimedeltaIndex  # from UTC; NaT where none is known
 
@@ -47,7 +49,7 @@ class Times(NamedTuple):
         return (self.local - self.offsets.fillna(pd.Timedelta(0))).as_unit("us")
 
     def in_zone(self, zone: str | None) -> "Times":
-        """Times with no zone are taken as UTC. Plain dates stay."""
+        """Return the times in this zone. Those with none are taken as UTC, and plain dates stay."""
         if zone is None or (self.local.is_normalized and self.offsets.isna().all()):
             return self
         return Times.of(self.universal.tz_localize("UTC").tz_convert(zone))
@@ -58,13 +60,17 @@ def _unknown(count: int) -> pd.TimedeltaIndex:
 
 
 def month_named(text: str) -> int | None:
+    """Return the number of the month that the text names, if it names one."""
     return _month_among(_words(text))
 
 
 def _month_among(words: list[str]) -> int | None:
-    """By the last word that can be one: mardi and martes are weekdays."""
-    named = [n + 1 for w in words for n, starts in enumerate(_MONTH_STARTS) if w.startswith(starts)]
-    return named[-1] if named else None
+    """Return the month of the last word that can be one, since mardi and martes are weekdays."""
+    for each in reversed(words):
+        for month, starts in enumerate(_MONTH_STARTS, 1):
+            if each.startswith(starts):
+                return month
+    return None
 
 
 def _words(text: str) -> list[str]:
@@ -82,29 +88,25 @@ class _Written:
         if compact := re.fullmatch(r"(\d{8})[ T]?(\d\d)(\d\d)(\d\d)(Z?)", text):
             text = "{} {}:{}:{}{}".format(*compact.groups())
         if clock := _TIME.search(text):
-            hour, minute, second, half, zone, zone_minutes, in_utc = clock.groups()
-            hours = int(hour) % 12 + 12 * (half in "pP") if half else int(hour)
-            seconds = float((second or "0").replace(",", "."))
-            self.time = timedelta(hours=hours, minutes=int(minute), seconds=seconds)
-            if zone:
-                self.offset = timedelta(
-                    hours=int(zone), minutes=int(zone[0] + (zone_minutes or "0"))
-                )
-            elif in_utc:
-                self.offset = timedelta()
+            self.time, self.offset = _time_and_offset(clock)
             text = text[: clock.start()]
-        self.text, self.numbers = text, re.findall(r"\d+", text)
+        self.text = text
+        self.numbers = re.findall(r"\d+", text)
         words = _words(text)
         self.month = _month_among(words)
-        self.wordy = len(words) > bool(self.month) + 1
+        self.is_prose = (
+            len(words) > bool(self.month) + 1
+        )  # A weekday is the one other word allowed.
 
     @property
     def needs_order(self) -> bool:
+        """Whether it is like 01/02/03, which reads differently in each order."""
         return self.month is None and len(self.numbers) == 3 and len(self.numbers[0]) < 3
 
     def local(self, order: str) -> datetime | None:
+        """Return the date and time when read in this order, or None if there is no such date."""
         try:
-            found = None if self.wordy else self._date(order)
+            found = None if self.is_prose else self._date(order)
         except (ValueError, OverflowError):
             return None
         return found + self.time if found and 1678 <= found.year <= 2261 else None
@@ -128,12 +130,26 @@ class _Written:
         return None
 
 
+def _time_and_offset(clock: re.Match[str]) -> tuple[timedelta, timedelta | None]:
+    """Return the time of day in a match of `_TIME`, and its offset from UTC if it has one."""
+    hour, minute, second, half_of_day, zone_hours, zone_minutes, in_utc = clock.groups()
+    hours = int(hour)
+    if half_of_day:
+        hours = hours % 12 + (12 if half_of_day in "pP" else 0)
+    seconds = float((second or "0").replace(",", "."))
+    time = timedelta(hours=hours, minutes=int(minute), seconds=seconds)
+    if zone_hours:
+        sign = zone_hours[0]
+        return time, timedelta(hours=int(zone_hours), minutes=int(sign + (zone_minutes or "0")))
+    return time, timedelta() if in_utc else None
+
+
 def _year(digits: str) -> int:
     if len(digits) not in (2, 4):
         raise ValueError(digits)
     if len(digits) == 4:
         return int(digits)
-    latest = datetime.now().year + 1  # prices are of the past
+    latest = datetime.now().year + 1  # Prices are of the past.
     return latest - (latest - int(digits)) % 100
 
 
@@ -153,7 +169,7 @@ def _from_digits(text: str) -> datetime | None:
 
 
 def _is_unix(text: str) -> bool:
-    """Near 1970 it has few digits, and only whole minutes tell it from a count."""
+    """Return whether it can be Unix time. Near 1970, only whole minutes tell that from a count."""
     if not _UNIX.fullmatch(text):
         return False
     digits = text.partition(".")[0]
@@ -161,40 +177,47 @@ def _is_unix(text: str) -> bool:
 
 
 def _from_unix(texts: Sequence[str]) -> Times | None:
-    """In seconds, or in thousandths, millionths or billionths of one."""
+    """Return the times if all are Unix time, in seconds or a fraction of one; otherwise None."""
     if not all(map(_is_unix, texts)):
         return None
     if len(texts) < 3 and all(_Written(text).local("ymd") for text in texts):
         return None
     if {len(text) for text in texts} in ({12}, {14}):
-        shape = "%Y%m%d%H%M" + "%S" * (len(texts[0]) == 14)
+        shape = "%Y%m%d%H%M%S" if len(texts[0]) == 14 else "%Y%m%d%H%M"
         compact = pd.to_datetime(texts, format=shape, errors="coerce")
         if not compact.hasnans and 1900 <= compact.year.min() <= compact.year.max() <= 2100:
             return Times.of(compact)
     values = np.array([float(text) for text in texts])
-    if values.min() >= 5e8:  # each by its size, since Binance changes unit within a history
-        ticks = np.select([values < 5e9 * each for each in _TICKS], _TICKS, 1)
-        ticks = ticks if ticks.min() > 1 or ticks.max() == 1 else ticks.max()
-    else:
-        step = np.median(np.abs(np.diff(values))) if len(values) > 1 else 0
-        least = max(np.abs(values).max() / 5e9, step / 4e7)  # up to 2128, and bars of a year
-        ticks = np.select([least < each for each in _TICKS], _TICKS, 1)
+    ticks = _ticks_a_second(values)
     if np.abs(values / ticks).max() >= 5e9:
         return None
     micros = np.round(values * (1e6 / ticks)).astype(np.int64)
     return Times.of(pd.to_datetime(micros, unit="us", utc=True))
 
 
+def _ticks_a_second(values: np.ndarray) -> np.ndarray:
+    """Return the unit of Unix times, as the count of it in a second: one for all, or for each."""
+    if values.min() >= 5e8:  # Each goes by its size, since Binance changes unit within a history.
+        ticks = np.select([values < 5e9 * each for each in _TICKS], _TICKS, 1)
+        mixes_in_seconds = ticks.min() == 1 and ticks.max() > 1
+        return np.asarray(ticks.max()) if mixes_in_seconds else ticks
+    step = np.median(np.abs(np.diff(values))) if len(values) > 1 else 0
+    least = max(np.abs(values).max() / 5e9, step / 4e7)  # up to 2128, and bars of a year
+    return np.select([least < each for each in _TICKS], _TICKS, 1)
+
+
 def is_date_under(label: object, text: str) -> bool:
-    """Whether a cell is a date, given its heading. That decides for a year, or another number."""
+    """Return whether a cell is a date. For a year or another bare number, its label decides."""
     if word(label) in YEARS and FOUR_DIGIT_YEAR.fullmatch(text):
         return True
     return is_date(text, bare=word(label) in DATE_RANK)
 
 
 def is_date(text: str, *, bare: bool = True) -> bool:
-    """Whether a cell can be a date. Without `bare`, a number cannot, unless it is like 20210301
-    or a Unix time of this century."""
+    """Return whether a cell can be a date.
+
+    Without `bare`, a number cannot, unless it is like 20210301 or a Unix time of this century.
+    """
     if len(text) > 60:
         return False
     if _is_unix(text) and (bare or re.fullmatch(r"1\d{9}(\d{3}){0,3}", text)):
@@ -206,7 +229,10 @@ def is_date(text: str, *, bare: bool = True) -> bool:
 
 
 def parse_dates(texts: Sequence[str], order: str | None, where: Callable[[int], str]) -> Times:
-    """`where(i)` says where text i stands, for an error."""
+    """Return the dates, all read in one order. Raises InputError if none fits, or if several do.
+
+    `where` is given a text's position, and returns its place in the file.
+    """
     if all(re.fullmatch(r"\d{4}-\d\d-\d\d([ T][\d:]{5,8})?", text) for text in texts):
         quick = pd.to_datetime(texts, format="ISO8601", errors="coerce")
         if not quick.hasnans and 1678 <= quick.year.min() <= quick.year.max() <= 2261:
@@ -221,7 +247,8 @@ def parse_dates(texts: Sequence[str], order: str | None, where: Callable[[int], 
     }
     valid = {name: pd.DatetimeIndex(dates) for name, dates in readings.items() if all(dates)}
     if not valid:
-        first = min(readings.values(), key=lambda dates: dates.count(None)).index(None)
+        best_reading = min(readings.values(), key=lambda dates: dates.count(None))
+        first = best_reading.index(None)
         raise InputError(
             f"{where(first)}: {texts[first]!r} is not a date"
             f"{f' in the order {order}' if order else ' like the others'}. "
@@ -240,9 +267,10 @@ def parse_dates(texts: Sequence[str], order: str | None, where: Callable[[int], 
 def _only_reading(
     valid: dict[str, pd.DatetimeIndex], written: list[_Written], where: Callable[[int], str]
 ) -> pd.DatetimeIndex:
+    """Return the one plausible reading among the valid ones, which are by order."""
     doubtful = next((i for i, each in enumerate(written) if each.needs_order), 0)
     if "dmy" in valid and _NOT_MONTH_FIRST.fullmatch(written[doubtful].text):
-        valid.pop("mdy", None)  # nobody puts the month first between dots
+        valid.pop("mdy", None)  # Nobody puts the month first between dots.
     if "ymd" in valid and len(valid) > 1:
         # With two-digit years, the wrong end for the year scatters the dates over decades.
         steps = {name: np.abs(np.diff(dates.values)).sum() for name, dates in valid.items()}

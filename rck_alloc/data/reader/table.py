@@ -19,6 +19,8 @@ class NoDatesError(InputError):
 
 @dataclass
 class Table:
+    """One table of a file or a frame. A column is known by its place, and a row by its line."""
+
     name: str
     header: list[list[Any]]  # the rows above the data, titles included
     cells: pd.DataFrame  # columns are numbered; numbers may be parsed already
@@ -33,8 +35,10 @@ class Table:
     notices: list[str] = field(default_factory=list)
 
     def where(self, *rows: int) -> str:
+        """Return the place of these rows in words, such as "a.csv, lines 2 and 5"."""
         numbers = " and ".join(str(self.lines[row]) for row in rows)
-        return f"{self.name}, {self.unit}{'s' * (len(rows) > 1)} {numbers}"
+        unit = f"{self.unit}s" if len(rows) > 1 else self.unit
+        return f"{self.name}, {unit} {numbers}"
 
     def numbers(self, columns: list[int], labels: list[Hashable]) -> tuple[Floats, set[int]]:
         """Return the values of `columns`, NaN where missing, and which have percent signs."""
@@ -45,7 +49,8 @@ class Table:
         ready = chosen.to_numpy(float, na_value=np.nan) if nullable else chosen.to_numpy(float)
         if len(plain) == len(columns):
             return ready, set()
-        values, percent = np.empty((len(self.cells), len(columns)), order="F"), set()
+        values = np.empty((len(self.cells), len(columns)), order="F")
+        percent = set()
         values[:, plain] = ready
         written = {
             place: pd.factorize(self.cells[columns[place]], use_na_sentinel=False)

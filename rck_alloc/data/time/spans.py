@@ -14,7 +14,7 @@ _TIME = re.compile(rf"(\d+\.?\d*|\.\d+) ?({'|'.join(_YEARS)})")
 
 
 def checked_span(name: str, value: Any, *words: str, least: int = 1) -> int | str:
-    """A count, a time in lower case, or one of `words`."""
+    """Return a number of bars, a time in lower case, or one of `words`."""
     if not isinstance(value, str):
         return whole(name, value, least)
     if value.lstrip("-").isdecimal():
@@ -31,16 +31,21 @@ def checked_span(name: str, value: Any, *words: str, least: int = 1) -> int | st
 
 
 def years_in(time: str) -> float:
+    """Return a checked time, such as "6mo", in years."""
     match = _TIME.fullmatch(time)
     assert match
     return float(match[1]) * _YEARS[match[2]]
 
 
 def bars_in(span: int | str, years: Floats) -> Ints:
-    """For each bar, how many returns reach back over the span: to the bar nearest its start, or
-    one more than there are if the data begins too late."""
+    """Return, for each bar, how many returns reach back over the span.
+
+    A time reaches to the bar nearest its start. If the data begins too late for that, the answer
+    is one more return than there is.
+    """
     if isinstance(span, int):
         return np.full(len(years), span)
-    starts, bars = years - years_in(span), np.arange(len(years))
-    edges = np.append(-np.diff(years[:2]).sum() / 2, (years[:-1] + years[1:]) / 2)
-    return np.maximum(bars - (np.searchsorted(edges, starts, "right") - 1), 1)
+    first_spacing = np.diff(years[:2]).sum()
+    midpoints = np.append(-first_spacing / 2, (years[:-1] + years[1:]) / 2)
+    nearest_bars = np.searchsorted(midpoints, years - years_in(span), "right") - 1
+    return np.maximum(np.arange(len(years)) - nearest_bars, 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rck_alloc.data.anomalies import JUMP, UNIT_IN_DOUBT, Doubt
+from rck_alloc.data.anomalies import SMALLEST_JUMP, UNIT_IN_DOUBT, Doubt
 from rck_alloc.data.reader.vendors import SUBUNITS
 from rck_alloc.data.sources.yahoo.reply import Failure, RateLimited, Reply, ask
 from rck_alloc.data.time.dates import show
@@ -79,7 +79,7 @@ def _doubt(ticker: str, reply: Reply) -> Doubt | None:
         first_date = later[0] if len(later) else last_date
         other = f"it quotes {reply.quote:,.6g}" if reply.quote else "those before it are far off"
         return Doubt(first_date, f"{told}, but {other}.")
-    if reply.quote and not 1 / JUMP < last / reply.quote < JUMP:
+    if reply.quote and not 1 / SMALLEST_JUMP < last / reply.quote < SMALLEST_JUMP:
         return Doubt(last_date, f"{told}, but it quotes {reply.quote:,.6g}.")
     # The quote can slip from pence to pounds together with the last bars.
     usual = closes.iloc[-2 * UNIT_IN_DOUBT - 1 :].median()

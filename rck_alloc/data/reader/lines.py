@@ -1,0 +1,47 @@
+"""Splits delimited text into lines and cells."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rck_alloc.data.reader.numbers import clean
+
+SEPARATORS = ("\t", ";", "|", ",", " ")  # On a tie the earlier wins: 1,5;2,5 has two cells.
+HEAD_LINES = 200
+_LINE = re.compile(rb'(?:[^"\n]+|"[^"\n]*\n?[^"\n]{0,80}"|")*+\n?')
+
+
+class Line(NamedTuple):
+    offset: int  # in bytes, from the start of the text
+    number: int
+    text: str
+
+
+def split(line: str, separator: str) -> list[str]:
+    """Return a line's cells, cleaned."""
+    if separator == " ":
+        line = line.strip(" ")
+    try:
+        row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        row = line.split(separator)
+    return [clean(cell) for cell in row]
+
+
+def head_of(text: bytes) -> Iterator[Line]:
+    """Yield the first lines. A line break within quotes stays in its line."""
+    number = 1
+    for match in _LINE.finditer(text):
+        if number > HEAD_LINES or not match[0]:
+            return
+        yield Line(match.start(), number, match[0].decode().rstrip("\n").replace("\n", " "))
+        number += match[0].count(b"\n")
+
+
+def to_text(rows: list[list[str]]) -> bytes:
+    """Return the rows as text, with tabs between the cells."""
+    out = io.StringIO()
+    csv.writer(out, delimiter="\t", lineterminator="\n").writerows(rows)
+    return out.getvalue().encode()
