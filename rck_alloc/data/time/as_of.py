@@ -84,6 +84,8 @@ class Clock:
                 return stamps.tz_convert(None)
             # A plain date stands for the start of that day's session.
             return local - session_shift(self.bars) if local.is_normalized else local
+        if local.is_normalized:
+            return local
         days = local.normalize()
         # With a zone, summer time can have moved a midnight by an hour.
         is_plain_date = local - days <= (HOUR if stamps.tz else pd.Timedelta(0))

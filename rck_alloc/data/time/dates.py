@@ -69,7 +69,7 @@ def frequency(dates: pd.DatetimeIndex) -> str:
     """Return the usual spacing of the bars, in a word."""
     if len(dates) < 2:
         return "daily"
-    days = float(np.median(np.diff(years_since_first(dates)))) * 365.25
+    days = np.median(np.diff(dates.values) / np.timedelta64(1, "D"))
     names = ((0.9, "intraday"), (4.5, "daily"), (10, "weekly"), (45, "monthly"), (135, "quarterly"))
     return next((name for longest, name in names if days < longest), "yearly")
 
