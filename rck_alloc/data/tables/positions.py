@@ -23,15 +23,7 @@ _SHARES = (
     *"noofshares ofshares numshares numberofunits noofunits unitsheld quantityheld stuck".split(),
     *_VAGUE,
 )
-_VALUES = (
-    "currentvalue",
-    "marketvalue",
-    "mktval",
-    "totalvalue",
-    "positionvalue",
-    "value",
-    "amount",
-)
+_VALUES = "currentvalue marketvalue mktval totalvalue positionvalue value amount".split()
 _CASH = frozenset(name for names in CASH_ROWS.values() for name in names)
 _SUMS = TOTALS | {"summary", "positionstotal"}
 _DIRECTIONS = ("side", "longshort", "direction", "action", "buysell")
@@ -99,7 +91,7 @@ def _first_table(
 
 
 def _is_note(row: list[str], header: list[str]) -> bool:
-    """A title or footer is a phrase with no number beside it. A lone ticker is a fault."""
+    """Return whether a row is a title or a footer: a phrase with no number beside it."""
     return (
         " " in row[0]
         and not any(map(is_number, row))
@@ -114,8 +106,10 @@ def _is_cash(row: list[str], columns: _Columns) -> bool:
 
 
 def _is_sum(row: list[str], columns: _Columns) -> bool:
-    """By a cell such as "Summary" or "AAPL Total". SUM is a ticker, and Total Bond Market a
-    fund."""
+    """Return whether a cell like "Summary" or "AAPL Total" marks the row as a sum of others.
+
+    SUM is a ticker, though, and Total Bond Market is a fund.
+    """
     labelled = re.fullmatch(r"(sub)?total \S+|.+ (sub)?total:?", row[columns.name], re.IGNORECASE)
     return bool(labelled) or any(word(cell) in _SUMS and cell != "SUM" for cell in row)
 
@@ -136,15 +130,14 @@ def _refuse_trades(table: PlainTable) -> None:
 
 
 def _refuse_other_units(table: PlainTable, columns: _Columns) -> None:
-    label, advice = (
-        table.header[columns.shares],
-        "Give numbers of shares, in a column named shares.",
-    )
-    held = {n: row for n, row in table.rows.items() if not _is_cash(row, columns)}
-    for line, cell in [
-        (min(table.rows) - 1, label),
-        *((n, r[columns.shares]) for n, r in held.items()),
-    ]:
+    """Raise InputError if the numbers are not shares held now, in one currency."""
+    label = table.header[columns.shares]
+    advice = "Give numbers of shares, in a column named shares."
+    held = {line: row for line, row in table.rows.items() if not _is_cash(row, columns)}
+    written = {min(table.rows) - 1: label} | {
+        line: row[columns.shares] for line, row in held.items()
+    }
+    for line, cell in written.items():
         if "%" in cell or has_currency(cell):
             what = "a percentage" if "%" in cell else "money"
             raise InputError(f"{table.name}, line {line}: {cell!r} is {what}, not shares. {advice}")
