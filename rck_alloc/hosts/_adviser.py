@@ -11,6 +11,7 @@ from rck_alloc.allocators.context import HOLD, Hold
 from rck_alloc.data.events import SERIOUS, Event
 from rck_alloc.data.market import Market
 from rck_alloc.data.prices import checked
+from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.calendar import RECENT
 from rck_alloc.engine.decisions import Decider
 from rck_alloc.engine.declaration import Support
@@ -27,15 +28,20 @@ from rck_alloc.extension.options import unpacked
 from rck_alloc.solvers.limits import narrowed
 
 
-def hosted(allocator: object, options: Mapping[str, Any], host: str) -> Strategy:
-    """Return the strategy for a host. Raises InputError for a setting that is the host's own."""
+def hosted(
+    allocator: object, options: Mapping[str, Any], host: str, clock: Clock | None = None
+) -> Strategy:
+    """Return the strategy for a host. Raises InputError for a setting that is the host's own.
+
+    `clock` is that of the host's prices, once they are known.
+    """
     options = unpacked(options)
     if options.get("lag") == 0:  # A host fills at once, so this changes nothing.
         del options["lag"]
     for name in options:
         if name in DECLARED and DECLARED[name].in_hosts is Support.REFUSED:
             raise InputError(f"{host} decides {name!r} itself. Leave that setting out.")
-    strategy = assemble([allocator], {**options, "lag": 0})[0]
+    strategy = assemble([allocator], {**options, "lag": 0}, clock)[0]
     settings = strategy.settings
     if "cost_bps" in options and not (settings.guard or settings.holding_period):
         raise InputError(

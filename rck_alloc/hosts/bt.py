@@ -1,6 +1,7 @@
 """Any allocator as an Algo for bt."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import takewhile
 from typing import Unpack
 
@@ -9,6 +10,8 @@ import pandas as pd
 
 from rck_alloc._support.notices import warn
 from rck_alloc.api.options import Allocator, Options
+from rck_alloc.data.reader.stamps import Times
+from rck_alloc.data.time.as_of import Clock, closings_of
 from rck_alloc.data.time.dates import as_bar_dates, show
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.hosts._adviser import Adviser, hosted, keeps_schedule
@@ -33,7 +36,8 @@ class WeighRck(bt.Algo):
 
     def __init__(self, allocator: Allocator = "rck", **options: Unpack[Options]) -> None:
         super().__init__()
-        self._strategy = hosted(allocator, options, "bt")
+        self._on_clock = partial(hosted, allocator, options, "bt")
+        self._strategy = self._on_clock(None)
         self._every_bar = keeps_schedule(self._strategy)
         self._adviser: Adviser | None = None
         self._last_place = -1
@@ -76,7 +80,11 @@ class WeighRck(bt.Algo):
             if settings.guard and (ends_early or isinstance(algo, bt.algos.RunOnce)):
                 raise InputError(_EVERY_BAR)
         self._dates = as_bar_dates(stamps)
-        return Adviser(self._strategy)
+        if stamps.is_normalized or not self._dates.is_normalized:
+            return Adviser(self._strategy)
+        # A table's row may be stamped after its day's close, and must then wait for the next.
+        clock = Clock(self._dates, closings_of(self._dates, *Times.of(stamps)))
+        return Adviser(self._on_clock(clock))
 
 
 def _selected_prices(target: bt.core.StrategyBase) -> pd.DataFrame:

@@ -7,6 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rck_alloc as ra
+from benchmarks.peers import in_bt
+from rck_alloc.hosts.bt import WeighRck
 from tests.support import prices_of
 
 AT_ONCE = {"lag": 0, "cost_bps": 0}
@@ -103,6 +105,15 @@ def test_no_later_row_changes_an_earlier_bar(sample, stamps, seed, cut):
     )
     assert one.bars[: cut + 1].equals(other.bars[: cut + 1])
     assert not one.bars.equals(other.bars)
+
+
+@pytest.mark.parametrize("zone", [None, "America/New_York"])
+@pytest.mark.parametrize(("time", "day"), [("16:00", 7), ("17:00", 8)])
+def test_in_bt_a_row_waits_for_the_first_close_after_it(zone, time, day):
+    prices = prices_of(A=[1] * 8).shift(freq="16h").tz_localize(zone)
+    table = pd.DataFrame({"A": 0.5}, [pd.Timestamp(f"2021-01-07 {time}", tz=zone)])
+    held = in_bt(prices, WeighRck(table)).positions.A
+    assert held.index[held > 0][0].day == day
 
 
 def test_a_table_that_slips_by_a_day_is_told(sample):
