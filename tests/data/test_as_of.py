@@ -116,6 +116,17 @@ def test_in_bt_a_row_waits_for_the_first_close_after_it(zone, time, day):
     assert held.index[held > 0][0].day == day
 
 
+@pytest.mark.parametrize(
+    ("of_prices", "of_table", "told"),
+    [("America/New_York", None, "the table has"), (None, "Asia/Tokyo", "the prices have")],
+)
+def test_a_zone_on_one_side_only_is_told(of_prices, of_table, told):
+    bars = pd.date_range("2021-03-10", periods=40, freq="h", tz=of_prices)
+    table = pd.DataFrame({"A": 0.5}, [pd.Timestamp("2021-03-10 15:30", tz=of_table)])
+    with pytest.warns(ra.RckWarning, match=f"{told} no time zone"):
+        ra.backtest(pd.DataFrame({"A": 1.0}, bars), table)
+
+
 def test_a_table_that_slips_by_a_day_is_told(sample):
     prices = sample.iloc[:30, :1].shift(freq="16h")
     with pytest.warns(ra.RckWarning, match="16:15:00 is stamped after its day's close"):

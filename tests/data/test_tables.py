@@ -67,6 +67,7 @@ FLOWS = {
     "Date,Type,Amount\n2020-03-02,Deposit,9\n2020-04-01,Withdrawal,5\n": {MARCH: 9, APRIL: -5},
     "Date,Débit,Crédit\n2020-03-02,,9\n2020-04-01,5,\n": {MARCH: 9, APRIL: -5},
     "Datum,Af Bij,Bedrag\n2020-03-02,Bij,9\n2020-04-01,Af,5\n": {MARCH: 9, APRIL: -5},
+    "Date,Type,Sum\n2020-03-02,Direct Debit,9\n2020-04-01,Debit,-5\n": {MARCH: 9, APRIL: -5},
     "Date,Category,Amount\n2020-03-02,pay,9\n2020-04-01,gift,5\n": {MARCH: 9, APRIL: 5},
     "Date,Time,Amount,Note\n2020-03-02,09:15,9,2020\n2020-03-02,11:00,1,x\n": {MARCH: 10},
 }
@@ -170,7 +171,7 @@ def test_dicts_take_what_files_take(prices):
             for memo in ("Closing balance", "Dividend", "Cancelled")
         ),
         (flows_of, "Datum;Betrag;Soll/Haben\n02.03.2020;9,5;H\n01.04.2020;5,5;S\n", "unclear"),
-        (flows_of, "Date,Type,Amount\n2020-03-02,Deposit,9\n2020-04-01,Uttag,5\n", "line 3"),
+        (flows_of, "Date,Type,Amount\n2020-03-02,Direct Debit,9\n", "unclear whether 'Direct"),
         (flows_of, "Amount\n5\n", "a header like date,amount"),
         (targets_of, "date,asset,weight\n2019-01-31,KO,.6\n,XOM,.3\n2019-02-28,KO,1\n", "line 3"),
         (targets_of, "date,ticker,side,weight\n2019-01-31,KO,Short,0.6\n", "line 2.*minus sign"),
@@ -267,6 +268,23 @@ def test_a_heading_between_rows_is_no_header():
 def test_a_dated_title_is_no_row():
     text = "Date,Rows\n2024-05-01,2\nMy prices\nDate,7203\n2021-02-01,52\n2021-02-02,53\n"
     assert ra.read_prices(source(text))["7203"].tolist() == [52, 53]
+
+
+def test_an_unknown_kind_of_flow_is_told(prices):
+    table = source("Date,Type,Amount\n2020-03-02,Deposit,9\n2020-04-01,Employer match,5\n")
+    with pytest.warns(ra.RckWarning, match="all count as deposits, 'Employer match' too"):
+        assert flows_of(prices, table) == {MARCH: 9, APRIL: 5}
+
+
+def test_lists_of_members_in_parquet(prices):
+    lists = pd.DataFrame({"date": ["2015-01-02", "2020-01-02"], "tickers": MEMBERS.values()})
+    lists.to_parquet("u.parquet")
+    assert members_of(prices, "u.parquet") == members_of(prices, lists) == MEMBERS
+
+
+def test_a_formula_that_was_never_calculated_is_told(prices):
+    with pytest.warns(ra.RckWarning, match="formulas with no result"):
+        flows_of(prices, workbook("Date,Amount\n2020-03-02,9\n2020-04-01,=-250*2\n"))
 
 
 def test_a_typo_in_the_first_price():

@@ -50,7 +50,10 @@ def arrange(
         _merge_repeats(table, places, values, ordered, stamps, assets, symbols)
     frame = pd.DataFrame(ordered.reshape(len(dates), -1), dates.rename("Date"), assets, copy=False)
     frame = merge_columns(frame, lambda asset: f"{table.name} has two columns named {asset!r}")
-    return frame, [] if intraday else closings_of(stamps, *written)
+    if not intraday:
+        return frame, closings_of(stamps, *written)
+    first = written.local[:1]  # Of intraday bars, only the zone is kept.
+    return frame, closings_of(first, first, written.offsets[:1])
 
 
 def _symbols(table: Table, place: int) -> tuple[Ints, list[Hashable]]:

@@ -1,7 +1,9 @@
 """Workbooks, Parquet files and DataFrames as Tables."""
 
 import io
+import re
 import warnings
+import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
@@ -10,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rck_alloc._support.notices import warn
 from rck_alloc.data.reader.blocks import side_by_side
 from rck_alloc.data.reader.days import join_date_parts
 from rck_alloc.data.reader.files import check_cells
@@ -25,6 +28,9 @@ from rck_alloc.errors import InputError, unknown
 
 XLSX, XLS, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
 MAX_WORKBOOK_CELLS = 20_000_000
+# A formula with no value after it. One whose result is an empty text is marked t="str".
+_UNCALCULATED = re.compile(rb'(?<!t="str")><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
+_RECALCULATE = "Open it in a spreadsheet program, and save it again."
 
 
 def _xlsx_value(cell: Any) -> Any:
@@ -55,12 +61,21 @@ def _sheets(raw: bytes) -> dict[str, Iterator[list[Any]]]:
     return {sheet.title: rows(sheet) for sheet in book.worksheets}
 
 
+def _has_uncalculated_formulas(raw: bytes) -> bool:
+    """Return whether a workbook has a formula that a program wrote, and no spreadsheet has run."""
+    archive = zipfile.ZipFile(io.BytesIO(raw))
+    sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
+    return any(_UNCALCULATED.search(archive.read(name)) for name in sheets)
+
+
 def sheet_rows(name: str, raw: bytes, options: ReadOptions) -> Iterator[tuple[str, list[str], Any]]:
     """Yield each wanted sheet's title, the other titles, and its rows with their decimal mark."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that hold no data
             sheets = _sheets(raw)
+        if raw.startswith(XLSX) and _has_uncalculated_formulas(raw):
+            warn([f"{name} has formulas with no result, which count as empty. {_RECALCULATE}"])
         if options.sheet is not None and options.sheet not in sheets:
             raise unknown(f"sheet in {name}:", options.sheet, sheets)
         for title in sheets if options.sheet is None else [options.sheet]:

@@ -138,13 +138,6 @@ def _from_memory(name: str, source: object, is_undated: Callable[[list[Hashable]
             cells = flat.set_axis(range(flat.shape[1]), axis=1).reset_index(drop=True)
             rows = np.arange(1, len(flat) + 1)
             return Table(name, [list(flat.columns)], cells, rows, NO_DATES, None, unit="row")
-    frame = frame.copy(deep=False)
-    for place in np.flatnonzero(frame.dtypes.to_numpy() == np.dtype(object)):
-        frame.isetitem(place, frame.iloc[:, place].map(_hashable))
     table = binary.parse_frame(name, frame, ReadOptions())[0]
     table.lines = table.lines + 1
     return table
-
-
-def _hashable(cell: object) -> object:
-    return tuple(cell) if isinstance(cell, list | set | np.ndarray) else cell

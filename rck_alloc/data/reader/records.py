@@ -88,7 +88,11 @@ class Records:
 
     def texts(self, place: int) -> np.ndarray:
         """Return a column's cells as text, with "" for an empty one."""
-        codes, cells = pd.factorize(self._table.cells[place])
+        column = self._table.cells[place]
+        try:
+            codes, cells = pd.factorize(column)
+        except TypeError:  # Some cells are lists.
+            codes, cells = pd.factorize(column.map(_as_text, na_action="ignore"))
         return np.array([*map(_as_text, cells), ""], object)[codes]
 
     def says(self, place: int, words: frozenset[str]) -> Flags:
@@ -190,7 +194,7 @@ def _label_row(table: Table) -> list[Any]:
 
 
 def _as_text(cell: object) -> str:
-    if isinstance(cell, list | tuple | set | frozenset):
+    if isinstance(cell, list | tuple | set | frozenset | np.ndarray):
         return ",".join(map(str, cell))
     return clean(str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell))
 

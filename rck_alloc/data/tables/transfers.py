@@ -133,16 +133,19 @@ def _signed_by_kind(records: Records, amounts: Floats) -> Floats:
     for place in filter(records.is_text, records.labels):
         label = records.labels[place]
         codes, cells = pd.factorize(records.texts(place))
-        signs = np.array([_direction(cell) for cell in cells])[codes]
         is_kind = _names_kinds(label)
-        is_plain = np.array([len(tokens(cell)) == 1 for cell in cells])[codes]
+        signs = np.array([_direction(cell) for cell in cells])[codes]
+        says_out = np.array([_says_out(cell, is_kind) for cell in cells])[codes]
         is_internal = np.array([bool(tokens(cell) & _INTERNAL) for cell in cells])[codes]
-        is_unsigned = not (amounts < 0).any()
-        says_out = (signs < 0) & (is_kind | is_plain)
-        # With no minus anywhere, these words alone tell money in from money out.
-        tells_signs = is_unsigned and (says_out.any() or _has_two_ways(label, cells))
-        is_unclear = is_kind & (signs == 0) & (is_internal | tells_signs)
-        is_unclear |= is_unsigned & (signs < 0) & ~says_out & (amounts > 0)
+        is_unknown = is_kind & (signs == 0)
+        is_unclear = is_unknown & is_internal
+        if not (amounts < 0).any():  # With no minus, only the words can mark money out.
+            is_unclear |= (signs < 0) & ~says_out & (amounts > 0)
+            if says_out.any() or _names_both_ways(label):
+                is_unclear |= is_unknown
+            elif is_unknown.any() and len(cells) > 1:
+                example = cells[codes[is_unknown.argmax()]]
+                records.tell(f"no sum has a minus, so all count as deposits, {example!r} too.")
         if is_unclear.any():
             row = int(is_unclear.argmax())
             raise InputError(
@@ -156,15 +159,22 @@ def _signed_by_kind(records: Records, amounts: Floats) -> Floats:
     return amounts
 
 
+def _says_out(cell: str, is_kind: bool) -> bool:
+    """Return whether a cell surely marks money out. A "direct debit" often pays money in."""
+    words = tokens(cell)
+    if len(words) > 1 and (not is_kind or words & _OUT == {"debit"}):
+        return False
+    return _direction(cell) < 0
+
+
 def _names_kinds(label: Hashable) -> bool:
     """Return whether it is a label like "Type" or "Debit/Credit"."""
+    return bool(tokens(label) & _KINDS) or _names_both_ways(label)
+
+
+def _names_both_ways(label: Hashable) -> bool:
+    """Return whether it is a label like "Debit/Credit" or "Direction"."""
     words = tokens(label)
-    names_both_ways = bool(words & _IN and words & _OUT) or words in ({"d", "c"}, {"s", "h"})
-    return (
-        bool(words & _KINDS) or names_both_ways or word(label) in ("drcr", "debitcredit", "inout")
-    )
-
-
-def _has_two_ways(label: Hashable, cells: np.ndarray) -> bool:
-    """Return whether a column of kinds may mark withdrawals in words that are not known here."""
-    return "category" not in tokens(label) and len(set(cells) - {""}) > 1
+    if (words & _IN and words & _OUT) or words == {"s", "h"}:
+        return True
+    return word(label) in ("direction", "dc", "drcr", "debitcredit", "inout")

@@ -144,13 +144,14 @@ def _summing_to_one(name: str, rows: Floats, assets: pd.Index) -> Floats:
     states_cash = any(map(_is_cash, assets))
     is_near = (np.abs(sums - 1) > 1e-9) & (np.abs(sums - 1) <= COARSE_ROUNDING + 1e-12)
     rounded = [row for row in np.flatnonzero(is_near) if _is_rounded(rows[row], states_cash)]
-    if rounded:
-        warn(
-            [
-                f"{name}: {len(rounded)} set(s) of weights miss 100% by rounding, such as "
-                f"{sums[rounded[0]]:.3%}, and were scaled to it."
-            ]
+    visible = [row for row in rounded if abs(sums[row] - 1) > 1e-6]  # 32-bit floats miss by less.
+    if visible:
+        notice = (
+            f"{name}: {len(visible)} set(s) of weights miss 100% by rounding, such as "
+            f"{sums[visible[0]]:.3%}, and were scaled to it."
         )
+        warn([notice])
+    if rounded:
         rows = rows.copy()
         rows[rounded] /= sums[rounded, None]
     if states_cash and (np.abs(rows.sum(axis=1) - 1) > COARSE_ROUNDING).any():

@@ -49,7 +49,8 @@ class Clock:
 
     Attributes:
         bars: The prices' dates: days with no time, or times within days, in UTC if they had a zone.
-        closings: The times and zones that daily or longer bars were stamped with, if any.
+        closings: The times and zones that the bars were stamped with, if any. Of intraday bars,
+            it has only the first one's zone.
     """
 
     bars: pd.DatetimeIndex
@@ -60,11 +61,28 @@ class Clock:
         if isinstance(table, pd.DatetimeIndex):
             return self._read(table).unique().sort_values()
         dates = self._read(table.index)
+        self._warn_if_one_has_no_zone(table.index)
         if dates.equals(table.index):
             return table
         self._warn_if_all_slip(table.index, dates)
         table = table.set_axis(dates).sort_index(kind="stable")
         return table.groupby(level=0).sum() if adds_up else table[~table.index.duplicated("last")]
+
+    def _warn_if_one_has_no_zone(self, stamps: pd.DatetimeIndex) -> None:
+        if self.bars.is_normalized or not len(stamps):
+            return
+        if stamps.tz:
+            lacks = "the prices have" if stamps[0].utcoffset() and not self.closings else None
+        else:
+            is_local = any(offset for _, _, offset in self.closings)
+            is_plain = stamps.is_normalized or stamps.isin(self.bars).all()
+            lacks = "the table has" if is_local and not is_plain else None
+        if lacks:
+            notice = (
+                f"For the table from {stamps[0]}, {lacks} no time zone, so those times count as "
+                "UTC. Give a zone to both the prices and the table, or to neither."
+            )
+            warn([notice])
 
     def _warn_if_all_slip(self, stamps: pd.DatetimeIndex, dates: pd.DatetimeIndex) -> None:
         prices_slip_too = any(seconds < 0 for _, seconds, _ in self.closings)
