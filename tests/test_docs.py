@@ -21,6 +21,7 @@ def users_files(sample, replies):  # noqa: F811
     prices = sample.loc["2017":, ["AAPL", "KO", "XOM"]]
     prices.to_csv("prices.csv")
     (1000 * prices.KO).rename("Equity").to_csv("equity.csv")
+    prices.XOM.rename("Index").to_csv("index.csv", date_format="%d/%m/%Y")
     Path("holdings.csv").write_text("asset,shares\nKO,40\ncash,10000\n")
     Path("rates.csv").write_text("date,rate\n2016-01-01,1.5\n2022-12-01,4\n")
     for ticker, asset in zip(("SPY", "TLT", "GLD"), prices, strict=True):
