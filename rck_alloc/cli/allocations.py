@@ -125,7 +125,8 @@ def update_account(
     source = accounts.load(folder).source
     load_plugins(shared, *filter(Path.is_file, map(Path, source.get("plugins", ()))))
     if files or shared["tickers"]:
-        prices = gather_inputs(files, None, options.given(shared, _LATEST), True).prices
+        latest = options.given(shared, _LATEST)
+        prices = gather_inputs(files, None, latest, has_other_files=True).prices
     elif "data" in source:
         fitting = options.FILES if "files" in source["data"] else options.DOWNLOADS
         prices = prices_from(source["data"] | options.given(shared, fitting), None)

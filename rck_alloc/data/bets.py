@@ -65,8 +65,7 @@ def _only(table: PlainTable, pattern: re.Pattern[str], what: str) -> int | None:
 
 def _without_totals(table: PlainTable) -> PlainTable:
     totals = [line for line, row in table.rows.items() if STATISTICS & set(map(word, row))]
-    warn([f"{table.name}, line {line} sums up the others, and is left out." for line in totals])
-    return replace(table, rows={n: row for n, row in table.rows.items() if n not in totals})
+    return _leaving_out(table, totals)
 
 
 def _without_last_total(table: PlainTable) -> PlainTable:
@@ -75,8 +74,13 @@ def _without_last_total(table: PlainTable) -> PlainTable:
     words = {word(cell) for cell in table.rows[last] if cell and not is_number(cell)}
     if not lines or not words or not words <= STATISTICS:
         return table
-    warn([f"{table.name}, line {last} sums up the others, and is left out."])
-    return replace(table, rows={line: table.rows[line] for line in lines})
+    return _leaving_out(table, [last])
+
+
+def _leaving_out(table: PlainTable, totals: list[int]) -> PlainTable:
+    """Return the table without these lines of totals, and warn of each."""
+    warn([f"{table.name}, line {line} sums up the others, and is left out." for line in totals])
+    return replace(table, rows={n: row for n, row in table.rows.items() if n not in totals})
 
 
 def _of_returns(

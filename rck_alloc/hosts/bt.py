@@ -36,8 +36,8 @@ class WeighRck(bt.Algo):
 
     def __init__(self, allocator: Allocator = "rck", **options: Unpack[Options]) -> None:
         super().__init__()
-        self._on_clock = partial(hosted, allocator, options, "bt")
-        self._strategy = self._on_clock(None)
+        self._strategy_for_clock = partial(hosted, allocator, options, "bt")
+        self._strategy = self._strategy_for_clock(None)
         self._every_bar = keeps_schedule(self._strategy)
         self._adviser: Adviser | None = None
         self._last_place = -1
@@ -84,7 +84,7 @@ class WeighRck(bt.Algo):
             return Adviser(self._strategy)
         # A table's row may be stamped after its day's close, and must then wait for the next.
         clock = Clock(self._dates, closings_of(self._dates, *Times.of(stamps)))
-        return Adviser(self._on_clock(clock))
+        return Adviser(self._strategy_for_clock(clock))
 
 
 def _selected_prices(target: bt.core.StrategyBase) -> pd.DataFrame:

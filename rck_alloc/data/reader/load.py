@@ -10,9 +10,7 @@ import pandas as pd
 from rck_alloc._support.notices import warn
 from rck_alloc.data.reader import binary
 from rck_alloc.data.reader.frames import tables
-from rck_alloc.data.reader.numbers import (
-    is_number,
-)
+from rck_alloc.data.reader.numbers import is_number
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.plain import read_rows, table_under
 from rck_alloc.data.reader.records import NO_DATES, Records

@@ -17,7 +17,7 @@ from rck_alloc.data.time.dates import DAY, HOUR, frequency, session_shift
 from rck_alloc.data.time.evenings import evenings_before
 from rck_alloc.data.time.periods import closing_dates, covered_until
 
-Dated = TypeVar("Dated", pd.Series, pd.DataFrame, pd.DatetimeIndex)
+Stamped = TypeVar("Stamped", pd.Series, pd.DataFrame, pd.DatetimeIndex)
 
 # From which moment on it holds, the seconds from a bar's date to its stamp, and those from UTC.
 Closing = tuple[str, float, float | None]
@@ -56,11 +56,11 @@ class Clock:
     bars: pd.DatetimeIndex
     closings: Sequence[Closing] = ()
 
-    def restated(self, table: Dated, *, adds_up: bool = False) -> Dated:
+    def restated(self, table: Stamped, *, adds_up: bool = False) -> Stamped:
         """Return the table on the prices' clock. Rows of one date add up, or the last wins."""
         if isinstance(table, pd.DatetimeIndex):
-            return self._read(table).unique().sort_values()
-        dates = self._read(table.index)
+            return self.bar_dates(table).unique().sort_values()
+        dates = self.bar_dates(table.index)
         self._warn_if_one_has_no_zone(table.index)
         if dates.equals(table.index):
             return table
@@ -72,15 +72,17 @@ class Clock:
         if self.bars.is_normalized or not len(stamps):
             return
         if stamps.tz:
-            lacks = "the prices have" if stamps[0].utcoffset() and not self.closings else None
+            without_zone = "the prices have"
+            is_unclear = bool(stamps[0].utcoffset()) and not self.closings
         else:
-            is_local = any(offset for _, _, offset in self.closings)
-            is_plain = stamps.is_normalized or stamps.isin(self.bars).all()
-            lacks = "the table has" if is_local and not is_plain else None
-        if lacks:
+            without_zone = "the table has"
+            prices_are_off_utc = any(offset for _, _, offset in self.closings)
+            needs_no_zone = stamps.is_normalized or stamps.isin(self.bars).all()
+            is_unclear = prices_are_off_utc and not needs_no_zone
+        if is_unclear:
             notice = (
-                f"For the table from {stamps[0]}, {lacks} no time zone, so those times count as "
-                "UTC. Give a zone to both the prices and the table, or to neither."
+                f"For the table from {stamps[0]}, {without_zone} no time zone, so those times "
+                "count as UTC. Give a zone to both the prices and the table, or to neither."
             )
             warn([notice])
 
@@ -95,7 +97,8 @@ class Clock:
                 ]
             )
 
-    def _read(self, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    def bar_dates(self, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Return the stamps as the bars are dated: by trading day or, on intraday bars, in UTC."""
         local = stamps.tz_localize(None)
         if not self.bars.is_normalized:
             if stamps.tz:
@@ -127,20 +130,20 @@ class Clock:
             times = in_utc + offsets[_latest(starts - offsets, in_utc).clip(0)]
         closes = pd.to_timedelta(seconds, "s")[_latest(starts, times).clip(0)]
         # A bar that is stamped at midnight, or on the evening before, is stamped as it begins.
-        days = (
-            (times - closes).ceil("D").where(closes > pd.Timedelta(0), (times - closes).floor("D"))
-        )
+        from_close = times - closes
+        days = from_close.ceil("D").where(closes > pd.Timedelta(0), from_close.floor("D"))
         return days.as_unit(stamps.unit).rename(stamps.name)
 
 
 def _latest(dates: pd.DatetimeIndex, moments: pd.DatetimeIndex) -> Ints:
+    """Return, for each moment, the place of the last date at or before it; or -1."""
     return np.searchsorted(dates.as_unit("us").values, moments.as_unit("us").values, "right") - 1
 
 
 def first_bars(dates: pd.DatetimeIndex, bars: pd.DatetimeIndex) -> Ints:
     """Return, for each date, the first bar to close at or after it; `len(bars)` if none."""
     if dates.tz or bars.is_normalized:  # A host's prices have not restated its tables.
-        dates = Clock(bars)._read(dates)
+        dates = Clock(bars).bar_dates(dates)
     return np.searchsorted(covered_until(bars).as_unit("us").values, dates.as_unit("us").values)
 
 
@@ -157,7 +160,8 @@ def closes_known(dates: pd.DatetimeIndex, bars: pd.DatetimeIndex) -> Ints:
     dates = closing_dates(dates, has_weekends=frequency(bars) == "daily" and _has_weekends(bars))
     if frequency(bars) != "intraday" or frequency(dates) == "intraday":
         return rows_known(dates, bars)
-    day_ends = (dates + session_shift(bars)).normalize() + DAY - session_shift(bars)
+    shift = session_shift(bars)
+    day_ends = (dates + shift).normalize() + DAY - shift
     last_bars = bars.searchsorted(day_ends) - 1
     is_known = last_bars < len(bars) - 1  # The last day may go on.
     return np.searchsorted(last_bars[is_known], np.arange(len(bars)), "right") - 1
