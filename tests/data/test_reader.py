@@ -3,6 +3,7 @@ import gzip
 import lzma
 import warnings
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -314,3 +315,18 @@ def test_a_cash_rate_per_bar_compounds_as_written(tmp_path):
     assert result.wealth.to_numpy() == pytest.approx(1.0001 ** np.arange(19), rel=1e-12)
     with pytest.raises(ra.InputError, match="Check the unit"):
         ra.read_cash_rate(tmp_path / "rate.csv", "per-bar", column="RF")
+
+
+@pytest.mark.parametrize("date", ["2021-02-30", "TBC", ""])
+def test_a_wrong_date_in_the_first_row_does_not_make_it_the_header(date):
+    Path("p.csv").write_text(f"Date,KO\n{date},51\n2021-03-01,52\n2021-03-02,53\n")
+    with pytest.raises(ra.InputError, match=f"line 2: '{date}' is not a date"):
+        ra.read_prices("p.csv")
+
+
+@pytest.mark.parametrize("label", ["Ticker", ""])
+def test_a_second_header_row_may_have_tickers_that_are_numbers(label):
+    Path("p.csv").write_text(
+        f"Date,Close,Close\n{label},7203,6758\n2021-03-01,5,6\n2021-03-02,5,7\n"
+    )
+    assert list(ra.read_prices("p.csv")) == ["7203", "6758"]

@@ -10,13 +10,12 @@ import pandas as pd
 from rck_alloc._support.notices import warn
 from rck_alloc.data.reader import binary
 from rck_alloc.data.reader.frames import tables
-from rck_alloc.data.reader.numbers import is_number
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.plain import read_rows, table_under
 from rck_alloc.data.reader.records import NO_DATES, Records
 from rck_alloc.data.reader.source import TableFile, as_file, read_file
 from rck_alloc.data.reader.table import NoDatesError, Table
-from rck_alloc.data.reader.vocabulary import DATE_RANK, names_dates, word
+from rck_alloc.data.reader.vocabulary import names_dates
 from rck_alloc.data.time.dates import moments
 from rck_alloc.errors import InputError
 
@@ -67,21 +66,7 @@ def _from_file(
     table = found[0]
     if any(map(is_undated, table.header)):
         return _undated(file, is_undated, InputError(f"{file} has no rows under its header."))
-    if len(table.header) > 1 and _is_mistyped_row(table):
-        raise InputError(
-            f"{table.name}, {table.unit} {table.lines[0] - 1}: "
-            f"{table.header[-1][table.date_column]!r} is not a date. Correct it."
-        )
     return table
-
-
-def _is_mistyped_row(table: Table) -> bool:
-    """Return whether the header's last row is a row of data, under the real header."""
-    above, last = table.header[-2:]
-    place = table.date_column
-    if place >= min(len(above), len(last)) or word(last[place]) in DATE_RANK:
-        return False
-    return word(above[place]) in DATE_RANK and any(map(is_number, last))
 
 
 def _undated(

@@ -11,12 +11,12 @@ from rck_alloc.data.reader.days import join_date_parts
 from rck_alloc.data.reader.files import check_cells
 from rck_alloc.data.reader.headers import padded
 from rck_alloc.data.reader.lines import HEAD_LINES, head_of, split, to_text
-from rck_alloc.data.reader.numbers import decimal_mark, is_missing
+from rck_alloc.data.reader.numbers import decimal_mark, is_missing, is_number
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.stamps import is_date_under
 from rck_alloc.data.reader.start import Start, find_start, separator_across
 from rck_alloc.data.reader.table import NoDatesError, Table
-from rck_alloc.data.reader.vocabulary import DATE_RANK, SYMBOL_RANK, TIMES, word
+from rck_alloc.data.reader.vocabulary import DATE_RANK, PRICE_RANK, SYMBOL_RANK, TIMES, word
 from rck_alloc.errors import InputError
 
 _QUICK_MISSING = ["", "NA", "N/A", "n/a", "NaN", "nan", "null", "NULL", "#N/A", "-"]
@@ -55,6 +55,7 @@ def parse_text(
 
     table = Table(name, header, pd.DataFrame(), np.empty(0, np.int64), start.date_column, None)
     body = dated_rows(table, text, head[start.row], separator)
+    _refuse_mistyped_row(table)
     check_cells(name, len(table.lines) * width)
     table.decimal = options.decimal or decimal or _decimal_mark_in(sample, start.date_column)
     if table.decimal is None and separator == "," and b'"' not in body:
@@ -83,6 +84,25 @@ def _header(lines: list[str], start: Start, first_row: list[str]) -> list[list[s
     if is_one_short and word(header[-1][0]) not in ("", *DATE_RANK):
         header[-1].insert(0, "")  # R writes no name over its row names.
     return header
+
+
+def _refuse_mistyped_row(table: Table) -> None:
+    """Raise InputError if the header's last row is a row of data whose date is wrong."""
+    if len(table.header) < 2:
+        return
+    above, last = table.header[-2:]
+    place = table.date_column
+    if place >= min(len(above), len(last)) or word(above[place]) not in DATE_RANK:
+        return
+    label = word(last[place])
+    # Tickers such as 7203 make a second row of the header, under names such as Close.
+    is_under_fields = sum(word(cell) in PRICE_RANK for cell in above) > 1
+    names_tickers = label in SYMBOL_RANK or (not label and is_under_fields)
+    if any(map(is_number, last)) and label not in DATE_RANK and not names_tickers:
+        raise InputError(
+            f"{table.name}, {table.unit} {table.lines[0] - 1}: {last[place]!r} is not a date. "
+            "Correct it."
+        )
 
 
 def _first_values(rows: list[list[str]], width: int) -> list[str]:
