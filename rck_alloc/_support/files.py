@@ -57,7 +57,7 @@ def make_folder(folder: Path) -> None:
     if mode_of(folder) is None:
         make_folder(folder.parent)
         folder.mkdir(exist_ok=True)
-        _sync_folder(folder.parent)
+        sync_folder(folder.parent)
 
 
 def set_mode(path: Path, mode: int) -> None:
@@ -88,7 +88,7 @@ def write_atomically(
             with suppress(OSError):
                 draft.unlink()
             raise
-        _sync_folder(target.parent)
+        sync_folder(target.parent)
     return target
 
 
@@ -104,7 +104,7 @@ def _write_new(path: Path, content: str | bytes, mode: int | None) -> None:
         os.fsync(file.fileno())
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     """Put the folder's list of names on the disk. Syncing a file does not do that."""
     try:
         descriptor = os.open(folder, os.O_RDONLY)

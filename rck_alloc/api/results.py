@@ -1,8 +1,9 @@
 """What the public calls return: records that can show and save themselves."""
 
 import html
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from rck_alloc.api.options import PathLike
 from rck_alloc.engine.results.record import Record
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.extension.registry import SECTION, registry
-from rck_alloc.report import backtest, figures, page, studies, tables
+from rck_alloc.report import account, backtest, figures, page, studies, tables
 from rck_alloc.report.document import colours_of, document
 from rck_alloc.report.section import Section
 from rck_alloc.report.style import Colours
@@ -49,10 +50,41 @@ class Result(Record):
         return Comparison([self]).save(path)
 
     def __repr__(self) -> str:
-        return repr(Comparison([self])) if len(self.wealth) > 1 else f"{self.name}: just opened"
+        return repr(Comparison([self]))
 
     def _repr_html_(self) -> str:
-        return Comparison([self])._repr_html_() if len(self.wealth) > 1 else html.escape(repr(self))
+        return Comparison([self])._repr_html_()
+
+
+class AccountResult(Result):
+    """An account's record. Its report opens as a statement, and annualises no young account."""
+
+    def with_statement(self, make: Callable[[], account.Statement]) -> "AccountResult":
+        """Return itself, with the means to work out its statement when a report needs it."""
+        vars(self)["_make_statement"] = cache(make)
+        return self
+
+    def statement(self) -> account.Statement | None:
+        """Return where the account stands. A copy of the record, which has no account, has None."""
+        make = vars(self).get("_make_statement")
+        return make() if make else None
+
+    def __getstate__(self) -> dict[str, object]:
+        return {k: v for k, v in super().__getstate__().items() if k != "_make_statement"}
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.name}: {account.so_far(self)}" if account.is_young(self) else super().__repr__()
+        )
+
+    def _repr_html_(self) -> str:
+        return html.escape(repr(self)) if account.is_young(self) else super()._repr_html_()
+
+
+def statement_in(results: Sequence[Result]) -> account.Statement | None:
+    """Return the statement, if the results are those of one account."""
+    first, *others = results
+    return first.statement() if isinstance(first, AccountResult) and not others else None
 
 
 class StressResult(StressTest):
@@ -143,7 +175,8 @@ class Comparison(Mapping[str, Result]):
         return write_atomically(path, self._page())
 
     def _page(self) -> str:
-        return document(self.results, self.stress, self.sweep, self._plugin_sections)
+        statement = statement_in(self.results)
+        return document(self.results, self.stress, self.sweep, self._plugin_sections, statement)
 
     def _plugin_sections(self, colours: Colours) -> Iterator[dict[str, Any]]:
         for name in dict.fromkeys(part.name for part in registry().parts(SECTION)):

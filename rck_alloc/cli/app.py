@@ -8,18 +8,15 @@ from typing import Annotated, Any
 import typer
 
 import rck_alloc as ra
-from rck_alloc.cli import allocations, decisions, runs
-from rck_alloc.cli.output import messages, tell
+from rck_alloc.cli import accounts, allocations, decisions, runs
+from rck_alloc.cli.output import emit_json, messages, tell
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for _command in (runs.backtest, runs.report, allocations.weights, decisions.bet):
     app.command()(_command)
 for _command in (runs.stress, runs.sweep, decisions.plugins):
     app.command()(_command)
-_account = typer.Typer(no_args_is_help=True, help="Keep a live or paper account in a folder.")
-_account.command("open")(allocations.open_account)
-_account.command("update")(allocations.update_account)
-app.add_typer(_account, name="account")
+app.add_typer(accounts.app, name="account")
 
 
 def _print_version(asked: bool) -> None:
@@ -72,9 +69,26 @@ def main(arguments: Sequence[str] | None = None) -> None:
             stream.reconfigure(errors="replace")
     group = typer.main.get_command(app)
     given = list(sys.argv[1:] if arguments is None else arguments)
+    wants_json = given[:1] == ["account"] and "--json" in given
     try:
         with messages():
-            group(_with_parameters(given, group), prog_name="rck-alloc")
+            _run(group, _with_parameters(given, group), wants_json)
     except ra.RckError as error:
+        code = 2 if isinstance(error, ValueError) else 1
+        if wants_json:
+            emit_json({"error": str(error), "exit_code": code})
         tell(f"Error: {error}")
-        sys.exit(2 if isinstance(error, ValueError) else 1)
+        sys.exit(code)
+
+
+def _run(group: Any, arguments: list[str], wants_json: bool) -> None:
+    """Run the command and exit. For JSON, a wrong use of it is raised like any other bad input."""
+    if not wants_json:
+        group(arguments, prog_name="rck-alloc")
+    try:
+        code = group(arguments, prog_name="rck-alloc", standalone_mode=False)
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # Typer does not export its usage errors' class.
+            raise
+        raise ra.InputError(error.format_message()) from None
+    sys.exit(code)

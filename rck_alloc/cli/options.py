@@ -10,7 +10,7 @@ from typing import Annotated, Any, get_args
 
 import typer
 
-from rck_alloc._support.by_asset import from_text
+from rck_alloc._support.by_asset import from_text, merged_by_asset
 from rck_alloc._support.notices import warn
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.source import TableFile, as_file, is_file
@@ -20,6 +20,7 @@ from rck_alloc.engine.settings import DECLARED, Settings
 from rck_alloc.errors import InputError
 from rck_alloc.extension.parts import Typed
 from rck_alloc.solvers.limits import Limits
+from rck_alloc.trading.account.changes import OPENING_ONLY
 
 Group = dict[str, tuple[Any, str]]  # by name: the type and the help
 
@@ -82,6 +83,9 @@ SETTINGS: Group = {
 }
 RENEWABLE = CASH | {
     name: SETTINGS[name] for name, each in DECLARED.items() if each.in_accounts is Support.RENEWABLE
+}
+CHANGEABLE = {
+    name: option for name, option in SETTINGS.items() if name not in (*OPENING_ONLY, "flows")
 }
 PROMISE = {name: SETTINGS[name] for name in ("alpha", "beta", "lam", "seed")}
 LIMITS: Group = {
@@ -158,6 +162,14 @@ def limit_values(shared: Mapping[str, Any]) -> dict[str, Any]:
             literal(cap),
         )
     return values
+
+
+def merged_limits(kept: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the limits with the given ones. Caps by asset and groups change only those named."""
+    limits = {**kept, **given}
+    if isinstance(given.get("max_weight"), dict) and isinstance(kept["max_weight"], dict | float):
+        limits["max_weight"] = merged_by_asset(kept["max_weight"], given["max_weight"])
+    return limits | {"groups": {**kept["groups"], **given.get("groups", {})}}
 
 
 def table_file(path: str | os.PathLike[str], spelling: Mapping[str, Any], **own: Any) -> TableFile:

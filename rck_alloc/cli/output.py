@@ -4,7 +4,7 @@ import logging
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,6 +16,7 @@ from rich.table import Table
 
 from rck_alloc._support.json import dumps
 from rck_alloc.errors import RckWarning
+from rck_alloc.report.section import Alert, Lead
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -44,11 +45,27 @@ def emit_json(value: Any) -> None:
     print(dumps(value))
 
 
-def show_table(frame: pd.DataFrame) -> None:
+def show_blocks(blocks: Iterable[str | pd.DataFrame]) -> None:
+    """Print paragraphs and tables in turn."""
+    for block in blocks:
+        if isinstance(block, Alert):  # Its lines have commands, which must not be folded.
+            _console().print(f"{_safe(block)}\n", soft_wrap=True)
+        elif isinstance(block, Lead):
+            say(f"{block}\n")
+        elif isinstance(block, str):
+            _console().print(_safe(block), soft_wrap=True)
+        else:
+            show_table(block)
+
+
+def show_table(frame: pd.DataFrame, *, whole: bool = False) -> None:
+    """Print a table. Unless it must stay `whole`, one that is too wide is split."""
     console = _console()
     longest = [max(len(str(cell)) for cell in [*cells, ""]) for _, cells in frame.items()]
     needed = max(map(len, map(str, frame.index))) + sum(max(size, 7) + 2 for size in longest)
-    if needed > console.width and len(longest) > 2:  # two tables read better than folded cells
+    if (
+        needed > console.width and len(longest) > 2 and not whole
+    ):  # two tables read better than folded cells
         show_table(frame.iloc[:, :-1])
         show_table(frame.iloc[:, -1:])
         return

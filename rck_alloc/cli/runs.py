@@ -9,19 +9,20 @@ import typer
 import rck_alloc as ra
 from rck_alloc._support.files import exists
 from rck_alloc._support.json import plain
-from rck_alloc.api.results import load_comparison, save_comparison
+from rck_alloc.api.results import load_comparison, save_comparison, statement_in
 from rck_alloc.cli import options
 from rck_alloc.cli.inputs import Inputs, gather_inputs, load_plugins
 from rck_alloc.cli.options import with_options
-from rck_alloc.cli.output import emit_json, progress_bars, say, show_table, tell
+from rck_alloc.cli.output import emit_json, progress_bars, say, show_blocks, show_table, tell
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.source import TableFile
 from rck_alloc.extension.assembly import DEFAULT_SWEEP, entries
-from rck_alloc.report import sentences, studies, tables
+from rck_alloc.report import account, allocation, sentences, studies, tables
 from rck_alloc.risk.verdict import BROKEN
 from rck_alloc.storage import runs as storage
 from rck_alloc.storage.accounts import ACCOUNT, is_account
 from rck_alloc.storage.folder import REPORT, DamagedError
+from rck_alloc.storage.journal_file import JOURNAL
 from rck_alloc.storage.lock import locked
 
 Files = Annotated[
@@ -51,8 +52,21 @@ def _as_json(comparison: ra.Comparison) -> dict[str, Any]:
             "events": result.events["kind"].value_counts(),
         }
         for name, result in comparison.items()
+        if len(result.wealth) > 1  # An account that has just opened has no figures.
     }
     return {"data": comparison.results[0].data, "strategies": strategies}
+
+
+def _print_outcome(comparison: ra.Comparison) -> None:
+    """Print the comparison, after the statement if it is that of an account."""
+    run = comparison.results[0]
+    statement = statement_in(comparison.results)
+    if statement is not None:
+        today = statement.today
+        show_blocks([*allocation.question_blocks(today), *allocation.standing_blocks(today)])
+        say(f"{account.so_far(run)} {account.against_paper(run, statement)}\n")
+    if statement is None or not account.is_young(run):
+        _print_comparison(comparison)
 
 
 def _print_comparison(comparison: ra.Comparison) -> None:
@@ -96,7 +110,7 @@ def _conclude(comparison: ra.Comparison, report_path: Path, as_json: bool) -> No
     if as_json:
         emit_json(_as_json(comparison) | {"report": report_path})
     else:
-        _print_comparison(comparison)
+        _print_outcome(comparison)
         say(f"Report: {report_path}")
 
 
@@ -115,12 +129,18 @@ def report(
 ) -> None:
     """Report on a saved run or an account, or hold any equity curve against the bound."""
     load_plugins(shared)
-    run = run.parent if run.name in (storage.RUN.manifest_name, ACCOUNT.manifest_name) else run
+    run = (
+        run.parent
+        if run.name in (storage.RUN.manifest_name, ACCOUNT.manifest_name, JOURNAL)
+        else run
+    )
     if exists(run) and run.is_dir():
         for name in options.given(shared, *_CURVE.values()):
             raise ra.InputError(f"A saved run keeps its settings: drop --{name.replace('_', '-')}.")
-        account = ra.Account(run) if is_account(run) else None
-        comparison = ra.Comparison([account.result()]) if account else load_comparison(run)
+        if is_account(run):
+            comparison = ra.Comparison([ra.Account(run).result()])
+        else:
+            comparison = load_comparison(run)
         default = run / REPORT
     else:
         curve = TableFile(str(run), ReadOptions(**options.given(shared, options.FILES)))

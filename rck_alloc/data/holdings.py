@@ -16,9 +16,12 @@ from rck_alloc.errors import InputError
 
 
 def checked_holdings(
-    holdings: Any, cash: float | None, assets: pd.Index, *, short: bool
+    holdings: Any, cash: float | None, assets: pd.Index, *, short: bool, if_unpriced: str = ""
 ) -> tuple[pd.Series, float]:
-    """Return the shares of each of `assets`, and the cash, from a mapping, a frame or a file."""
+    """Return the shares of each of `assets`, and the cash, from a mapping, a frame or a file.
+
+    `if_unpriced` is more advice, for a holding that is none of the assets.
+    """
     if holdings is not None and not isinstance(holdings, Mapping | pd.Series):
         holdings = read_positions(as_pandas(holdings), ReadOptions())
     least = -math.inf if short else 0
@@ -36,7 +39,7 @@ def checked_holdings(
         elif amount:
             raise InputError(
                 f"{name!r} is held, but has no prices here, so the account cannot be valued. "
-                "Add its prices, or take it out of the holdings."
+                f"Add its prices, or take it out of the holdings.{if_unpriced}"
             )
     if len(balances) != 1:
         raise InputError("State the cash once: as a row named cash, or with cash= (--cash).")

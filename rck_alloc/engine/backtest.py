@@ -14,7 +14,12 @@ from rck_alloc.engine.decisions import Decider
 from rck_alloc.engine.driver import Driver, Progress, Stretch
 from rck_alloc.engine.results.diagnostics import bar_length_notices, calendar_events
 from rck_alloc.engine.results.record import DeferredBars, Tables
-from rck_alloc.engine.results.tables import benchmark_column, record_tables, stretch_tables
+from rck_alloc.engine.results.tables import (
+    benchmark_column,
+    history_events,
+    record_tables,
+    stretch_tables,
+)
 from rck_alloc.engine.schedule import decision_bars
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy
@@ -62,15 +67,11 @@ def run(
         events.append(Event(stretch.dates[0], "bar length", "", notice))
     events += calendar_events(settings, stretch.dates[-1])
     events += stretch.events()
-    tables = record_tables(
-        stretch_tables(stretch),
-        [*data_events, *market.events, *events],
-        settings,
-        market,
-        decision_dates=stretch.dates[stretch.due],
-        capital=settings.capital,
-        own_schedule=strategy.own_schedule,
-    )
+    events = [*data_events, *market.events, *events]
+    steps = stretch_tables(stretch)
+    decision_dates = stretch.dates[stretch.due]
+    events += history_events(steps, events, settings, market, decision_dates, strategy.own_schedule)
+    tables = record_tables(steps, events, settings, market, settings.capital)
     if not settings.guard:
         return tables
 

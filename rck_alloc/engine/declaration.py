@@ -39,6 +39,8 @@ class Declaration:
         by_date: Whether, and how, it can be given by date.
         needs_guard: Whether a value needs the guard, and so turns it on.
         shapes_market: Strategies that differ in it cannot share their laid-out prices.
+        shapes_decision: It bears on the target or on the guard's cap. So an account that changes
+            it decides again at once, where any other setting counts from the next bar.
         in_hosts, in_stress, in_accounts: What each of them does with it.
         account_refusal: The message if an account refuses it, with what to do instead.
         in_first_release: If not, a plugin may already have a parameter of that name, which then
@@ -52,6 +54,7 @@ class Declaration:
     by_date: Dates = Dates.NONE
     needs_guard: Callable[[object], bool] = lambda value: False
     shapes_market: bool = False
+    shapes_decision: bool = False
     in_hosts: Support = Support.USED
     in_stress: Support = Support.UNLESS_DATED
     in_accounts: Support = Support.USED

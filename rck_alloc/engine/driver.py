@@ -46,6 +46,7 @@ from rck_alloc.engine.kernel.state import (
     scaled_to,
     widened,
 )
+from rck_alloc.engine.past import AccountView
 from rck_alloc.engine.results.diagnostics import step_events
 from rck_alloc.engine.settings import Settings
 from rck_alloc.solvers.backends import NATIVE
@@ -178,7 +179,6 @@ class Stretch:
         due: The bars with a decision. A *row* is a place in this list.
         state, rules, moves: The step's inputs. They can be adjusted until the step has used them.
         decisions, log, guard_log: What the step fills in.
-        answer: The allocator's last answer, as it gave it.
     """
 
     def __init__(
@@ -199,7 +199,6 @@ class Stretch:
         self.decisions = empty_decisions(due, len(dates), len(assets))
         self.log = empty_log(len(dates), len(assets))
         self.guard_log = empty_guard_log(len(dates))
-        self.answer: object = None
         self._budget = driver.budget
         self._history = history
         self._past_wealth = driver.past_wealth
@@ -218,11 +217,15 @@ class Stretch:
                 progress(decider.name, rows, rows)
         else:
             for row, bar in enumerate(self.due.tolist()):
-                target, self.answer = decider.decide(first_bar + bar, _AccountAt(self, row))
-                self.record_decision(row, target)
+                decision = decider.decide(first_bar + bar, self.account_at(row))
+                self.record_decision(row, decision.target)
                 if progress:
                     progress(decider.name, row + 1, rows)
         self._decision_events = decider.events[earlier_events:]
+
+    def account_at(self, row: int) -> AccountView:
+        """Return the account as one decision finds it. Reading that runs the step so far."""
+        return _AccountAt(self, row)
 
     def record_decision(self, row: int, target: Floats | Hold) -> None:
         """Enter one decision, for a caller that has asked the allocator itself."""
@@ -239,10 +242,19 @@ class Stretch:
         self._run_to(bar, LOOK)
         return self.state
 
+    def close(self, bar: int) -> None:
+        """Run to the end of this bar."""
+        self._run_to(bar + 1, MOVE)
+
     def finish(self) -> "Stretch":
         """Run to the end, and return the stretch."""
-        self._run_to(len(self.dates), MOVE)
+        self.close(len(self.dates) - 1)
         return self
+
+    @property
+    def bar(self) -> int:
+        """The latest bar that the step has been run into."""
+        return (self._phases_run - 1) // PHASES
 
     @property
     def bars_closed(self) -> int:
@@ -250,8 +262,8 @@ class Stretch:
         return int(self.state.totals.age) - self._first_age
 
     def order(self) -> Floats | None:
-        """Return the weights of the order placed at the last bar, or None if there was none."""
-        size = self.log.ordered[-1]
+        """Return the weights of the order placed at the latest bar, or None if it had none."""
+        size = self.log.ordered[self.bar]
         return None if size == NO_ORDER else scaled_to(self.state.target, size)
 
     def events(self) -> list[Event]:

@@ -79,26 +79,44 @@ class Settings(_Stated):
     """
 
     alpha: float = _first_setting(
-        None, "Stay above this share of the wealth at entry. Default: 0.7.", check.checked_elsewhere
+        None,
+        "Stay above this share of the wealth at entry. Default: 0.7.",
+        check.checked_elsewhere,
+        shapes_decision=True,
     )
     beta: float = _first_setting(
         None,
         "The chance allowed of ever falling below alpha. Default: 0.1.",
         check.checked_elsewhere,
+        shapes_decision=True,
     )
     lam: float = _first_setting(
-        None, "The risk aversion itself, in place of alpha and beta.", check.checked_elsewhere
+        None,
+        "The risk aversion itself, in place of alpha and beta.",
+        check.checked_elsewhere,
+        shapes_decision=True,
     )
     estimator: NameOrCallable = _first_setting(
-        "empirical", "What turns the window into scenarios.", check.checked_elsewhere
+        "empirical",
+        "What turns the window into scenarios.",
+        check.checked_elsewhere,
+        shapes_decision=True,
     )
     window: Span = _first_setting(
-        252, 'Returns in the window, a time like 5y, or "expanding".', check.window
+        252,
+        'Returns in the window, a time like 5y, or "expanding".',
+        check.window,
+        shapes_decision=True,
     )
     min_window: Span = _first_setting(
-        None, "History needed to start. Default: window, at most 504 or 2y.", check.min_window
+        None,
+        "History needed to start. Default: window, at most 504 or 2y.",
+        check.min_window,
+        shapes_decision=True,
     )
-    horizon: int = _first_setting(1, "Bars that one scenario covers.", check.count(1))
+    horizon: int = _first_setting(
+        1, "Bars that one scenario covers.", check.count(1), shapes_decision=True
+    )
     rebalance: Rebalance = _first_setting(
         "monthly",
         "daily, weekly, monthly, quarterly, yearly, never, every n bars, or dates.",
@@ -124,13 +142,17 @@ class Settings(_Stated):
         in_accounts=Support.RENEWABLE,
     )
     guard: bool = _first_setting(
-        False, "Cut risk back as needed to keep the bound on the actual path.", flag
+        False,
+        "Cut risk back as needed to keep the bound on the actual path.",
+        flag,
+        shapes_decision=True,
     )
     stress: float | Literal["auto"] = _first_setting(
         0.2,
         'The guard allows for this loss within lag + 1 bars; or "auto".',
         check.stress,
         needs_guard=lambda value: value == AUTO,
+        shapes_decision=True,
     )
     start: "pd.Timestamp | None" = _first_setting(
         None,
@@ -156,7 +178,11 @@ class Settings(_Stated):
     )
     seed: int = _first_setting(0, "Seed of every random draw.", check.count(0))
     limits: Limits = _first_setting(
-        Limits(), "What may be held: a `Limits`.", check.limits, factory=Limits
+        Limits(),
+        "What may be held: a `Limits`.",
+        check.limits,
+        factory=Limits,
+        shapes_decision=True,
     )
     calendar: str | None = setting(
         None,
@@ -167,6 +193,7 @@ class Settings(_Stated):
         None,
         "The Kelly family weighs a trade's cost against its gain over these bars, or 6mo.",
         checked_span,
+        shapes_decision=True,
     )
     band: float | None = setting(
         None, "Skip a rebalance if no weight is further off than this.", check.between(0, 1)
@@ -210,6 +237,7 @@ class Settings(_Stated):
         checked_universe,
         by_date=Dates.TABLE,
         in_accounts=Support.RENEWABLE,
+        shapes_decision=True,
     )
     forecasts: ByAsset | Dated | None = setting(
         None,
@@ -218,24 +246,40 @@ class Settings(_Stated):
         by_asset=True,
         by_date=Dates.TABLE,
         in_accounts=Support.RENEWABLE,
+        shapes_decision=True,
     )
     forecast_weight: float = setting(
-        1.0, "Their weight against the estimator's means.", check.between(0, 1)
+        1.0,
+        "Their weight against the estimator's means.",
+        check.between(0, 1),
+        shapes_decision=True,
     )
     guard_years: float | None = setting(
         None,
         "The guard has this many years' budget from the start.",
         check.between(0, 100),
         needs_guard=bool,
+        shapes_decision=True,
     )
     max_loss: float | None = setting(
-        None, "The guard's largest fall below the opening wealth.", check.share, needs_guard=bool
+        None,
+        "The guard's largest fall below the opening wealth.",
+        check.share,
+        needs_guard=bool,
+        shapes_decision=True,
     )
     max_drawdown: float | None = setting(
-        None, "The guard's largest fall from the peak.", check.share, needs_guard=bool
+        None,
+        "The guard's largest fall from the peak.",
+        check.share,
+        needs_guard=bool,
+        shapes_decision=True,
     )
     peak_years: float | None = setting(
-        None, "For max_drawdown, a peak counts for this long.", check.between(0.01, 200)
+        None,
+        "For max_drawdown, a peak counts for this long.",
+        check.between(0.01, 200),
+        shapes_decision=True,
     )
     # A new setting goes below this line, so that it can be given only by name.
     _: KW_ONLY

@@ -148,15 +148,15 @@ def assemble_one(
     estimator_values = _values_for(estimator, parameters)
 
     chosen["estimator"] = estimator.name
-    schedule = _trait(allocator, "schedule")
+    schedule = trait(allocator, "schedule")
     if schedule:
         if clock and isinstance(allocator_values["weights"], pd.DataFrame):
             allocator_values["weights"] = clock.restated(allocator_values["weights"])
         chosen["rebalance"] = schedule(**allocator_values)
-    chosen |= _guard_if_needed(chosen, options)
+    chosen |= guard_if_needed(chosen, options)
     settings = completed(chosen)
     tables = tables_on(clock, settings)
-    derive_defaults = _trait(allocator, "derived")
+    derive_defaults = trait(allocator, "derived")
     if tables or derive_defaults:
         derived = derive_defaults(settings) if derive_defaults else {}
         settings = completed(derived | chosen | tables)
@@ -180,12 +180,12 @@ def _values_for(part: Part, parameters: Mapping[str, Any]) -> dict[str, Any]:
     return part.values({key: value for key, value in parameters.items() if key in part.parameters})
 
 
-def _trait(part: Part, name: str) -> Any:
+def trait(part: Part, name: str) -> Any:
     """Return an attribute that only built-in parts may have, or None."""
     return getattr(part.target, name, None) if part.origin == BUILT_IN else None
 
 
-def _guard_if_needed(chosen: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, object]:
+def guard_if_needed(chosen: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, object]:
     """Return the value for `guard`, if the user has given a setting that needs it."""
     for name in sort_options(options).settings:
         if name in chosen and DECLARED[name].needs_guard(chosen[name]):

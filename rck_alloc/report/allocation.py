@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from rck_alloc.data.time.dates import show
+from rck_alloc.report.section import Alert, Lead
 from rck_alloc.report.tables import Columns, formatted, percent
 
 
@@ -29,25 +30,53 @@ def order_list(orders: pd.DataFrame) -> pd.DataFrame:
 
 
 def blocks(today: Any, *, weights: bool) -> list[Any]:
-    """Whether to trade, the orders, where the account stands, and the notices."""
-    found: list[Any] = [today.headline]
-    if today.orders is not None and len(today.orders):
-        found += [
-            order_list(today.orders),
-            f"Cash after the orders and their costs: {today.cash_after:,.2f}",
-        ]
+    """Return any open questions, the orders, where the account stands, and the notices."""
+    found = [*question_blocks(today), *order_blocks(today)]
+    if weights:
+        found.append(weight_table(today))
+    return found + standing_blocks(today) + notes(today)
+
+
+def question_blocks(today: Any) -> list[Any]:
+    """Return each open question, which comes before any order."""
+    return [Alert(f"Open question: {question}") for question in today.questions]
+
+
+def order_blocks(today: Any) -> list[Any]:
+    """Return whether to trade, and the orders."""
+    found: list[Any] = [Lead(today.headline)]
+    has_orders = today.orders is not None and len(today.orders) > 0
+    if today.repeat:
+        advice = " Do not place these orders a second time." if has_orders else ""
+        found.insert(0, Alert(f"This is a repeat of an answer that was given already.{advice}"))
+    if has_orders and today.questions:
+        found.append("Settle the open questions first, since the answers may change these orders.")
+    if has_orders:
+        found.append(order_list(today.orders))
+        found.append(f"Cash after the orders and their costs: {today.cash_after:z,.2f}")
     elif today.trade_today and today.orders is not None:
         found.append("At today's prices, less than a lot would change.")
-    found += [weight_table(today)] * weights
+    return found
+
+
+def standing_blocks(today: Any) -> list[Any]:
+    """Return the balance, the floor and the next decision."""
+    found = []
     if today.balance and today.cash_after is not None:
-        invested, after = percent(1 - today.cash_after / today.balance), " after the orders"
-        found.append(
-            f"Balance: {today.balance:,.2f}, with {invested} invested{after * today.trade_today}."
-        )
+        invested = percent(1 - today.cash_after / today.balance)
+        after = " after the orders" if today.trade_today else ""
+        found.append(f"Balance: {today.balance:,.2f}, with {invested} invested{after}.")
     if today.floor is not None:
         side = "below" if today.floor <= 1 else "above"
-        found.append(f"The guard's floor is {percent(abs(1 - today.floor))} {side} today's wealth.")
+        in_money = f", at {today.floor * today.balance:,.2f}" if today.balance else ""
+        distance = percent(abs(1 - today.floor))
+        found.append(f"The guard's floor is {distance} {side} today's wealth{in_money}.")
     if today.next_decision is not None:
-        daily = " The guard needs an update at every bar until then." * (today.floor is not None)
+        daily = "" if today.floor is None else " The guard needs an update at every bar until then."
         found.append(f"Next decision: {show(today.next_decision)}.{daily}")
-    return found + [f"Note: {notice}" for notice in today.notices]
+    return found
+
+
+def notes(today: Any) -> list[Any]:
+    """Return the notices that are no questions."""
+    return [f"Note: {notice}" for notice in today.notices[len(today.questions) :]]

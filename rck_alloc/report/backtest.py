@@ -6,7 +6,6 @@ from itertools import chain
 
 import pandas as pd
 
-from rck_alloc.data.events import SERIOUS
 from rck_alloc.data.time.dates import show, years_since_first
 from rck_alloc.engine.results.record import Record
 from rck_alloc.report import figures, periods, sentences, tables
@@ -15,22 +14,14 @@ from rck_alloc.report.style import Colours
 from rck_alloc.report.tables import Runs
 
 MOST_EVENTS_OF_A_KIND = 100
-# These put the results in doubt, so the first section points to them.
-_DOUBTS = (
-    *(kind for kind in SERIOUS if kind not in ("delisted", "ruin")),
-    "possible split",
-    "spike",
-)
-
-
-def _doubts(run: Record) -> list[str]:
-    kinds = run.events["kind"][run.events["date"] >= run.wealth.index[0]].value_counts()
-    counts = ", ".join(f"{kind} ({kinds[kind]})" for kind in _DOUBTS if kind in kinds)
-    return [f"Before relying on this, see the events: {counts}."] if counts else []
 
 
 def _notes(run: Record) -> list[Note]:
-    return [Note(" ".join(notes))] if (notes := sentences.cautions(run) + _doubts(run)) else []
+    return (
+        [Note(" ".join(notes))]
+        if (notes := sentences.cautions(run) + sentences.doubts(run))
+        else []
+    )
 
 
 def in_brief(runs: Runs) -> list[object]:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from rck_alloc.errors import InputError
-from rck_alloc.report.section import Finding, Group, Note, Picker, Section, Tiles
+from rck_alloc.report.section import Alert, Finding, Group, Lead, Note, Picker, Section, Tiles
 from rck_alloc.report.style import Colours
 
 SIGNATURE = '<meta name="generator" content="rck-alloc">'
@@ -51,7 +51,8 @@ def _table(frame: pd.DataFrame, colours: Colours) -> dict[str, Any]:
 
 def _block(block: Any, colours: Colours) -> dict[str, Any]:
     if isinstance(block, str):
-        return {"kind": "note" if isinstance(block, Note) else "text", "text": block}
+        kind = type(block).__name__.lower() if isinstance(block, Note | Alert | Lead) else "text"
+        return {"kind": kind, "text": block}
     if isinstance(block, Finding):
         return {"kind": "finding", "colour": colours.of(block.name), **vars(block)}
     if isinstance(block, Tiles | Picker):

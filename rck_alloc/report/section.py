@@ -20,6 +20,14 @@ class Note(str):
     """A paragraph in small print, such as a caption."""
 
 
+class Lead(str):
+    """A sentence that sums up the blocks after it."""
+
+
+class Alert(str):
+    """A paragraph that the reader must act on. It keeps its line breaks."""
+
+
 @dataclass(frozen=True)
 class Finding:
     """One strategy's outcome, marked with its colour."""

@@ -5,11 +5,19 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from rck_alloc.data.events import SERIOUS
 from rck_alloc.data.time.dates import show, years_since_first
 from rck_alloc.engine.guard.failures import floors_of
 from rck_alloc.engine.results.record import Record
 from rck_alloc.report.tables import failed_level, p_value, percent, short_percent
 from rck_alloc.risk.verdict import BROKEN, CHANCE, TOO_SHORT
+
+# These put the results in doubt, so the first section points to them.
+_DOUBTS = (
+    *(kind for kind in SERIOUS if kind not in ("delisted", "ruin")),
+    "possible split",
+    "spike",
+)
 
 
 def promises(runs: Sequence[Record]) -> str:
@@ -95,6 +103,13 @@ def broken_floors(runs: Sequence[Record]) -> list[str]:
         if floor.breached.any()
     ]
     return [f"A floor broke in: {', '.join(names)}."] if names else []
+
+
+def doubts(run: Record) -> list[str]:
+    """Return a sentence that points to the events which put the results in doubt, if any do."""
+    kinds = run.events["kind"][run.events["date"] >= run.wealth.index[0]].value_counts()
+    counts = ", ".join(f"{kind} ({kinds[kind]})" for kind in _DOUBTS if kind in kinds)
+    return [f"Before relying on this, see the events: {counts}."] if counts else []
 
 
 def cautions(run: Record) -> list[str]:

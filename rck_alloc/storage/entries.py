@@ -1,4 +1,4 @@
-"""The parts that run and account folders share: strategies and trades."""
+"""The parts that run folders and account folders of format 1 share: strategies and trades."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +9,7 @@ import pandas as pd
 
 from rck_alloc._support import by_asset
 from rck_alloc._support.json import plain
+from rck_alloc._support.packing import is_table_by_date
 from rck_alloc.engine.settings import DECLARED, Settings, is_worth_naming
 from rck_alloc.solvers.limits import Limits
 from rck_alloc.storage.folder import Writer, read_table
@@ -21,7 +22,7 @@ def write_values(writer: Writer, place: str, values: Mapping[str, Any]) -> dict[
     """Settings or parameters. Each that is a table by date gets a file."""
     entry = {}
     for number, (name, value) in enumerate(values.items()):
-        if isinstance(getattr(value, "index", None), pd.DatetimeIndex) and _is_numeric(value):
+        if is_table_by_date(value):
             file = f"{place}{name if name.isascii() else number}.csv"
             frame = (
                 value.to_frame("rate")
@@ -32,12 +33,6 @@ def write_values(writer: Writer, place: str, values: Mapping[str, Any]) -> dict[
         else:
             entry[name] = plain(by_asset.to_json(value) if name in _BY_ASSET else value)
     return entry
-
-
-def _is_numeric(table: Any) -> bool:
-    frame = pd.DataFrame(table)
-    simple = frame.index.tz is None and frame.columns.nlevels == 1
-    return simple and all(dtype.kind in "fib" for dtype in frame.dtypes)
 
 
 def read_values(folder: Path, entry: dict[str, Any]) -> dict[str, Any]:

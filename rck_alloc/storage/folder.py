@@ -40,7 +40,9 @@ T = TypeVar("T")
 
 REPORT = "report.html"
 _TABLES = re.compile(r"tables-[0-9a-f]{8}")
-_DRAFT = re.compile(r"\.((run|account)\.json|report\.html)\.[0-9a-f]{8}\.tmp")
+_DRAFT = re.compile(
+    r"\.((run|account)\.json|report\.html|journal\.sqlite)\.[0-9a-f]{8}\.tmp(-journal)?"
+)
 _SYSTEMS = re.compile(r"\.DS_Store|\._.+|Thumbs\.db|desktop\.ini")
 _PACKAGES = ("rck-alloc", "numpy", "pandas", "scipy", "numba")
 
@@ -170,6 +172,11 @@ class Format:
                 f"format {self.version}. Upgrade rck-alloc."
             )
 
+    def write_manifest(self, folder: Path, content: dict[str, Any]) -> None:
+        """Replace the manifest in one step."""
+        head = {"application": "rck-alloc", "format_version": self.version, "versions": _versions()}
+        write_atomically(folder / self.manifest_name, dumps(head | content))
+
     @contextmanager
     def writing(self, folder: Path) -> Iterator[Writer]:
         """Lock the folder and give a writer, whose `manifest` takes effect when the block ends."""
@@ -180,8 +187,7 @@ class Format:
                 with writing_to(folder):
                     writer.start(path)
                 yield writer
-                head = {"application": "rck-alloc", "format_version": self.version}
-                write_atomically(path, dumps(head | {"versions": _versions()} | writer.manifest))
+                self.write_manifest(folder, writer.manifest)
             except BaseException:
                 self._discard_if_unused(writer)
                 raise

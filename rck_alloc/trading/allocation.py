@@ -32,6 +32,9 @@ class Allocation:
         trade_today, reason: Whether to place orders now, and why or why not.
         next_decision: When an account's allocator is next asked. The guard may act on any bar.
         balance: The money in the account, if it is known.
+        questions: What an account cannot explain, each with its likely causes and their commands.
+            Settle them before you trade. They are the first of the `notices` too.
+        repeat: An account's update has given this answer already. Do not place its orders twice.
     """
 
     strategy: str
@@ -51,6 +54,8 @@ class Allocation:
     reason: str = "rebalance now"
     next_decision: pd.Timestamp | None = None
     balance: float | None = None
+    questions: tuple[str, ...] = ()
+    repeat: bool = False
 
     @property
     def headline(self) -> str:

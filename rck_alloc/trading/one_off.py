@@ -22,8 +22,9 @@ from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.risk.bound import levels_with
 from rck_alloc.studies.identity import fingerprint
-from rck_alloc.trading.advice import Today, advise
+from rck_alloc.trading.advice import Today, advise, constraint_binds
 from rck_alloc.trading.allocation import Allocation
+from rck_alloc.trading.day_orders import Day
 from rck_alloc.trading.order_inputs import positions_in, quotes_in, refuse_unfit
 
 NOW = (
@@ -76,18 +77,23 @@ def rebalance_now(
     if equity is None and not settings.guard_years:
         # A new account's floor is stated before the cost of selling what it holds.
         floor = max(floor, levels_with(settings.alpha).max())
-    today = Today(
+    day = Day(
         stretch=stretch,
-        decider=decider,
-        account=account,
-        targets=held if target is HOLD else target,
-        answer=answer,
-        floor=floor if settings.guard else None,
+        settings=settings,
         quotes=quotes,
+        is_listed=market.age[-1] >= 0,
         positions=positions,
         is_one_off=True,
     )
-    allocation = advise(today, notices + [event.told() for event in events]).allocation
+    today = Today(
+        day=day,
+        decider=decider,
+        account=account,
+        targets=held if target is HOLD else target,
+        binds=constraint_binds(answer),
+        floor=floor if settings.guard else None,
+    )
+    allocation = advise(today, notices + [event.told() for event in events])
     return replace(allocation, notices=(*allocation.notices, NOW))
 
 

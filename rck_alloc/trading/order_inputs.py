@@ -33,11 +33,16 @@ def strategy_and_lots(
     offered = {} if lot_size is None else {"lot_size": lot_size}
     strategy = assemble([allocator], {**options, **offered}, clock, strict=False)[0]
     refuse_unused(options, [strategy])
+    refuse_unsupported(strategy.settings)
+    return strategy, checked_lots(None if "lot_size" in strategy.parameters else lot_size)
+
+
+def refuse_unsupported(settings: Settings) -> None:
+    """Raise InputError for a setting that only a backtest can have."""
     for name, declaration in DECLARED.items():
-        is_set = getattr(strategy.settings, name) is not declaration.default
+        is_set = getattr(settings, name) is not declaration.default
         if is_set and declaration.in_accounts is Support.REFUSED:
             raise InputError(declaration.account_refusal or f"{name} is only for backtests.")
-    return strategy, checked_lots(None if "lot_size" in strategy.parameters else lot_size)
 
 
 def checked_lots(lot_size: ByAsset | None) -> ByAsset:

@@ -45,11 +45,13 @@ class Quotes:
         return Positions(positions.shares + orders, float(positions.cash - spent))
 
 
-def orders_toward(weights: Floats, held: Positions, quotes: Quotes, most: float) -> Floats:
+def orders_toward(
+    weights: Floats, held: Positions, quotes: Quotes, most: float, unspendable: float = 0.0
+) -> Floats:
     """Return the shares to buy (positive) or sell.
 
     They are the nearest whole lots, and all of a position whose weight is 0. No purchase takes the
-    holdings above the share `most` of wealth.
+    holdings above the share `most` of wealth, or the cash below `unspendable`.
     """
     from rck_alloc.engine.kernel.fills import size_trades
 
@@ -67,7 +69,10 @@ def orders_toward(weights: Floats, held: Positions, quotes: Quotes, most: float)
     orders = np.where(is_closing, -held.shares, nearest)
 
     is_buying = (orders > 0) & ~is_closing
-    orders = _within_cash(orders, exact, is_buying, held, quotes, reserve=(1 - most) * wealth)
+    reserve = (1 - most) * wealth
+    if unspendable:
+        reserve = max(reserve, unspendable)
+    orders = _within_cash(orders, exact, is_buying, held, quotes, reserve)
     least_cash = (min(1 - weights.sum(), 0.0) - DUST) * wealth
     return _raising_cash(orders, exact, largest_sale, held, quotes, least_cash)
 

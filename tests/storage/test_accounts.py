@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -12,6 +13,7 @@ import pytest
 
 import rck_alloc as ra
 from rck_alloc.extension.registry import registry
+from rck_alloc.trading.account import parts
 from tests.extension.test_plugins import Creeping
 from tests.support import ROOT, prices_of
 
@@ -58,26 +60,58 @@ def test_an_altered_or_newer_account_is_refused():
         ra.load_account(folder)
 
 
+# It compiles once, and then each of its children deposits until it is killed.
 KILLED = """
-import os, rck_alloc as ra
-replace = os.replace
-def die(draft, target):
-    if str(target).endswith("account.json"):
-        os._exit(9)
-    replace(draft, target)
-os.replace = die
-ra.load_account("a").update("p.csv", flow=500)
+import os, random, signal, time, pandas as pd, rck_alloc as ra
+prices, account = pd.read_csv("p.csv", index_col=0, parse_dates=True), ra.load_account("a")
+account.update(prices[:6], dry_run=True)
+moments = random.Random(0)
+for _ in range(12):
+    if (child := os.fork()) == 0:
+        while True:
+            bars = prices.index.get_loc(account.today.date) + 2
+            account.update(prices[:bars], flow=100)
+            with open("confirmed", "a") as file:
+                file.write("x")
+    time.sleep(moments.uniform(0.02, 0.2))
+    os.kill(child, signal.SIGKILL)
+    os.waitpid(child, 0)
 """
 
 
-def test_a_process_that_dies_in_an_update_loses_nothing():
-    account = ra.open_account("a", PRICES[:5], "equal-weight", **DAILY)
-    PRICES[:8].to_csv("p.csv")
-    assert subprocess.run([sys.executable, "-c", KILLED]).returncode == 9
-    assert account.today.date == PRICES.index[4]
-    account.update("p.csv", flow=500)
-    assert list(account.result().events.kind).count("deposit") == 1
-    assert len(list(Path("a").glob("tables-*"))) == 1
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot fork.")
+def test_updates_that_are_killed_at_random_moments_lose_nothing():
+    prices = prices_of(A=[1] * 400)
+    prices.to_csv("p.csv")
+    account = ra.open_account("a", prices[:5], "equal-weight", cost_bps=0, **DAILY)
+    subprocess.run([sys.executable, "-c", KILLED], check=True)
+    flows = account.result().bars.flow[1:]
+    assert len(flows) >= len(Path("confirmed").read_text()) > 0
+    assert flows.tolist() == pytest.approx([100] * len(flows))  # No update is there in part.
+    assert account.update(prices).balance == pytest.approx(1e4 + 100 * len(flows))
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no such limit.")
+@pytest.mark.parametrize("saved", [None, FORMAT_1], ids=["format 2", "format 1"])
+def test_a_full_disk_loses_nothing(saved):
+    import resource
+
+    account = ra.load_account(shutil.copytree(saved, "a")) if saved else awkward_account("a")
+    before = account.result().bars
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    for largest_file in (
+        100,
+        9000,
+    ):  # Python ignores the signal, so a write fails as on a full disk.
+        resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, limits[1]))
+        try:
+            with pytest.raises(ra.InputError, match=r"Cannot write.*free space"):
+                account.update(PRICES, flow=700)
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        pd.testing.assert_frame_equal(account.result().bars, before)
+    account.update(PRICES, {"KO": 70, "0700": 30.5, "cash": 37_200}, flow=700)
+    assert account.journal().amount.iloc[-1] == 700
 
 
 def test_updates_at_the_same_moment_take_turns():
@@ -106,14 +140,14 @@ def test_state_that_cannot_be_stored_is_rebuilt_from_the_past_decisions():
     assert targets_after(account, 3, 6) == pytest.approx([0.02, 0.05])
 
 
-def test_code_from_another_python_is_rebuilt_by_name_and_never_run_for_a_report():
+def test_code_from_another_python_is_rebuilt_by_name_and_never_run_for_a_report(monkeypatch):
     account = ra.open_account("a", PRICES[:2], Creeping, step=0.1, **DAILY)
     account.update(PRICES[:3])
-    manifest = json.loads(Path("a/account.json").read_text())
-    manifest["latest"]["line"]["memory"]["python"] = "2.7"
-    Path("a/account.json").write_text(json.dumps(manifest))
+    monkeypatch.setattr(parts, "PYTHON", "4.0")
+    monkeypatch.setattr(parts.Memory.__new__, "__defaults__", (None, "4.0"))
+    Path("a/cache.bin").unlink()
     assert len(account.result().targets) == 2
-    with pytest.raises(ra.InputError, match=r"Python 2\.7.*Register it"):
+    with pytest.raises(ra.InputError, match=r"Python 3\..*Register it"):
         account.update(PRICES[:4])
     ra.allocator(Creeping)
     assert targets_after(account, 4, 5) == pytest.approx([0.3, 0.4])

@@ -201,16 +201,13 @@ def test_dividends_that_restate_the_history_leave_the_past_alone(sample):
     assert_same_record(account, ra.backtest(prices, "equal-weight", start="2008-08-29"))
 
 
-def test_a_price_that_comes_late_or_is_corrected_counts_on_the_next_bar():
+@pytest.mark.parametrize("wrong", [np.nan, 11])
+def test_a_price_that_comes_late_or_is_corrected_corrects_the_record(wrong):
     prices = prices_of(A=[10, 10, 10, 12, 15], B=[1] * 5)
-    for wrong in (np.nan, 11):
-        folder = f"a{wrong}"
-        account = ra.open_account(folder, prices[:3], constant(A=1), cash=100, **AT_ONCE)
-        account.update(prices[:4].replace(12, wrong))
-        assert "revised" in " ".join(account.update(prices).notices)
-        assert account.result().wealth.tolist() == pytest.approx(
-            [1, 1.1 if wrong == 11 else 1, 1.5]
-        )
+    account = ra.open_account("a", prices[:3], constant(A=1), cash=100, **AT_ONCE)
+    account.update(prices[:4].replace(12, wrong))
+    assert "revised" in " ".join(account.update(prices).notices)
+    assert account.result().wealth.tolist() == pytest.approx([1, 1.2, 1.5])
 
 
 def test_a_month_end_before_a_holiday(sample):
@@ -372,7 +369,9 @@ def test_a_user_who_fills_after_the_lag_gets_each_order_once(sample, lag, flow):
             shares, cash = shares + bought, cash - bought @ closes - 5e-4 * bought.abs() @ closes
         cash += flow * (count == 9)  # three bars after it was declared
         days.append(account.update(prices[:date], {**shares, "cash": cash}, flow * (count == 6)))
-    assert [count for count, today in enumerate(days) if today.trade_today] == [0, 6]
+    # A withdrawal is raised when it is declared, and a deposit is invested when it has come.
+    traded = [count for count, today in enumerate(days) if today.trade_today]
+    assert traded == [0, 6 if flow < 0 else 9]
     assert days[-1].balance == pytest.approx(cash + shares @ closes)
     backtest = ra.backtest(prices, "equal-weight", start="2021-01-29", lag=lag)
     assert account.result().wealth.to_numpy() == pytest.approx(backtest.wealth.to_numpy(), abs=0.01)
@@ -389,15 +388,11 @@ def test_a_deposit_that_is_declared_a_day_late_counts_once():
     assert account.result().wealth.tolist() == [1, 1, 1]
 
 
-def test_a_flow_can_be_undone_and_given_again():
-    account = ra.open_account("a", prices_of(A=[1, 1]), constant(), cash=100, window=1)
-    flows = (50, -50, -50, 50)
-    assert [account.update(prices_of(A=[1, 1]), flow=f).balance for f in flows] == [
-        150,
-        100,
-        100,
-        150,
-    ]
+def test_a_flow_that_was_undone_with_its_negative_does_not_hide_the_true_one():
+    prices = prices_of(A=[1, 1])
+    account = ra.open_account("a", prices, constant(), cash=100, window=1)
+    balances = [account.update(prices, flow=flow).balance for flow in (50, -50, -50, -50)]
+    assert balances == [150, 100, 50, 50]  # Only the last is a repeat.
 
 
 @pytest.mark.parametrize(("calendar", "resumes"), [(None, "2021-03-01"), ("XNYS", "2021-02-04")])

@@ -97,6 +97,20 @@ def _turnover(holdings: Floats, target: Floats, scale: float, tradable: Flags) -
 
 
 @inner
+def keep_flow_in_cash(state: State, flow: float, log: Log, bar: int) -> None:
+    """Buy or sell units of the account with a deposit or a withdrawal, and trade nothing."""
+    totals = state.totals
+    unit_value = totals.cash + net(state.holdings)
+    units = max(totals.units + flow / unit_value, 0.0)
+    if units > 0.0:
+        for asset in range(len(state.holdings)):
+            state.holdings[asset] *= totals.units / units
+        totals.cash = unit_value - net(state.holdings)
+    log.flows[bar] = (units - totals.units) * unit_value if units == 0.0 else flow
+    totals.units = units
+
+
+@inner
 def settle_flow(state: State, flow: float, model: CostModel, log: Log, bar: int) -> None:
     """Buy or sell units of the account with a deposit or a withdrawal.
 

@@ -4,7 +4,8 @@ Holdings and cash are those of one unit, which starts at a value of 1. Money in 
 only the number of units, so it is never a gain or a loss.
 """
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -180,6 +181,29 @@ def widened(state: State, assets: int) -> State:
     for old, new in zip(state[1:], wider[1:], strict=True):
         new[..., : old.shape[-1]] = old
     return wider._replace(totals=new_struct(Totals, **values_of(state.totals)))
+
+
+def with_lag(state: State, lag: int) -> State:
+    """Return a copy for another lag. Its open orders lapse, and the target is ordered again."""
+    fresh = opening_state(len(state.holdings), lag)
+    copied = widened(state, len(state.holdings))
+    copied.totals.behind |= bool(open_orders(state))
+    rings = ("order_sizes", "order_targets", "order_limited", "risky_growth", "stresses")
+    return copied._replace(**{name: getattr(fresh, name) for name in rings})
+
+
+def state_values(state: State) -> dict[str, Any]:
+    """Return a copy of the state as plain arrays and numbers, for saving."""
+    arrays = {name: getattr(state, name).copy() for name in State._fields[1:]}
+    return arrays | {"totals": values_of(state.totals)}
+
+
+def state_from(values: Mapping[str, Any]) -> State:
+    """Return the state that `state_values` gave. Lists may stand in for its arrays."""
+    state = opening_state(len(values["holdings"]), len(values["order_sizes"]) - 1)
+    for name in State._fields[1:]:
+        getattr(state, name)[:] = values[name]
+    return state._replace(totals=new_struct(Totals, **values["totals"]))
 
 
 def empty_decisions(due: Ints, bars: int, assets: int) -> Decisions:

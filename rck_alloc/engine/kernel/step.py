@@ -13,7 +13,7 @@ from rck_alloc.engine.guard.budget import BreachBudget
 from rck_alloc.engine.guard.exposure import Room, room_to_invest
 from rck_alloc.engine.guard.heaps import book_entries, share_used
 from rck_alloc.engine.guard.stress import check_fall, update_stress
-from rck_alloc.engine.kernel.fills import fill, settle_flow
+from rck_alloc.engine.kernel.fills import fill, keep_flow_in_cash, settle_flow
 from rck_alloc.engine.kernel.order_policy import is_stalled, place_order, update_target
 from rck_alloc.engine.kernel.state import (
     CLOSE,
@@ -133,8 +133,11 @@ def advance(
             as_weights(decisions.held[row], state.holdings, wealth)
 
         if phase == CLOSE:
-            if moves.flows[bar] != 0.0:
+            if moves.flows[bar] != 0.0 and rules.attended:
                 settle_flow(state, moves.flows[bar], rules.costs, log, bar)
+            elif moves.flows[bar] != 0.0:
+                keep_flow_in_cash(state, moves.flows[bar], log, bar)
+                totals.behind = True
             # Wealth starts at 1, so the cost of a trade on the first bar shows on the second.
             log.wealth[bar] = wealth if totals.age > 0 else 1.0
             log.units[bar] = totals.units

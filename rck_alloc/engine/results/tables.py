@@ -27,8 +27,8 @@ class StepTables(NamedTuple):
     paid: pd.DataFrame
 
 
-def stretch_tables(stretch: "Stretch") -> StepTables:
-    """Return the tables of a finished stretch."""
+def stretch_tables(stretch: "Stretch", more: dict[str, np.ndarray] | None = None) -> StepTables:
+    """Return the tables of a finished stretch. `more` are further columns for its bars."""
     log = stretch.log
     guard = stretch.guard_log
     rules = stretch.rules
@@ -44,7 +44,7 @@ def stretch_tables(stretch: "Stretch") -> StepTables:
             columns["stress"] = guard.stress
         if rules.max_loss < 1 or rules.max_drawdown < 1:
             columns["locked"] = guard.locked
-    columns |= {"units": log.units, "flow": log.flows}
+    columns |= {"units": log.units, "flow": log.flows} | (more or {})
 
     # A decision to hold has no row, and nor has one after ruin.
     has_row = ~stretch.decisions.holds & (stretch.due < max(stretch.bars_closed, 1))
@@ -58,31 +58,41 @@ def stretch_tables(stretch: "Stretch") -> StepTables:
     )
 
 
+def history_events(
+    steps: StepTables,
+    events: list[Event],
+    settings: Settings,
+    market: Market,
+    decision_dates: pd.DatetimeIndex,
+    own_schedule: bool,
+) -> list[Event]:
+    """Return the events that only the whole history shows. The run's `events` supply causes."""
+    bars = steps.bars
+    found = eligibility_events(market, settings, market.dates.get_indexer(decision_dates))
+    if own_schedule:
+        found += off_course_events(settings, bars, steps.weights, steps.traded)
+    if settings.guard:
+        found += failure_events(bars, settings, events)
+    return _before_ruin(found, bars)
+
+
+def _before_ruin(events: list[Event], bars: pd.DataFrame) -> list[Event]:
+    ruin_dates = bars.index[bars["wealth"].to_numpy() <= 0]
+    if not len(ruin_dates):
+        return events
+    return [event for event in events if event.date <= ruin_dates[0]]
+
+
 def record_tables(
     steps: StepTables,
     events: list[Event],
     settings: Settings,
     market: Market,
-    *,
-    decision_dates: pd.DatetimeIndex,
     capital: float | None,
-    own_schedule: bool,
 ) -> Tables:
-    """Add the money, the benchmark, and the events that only the whole history shows.
-
-    `steps` run from the account's first bar to the market's last.
-    """
+    """Add the money and the benchmark. `steps` run from the first bar to the market's last."""
     bars = steps.bars
-    benchmark, found = benchmark_column(settings, market, len(market.dates) - len(bars))
-    found += eligibility_events(market, settings, market.dates.get_indexer(decision_dates))
-    if own_schedule:
-        found += off_course_events(settings, bars, steps.weights, steps.traded)
-    if settings.guard:
-        found += failure_events(bars, settings, events)
-    ruin_dates = bars.index[bars["wealth"].to_numpy() <= 0]
-    if len(ruin_dates):
-        found = [event for event in found if event.date <= ruin_dates[0]]
-
+    benchmark, gaps = benchmark_column(settings, market, len(market.dates) - len(bars))
     if capital is None:
         bars = bars.drop(columns=["units", "flow"])
     else:
@@ -90,7 +100,7 @@ def record_tables(
         bars = bars.assign(flow=capital * bars["flow"], balance=balance)
     if benchmark is not None:
         bars = bars.assign(benchmark=benchmark)
-    all_events = event_table(events + found)
+    all_events = event_table(events + _before_ruin(gaps, bars))
     return Tables(bars, steps.targets, steps.weights, steps.traded, all_events, steps.paid)
 
 

@@ -1,1 +1,4 @@
-"""An account that is stepped a few bars at a time, as its prices come in."""
+"""A live or paper account: a journal of facts, and what follows from them.
+
+calls ─► entries ─► facts ─► timeline ─► replay ─► record, answer
+"""

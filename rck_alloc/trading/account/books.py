@@ -1,282 +1,257 @@
-"""An account's books, and the closing of further bars in them."""
+"""An account's books: its journal, what follows from it, and the adding of entries."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Floats
-from rck_alloc._support.by_asset import ByAsset
-from rck_alloc.data.events import Event, event_table, events_in
-from rck_alloc.data.market import Market
-from rck_alloc.data.time.calendar import missing_bars
+from rck_alloc.data.events import Event
 from rck_alloc.data.time.dates import show
-from rck_alloc.engine.driver import Stretch
-from rck_alloc.engine.kernel.state import NO_REASON, REASONS
-from rck_alloc.engine.results.record import Tables
-from rck_alloc.engine.results.tables import StepTables, record_tables
-from rck_alloc.engine.strategy import Heading, Strategy
-from rck_alloc.errors import InputError, RckError
-from rck_alloc.trading.account.statement import (
-    OFF_COURSE,
-    UNEXPLAINED_VALUE,
-    PendingOrders,
-    Statement,
-    drop_ignored_orders,
-    not_yet_shown,
-    restate,
-)
-from rck_alloc.trading.account.track_record import (
-    Extension,
-    TrackRecord,
-    appended,
-    extend,
-    new_track_record,
-)
-from rck_alloc.trading.share_orders import Positions
-
-MOST_MISSED = 8  # orders that the notice names
+from rck_alloc.trading.account.answer import Answer, answer_of
+from rck_alloc.trading.account.carried_over import carried_date
+from rck_alloc.trading.account.decision_log import DecisionLog, continued, no_decisions
+from rck_alloc.trading.account.facts import CUMULATIVE, Facts, gathered, with_entry
+from rck_alloc.trading.account.journal import Entry, Kind
+from rck_alloc.trading.account.parts import Memory
+from rck_alloc.trading.account.questions import Question
+from rck_alloc.trading.account.reconcile import Difference
+from rck_alloc.trading.account.replay import Course, replay, usable_part
+from rck_alloc.trading.account.runs import ACCOUNT, UNGUARDED, Runs
+from rck_alloc.trading.account.staleness import Stale, first_stale
+from rck_alloc.trading.account.targets import Targets
+from rck_alloc.trading.account.timeline import Timeline
 
 
-@dataclass(frozen=True, eq=False)
-class AccountSnapshot:
-    """The account at the close of one bar."""
+class Outcome(NamedTuple):
+    """What the journal keeps of one write, beside its entries.
 
-    capital: float  # the opening sum
-    line: TrackRecord
-    unguarded: TrackRecord | None  # with the guard: the same strategy on paper without it
-    weights: pd.DataFrame
-    traded: pd.DataFrame
-    paid: pd.DataFrame
-    events: pd.DataFrame
-    marks: Floats  # the prices at which the holdings were valued
-    listed: PendingOrders
-    pending: float = 0.0  # flows that the last holdings did not show yet
-    unexplained: float = 0.0  # money by which this bar's holdings were far from those expected
+    Attributes:
+        decisions: By run, the date from which its decisions are replaced, and the new ones.
+        reopened: The last date of a record that was carried over has had to be run again.
+    """
 
-    def restated(self, factors: Floats) -> "AccountSnapshot":
-        return replace(self, marks=self.marks * factors[: len(self.marks)])
+    answer: Answer
+    decisions: dict[str, tuple[pd.Timestamp, DecisionLog]]
+    reopened: bool
+
+    def as_facts(self) -> dict[str, Any]:
+        """Return the outcome as plain values, which name no class."""
+        answer = self.answer._asdict()
+        for name in ("questions", "unrecorded"):
+            answer[name] = [each._asdict() for each in answer[name]]
+        decisions = {run: (since, log._asdict()) for run, (since, log) in self.decisions.items()}
+        return {"answer": answer, "decisions": decisions, "reopened": self.reopened}
+
+    @classmethod
+    def from_facts(cls, facts: dict[str, Any]) -> "Outcome":
+        answer = Answer(**facts["answer"])
+        answer = answer._replace(
+            questions=[Question(**each) for each in facts["answer"]["questions"]],
+            unrecorded=[Difference(**each) for each in facts["answer"]["unrecorded"]],
+        )
+        decisions = {}
+        for run, (since, fields) in facts["decisions"].items():
+            events = [Event(*each) for each in fields["events"]]
+            decisions[run] = since, DecisionLog(**fields | {"events": events})
+        return cls(answer, decisions, facts["reopened"])
+
+
+class Derived(NamedTuple):
+    """All that follows from a journal. It is cached, and can always be worked out again.
+
+    Attributes:
+        logs: The decisions, by run.
+        memories: Later copies of the user's own parts than the journal has, by run.
+        course: The account's bars, if they have been replayed.
+    """
+
+    facts: Facts
+    logs: dict[str, DecisionLog]
+    answer: Answer
+    reopened: bool
+    memories: dict[str, list[Memory]]
+    course: Course | None
+
+
+def derived_from(entries: list[Entry], outcomes: list[Outcome]) -> Derived:
+    """Return what a whole journal says, with nothing replayed yet."""
+    logs: dict[str, DecisionLog] = {}
+    for outcome in outcomes:
+        logs = _with_decisions(logs, outcome)
+    last = outcomes[-1]
+    return Derived(gathered(entries), logs, last.answer, last.reopened, {}, None)
+
+
+def _with_decisions(logs: dict[str, DecisionLog], outcome: Outcome) -> dict[str, DecisionLog]:
+    logs = dict(logs)
+    for run, (since, later) in outcome.decisions.items():
+        logs[run] = continued(logs.get(run, no_decisions()), since, later)
+    return logs
+
+
+class Written(NamedTuple):
+    """New entries with all that follows from them. Nothing has been saved yet."""
+
+    entries: list[Entry]
+    outcome: Outcome
+    derived: Derived
+    warnings: list[str]
 
 
 @dataclass(frozen=True, eq=False)
 class Books:
-    """All that an account's folder holds. The last bar can be run again from `previous`."""
+    """An account as it stands. `read_entries` gives its entries from one id up to another."""
 
-    heading: Heading
-    code: dict[str, str | None]  # by kind of part: a hash of its source, if it is the user's own
-    lot_size: ByAsset
-    source: dict[str, Any]  # where the command finds the prices
-    data: dict[str, str]
-    prices: pd.DataFrame
-    previous: AccountSnapshot
-    latest: AccountSnapshot
-    statement: Statement  # about the last bar
-    today: dict[str, Any]  # the fields of the last update's answer
+    derived: Derived
+    read_entries: Callable[[int, int], list[Entry]]
 
+    @property
+    def facts(self) -> Facts:
+        return self.derived.facts
 
-class Day(NamedTuple):
-    """The last bar, closed."""
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.facts)
 
-    close: AccountSnapshot
-    extension: Extension
-    held: Positions  # after the flow, before any order of the day
-    notices: list[str]
+    def entry(self, entry_id: int) -> Entry:
+        return self.read_entries(entry_id, entry_id + 1)[0]
 
+    def all_entries(self) -> list[Entry]:
+        return self.read_entries(0, self.facts.last_id + 1)
 
-def unopened(strategy: Strategy, capital: float) -> AccountSnapshot:
-    line = new_track_record(strategy)
-    return AccountSnapshot(
-        capital=capital,
-        line=line,
-        unguarded=line if strategy.settings.guard else None,
-        weights=line.bars,
-        traded=line.bars,
-        paid=line.bars,
-        events=event_table([]),
-        marks=np.empty(0),
-        listed=PendingOrders(np.empty(0)),
-    )
+    def root_of(self, entry: Entry) -> Entry:
+        """Return the entry itself or, for an undo, the one that it takes back or brings back."""
+        while entry.kind == Kind.UNDO:
+            entry = self.entry(entry.facts["entry"])
+        return entry
 
+    def numbered(self, entries: list[Entry]) -> list[Entry]:
+        """Return new entries with the ids that they get if they are added next."""
+        first = self.facts.last_id + 1
+        return [entry._replace(id=number) for number, entry in enumerate(entries, first)]
 
-def catch_up(
-    close: AccountSnapshot,
-    strategy: Strategy,
-    market: Market,
-    statement: Statement,
-    notices: list[str],
-) -> AccountSnapshot:
-    """Close the bars between `close` and the market's last.
+    def timeline_with(self, entries: list[Entry]) -> Timeline:
+        """Return the timeline as it would be with these entries."""
+        entries = self.numbered(entries)
+        undos = [entry for entry in entries if entry.kind == Kind.UNDO]
+        if any(self.root_of(entry).kind in CUMULATIVE for entry in undos):
+            return Timeline(gathered(self.all_entries() + entries))
+        facts = self.facts
+        for entry in entries:
+            facts = with_entry(facts, entry)
+        return Timeline(facts)
 
-    Their orders are filled on paper, unless the holdings show that nobody made them.
-    """
-    last = len(market.dates) - 1
-    bars = slice(market.dates.get_loc(close.line.bars.index[-1]) + 1, last)
-    if bars.start == last:
-        return close
-    unmade = close.listed.unmade(statement.positions)
-    on_paper = unmade is None
+    def written(
+        self, entries: list[Entry], notices: list[str], timeline: Timeline | None = None
+    ) -> Written:
+        """Return the account with these entries. `timeline` is its own with them, if at hand."""
+        new = timeline or self.timeline_with(entries)
+        entries = self.numbered(entries)
+        before = self.derived
+        if all(self.root_of(entry).kind == Kind.SOURCE for entry in entries):
+            outcome = Outcome(before.answer, {}, before.reopened)
+            return Written(entries, outcome, before._replace(facts=new.facts), [])
 
-    def prepare(stretch: Stretch) -> None:
-        drop_ignored_orders(stretch.state, unmade, last + 1 - bars.start)
-        stretch.rules = stretch.rules._replace(attended=on_paper)
-
-    later, extension = _closed(close, strategy, market, bars, prepare, lambda _: None)
-    dates, reasons = market.dates[bars], extension.stretch.log.reasons
-    missed = [
-        Event(dates[bar], "order missed", "", REASONS[reasons[bar]].capitalize() + ".")
-        for bar in np.flatnonzero(reasons != NO_REASON)
-    ]
-    notice = f"Caught up on {len(dates)} missed bar(s) from {show(dates[0])}. No order was due."
-    if missed:
-        named = [f"{show(each.date)} ({each.detail[:-1].lower()})" for each in missed]
-        more = [f"and {len(missed) - MOST_MISSED} more"] * (len(missed) > MOST_MISSED)
-        notice = notice.replace("No order was due.", "Missed orders: ")
-        notice += ", ".join(named[:MOST_MISSED] + more) + ". "
-        notice += "They were filled on paper." if on_paper else "The holdings show none was made."
-    notices += [notice, *extension.notices]
-    return replace(later, events=event_table([*events_in(later.events), *missed]))
-
-
-def close_last_bar(
-    close: AccountSnapshot, strategy: Strategy, market: Market, statement: Statement
-) -> Day:
-    entry = _LastBar(close, market, statement)
-    bars = slice(len(market.dates) - 1, len(market.dates))
-    later, extension = _closed(
-        close, strategy, market, bars, entry.prepare, entry.prepare_unguarded
-    )
-    if statement.flows and extension.stretch.log.units[0] <= 0:
-        raise InputError(
-            f"A withdrawal of {-statement.flow:,.2f} would leave nothing of the account's "
-            f"{entry.held.cash + entry.held.shares @ entry.prices:,.2f}, after costs."
+        changed_terms = min(self._first_bar_changed(entry, new) for entry in entries)
+        stale = first_stale(self.timeline, new, changed_terms)
+        first_new = min(new.bar_of(self.timeline.dates[-1]) + 1, new.last)
+        reopened = before.reopened or _reopens(self.timeline, new)
+        if reopened and not before.reopened:
+            stale = Stale(0, 0)
+        written = _replayed(
+            entries, new, before._replace(reopened=reopened), stale, first_new, notices
         )
-    events = event_table([*events_in(later.events), *entry.events])
-    held = entry.held._replace(cash=entry.held.cash + statement.flow)
-    later = replace(
-        later,
-        capital=entry.capital,
-        events=events,
-        pending=entry.pending,
-        unexplained=entry.unexplained,
-    )
-    return Day(later, extension, held, extension.notices + entry.notices)
-
-
-class _LastBar:
-    """Enters a statement at the point in the bar where the real account is known."""
-
-    held: Positions  # before the flow
-
-    def __init__(self, close: AccountSnapshot, market: Market, statement: Statement) -> None:
-        self.close, self.statement, self.date = close, statement, market.dates[-1]
-        self.prices, self.capital = np.nan_to_num(market.prices[-1], nan=1.0), close.capital
-        self.opening, self.pending, self.unexplained = close.line.bars.empty, close.pending, 0.0
-        self.notices: list[str] = []
-        self.events: list[Event] = []
-
-    def prepare(self, stretch: Stretch) -> None:
-        real, flow = self.statement.positions, self.statement.flow
-        drop_ignored_orders(stretch.state, self.close.listed.unmade(real), 1)
-        state = stretch.state_before_decision(0)
-        scale = self.capital * state.totals.units
-        self.held = Positions(state.holdings * scale / self.prices, state.totals.cash * scale)
-        if real is not None and not state.totals.ruined:
-            expected = self.held.cash + self.held.shares @ self.prices
-            surplus = real.cash + real.shares @ self.prices - expected
-            self.pending = not_yet_shown(surplus, flow, self.pending)
-            self.held = real._replace(cash=real.cash + self.pending - flow)
-            if self.pending:
-                self.notices.append(
-                    f"A flow of {self.pending:+,.2f} is not in the holdings' cash yet, so it is "
-                    "added to that until it shows."
-                )
-            if self.opening:
-                scale = self.capital = self.held.cash + self.held.shares @ self.prices
-            gain, distance = restate(state, self.held, self.prices, scale)
-            if not self.opening:
-                self._compare(stretch, gain, distance, expected)
-        stretch.moves.flows[0] = flow / self.capital
-        if flow:
-            kind = "deposit" if flow > 0 else "withdrawal"
-            self.events.append(Event(self.date, kind, "", f"{abs(flow):,.2f}"))
-
-    def prepare_unguarded(self, stretch: Stretch) -> None:
-        if self.opening:
-            restate(stretch.state_before_decision(0), self.held, self.prices, self.capital)
-
-    def _compare(self, stretch: Stretch, gain: float, distance: float, expected: float) -> None:
-        if distance > OFF_COURSE and self.close.listed.unmade(self.held) is None:
-            stretch.state.totals.behind = True
-            self.notices.append(
-                f"The holdings are {distance:.1%} of the account away from those expected."
+        answer = written.outcome.answer
+        is_same_date = answer.allocation["date"] == before.answer.allocation["date"]
+        if is_same_date and before.answer.has_orders and not answer.has_orders_of(before.answer):
+            answer.allocation["notices"].append(
+                f"This replaces the earlier orders of {show(new.dates[-1])}. If you have made "
+                "those, make no more today: the next update with holdings sets the rest right."
             )
-        if abs(gain) > UNEXPLAINED_VALUE:
-            self.unexplained = gain * expected
-            detail = (
-                f"The holdings are worth {abs(gain) * expected:,.2f} ({abs(gain):.1%}) "
-                f"{'more' if gain > 0 else 'less'} than expected, which counts as a "
-                f"{'gain' if gain > 0 else 'loss'}. If money came or went, give it as flow "
-                "(--flow), now or in the next update. If a stock has split, correct its shares."
-            )
-            self.events.append(Event(self.date, "unexpected value", "", detail))
+        return written
+
+    def _first_bar_changed(self, entry: Entry, timeline: Timeline) -> int:
+        """Return the first bar whose settings or code an entry changes, if any."""
+        entry = self.root_of(entry)
+        if entry.kind not in (Kind.SET, Kind.CODE):
+            return len(timeline.dates)
+        rates = entry.facts.get("added_rows", {}).get("cash_rate")
+        return timeline.bar_of(entry.date if rates is None else min(entry.date, rates.index[0]))
 
 
-def _closed(
-    close: AccountSnapshot,
-    strategy: Strategy,
-    market: Market,
-    bars: slice,
-    prepare: Callable[[Stretch], None],
-    prepare_unguarded: Callable[[Stretch], None],
-) -> tuple[AccountSnapshot, Extension]:
-    """Return the account after these bars, and how its own track record went through them."""
-    first_date = market.dates[bars.start]
-    known = len(close.marks)
-    revision = np.ones(len(market.assets))
-    revision[:known] = np.nan_to_num(market.prices[bars.start - 1, :known] / close.marks, nan=1.0)
-    extension = extend(close.line, strategy, market, bars, revision, prepare)
+def first_written(entries: list[Entry], notices: list[str]) -> Written:
+    """Return a new account with these entries."""
+    entries = [entry._replace(id=number) for number, entry in enumerate(entries, 1)]
+    timeline = Timeline(gathered(entries))
+    return _replayed(entries, timeline, None, Stale(0, 0), timeline.last, notices)
 
-    events = events_in(close.events) + extension.stretch.events()
-    if len(close.line.bars):
-        events += missing_bars(market.dates[: bars.stop], bars.start, strategy.settings.calendar)
-    for column in np.flatnonzero(np.abs(revision - 1) > 1e-4):
-        detail = f"Its last price was revised by {revision[column] - 1:+.2%}, which counts here."
-        events.append(Event(first_date, "price revised", str(market.assets[column]), detail))
-    unguarded = close.unguarded
-    if unguarded is not None:
-        free = strategy.with_settings(guard=False)
-        try:
-            unguarded = extend(unguarded, free, market, bars, revision, prepare_unguarded).line
-        except RckError as error:
-            unguarded = None
-            events.append(Event(first_date, "no unguarded run", "", str(error)))
-    later = replace(
-        close,
-        line=extension.line,
-        unguarded=unguarded,
-        weights=appended(close.weights, extension.tables.weights),
-        traded=appended(close.traded, extension.tables.traded),
-        paid=appended(close.paid, extension.tables.paid),
-        events=event_table(events),
-        marks=market.prices[bars.stop - 1],
+
+def _replayed(
+    entries: list[Entry],
+    timeline: Timeline,
+    before: Derived | None,
+    stale: Stale,
+    first_new: int,
+    notices: list[str],
+) -> Written:
+    """Replay what is stale, asking the allocator where its decisions no longer hold."""
+    logs = before.logs if before else {}
+    keeps_code = before and before.facts.code.entry_id == timeline.facts.code.entry_id
+    memories = before.memories if before and keeps_code else {}
+    reopened = bool(before and before.reopened)
+    runs = Runs(timeline, logs, memories, reopened)
+
+    targets = {ACCOUNT: runs.targets(ACCOUNT, may_ask=True)}
+    targets[ACCOUNT].forget(stale.decisions)
+    start = before and before.course and usable_part(before.course, timeline, stale.replay)
+    replayed = replay(timeline, targets[ACCOUNT], start or runs.start(ACCOUNT))
+    if runs.logs_unguarded:
+        targets[UNGUARDED] = runs.decide_unguarded(stale.decisions)
+    answer, warnings = answer_of(timeline, replayed, targets[ACCOUNT], first_new, notices)
+
+    known = {each[:2] for each in before.answer.questions} if before else set()
+    warnings = [each.text for each in answer.questions if each[:2] not in known] + warnings
+    outcome = Outcome(answer, _new_decisions(targets, before), reopened)
+    derived = Derived(
+        facts=timeline.facts,
+        logs=_with_decisions(logs, outcome),
+        answer=answer,
+        reopened=reopened,
+        memories={run: each.memories[1:] for run, each in targets.items()},
+        course=replayed.course,
     )
-    return later, extension
+    return Written(entries, outcome, derived, warnings)
 
 
-def tables_of(close: AccountSnapshot, strategy: Strategy, market: Market) -> Tables:
-    """Return the account's record as a backtest with `capital` has it."""
-    bars = close.line.bars
-    if strategy.settings.guard:
-        bars = bars.assign(unguarded=close.unguarded.bars["wealth"] if close.unguarded else np.nan)
-    events = [event for event in market.events if event.date > bars.index[0]]
-    return record_tables(
-        StepTables(bars, close.line.targets, close.weights, close.traded, close.paid),
-        events + events_in(close.events),
-        strategy.settings,
-        market,
-        decision_dates=close.line.found.index,
-        capital=close.capital,
-        own_schedule=strategy.own_schedule,
-    )
+def _reopens(old: Timeline, new: Timeline) -> bool:
+    """Return whether the last date of a record that was carried over has to be run again."""
+    date = carried_date(new.facts)
+    if date is None:
+        return False
+    bar = new.bar_of(date)
+    return bar == new.last or _facts_at(new, bar) != _facts_at(old, old.bar_of(date))
+
+
+def _facts_at(timeline: Timeline, bar: int) -> str:
+    """Return all that the timeline has at one bar, in a form that can be compared."""
+    known = len(timeline.facts.opening.facts["carried"]["assets"])
+    statement = timeline.statements.ids[timeline.statements.bars == bar]
+    closes = timeline.facts.closes.linked[bar, :known]
+    actions = [event for event in timeline.listings.events if event.date == timeline.dates[bar]]
+    return repr([statement, closes.tolist(), timeline.flows[bar], timeline.plans[bar], actions])
+
+
+def _new_decisions(
+    targets: dict[str, Targets], before: Derived | None
+) -> dict[str, tuple[pd.Timestamp, DecisionLog]]:
+    """Return, for each run whose decisions have changed, the date from which and the new ones."""
+    decisions = {}
+    for run, each in targets.items():
+        since, later = each.changes()
+        earlier = before.logs.get(run, no_decisions()) if before else no_decisions()
+        replaced = earlier.part(since, pd.Timestamp.max)
+        if len(later.dates) or later.events or len(replaced.dates) or replaced.events:
+            decisions[run] = since, later
+    return decisions

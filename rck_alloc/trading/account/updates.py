@@ -1,48 +1,52 @@
-"""Opens an account's books, and brings them up to date."""
+"""Opens an account, and brings it up to date: the entries that one such call makes."""
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from rck_alloc._support.by_asset import ByAsset, merged_by_asset
-from rck_alloc._support.json import plain
-from rck_alloc.data.events import SERIOUS, Event, event_table, events_in
-from rck_alloc.data.market import Market
+from rck_alloc._support.by_asset import ByAsset
 from rck_alloc.data.prices import ValidatedPrices
-from rck_alloc.data.splice import splice
-from rck_alloc.data.time.as_of import Clock
+from rck_alloc.data.tables.universe import members
 from rck_alloc.data.time.dates import on_clock_of, show, up_to
 from rck_alloc.engine.eligibility import rows_needed
-from rck_alloc.engine.results.diagnostics import bar_length_notices, off_course_events
-from rck_alloc.engine.schedule import check_history
-from rck_alloc.engine.settings import tables_on
+from rck_alloc.engine.results.diagnostics import bar_length_notices
+from rck_alloc.engine.schedule import check_history, is_due
+from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
-from rck_alloc.extension.built_ins import TABLE
-from rck_alloc.extension.registry import ALLOCATOR
-from rck_alloc.trading.account.books import (
-    AccountSnapshot,
-    Books,
-    catch_up,
-    close_last_bar,
-    tables_of,
-    unopened,
-)
+from rck_alloc.trading.account import revisions
+from rck_alloc.trading.account.books import Books, Written, first_written
+from rck_alloc.trading.account.carried_over import carried_date
+from rck_alloc.trading.account.changes import renewal_entry
+from rck_alloc.trading.account.entries import holdings_entry
+from rck_alloc.trading.account.journal import Entry, Kind, command
+from rck_alloc.trading.account.late_flows import with_flow
 from rck_alloc.trading.account.parts import (
-    registered,
+    code_facts,
+    edited_parts,
+    part_names,
     source_hashes,
     strategy_of,
-    with_current_code,
 )
-from rck_alloc.trading.account.statement import Statement, padded
-from rck_alloc.trading.account.today import advise_account
-from rck_alloc.trading.order_inputs import checked_lots, positions_in, quotes_in, refuse_unfit
-from rck_alloc.trading.share_orders import Positions
+from rck_alloc.trading.account.statements import by_column
+from rck_alloc.trading.account.terms import opening_facts
+from rck_alloc.trading.account.timeline import Timeline
+from rck_alloc.trading.order_inputs import positions_in, refuse_unfit
 
-# Events that an update's other notices tell of already.
-_TOLD = ("order missed", "deposit", "withdrawal", "eligible", "not yet eligible")
+LEAST_HISTORY = 2520  # bars before the opening that are kept, in case the window is made longer
+
+
+class Update(NamedTuple):
+    """The arguments of `Account.update`, and where the command found the prices."""
+
+    data: ValidatedPrices
+    holdings: object
+    cash: float | None
+    flow: float
+    renewals: Mapping[str, Any]  # those that were given
+    source: Mapping[str, Any] | None
 
 
 def opened(
@@ -51,175 +55,218 @@ def opened(
     holdings: object,
     cash: float | None,
     lot_size: ByAsset,
-    source: dict[str, Any],
-) -> tuple[Books, list[str]]:
-    """Return the books of a new account after its first decision, and the warnings to give."""
+    source: Mapping[str, Any] | None,
+) -> Written:
+    """Return a new account after its first decision."""
     settings = strategy.settings
     refuse_unfit(data, settings.end)
     if (cash is None and holdings is None) == (settings.capital is None):
         raise InputError("Give the opening cash (cash=, --cash) or the holdings, or else capital.")
-    if settings.capital is not None:
-        cash = settings.capital
     prices = up_to(data.prices, settings.end)
     market = strategy.market(data.prices)
+    date = market.dates[-1]
     check_history(market, settings, strategy.name)
-    if settings.start is not None and on_clock_of(market.dates, settings.start) > market.dates[-1]:
-        raise InputError(
-            f"An account opens on the last date, {show(market.dates[-1])}: drop start."
-        )
+    if settings.start is not None and on_clock_of(market.dates, settings.start) > date:
+        raise InputError(f"An account opens on the last date, {show(date)}: drop start.")
+    held = positions_in(market, settings, holdings, settings.capital or cash)
+    shares = {str(asset): count for asset, count in zip(market.assets, held.shares, strict=True)}
+
     strategy = strategy.with_settings(start=None, end=None)
-    held = positions_in(market, settings, holdings, cash)
-    close = unopened(strategy, quotes_in(market, settings, lot_size).worth(held))
-    books = Books(
-        heading=strategy.heading(),
-        code=source_hashes(strategy),
-        lot_size=lot_size,
-        source=source,
-        data=data.about,
-        prices=prices,
-        previous=close,
-        latest=close,
-        statement=Statement(held),
-        today={},
-    )
-    if books.code and close.line.memory.content is None:
-        strategy_of(books).new_parts()  # It cannot be stored, so it must be found by its name.
+    facts = opening_facts(strategy.heading(), lot_size) | {
+        "code": code_facts(strategy, source_hashes(strategy)),
+        "shares": {asset: count for asset, count in shares.items() if count},
+        "cash": held.cash,
+        "from_broker": holdings is not None,
+    }
+    worth = held.cash + np.nansum(held.shares * market.prices[-1])
+    history = prices.iloc[_first_row_kept(settings, prices.index) :]
+    closes = revisions.first_prices(history, data.about)
+    closes["events"] = [event for event in data.events if event.date == date and event.asset]
+    entries = [
+        Entry(0, Kind.OPEN, date, facts, f"Opened with {worth:,.2f}, to run {strategy.name}"),
+        prices_entry(closes),
+    ]
+    if source:
+        entries.append(source_entry(source, date))
     notices = bar_length_notices(market.dates, settings, strategy.unstated)
     if len(prices) < len(data.prices):
         last_date = show(data.prices.index[-1])
         notices.append(f"The prices go on to {last_date}, but end opens it earlier.")
-    return _through_last_bar(books, strategy, market, data, notices)
+    return first_written(entries, notices)
 
 
-def updated(
-    saved: Books,
-    data: ValidatedPrices,
-    holdings: object,
-    cash: float | None,
-    flow: float,
-    renewals: Mapping[str, Any],
-) -> tuple[Books, list[str]]:
-    """Return the new books, and the warnings to give. With nothing new, `latest` stays the same.
+def _first_row_kept(settings: Settings, dates: pd.DatetimeIndex) -> int:
+    needed = len(dates[rows_needed(settings, dates)])
+    return max(len(dates) - max(needed, LEAST_HISTORY), 0)
 
-    `renewals` has `lot_size`, `weights` and the renewable settings, each None if it stays.
-    """
+
+def prices_entry(facts: dict[str, Any], last_known: pd.Timestamp | None = None) -> Entry:
+    """Return the entry of some closes. `last_known` is the account's last date before them."""
+    dates = pd.DatetimeIndex(facts["dates"])
+    later = dates if last_known is None else dates[dates > last_known]
+    parts = []
+    if len(later) > 1:
+        parts.append(f"Closes of {len(later):,} bars, from {show(later[0])}")
+    elif len(later):
+        parts.append("Closes")
+    if len(later) < len(dates) or facts["adjustments"] or not len(dates):
+        parts.append("new or corrected closes of earlier bars")
+    summary = ", and ".join(parts)
+    date = later[-1] if len(later) else last_known
+    return Entry(0, Kind.PRICES, date, facts, summary[0].upper() + summary[1:])
+
+
+def source_entry(source: Mapping[str, Any], date: pd.Timestamp) -> Entry:
+    """Return the entry that says where the command finds later prices and the plugins."""
+    data = source.get("data", {})
+    where = ", ".join(data.get("files", ())) or data.get("tickers", "the sample")
+    where = where if isinstance(where, str) else ", ".join(where)
+    return Entry(0, Kind.SOURCE, date, dict(source), f"Prices come from {where}")
+
+
+def updated(books: Books, update: Update) -> tuple[Written | None, list[str]]:
+    """Return the account after an update, or None if nothing is new; and the warnings to give."""
+    data = update.data
     refuse_unfit(data, None)
-    if holdings is None and cash is not None:
+    if update.holdings is None and update.cash is not None:
         raise InputError("Give the holdings with the cash. For a deposit, use flow (--flow).")
-    changes = {name: value for name, value in renewals.items() if value is not None}
-    books = saved
-    if "lot_size" in changes:
-        lots = checked_lots(changes.pop("lot_size"))
-        books = replace(books, lot_size=merged_by_asset(books.lot_size, lots))
-    if changes:
-        books = _renewed(books, changes, data.clock)
-    same_terms = books is saved or _is_same(books, saved)
-    return _updated(books, data, holdings, cash, flow, same_terms)
+    old = books.timeline
+    revisions.check_fit(old.dates, data.prices.index)
+    _refuse_lost_columns(books, data.prices.columns)
+    date = data.prices.index[-1]
+    later = data.prices.index[data.prices.index > old.dates[-1]]
+    first_new = later[0] if len(later) else date
+
+    entries: list[Entry] = []
+    notices: list[str] = []
+    renewal = None
+    if update.renewals:
+        renewal = renewal_entry(old, update.renewals, data.clock, first_new)
+    if closes := _new_closes(old, data, first_new, notices):
+        entries.append(closes)
+    if renewal:
+        entries.append(renewal)
+    if update.holdings is not None:
+        statement = holdings_entry(old, update.holdings, update.cash, date, data.prices.columns)
+        if not _is_known(old, statement):
+            entries.append(statement)
+    if entries or update.flow:
+        entries = _edits(old, first_new, notices) + entries
+    if update.source:
+        entries.insert(0, source_entry(update.source, date))
+
+    timeline = None
+    if closes or renewal:
+        timeline = books.timeline_with(entries)
+        if _postpones(old, timeline, closes or renewal, first_new, notices):
+            timeline = None
+    if update.flow:
+        return with_flow(books, entries, update.flow, date, notices)
+    return (books.written(entries, notices, timeline) if entries else None), []
 
 
-def _renewed(books: Books, changes: dict[str, Any], clock: Clock) -> Books:
-    heading = books.heading.copy()
-    if "weights" in changes:
-        part = registered(books, ALLOCATOR, heading["allocator"])
-        if part is None or ALLOCATOR in books.code or "weights" not in part.parameters:
-            raise InputError(f"{heading['allocator']} takes no weights. Leave them out.")
-        own = part.values({"weights": changes.pop("weights")})
-        if part.name == TABLE:
-            own["weights"] = clock.restated(own["weights"])
-            changes["rebalance"] = own["weights"].index
-        heading["parameters"] = heading["parameters"] | own
-    settings = heading["settings"].replace(**changes)
-    renewed = {name: table for name, table in tables_on(clock, settings).items() if name in changes}
-    heading["settings"] = settings.replace(**renewed)
-    return replace(books, heading=heading)
-
-
-def _is_same(one: Books, other: Books) -> bool:
-    """Whether their settings, parameters and lots are."""
-    return bool(plain([one.heading, one.lot_size]) == plain([other.heading, other.lot_size]))
-
-
-def _updated(
-    books: Books,
-    data: ValidatedPrices,
-    holdings: object,
-    cash: float | None,
-    flow: float,
-    same_terms: bool,
-) -> tuple[Books, list[str]]:
-    """The new books, or the same if nothing is new; and the warnings to give."""
-    known, (prices, factors, notices) = books.prices, splice(books.prices, data.prices)
-    strategy, later = strategy_of(books), prices.index[-1] > known.index[-1]
-    market, said = strategy.market(prices), Statement() if later else books.statement
-    repeat = said.repeats(flow)
-    statement = said._replace(flows=(*said.flows, flow)) if flow and not repeat else said
-    if later and flow and abs(books.latest.unexplained - flow) < 0.25 * abs(flow):
-        earlier = replace(data, prices=known, events=[])
-        books, statement = (
-            _updated(books, earlier, None, None, flow, True)[0],
-            Statement(None, (), flow),
+def _refuse_lost_columns(books: Books, assets: pd.Index) -> None:
+    """Raise InputError if the prices lack an asset that the account holds or may buy."""
+    timeline = books.timeline
+    listings = timeline.listings
+    is_needed = listings.linked[-1] > 0
+    universe = timeline.terms[-1].settings.universe
+    may_buy = members(universe, timeline.dates, timeline.assets)[-1]
+    is_needed &= may_buy | (books.derived.answer.shares != 0)
+    gone = [entry.facts["asset"] for entry in books.facts.in_force(Kind.CASH_OUT)]
+    for name in [*map(str, assets), *gone]:
+        if name in listings.columns:
+            is_needed[listings.columns[name]] = False
+    if is_needed.any():
+        lost = timeline.assets[is_needed]
+        raise InputError(
+            f"The prices have no column for {', '.join(map(str, lost))}. Add them, or an empty "
+            "column for an asset that is halted. If one has a new ticker or was taken over, record "
+            f"that first, with its date:\n  {command('rename', lost[0], 'NEW', '--date', 'DATE')}"
+            f"\n  {command('cash-out', lost[0], 'PRICE', '--date', 'DATE')}"
         )
-        notices.append(f"The flow is booked on {show(known.index[-1])}, whose holdings showed it.")
-    if holdings is not None:
-        real = positions_in(market, strategy.settings, holdings, cash)
-        statement = statement._replace(positions=real)
-    elif said.positions is not None:
-        shares = padded(said.positions.shares, prices.shape[1])
-        statement = statement._replace(positions=Positions(shares, said.positions.cash))
-    warnings = []
-    if repeat:
-        warnings.append(f"The flow of {flow:+,.2f} is booked already, and is not counted again.")
-    elif flow and said.flows:
-        notices.append(
-            f"With those booked before, the date's flows come to {statement.flow:+,.2f}."
-        )
-    if not later and same_terms and plain(statement) == plain(said):
-        last = prices.iloc[-1].to_numpy()
-        if len(last) == len(factors) and np.allclose(last, known.iloc[-1] * factors, 1e-6, 0, True):
-            return books, warnings
-    books, close = with_current_code(books, books.latest if later else books.previous, notices)
-    seen, close = len(close.line.bars), close.restated(factors)
-    if later:
-        close = catch_up(close, strategy, market, statement, notices)
-    books = replace(books, data=data.about, prices=prices, previous=close, statement=statement)
-    books, serious = _through_last_bar(books, strategy, market, data, notices, seen)
-    return books, warnings + serious
 
 
-def _through_last_bar(
-    books: Books,
-    strategy: Strategy,
-    market: Market,
-    data: ValidatedPrices,
-    notices: list[str],
-    seen: int = 0,
-) -> tuple[Books, list[str]]:
-    """Close the last bar from `books.previous`. The user has been told of `seen` bars."""
-    day = close_last_bar(books.previous, strategy, market, books.statement)
-    first_new = day.close.line.bars.index[seen]
-    suspect = [event for event in data.events if event.date >= first_new and event.asset]
-    close = replace(day.close, events=event_table([*events_in(day.close.events), *suspect]))
-    news = _news(close, strategy, market, seen)
-    notices = notices + day.notices + [event.told() for event in news]
-    today, listed = advise_account(day, strategy, market, books.statement, books.lot_size, notices)
+def _new_closes(
+    old: Timeline, data: ValidatedPrices, first_new: pd.Timestamp, notices: list[str]
+) -> Entry | None:
+    """Return the entry of what the prices add or correct, and add a notice of each surprise."""
+    dates = data.prices.index
+    first_row = _first_row_kept(old.terms[-1].settings, dates[dates <= old.dates[old.opening]])
+    is_kept = (np.arange(len(dates)) >= first_row) | (dates >= old.dates[0])
+    carried = carried_date(old.facts)
+    if carried is not None:  # That record cannot take in a bar.
+        is_lost = (dates >= old.dates[0]) & (dates < carried) & ~dates.isin(old.dates)
+        is_kept &= ~is_lost
+        if is_lost.any():
+            notices.append(
+                f"{is_lost.sum()} date(s) before {show(carried)} are new in the prices. The "
+                "account was in format 1 then, so they are left out."
+            )
+    news = revisions.news_in(data.prices[is_kept], data.about, old.facts.closes)
+    if news is None:
+        return None
+    notices += [
+        f"{asset} is new in the prices, and joins the account's assets."
+        for asset in data.prices.columns
+        if str(asset) not in old.listings.columns
+    ]
+    notices += news.notices
+    if carried is not None and any(event.date < carried for event in news.facts["events"]):
+        notices.append(f"The record before {show(carried)} is from format 1, and stays as it is.")
+    news.facts["events"] += [each for each in data.events if each.date >= first_new and each.asset]
+    return prices_entry(news.facts, old.dates[-1])
 
-    up_to_opening = books.prices[: close.line.bars.index[0]].index
-    first_kept = up_to_opening[rows_needed(strategy.settings, up_to_opening)][0]
-    latest = replace(close, listed=listed)
-    books = replace(books, prices=books.prices[first_kept:], latest=latest, today=vars(today))
-    return books, [event.told() for event in news if event.kind in SERIOUS]
+
+def _is_known(timeline: Timeline, entry: Entry) -> bool:
+    """Return whether a statement is the one that the account has for its last date."""
+    statements = timeline.statements
+    is_of_last_bar = len(statements.bars) and statements.bars[-1] == timeline.last
+    held = entry.facts["shares"]
+    columns = timeline.listings.columns
+    if entry.date != timeline.dates[-1] or not is_of_last_bar or not held.keys() <= columns.keys():
+        return False
+    shares = by_column(np.array([list(held.values())]), list(held), columns, len(timeline.assets))
+    shares[:, timeline.listings.closes[-1] == 0] = 0.0
+    same_cash = entry.facts["cash"] == statements.cash[-1]
+    return bool(same_cash and (shares[0] == statements.shares[-1]).all())
 
 
-def _news(close: AccountSnapshot, strategy: Strategy, market: Market, seen: int) -> list[Event]:
-    """Return the events that the first `seen` bars did not show."""
-    bars = close.line.bars
-    events = events_in(tables_of(close, strategy, market).events)
-    news = [each for each in events if each.date >= bars.index[seen] and each.kind not in _TOLD]
-    # That a leaver is kept shows only some bars after the date of its event.
-    off_course = [each for each in events if each.kind == "off course" and each not in news]
-    if off_course:
-        tables = bars.iloc[:seen], close.weights.iloc[:seen], close.traded.iloc[:seen]
-        told = off_course_events(strategy.settings, *tables)
-        news += [each for each in off_course if each not in told]
-    about_cash = [each for each in market.events if each.kind.startswith("cash rate")]
-    return news + [each for each in about_cash if each not in news]
+def _edits(timeline: Timeline, first_new: pd.Timestamp, notices: list[str]) -> list[Entry]:
+    """Return an entry with the new code, if a part of the user's own has been edited."""
+    heading = timeline.terms[-1].heading()
+    hashes = timeline.facts.code.hashes
+    edited = edited_parts(heading, hashes)
+    if not edited:
+        return []
+    names = " and ".join(f"{kind} {part_names(heading)[kind]!r}" for kind in edited)
+    summary = f"The {names} has been edited"
+    notices.append(f"{summary}. The new code runs from now on.")
+    facts = {"code": code_facts(strategy_of(heading, hashes), hashes | edited)}
+    return [Entry(0, Kind.CODE, first_new, facts, summary)]
+
+
+def _postpones(
+    old: Timeline, new: Timeline, entry: Entry | None, first_new: pd.Timestamp, notices: list[str]
+) -> bool:
+    """Return whether a decision turns out to have been due earlier. It is then noted in `entry`."""
+    settings = new.terms[-1].settings
+    taken = new.bar_of(first_new)
+    same_bars = old.last - old.opening == new.bar_of(old.dates[-1]) - new.opening
+    if entry is None or not same_bars:
+        return False
+    first_unsettled = max(np.flatnonzero(old.due)[-1] + 1, old.terms[-1].start)
+    since = first_unsettled + new.opening - old.opening
+    missed = since + np.flatnonzero(is_due(new.dates, settings, new.opening)[since:taken])
+    if not len(missed):
+        return False
+    entry.facts["postponed"] = new.dates[missed[0]], first_new
+    late = taken - missed[-1]
+    notice = (
+        f"The decision of {show(first_new)} is {'a bar' if late == 1 else f'{late} bars'} late: it "
+        f"was due on {show(new.dates[missed[-1]])}, which was not known on the day."
+    )
+    if not settings.calendar and isinstance(settings.rebalance, str):
+        notice += " An account with calendar (--calendar XNYS) knows it."
+    notices.append(notice)
+    return True

@@ -1,0 +1,173 @@
+"""An account's statement: where it stands, ahead of its history."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc.data.time.dates import show, years_since_first
+from rck_alloc.engine.results.record import Record
+from rck_alloc.report import allocation, figures, sentences
+from rck_alloc.report.section import Finding, Group, Note, Section, Tiles
+from rck_alloc.report.style import DATES, INK, Colours, label, new_figure, thinned
+from rck_alloc.report.tables import decimal, formatted, percent
+from rck_alloc.risk.drawdowns import underwater
+
+FEWEST_YEARS = 1.0  # A shorter record gets no figures by the year.
+
+
+@dataclass(frozen=True, eq=False)
+class Statement:
+    """Where an account stands at its last close.
+
+    Attributes:
+        today: Its `Allocation`.
+        shares, prices: By asset, what it holds before today's orders, and what a share is worth.
+        on_paper: Those shares were worked out, and not shown by a broker.
+        paper_wealth: The same strategy with every order filled on paper. It is None if the account
+            has been given no holdings since it opened, and so is that itself.
+    """
+
+    today: Any
+    shares: pd.Series
+    prices: pd.Series
+    on_paper: bool
+    paper_wealth: pd.Series | None = None
+
+
+def is_young(run: Record) -> bool:
+    """Return whether the record is too short for figures by the year."""
+    return bool(years_since_first(run.wealth.index)[-1] < FEWEST_YEARS)
+
+
+def holdings_table(statement: Statement) -> pd.DataFrame:
+    """Return each asset that is held or wanted, and the cash, against their targets."""
+    today = statement.today
+    values = statement.shares * statement.prices
+    rows = pd.DataFrame(
+        {
+            "shares": statement.shares,
+            "price": statement.prices,
+            "value": values,
+            "target": today.targets,
+            "hold": today.weights,
+        }
+    )
+    rows = rows[(rows[["value", "target"]].abs() > 1e-6).any(axis=1)]
+    rows = rows.sort_values(["value", "target"], ascending=False).rename(index=str)
+    cash = {
+        "value": today.balance - values.sum(),
+        "target": 1 - today.targets.sum(),
+        "hold": today.cash,
+    }
+    rows = pd.concat([rows, pd.DataFrame(cash, ["(cash)"])]).rename_axis("asset")
+    rows["weight"] = rows["value"] / today.balance if today.balance > 0 else np.nan
+    digits = "{:,.2f}" if statement.on_paper else "{:,.10g}"
+    columns: dict[str, Any] = {
+        "shares": ("Shares", lambda count: "–" if np.isnan(count) else digits.format(count)),
+        "price": ("Price", lambda price: "–" if np.isnan(price) else f"{price:,.6g}"),
+        "value": ("Value", decimal),
+        "weight": ("Weight", lambda weight: percent(round(weight, 9))),
+        "target": ("Target", lambda weight: percent(round(weight, 9))),
+    }
+    if today.trade_today and not np.allclose(rows["hold"], rows["target"], atol=5e-4):
+        columns["hold"] = ("After the orders", lambda weight: percent(round(weight, 9)))
+    return formatted(rows, columns)
+
+
+def holdings_source(statement: Statement) -> str:
+    """Return a sentence on where the holdings come from."""
+    date = show(statement.today.date)
+    if statement.on_paper:
+        return f"Holdings on paper: no statement was given for {date}, so orders count as filled."
+    return f"Holdings as given for {date}, before today's orders."
+
+
+def so_far(run: Record) -> str:
+    """Return a sentence on what the account has made in all, with no figure by the year."""
+    opening = show(run.wealth.index[0])
+    if len(run.wealth) < 2:
+        return f"It opened on {opening}, and has no history yet."
+    gain = run.wealth.iloc[-1] - 1
+    flows = run.bars["flow"].sum()
+    moved = f" {abs(flows):,.2f} has been {'paid in' if flows > 0 else 'taken out'}, net."
+    return (
+        f"Since it opened on {opening} it has {'gained' if gain >= 0 else 'lost'} "
+        f"{percent(abs(gain))} in all, and its worst fall from a peak was "
+        f"{percent(underwater(run.wealth.to_numpy()).max())}.{moved if abs(flows) > 0.005 else ''}"
+    )
+
+
+def against_paper(run: Record, statement: Statement) -> str:
+    """Return a sentence on how far the account is from the same strategy on paper."""
+    if statement.paper_wealth is None:
+        return "It has been given no holdings since it opened, so it is the strategy on paper."
+    on_paper = statement.paper_wealth.iloc[-1]
+    gap = run.wealth.iloc[-1] - on_paper
+    money = gap * run.balance.iloc[-1] / run.wealth.iloc[-1] if run.wealth.iloc[-1] > 0 else np.nan
+    return (
+        f"The same strategy on paper has returned {percent(on_paper - 1, 2)}, so the real account "
+        f"is {abs(gap) * 100:.2f} points {'ahead' if gap >= 0 else 'behind'}: "
+        f"{decimal(abs(money))} at today's size. Fills, lots, fees and missed orders make that gap."
+    )
+
+
+def _tiles(run: Record, statement: Statement) -> Tiles:
+    today = statement.today
+    tiles = {"Balance": decimal(today.balance)}
+    if today.balance > 0:
+        tiles["Invested"] = percent(statement.shares @ statement.prices / today.balance)
+    if today.floor is not None:
+        tiles["The guard's floor"] = decimal(today.floor * today.balance)
+    tiles["Return since opening"] = percent(run.wealth.iloc[-1] - 1)
+    if statement.paper_wealth is not None:
+        tiles["The same on paper"] = percent(statement.paper_wealth.iloc[-1] - 1)
+    return Tiles(tiles | {"Open questions": str(len(today.questions))})
+
+
+def statement_sections(run: Record, statement: Statement, colours: Colours) -> list[Section]:
+    """Return the top of an account's report."""
+    today = statement.today
+    sections = [Section("", [*allocation.question_blocks(today), _tiles(run, statement)])]
+    day = [*allocation.order_blocks(today), *allocation.standing_blocks(today)]
+    sections.append(Section("Today", [*day, *map(Note, allocation.notes(today))]))
+    note = Note(f"{holdings_source(statement)} The target is the allocator's latest.")
+    sections.append(Section("Holdings", [holdings_table(statement), note]))
+    history: list[object] = [f"{so_far(run)} {against_paper(run, statement)}"]
+    if len(run.wealth) > 1:
+        charts = [_wealth(run, statement, colours), figures.balance([run], colours)]
+        history.append(Group("row", charts))
+    if (run.events["kind"] == "settings changed").any():
+        history.append(
+            Note(
+                "The settings have changed since the opening, as the events show. The sections "
+                "below hold the whole record against those of today."
+            )
+        )
+    return [*sections, Section("Since the opening", history)]
+
+
+def young_section(run: Record, colours: Colours) -> Section:
+    """Return what can be said of the promise before a year is over."""
+    note = Note("Figures by the year, such as growth and volatility, appear after the first year.")
+    blocks = [
+        sentences.promises([run]),
+        Finding(run.name, sentences.verdict(run)),
+        *map(Note, sentences.doubts(run)),
+        Group("row", [figures.below_peak([run], colours), figures.bound([run], colours)]),
+    ]
+    return Section("Falls against the bound", [*blocks, note])
+
+
+def _wealth(run: Record, statement: Statement, colours: Colours) -> Any:
+    axis = {"title": "Return since opening", "tickformat": ".1%", "hoverformat": ".2%"}
+    figure = new_figure(DATES, axis, 320)
+    figure.add_scatter(**thinned(run.wealth - 1), name=label(run.name), line=colours.line(run.name))
+    if statement.paper_wealth is not None:
+        line = {"color": INK, "width": 1.2, "dash": "dot"}
+        figure.add_scatter(**thinned(statement.paper_wealth - 1), name="on paper", line=line)
+    if (benchmark := run.benchmark) is not None:
+        line = colours.line(benchmark.name)
+        figure.add_scatter(**thinned(benchmark.wealth - 1), name=label(benchmark.name), line=line)
+    return figure.update_traces(mode="lines")

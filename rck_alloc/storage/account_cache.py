@@ -1,0 +1,73 @@
+"""A copy of all that follows from an account's journal, so that a daily update reads little.
+
+It can be deleted at any time. It counts only if it is whole, and was written by this very code for
+the journal's latest write. Reading it runs no code.
+"""
+
+import hashlib
+import json
+import os
+import zlib
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from rck_alloc._support.files import mode_of, set_mode
+from rck_alloc._support.packing import Packed, pack, unpack
+from rck_alloc.data.events import Event
+from rck_alloc.engine.results.tables import StepTables
+from rck_alloc.storage.journal_file import JOURNAL, Head
+from rck_alloc.trading.account import answer, closes, facts, reconcile, replay
+from rck_alloc.trading.account.books import Derived
+from rck_alloc.trading.account.decision_log import DecisionLog
+from rck_alloc.trading.account.journal import Entry
+from rck_alloc.trading.account.parts import Memory
+from rck_alloc.trading.account.pending_orders import Order, PendingOrders
+from rck_alloc.trading.account.questions import Question
+from rck_alloc.trading.account.statements import ToldStatements
+from rck_alloc.trading.account.terms import Change
+from rck_alloc.trading.account.transfers import Transfer
+
+CACHE = "cache.bin"
+_CLASSES = (
+    *(Derived, facts.Facts, facts.OwnCode, Entry, closes.Closes, closes.LateHistory, Event),
+    *(ToldStatements, Change, DecisionLog, Memory, answer.Answer, Question),
+    *(replay.Course, replay.Checkpoint, StepTables, reconcile.Ledger, reconcile.Difference),
+    *(PendingOrders, Order, Transfer),
+)
+
+
+@cache
+def _code_digest() -> str:
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()
+
+
+def read_cache(folder: Path, head: Head) -> Derived | None:
+    """Return what is cached for this state of the journal, or None."""
+    try:
+        with (folder / CACHE).open("rb") as file:
+            key, text_size, checksum = json.loads(file.readline())
+            if key != [*head, _code_digest()]:
+                return None
+            text = file.read(text_size)
+            block = file.read()
+    except (OSError, ValueError, TypeError):
+        return None
+    if zlib.crc32(block, zlib.crc32(text)) != checksum:
+        return None
+    return unpack(Packed(text.decode(), block), _CLASSES)
+
+
+def write_cache(folder: Path, head: Head, derived: Derived) -> None:
+    """Write the cache, as private as the journal. A failure costs only time, so it is no error."""
+    packed = pack(derived, _CLASSES)
+    text = packed.text.encode()
+    checksum = zlib.crc32(packed.block, zlib.crc32(text))
+    first_line = json.dumps([[*head, _code_digest()], len(text), checksum]) + "\n"
+    path = folder / CACHE
+    with suppress(OSError):
+        mode = mode_of(folder / JOURNAL) or 0o600
+        with open(path, "wb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
+            set_mode(path, mode)
+            file.writelines([first_line.encode(), text, packed.block])

@@ -1,0 +1,164 @@
+"""An account's journal in SQLite. Rows are only added, and each write is one transaction.
+
+It uses SQLite's rollback journal and not WAL, so that a synced folder has one file to copy.
+"""
+
+import hashlib
+import sqlite3
+import uuid
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from rck_alloc._support.files import exists, set_mode, sync_folder, writing_to
+from rck_alloc._support.packing import Packed, pack, unpack
+from rck_alloc.errors import InputError
+from rck_alloc.storage.folder import DamagedError
+from rck_alloc.storage.lock import LONGEST_WAIT
+from rck_alloc.trading.account.books import Outcome
+from rck_alloc.trading.account.journal import Entry
+
+JOURNAL = "journal.sqlite"
+_TABLES = """
+CREATE TABLE entries (
+    id INTEGER PRIMARY KEY, kind TEXT NOT NULL, date TEXT NOT NULL, recorded TEXT NOT NULL,
+    summary TEXT NOT NULL, facts TEXT NOT NULL, numbers BLOB NOT NULL, checksum TEXT NOT NULL
+);
+CREATE TABLE outcomes (
+    last_entry INTEGER PRIMARY KEY REFERENCES entries, recorded TEXT NOT NULL,
+    facts TEXT NOT NULL, numbers BLOB NOT NULL, checksum TEXT NOT NULL
+);
+"""
+
+
+class Head(NamedTuple):
+    """The latest write, which tells one state of a journal from any other."""
+
+    last_id: int
+    checksum: str
+
+
+class Write(NamedTuple):
+    entries: list[Entry]
+    outcome: Outcome
+
+
+def _checksum(values: Sequence[object]) -> str:
+    digest = hashlib.sha256()
+    for value in values:
+        digest.update(value if isinstance(value, bytes) else str(value).encode())
+    return digest.hexdigest()
+
+
+class JournalFile:
+    """The journal in one folder. Each call opens the file and closes it again."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.path = folder / JOURNAL
+
+    def head(self) -> Head:
+        """Return the latest write."""
+        rows = self._rows("SELECT last_entry, checksum FROM outcomes ORDER BY 1 DESC LIMIT 1")
+        if not rows:
+            raise self._damaged("it is empty")
+        return Head(*rows[0])
+
+    def entries(self, first: int, stop: int) -> list[Entry]:
+        """Return the entries from one id up to another."""
+        rows = self._checked(
+            "SELECT * FROM entries WHERE id >= ? AND id < ? ORDER BY id", first, stop
+        )
+        if len(rows) != stop - max(first, 1):
+            raise self._damaged("an entry is missing")
+        return [
+            Entry(number, kind, pd.Timestamp(date).as_unit("us"), unpack(Packed(*packed)), summary)
+            for number, kind, date, _, summary, *packed in rows
+        ]
+
+    def times_recorded(self, stop: int) -> list[pd.Timestamp]:
+        """Return when each entry before an id was written, in UTC."""
+        rows = self._rows("SELECT recorded FROM entries WHERE id < ? ORDER BY id", stop)
+        return [pd.Timestamp(recorded).floor("s") for (recorded,) in rows]
+
+    def outcomes(self, last_id: int) -> list[Outcome]:
+        """Return the outcome of each write up to that of an entry."""
+        rows = self._checked("SELECT * FROM outcomes WHERE last_entry <= ? ORDER BY 1", last_id)
+        return [Outcome.from_facts(unpack(Packed(*packed))) for _, _, *packed in rows]
+
+    def append(self, write: Write) -> Head:
+        """Add a write, and return once it is on the disk. If that fails, nothing has changed."""
+        with self._connected(self.path, "write") as database:
+            return _insert(database, [write])
+
+    def create(self, writes: list[Write], mode: int | None) -> Head:
+        """Make the file with these writes, in one step. `mode` are its permissions."""
+        draft = self.folder / f".{JOURNAL}.{uuid.uuid4().hex[:8]}.tmp"
+        with writing_to(self.path):
+            try:
+                draft.touch(0o666 if mode is None else mode, exist_ok=False)
+                if mode is not None:
+                    set_mode(draft, mode)
+                with self._connected(draft, "write") as database:
+                    head = _insert(database, writes, _TABLES)
+                draft.replace(self.path)
+            except BaseException:
+                with suppress(OSError):
+                    draft.unlink()
+                raise
+            sync_folder(self.folder)
+        return head
+
+    def _rows(self, query: str, *values: object) -> list[Any]:
+        with self._connected(self.path, "read") as database:
+            return database.execute(query, values).fetchall()
+
+    def _checked(self, query: str, *values: object) -> list[Any]:
+        """Return whole rows without their checksums. Raises DamagedError if one does not fit."""
+        rows = self._rows(query, *values)
+        for row in rows:
+            if _checksum(row[:-1]) != row[-1]:
+                raise self._damaged(f"entry {row[0]} was changed after it was saved")
+        return [row[:-1] for row in rows]
+
+    @contextmanager
+    def _connected(self, path: Path, verb: str) -> Iterator[sqlite3.Connection]:
+        if not exists(path):  # Connecting would make an empty one.
+            raise self._damaged("it is missing")
+        try:
+            with closing(sqlite3.connect(path, LONGEST_WAIT, isolation_level=None)) as database:
+                yield database
+        except sqlite3.OperationalError as error:
+            if "no such" in str(error):
+                raise self._damaged(str(error)) from None
+            raise InputError(
+                f"Cannot {verb} {self.path}: {error}. Nothing has changed. Check its permissions "
+                "and the free space, close any program that has it open, and try again."
+            ) from None
+        except sqlite3.DatabaseError as error:
+            raise self._damaged(str(error)) from None
+
+    def _damaged(self, cause: str) -> DamagedError:
+        return DamagedError(
+            f"The journal {self.path} is damaged: {cause}. Restore it from a backup."
+        )
+
+
+def _insert(database: sqlite3.Connection, writes: list[Write], tables: str = "") -> Head:
+    """Add the writes in one transaction. Closing the connection before its end rolls it back."""
+    recorded = datetime.now(UTC).isoformat()
+    database.executescript(f"PRAGMA synchronous = EXTRA; BEGIN IMMEDIATE; {tables}")
+    for entries, outcome in writes:
+        for entry in entries:
+            date = entry.date.isoformat()
+            row = (entry.id, str(entry.kind), date, recorded, entry.summary, *pack(entry.facts))
+            database.execute("INSERT INTO entries VALUES (?,?,?,?,?,?,?,?)", (*row, _checksum(row)))
+        values = (entries[-1].id, recorded, *pack(outcome.as_facts()))
+        head = Head(entries[-1].id, _checksum(values))
+        database.execute("INSERT INTO outcomes VALUES (?,?,?,?,?)", (*values, head.checksum))
+    database.execute("COMMIT")
+    return head

@@ -1,0 +1,276 @@
+"""What an account says after each write: today's allocation, its questions and its news."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc.data.events import SERIOUS, Event
+from rck_alloc.data.time.calendar import calendar_notice
+from rck_alloc.data.time.dates import show
+from rck_alloc.engine.guard.failures import floors_of
+from rck_alloc.engine.past import KnownAccount
+from rck_alloc.engine.results.diagnostics import off_course_events
+from rck_alloc.engine.results.tables import benchmark_column
+from rck_alloc.engine.schedule import next_decision
+from rck_alloc.extension.built_ins import TABLE
+from rck_alloc.trading.account.journal import Kind, command, with_folder
+from rck_alloc.trading.account.parts import strategy_of
+from rck_alloc.trading.account.questions import (
+    Question,
+    is_in_question,
+    open_differences,
+    open_questions,
+)
+from rck_alloc.trading.account.reconcile import Difference, Ledger
+from rck_alloc.trading.account.record import events_since, missed_orders
+from rck_alloc.trading.account.replay import Course, Replayed
+from rck_alloc.trading.account.targets import Targets
+from rck_alloc.trading.account.timeline import Timeline
+from rck_alloc.trading.account.transfers import set_aside
+from rck_alloc.trading.advice import Today, advise
+from rck_alloc.trading.allocation import Allocation, days_since
+from rck_alloc.trading.day_orders import Day
+
+MOST_MISSED = 8  # orders that a notice names
+WAY_OUT = 0.15  # the room below today's wealth that is suggested to an account that is locked
+# Events that other notices tell of already.
+_TOLD = (
+    *("order missed", "deposit", "withdrawal", "eligible", "not yet eligible"),
+    *("unexpected value", "price revised", "halted", *Kind),
+)
+
+
+class Answer(NamedTuple):
+    """The advice as the journal keeps it.
+
+    Attributes:
+        allocation: The fields of an `Allocation`, with plain arrays in place of its tables.
+        unrecorded: The money that statements showed to move, for which a flow may still be told.
+        shares, prices: By asset, what is held before the orders, and what a share is worth.
+        on_paper: No statement shows those shares.
+    """
+
+    allocation: dict[str, Any]
+    questions: list[Question]
+    unrecorded: list[Difference]
+    shares: np.ndarray
+    prices: np.ndarray
+    on_paper: bool
+
+    def today(self, folder: str) -> Allocation:
+        """Return the allocation, with commands for the account in this folder."""
+        fields = self.allocation
+        assets = pd.Index(fields["assets"])
+        orders = fields["orders"]
+        ordered = assets.take(orders["places"]).rename("asset")
+        texts = [each.text for each in self.questions] + fields["notices"]
+        texts = [with_folder(text, folder) for text in texts]
+        tables = {
+            "targets": pd.Series(fields["targets"], assets, float, "target"),
+            "weights": pd.Series(fields["weights"], assets, float, "weight"),
+            "orders": pd.DataFrame(orders["columns"], ordered),
+            "age_days": days_since(fields["date"]),
+            "notices": tuple(texts),
+            "questions": tuple(texts[: len(self.questions)]),
+        }
+        return Allocation(**{k: v for k, v in fields.items() if k != "assets"} | tables)
+
+    def has_orders_of(self, other: "Answer") -> bool:
+        """Return whether both are for one date, and order the same shares."""
+        ours, theirs = self.allocation["orders"], other.allocation["orders"]
+        if self.allocation["date"] != other.allocation["date"]:
+            return False
+        if not np.array_equal(ours["places"], theirs["places"]):
+            return False
+        return np.allclose(ours["columns"]["shares"], theirs["columns"]["shares"], rtol=1e-9)
+
+    @property
+    def has_orders(self) -> bool:
+        return len(self.allocation["orders"]["places"]) > 0
+
+
+def allocation_fields(today: Allocation) -> dict[str, Any]:
+    """Return an account's allocation as `Answer` keeps it."""
+    assert today.orders is not None
+    assets = today.weights.index
+    orders = {
+        "places": assets.get_indexer(today.orders.index),
+        "columns": {name: column.to_numpy() for name, column in today.orders.items()},
+    }
+    fields = {k: v for k, v in vars(today).items() if k not in ("age_days", "questions", "repeat")}
+    return fields | {
+        "assets": list(assets),
+        "targets": today.targets.to_numpy(),
+        "weights": today.weights.to_numpy(),
+        "orders": orders,
+        "notices": list(today.notices),
+    }
+
+
+def answer_of(
+    timeline: Timeline, replayed: Replayed, targets: Targets, first_new: int, notices: list[str]
+) -> tuple[Answer, list[str]]:
+    """Return the answer, and the serious events among its news.
+
+    `first_new` is the first bar that the user has not been told of. `notices` come first.
+    """
+    course, day, statement_notices = replayed
+    assert day.positions is not None
+    ledger = course.checkpoints[-1].ledger
+    balance = day.quotes.worth(day.positions)
+    today = _today(timeline, course, day, targets)
+    news = _news(timeline, course, targets.log().events, first_new)
+    notices = [
+        *notices,
+        *_missed(timeline, course, first_new),
+        *targets.notices,
+        *statement_notices,
+        *_money_on_its_way(timeline, ledger, day, balance),
+        *_halts(timeline, day),
+        *(event.told() for event in news),
+    ]
+    allocation = _with_outlook(advise(today, notices), timeline, course, day)
+    answer = Answer(
+        allocation=allocation_fields(allocation),
+        questions=open_questions(timeline, ledger, balance),
+        unrecorded=open_differences(timeline, ledger)[-5:] + ledger.departures[-5:],
+        shares=day.positions.shares,
+        prices=day.quotes.prices,
+        on_paper=day.on_paper,
+    )
+    return answer, [event.told() for event in news if event.kind in SERIOUS]
+
+
+def _today(timeline: Timeline, course: Course, day: Day, targets: Targets) -> Today:
+    stretch = day.stretch
+    account = KnownAccount(stretch.log.weights[-1], course.steps.bars["wealth"])
+    decider = targets.decider(timeline.terms_at(timeline.last), timeline.last + 1, account)
+    targets.remember()  # The outlook is about to call the estimator, which is no decision.
+    has_floor = day.settings.guard and not stretch.state.totals.ruined
+    rows = course.steps.targets
+    return Today(
+        day=day,
+        decider=decider,
+        account=account,
+        targets=rows.to_numpy()[-1] if len(rows) else stretch.state.target,
+        binds=targets.binds_at(timeline.last),
+        floor=float(stretch.guard_log.floor[-1] / stretch.log.wealth[-1]) if has_floor else None,
+    )
+
+
+def _with_outlook(today: Allocation, timeline: Timeline, course: Course, day: Day) -> Allocation:
+    """Return the allocation with its next decision, and what will keep the account from trading."""
+    if day.stretch.state.totals.ruined:
+        return today
+    terms = timeline.terms[-1]
+    date = next_decision(timeline.dates, terms.settings, timeline.opening)
+    notices = list(today.notices)
+    if day.stretch.guard_log.locked[-1]:
+        notices += _ways_out(course, day)
+    if notice := calendar_notice(terms.settings.calendar, date or timeline.dates[-1]):
+        notices.append(notice)
+    if date is None and terms.about["allocator"] == TABLE and not terms.has_own_allocator:
+        notices.append(
+            "The account's table of weights has no later row, and its file is not read again. Give "
+            f"a longer one when there is one: {command('update', '--weights', 'WEIGHTS.csv')}"
+        )
+    return replace(today, next_decision=date, notices=tuple(notices))
+
+
+def _ways_out(course: Course, day: Day) -> list[str]:
+    """Return how to leave a lock in cash."""
+    options = []
+    for floor in floors_of(course.steps.bars, day.settings):
+        limit = math.ceil(20 * (floor.falls.iloc[-1] + WAY_OUT)) / 20
+        if limit > floor.limit:
+            options += [
+                f"--{floor.setting.replace('_', '-')}",
+                f"{limit:g}" if limit < 1 else "none",
+            ]
+    way_out = command("set", *options)
+    return [f"To invest again, allow a deeper fall, as with: {way_out}"] if options else []
+
+
+def _news(timeline: Timeline, course: Course, more: list[Event], first: int) -> list[Event]:
+    """Return the events that the bars before `first` did not show."""
+    terms = timeline.terms_at(timeline.last)
+    market = timeline.market(terms)
+    events = events_since(timeline, course, more, first)
+    events += benchmark_column(terms.settings, market, timeline.opening)[1]
+    news = [
+        each for each in events if each.date >= timeline.dates[first] and each.kind not in _TOLD
+    ]
+    news.sort(key=lambda event: event.date)
+    if strategy_of(terms.heading(), timeline.facts.code.hashes).own_schedule:
+        # That a leaver is kept shows only some bars after the date of its event.
+        steps = course.steps
+        tables = steps.bars, steps.weights, steps.traded
+        earlier = (table.iloc[: first - timeline.opening] for table in tables)
+        told = news + off_course_events(terms.settings, *earlier)
+        news += [each for each in off_course_events(terms.settings, *tables) if each not in told]
+    about_cash = [each for each in market.events if each.kind.startswith("cash rate")]
+    return news + [each for each in about_cash if each not in news]
+
+
+def _missed(timeline: Timeline, course: Course, first_new: int) -> list[str]:
+    """Return a notice of the bars that were caught up on, and of the orders that were missed."""
+    attended = course.steps.bars["attended"].to_numpy()
+    statement_bars = timeline.statements.bars
+    first = first_new
+    if len(statement_bars) > 1 and statement_bars[-1] == timeline.last:
+        leg_start = int(statement_bars[-2]) + 1
+        if not attended[leg_start - timeline.opening :].all():
+            first = min(first, leg_start)
+    sentences = []
+    if first_new < timeline.last:
+        count = timeline.last - first_new
+        sentences.append(
+            f"Caught up on {count} missed bar(s) from {show(timeline.dates[first_new])}."
+        )
+    missed = missed_orders(timeline, course, first)
+    if missed:
+        named = [f"{show(each.date)} ({each.detail[:-1].lower()})" for each in missed[:MOST_MISSED]]
+        if len(missed) > MOST_MISSED:
+            named.append(f"and {len(missed) - MOST_MISSED} more")
+        on_paper = attended[timeline.bar_of(missed[0].date) - timeline.opening]
+        fate = "They were filled on paper." if on_paper else "The holdings show none was made."
+        sentences.append(f"Missed orders: {', '.join(named)}. {fate}")
+    elif sentences:
+        sentences.append("No order was due.")
+    return [" ".join(sentences)] if sentences else []
+
+
+def _money_on_its_way(
+    timeline: Timeline, ledger: Ledger, day: Day, balance: float
+) -> Iterator[str]:
+    """Yield a notice of each deposit that waits, and of the money that is set aside."""
+    for transfer in ledger.transfers:
+        is_waiting = transfer.amount > 0 and transfer.checked_on
+        if is_waiting and not is_in_question(transfer, timeline.dates[-1], balance):
+            yield (
+                f"A deposit of {transfer.amount:,.2f} is not in the holdings' cash yet. It is "
+                "invested once they show it."
+            )
+    if amount := set_aside(ledger.transfers):
+        yield (
+            f"{amount:,.2f} is set aside to be withdrawn. It is not in the balance, and is not "
+            "invested. Holdings or a flow can show that it has left, in any number of parts."
+        )
+
+
+def _halts(timeline: Timeline, day: Day) -> Iterator[str]:
+    """Yield a notice of each holding that has had no price for long."""
+    assert day.positions is not None
+    paid_out = {cash_out.column for cash_out in timeline.listings.cash_outs}
+    for column in np.flatnonzero((day.positions.shares != 0) & ~day.is_listed):
+        if column not in paid_out:
+            asset = timeline.assets[column]
+            yield (
+                f"{asset} is held, but has no price. It counts at its last close, "
+                f"{day.quotes.prices[column]:,.6g}, and is not traded. If it was taken over or "
+                f"wound up, give what a share brought: {command('cash-out', asset, 'PRICE')}"
+            )

@@ -1,0 +1,221 @@
+"""Applies renames, splits and cash-outs to the closes that an account was shown."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support.arrays import Floats
+from rck_alloc.data.events import Event
+from rck_alloc.data.market import Market
+from rck_alloc.data.time.as_of import first_bars
+from rck_alloc.errors import InputError
+from rck_alloc.trading.account.closes import Closes, carried_forward
+from rck_alloc.trading.account.journal import Entry, Kind, command
+
+SMALLEST_UNRECORDED_SPLIT = 1.4  # A smaller change in a history's level may be a dividend.
+
+
+class CashOut(NamedTuple):
+    column: int
+    last_priced: int  # the last bar before it on which the asset had a price
+    bar: int
+    gross_return: float
+
+
+class Listings:
+    """An account's assets, each in one column whatever it has been called.
+
+    Attributes:
+        assets: Their names on the last date.
+        first_names: The names under which they were first seen. A column keeps that for good.
+        columns: The place of each asset, by any name that it has had.
+        linked: The closes that give the returns, with NaN where there is none.
+        closes: What one share was worth at each bar. A gap has the last close before it.
+        shares_per_first: How many shares one share of the first date has become, by bar.
+        events: One for each action that has taken effect.
+    """
+
+    def __init__(self, known: Closes, dates: pd.DatetimeIndex, entries: Iterable[Entry]) -> None:
+        self.assets: list[Hashable] = list(known.assets)
+        self.first_names = [str(asset) for asset in known.assets]
+        self.columns = known.columns
+        self.linked = known.linked.copy()
+        self.cash_outs: list[CashOut] = []
+        self.events: list[Event] = []
+        self._dates = dates
+        self._seen = known.seen.copy()
+        self._updated_on = known.updated_on
+
+        actions = sorted(entries, key=lambda entry: (entry.date, entry.id))
+        for entry in actions:
+            if entry.kind == Kind.RENAME:
+                self._rename(entry)
+        self.shares_per_first = np.ones(self.linked.shape)
+        for entry in actions:
+            if entry.kind == Kind.SPLIT:
+                self._split(entry)
+        self._follow_unrecorded_splits()
+        self.closes = np.nan_to_num(carried_forward(self._seen))
+        for entry in actions:
+            if entry.kind == Kind.CASH_OUT:
+                self._cash_out(entry)
+
+    def _bar_and_column(self, entry: Entry) -> tuple[int, int]:
+        """Return where an action takes effect, and note its event if that bar has come."""
+        asset = entry.facts["asset"]
+        if asset not in self.columns:
+            raise InputError(
+                f"Entry {entry.id} names {asset!r}, which the account would no longer know. Take "
+                f"that entry back first: {command('undo', entry.id)}"
+            )
+        bar = int(first_bars(pd.DatetimeIndex([entry.date]), self._dates)[0])
+        if bar < len(self._dates):
+            self.events.append(Event(self._dates[bar], entry.kind, asset, f"{entry.summary}."))
+        return bar, self.columns[asset]
+
+    def _rename(self, entry: Entry) -> None:
+        bar, column = self._bar_and_column(entry)
+        new_name = entry.facts["new_name"]
+        other = self.columns.get(str(new_name), column)
+        if bar < len(self._dates):
+            self.assets[column] = new_name
+        self.columns[str(new_name)] = column
+        if other != column:
+            self._continue_with(column, other, bar)
+            self._merge_column(other, into=column)
+
+    def _continue_with(self, old: int, new: int, bar: int) -> None:
+        """Take the closes of the column `new` from `bar` on, and wherever `old` has stopped."""
+        linked = self.linked
+        has_old = linked[:, old] > 0
+        has_new = linked[:, new] > 0
+        shared_rows = np.flatnonzero(has_old & has_new)
+        earlier_rows = shared_rows[shared_rows < bar]
+        rows = earlier_rows[-5:] if len(earlier_rows) else shared_rows[:1]
+        link = 1.0
+        if len(rows):
+            link = float(np.median(linked[rows, old] / linked[rows, new]))
+        elif has_old.any() and has_new.any():
+            last_old = np.flatnonzero(has_old)[-1]
+            link = self._level(has_new.argmax(), new) / self._level(last_old, old)
+        is_gap = ~has_old & np.maximum.accumulate(has_old)
+        is_taken = ~np.isnan(linked[:, new]) & (is_gap | (np.arange(len(linked)) >= bar))
+        linked[is_taken, old] = linked[is_taken, new] * link
+        self._seen[is_taken, old] = self._seen[is_taken, new]
+
+    def _merge_column(self, column: int, into: int) -> None:
+        """Drop a column, and let its names stand for another."""
+        self.linked = np.delete(self.linked, column, axis=1)
+        self._seen = np.delete(self._seen, column, axis=1)
+        del self.assets[column], self.first_names[column]
+        for name, place in self.columns.items():
+            place = into if place == column else place
+            self.columns[name] = place - 1 if place > column else place
+
+    def _level(self, row: np.intp, column: int) -> float:
+        """Return the level of the file that brought a close, over that of the linked closes."""
+        return self._seen[row, column] / self.linked[row, column]
+
+    def _split(self, entry: Entry) -> None:
+        """Make the returns pass smoothly over a split, and the closes as seen jump at it."""
+        bar, column = self._bar_and_column(entry)
+        ratio = entry.facts["ratio"]
+        self.shares_per_first[bar:, column] *= ratio
+        rows = np.flatnonzero(self.linked[:, column] > 0)
+        if not (rows < bar).any() or not (rows >= bar).any():
+            return
+        before = rows[rows < bar][-1]
+        after = rows[rows >= bar][0]
+        earlier_rows = rows[(rows < bar) & (self._updated_on[rows] < self._updated_on[after])]
+
+        def shows_split(change: float) -> bool:
+            return abs(np.log(change * ratio)) < abs(np.log(change))
+
+        def is_rescaled_since(row: np.intp) -> bool:
+            return shows_split(self._level(after, column) / self._level(row, column))
+
+        is_adjusted = len(earlier_rows) > 0 and is_rescaled_since(earlier_rows[-1])
+        if not is_adjusted and shows_split(
+            self.linked[after, column] / self.linked[before, column]
+        ):
+            self.linked[after:, column] *= ratio
+        elif not is_rescaled_since(before):  # The days that were caught up on came adjusted.
+            first_caught_up = earlier_rows[-1] + 1 if len(earlier_rows) else 0
+            self._seen[first_caught_up:after, column] *= ratio
+
+    def _follow_unrecorded_splits(self) -> None:
+        """Count it as a split if a file rescales a history by about a round ratio."""
+        with np.errstate(invalid="ignore"):
+            levels = carried_forward(self.linked / self._seen) / self.shares_per_first
+        changes = levels[1:] / levels[:-1]
+        sizes = np.maximum(changes, 1 / changes)
+        for row, column in np.argwhere(sizes > SMALLEST_UNRECORDED_SPLIT):
+            ratio = round(2 * sizes[row, column]) / 2
+            is_reverse = changes[row, column] < 1
+            self.shares_per_first[row + 1 :, column] *= 1 / ratio if is_reverse else ratio
+
+    def _cash_out(self, entry: Entry) -> None:
+        bar, column = self._bar_and_column(entry)
+        priced_rows = np.flatnonzero(self.linked[:bar, column] > 0)
+        if bar == len(self._dates) or not len(priced_rows):
+            return
+        last_priced = int(priced_rows[-1])
+        price = entry.facts["price"]
+        gross_return = price / self.closes[last_priced, column]
+        self.cash_outs.append(CashOut(column, last_priced, bar, gross_return))
+        self.linked[last_priced + 1 :, column] = np.nan
+        self.closes[last_priced:bar, column] = self.closes[last_priced, column]
+        self.closes[bar:, column] = price
+
+    def latest_levels(self) -> Floats:
+        """Return, by asset, what turns the linked closes into those of the latest file."""
+        last_rows = len(self.linked) - 1 - (self.linked > 0)[::-1].argmax(axis=0)
+        cells = last_rows, np.arange(len(last_rows))
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num(self._seen[cells] / self.linked[cells], nan=1.0)
+
+
+def with_cash_outs(market: Market, cash_outs: list[CashOut]) -> Market:
+    """Return the market with these assets turned into cash at their own dates and prices."""
+    events = list(market.events)
+    for column, last_priced, bar, gross_return in cash_outs:
+        market.gross_returns[last_priced + 1 :, column] = 1.0
+        market.gross_returns[bar, column] = gross_return
+        market.retired[last_priced + 1 :, column] = False
+        market.retired[bar, column] = True
+        market.prices[bar:, column] = np.nan
+        market.age[bar:, column] = -1
+        name = str(market.assets[column])
+        since = market.dates[last_priced]
+        events = [event for event in events if event.asset != name or event.date <= since]
+    return replace(market, events=tuple(events))
+
+
+def with_halts(market: Market, halts: list[tuple[int, int]], linked: Floats) -> Market:
+    """Return the market for an account that still holds these assets, each a bar and a column.
+
+    The market takes a long gap for a delisting. A holding keeps its last price instead.
+    """
+    if not halts:
+        return market
+    gross_returns = market.gross_returns.copy()
+    retired = market.retired.copy()
+    halted = set()
+    for bar, column in halts:
+        gross_returns[bar, column] = 1.0
+        retired[bar, column] = False
+        halted.add((market.dates[bar], "delisted", str(market.assets[column])))
+        rows = np.flatnonzero(linked[:, column] > 0)
+        if rows[-1] > bar:
+            resumed = rows[rows > bar][0]
+            last_priced = rows[rows < bar][-1]
+            gross_returns[resumed, column] = linked[resumed, column] / linked[last_priced, column]
+    detail = "It has no price, but is still held. It counts at its last close."
+    events = tuple(
+        Event(event.date, "halted", event.asset, detail) if event[:3] in halted else event
+        for event in market.events
+    )
+    return replace(market, gross_returns=gross_returns, retired=retired, events=events)

@@ -1,0 +1,61 @@
+"""The orders that followed one statement, and whether the next shows that they were made.
+
+Shares are counted here as they were on the account's first date, so a split changes nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rck_alloc._support.arrays import Floats
+from rck_alloc.engine.kernel.state import NO_ORDER, State
+
+
+class Order(NamedTuple):
+    due: int  # the account's age in bars by which it should have been made
+    shares: Floats
+
+
+class PendingOrders(NamedTuple):
+    """The positions at a statement, and the orders that the user then had still to make.
+
+    Attributes:
+        age: The account's age in bars at that statement.
+        cash: The strategy's cash then, if it is known.
+        filled_at_once: The step has filled the last order at that bar already, as it does for a
+            flow, or with no lag.
+    """
+
+    age: int
+    shares: Floats
+    cash: float | None
+    orders: list[Order]
+    filled_at_once: bool
+
+    def unmade(self, shares: Floats, tolerance: Floats) -> list[Order] | None:
+        """Return the orders that these shares lack, or None if they show other trades."""
+        expected = padded(self.shares, len(shares))
+        for made in range(len(self.orders) + 1):
+            if (np.abs(shares - expected) <= tolerance + 1e-9 * np.abs(expected)).all():
+                return self.orders[made:]
+            if made < len(self.orders):
+                expected = expected + padded(self.orders[made].shares, len(expected))
+        return None
+
+
+def padded(values: Floats, assets: int) -> Floats:
+    """Return the values with zeros for the assets that have joined since."""
+    return values if len(values) == assets else np.pad(values, (0, assets - len(values)))
+
+
+def total_shares(orders: list[Order], assets: int) -> Floats:
+    """Return the shares of these orders together."""
+    return sum((padded(order.shares, assets) for order in orders), np.zeros(assets))
+
+
+def drop_ignored_orders(state: State, unmade: list[Order], bars: int) -> None:
+    """Put the account behind, if orders that fall due within so many bars were not made."""
+    ages = state.totals.age + np.arange(bars)
+    if any(order.due <= ages[-1] for order in unmade):
+        state.order_sizes[ages % len(state.order_sizes)] = NO_ORDER
+        state.totals.behind = True

@@ -1,0 +1,88 @@
+"""An account's events and tables, as a backtest with `capital` has them."""
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc.data.events import Event
+from rck_alloc.data.time.calendar import missing_bars
+from rck_alloc.engine.kernel.state import NO_REASON, REASONS
+from rck_alloc.engine.results.record import Tables
+from rck_alloc.engine.results.tables import StepTables, history_events, record_tables
+from rck_alloc.trading.account.carried_over import carried_date
+from rck_alloc.trading.account.journal import Kind
+from rck_alloc.trading.account.parts import strategy_of
+from rck_alloc.trading.account.replay import Course
+from rck_alloc.trading.account.timeline import Timeline
+
+_LAST_COLUMNS = ["units", "flow", "unguarded"]
+_FOR_REPLAY = ["reason", "attended", "decided"]
+
+
+def events_since(timeline: Timeline, course: Course, more: list[Event], first: int) -> list[Event]:
+    """Return the account's events from the bar `first` on. `more` are those of its decisions."""
+    splits = {
+        (each.date, each.asset) for each in timeline.listings.events if each.kind == Kind.SPLIT
+    }
+    in_files = [
+        event
+        for event in timeline.facts.closes.events
+        if (event.date, event.asset) not in splits or event.kind == "price revised"
+    ]
+    events = [*course.events, *more, *in_files, *timeline.listings.events]
+    events += missed_orders(timeline, course, first)
+    found = []
+    for terms, bars in timeline.spans(first):
+        market = timeline.held_market(terms)
+        own = [event for event in market.events if event.date > timeline.dates[timeline.opening]]
+        steps = _up_to(course.steps, timeline.dates[bars.stop - 1])
+        decided = steps.bars.index[steps.bars["decided"]]
+        strategy = strategy_of(terms.heading(), timeline.facts.code.hashes)
+        own += history_events(
+            steps, events + own, terms.settings, market, decided, strategy.own_schedule
+        )
+        own += _holes(timeline, bars, terms.settings.calendar)
+        first_date, last_date = timeline.dates[[bars.start, bars.stop - 1]]
+        found += [event for event in own if first_date <= event.date <= last_date]
+    return found + [event for event in events if event.date >= timeline.dates[first]]
+
+
+def _up_to(steps: StepTables, date: pd.Timestamp) -> StepTables:
+    if steps.bars.index[-1] <= date:
+        return steps
+    return StepTables(*(table[table.index <= date] for table in steps))
+
+
+def _holes(timeline: Timeline, bars: slice, calendar: str | None) -> list[Event]:
+    """Return the holes in the dates. A record that was carried over has its own already."""
+    known_until = carried_date(timeline.facts) or timeline.dates[timeline.opening]
+    first = max(bars.start, timeline.bar_of(known_until) + 1)
+    return missing_bars(timeline.dates[: bars.stop], first, calendar) if first < bars.stop else []
+
+
+def missed_orders(timeline: Timeline, course: Course, first: int) -> list[Event]:
+    """Return the orders from the bar `first` on that no update gave, or that nobody made."""
+    bars = course.steps.bars.iloc[first - timeline.opening :]
+    reasons = bars["reason"].to_numpy()
+    was_updated = (timeline.facts.closes.updated_on == timeline.dates.values)[first:]
+    is_missed = (reasons != NO_REASON) & ~(was_updated & bars["attended"].to_numpy())
+    return [
+        Event(bars.index[row], "order missed", "", f"{REASONS[reasons[row]].capitalize()}.")
+        for row in np.flatnonzero(is_missed)
+    ]
+
+
+def tables_of(
+    timeline: Timeline,
+    course: Course,
+    events: list[Event],
+    unguarded: "pd.Series | float",
+    capital: float,
+) -> Tables:
+    """Return the record. `unguarded` is the wealth of the same strategy without the guard."""
+    bars = course.steps.bars.drop(columns=_FOR_REPLAY)
+    if "floor" in bars:
+        bars = bars.assign(unguarded=unguarded)
+    order = sorted(bars.columns, key=lambda name: name in _LAST_COLUMNS)
+    terms = timeline.terms[-1]
+    steps = course.steps._replace(bars=bars[order])
+    return record_tables(steps, events, terms.settings, timeline.market(terms), capital)

@@ -1,0 +1,200 @@
+"""Finds what is new in a price file: later closes, corrected ones, or only another level.
+
+The file's closes are divided by those that the account knows. A dividend or a split changes that
+ratio for all dates before its own, and a corrected close changes it for its date alone.
+"""
+
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support.arrays import Flags, Floats
+from rck_alloc.data.events import Event
+from rck_alloc.data.time.dates import frequency, show
+from rck_alloc.errors import InputError
+from rck_alloc.trading.account.closes import DATES, Closes, LateHistory
+
+UNCHANGED = 1e-12
+NOISE = 2e-6  # Vendors keep prices in single precision, and round them anew at each download.
+FEWEST_RESCALED = 5  # Fewer closes that have changed alike were corrected, and not rescaled.
+
+
+class Revision(NamedTuple):
+    """How a file differs from the known closes of one asset."""
+
+    factor: float  # from the last file's level to this one's
+    is_corrected: Flags  # by known date
+    adjustments: list[tuple[int, float]]  # a row whose return has changed, and by what factor
+
+
+class News(NamedTuple):
+    """The facts of a `prices` entry, and what to tell the user of them."""
+
+    facts: dict[str, Any]
+    notices: list[str]
+
+
+def check_fit(known: pd.DatetimeIndex, latest: pd.DatetimeIndex) -> None:
+    """Raise InputError unless a file with the dates `latest` can continue those that are known."""
+    last = known[-1]
+    if latest[-1] < last:
+        raise InputError(
+            f"The prices end on {show(latest[-1])}, but the account is at {show(last)} "
+            "already. Give the latest prices."
+        )
+    if latest[0] > last:
+        raise InputError(
+            f"The prices start on {show(latest[0])}. They must reach back to the account's "
+            f"last date, {show(last)}, or a dividend or split could pass for a loss."
+        )
+    if len(latest) > 5 and (theirs := frequency(latest)) != frequency(known):
+        raise InputError(
+            f"The prices are {theirs}, but the account runs on {frequency(known)} bars."
+        )
+
+
+def first_prices(prices: pd.DataFrame, about: dict[str, str]) -> dict[str, Any]:
+    """Return the facts of an account's first `prices` entry."""
+    return {
+        "dates": prices.index.values.astype(DATES),
+        "assets": list(prices.columns),
+        "closes": prices.to_numpy(float, copy=True),
+        "scale": np.ones(prices.shape[1]),
+        "adjustments": [],
+        "histories": [],
+        "events": [],
+        "about": about,
+    }
+
+
+def news_in(prices: pd.DataFrame, about: dict[str, str], known: Closes) -> News | None:
+    """Return what the prices add to the known closes, or None if they at most rescale them."""
+    facts = first_prices(prices, about)
+    dates = facts["dates"]
+    is_known_date = np.isin(dates, known.dates)
+    known_rows = np.searchsorted(known.dates, dates[is_known_date])
+    is_later = dates > known.dates[-1]
+    told = pd.Timestamp(dates[is_later][0] if is_later.any() else known.dates[-1])
+    notices = _notices_of_dates(dates[~is_known_date & ~is_later & (dates > known.dates[0])])
+
+    places = known.columns
+    for place, asset in enumerate(map(str, prices.columns)):
+        closes = facts["closes"][:, place]
+        first_known = None
+        if asset in places:
+            linked = known.linked[:, places[asset]]
+            first_known = _first_date(known.dates, linked)
+            _keep_only_news(facts, place, is_known_date, known, known_rows)
+        first_new = _first_date(dates, closes)
+        if first_new is not None and first_new < min(told, first_known or told):
+            facts["histories"].append(LateHistory(asset, told, first_known))
+
+    has_news = ~is_known_date | ~np.isnan(facts["closes"]).all(axis=1)
+    has_new_assets = not places.keys() >= set(map(str, prices.columns))
+    if not (has_news.any() or facts["adjustments"] or has_new_assets):
+        return None
+    facts |= {"dates": dates[has_news], "closes": facts["closes"][has_news]}
+    return News(facts, notices + [event.told() for event in facts["events"]])
+
+
+def _first_date(dates: np.ndarray, closes: Floats) -> pd.Timestamp | None:
+    has_price = closes > 0
+    return pd.Timestamp(dates[has_price.argmax()]) if has_price.any() else None
+
+
+def _notices_of_dates(passed: np.ndarray) -> list[str]:
+    if not len(passed):
+        return []
+    return [
+        f"{len(passed)} date(s) that the account had passed, from {show(pd.Timestamp(passed[0]))}, "
+        "are new in the prices. The record now has them."
+    ]
+
+
+def _keep_only_news(
+    facts: dict[str, Any], place: int, is_known_date: Flags, known: Closes, rows: np.ndarray
+) -> None:
+    """Blank the closes of one asset that are known already, and note its level and revisions."""
+    asset = str(facts["assets"][place])
+    column = known.columns[asset]
+    dates = known.dates[rows]
+    theirs = facts["closes"][is_known_date, place]
+    ours = known.linked[rows, column] * known.scale[column]
+    revision = _revision(theirs, ours, known.seen[rows, column])
+    facts["scale"][place] = known.scale[column] * revision.factor
+    facts["closes"][is_known_date, place] = np.where(revision.is_corrected, theirs, np.nan)
+
+    for row, factor in revision.adjustments:
+        date = pd.Timestamp(dates[row])
+        facts["adjustments"].append((asset, date, factor))
+        detail = f"Its return was revised by {factor - 1:+.2%}, as for a dividend or a split."
+        facts["events"].append(Event(date, "price revised", asset, detail))
+    was_priced = np.flatnonzero(~np.isnan(ours))
+    revised = np.flatnonzero(revision.is_corrected)
+    if len(was_priced) and len(revised := revised[revised >= was_priced[0]]):
+        others = f", and {len(revised) - 1} later one(s) too" if len(revised) > 1 else ""
+        detail = f"Its close was revised to {theirs[revised[0]]:,.6g}{others}. The record follows."
+        facts["events"].append(
+            Event(pd.Timestamp(dates[revised[0]]), "price revised", asset, detail)
+        )
+
+
+def _revision(theirs: Floats, ours: Floats, seen: Floats) -> Revision:
+    """Compare a file's closes with the known ones, which are on the last file's level."""
+    has_both = (theirs > 0) & (ours > 0)
+    is_corrected = ~has_both & ~np.isnan(theirs) & (theirs != ours)
+    rows = np.flatnonzero(has_both)
+    ratios = theirs[rows] / ours[rows]
+    if np.abs(ratios - 1).max(initial=0.0) < UNCHANGED:
+        return Revision(1.0, is_corrected, [])
+
+    changes = np.log(ratios)
+    rounding = np.full(len(rows), UNCHANGED)
+    if np.mean(np.abs(changes) < UNCHANGED) < 0.5:  # Most differ, so they were rounded anew.
+        rounding = NOISE + _last_digit(theirs[rows]) * (1 / theirs[rows] + 1 / seen[rows]) / 2
+    rescaled = _rescaled_runs(changes, rounding)
+    is_corrected[rows] = True
+    for run in rescaled:
+        is_corrected[rows[run]] = False
+
+    factor = ratios[rescaled[-1][-1]]
+    adjustments = []
+    for before, after in pairwise(rescaled):
+        if not _are_alike(changes, rounding, before[-1], after[0]):
+            step = ratios[after[0]] / ratios[before[-1]]
+            adjustments.append((int(rows[after[0]]), float(step)))
+            factor /= step
+    return Revision(1.0 if abs(factor - 1) < UNCHANGED else factor, is_corrected, adjustments)
+
+
+def _last_digit(closes: Floats) -> float:
+    """Return the step, such as 0.01, to which the closes were rounded; or 0."""
+    for decimals in range(2, 7):
+        if np.allclose(closes, closes.round(decimals), rtol=1e-12, atol=0):
+            return 10.0**-decimals
+    return 0.0
+
+
+def _are_alike(changes: Floats, rounding: Floats, one: Any, other: Any) -> Any:
+    """Return whether the closes at two places have changed by the same factor."""
+    return np.abs(changes[one] - changes[other]) <= rounding[one] + rounding[other]
+
+
+def _rescaled_runs(changes: Floats, rounding: Floats) -> list[range]:
+    """Return the runs of closes that were at most rescaled. All the others were corrected."""
+    is_break = ~_are_alike(changes, rounding, slice(None, -1), slice(1, None))
+    edges = [0, *(np.flatnonzero(is_break) + 1).tolist(), len(changes)]
+    runs = [range(start, stop) for start, stop in pairwise(edges)]
+    rescaled = []
+    follows_unchanged = False  # A dividend or a split rescales nothing after an unchanged close.
+    for run in runs:
+        is_unchanged = abs(changes[run[-1]]) <= rounding[run[-1]]
+        is_long = len(run) >= (2 if run.start == 0 else FEWEST_RESCALED)
+        is_inside = run.start > 0 and run.stop < len(changes)
+        is_excursion = is_inside and _are_alike(changes, rounding, run.start - 1, run.stop)
+        if is_unchanged or (is_long and not follows_unchanged and not is_excursion):
+            rescaled.append(run)
+        follows_unchanged |= bool(is_unchanged)
+    return rescaled or [max(runs, key=len)]

@@ -1,0 +1,72 @@
+"""Finds the first bar that new entries have changed. All that was derived before it still holds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rck_alloc.trading.account.timeline import Timeline
+from rck_alloc.trading.account.transfers import TRANSFER
+
+
+class Stale(NamedTuple):
+    """Two bars of the new timeline."""
+
+    decisions: int  # From here on, the allocator sees other prices or terms.
+    replay: int  # From here on, anything at all is different.
+
+
+def first_stale(old: Timeline, new: Timeline, changed_terms: int) -> Stale:
+    """Compare two timelines. `changed_terms` is the first bar whose settings or code are new."""
+    known = len(old.assets)
+    if new.listings.first_names[:known] != old.listings.first_names:
+        return Stale(0, 0)  # Two names have turned out to be one asset, or the reverse.
+    shift = new.opening - old.opening  # More history may have come in front.
+    first = max(-shift, 0)
+    count = min(len(old.dates), len(new.dates) - shift) - first
+
+    def first_change(before: np.ndarray, after: np.ndarray) -> int:
+        before = before[first : first + count]
+        after = after[first + shift : first + shift + count]
+        if before.ndim == 2:
+            after = after[:, :known]
+        differs = (before != after) & ((before == before) | (after == after))  # NaN equals NaN.
+        rows = np.flatnonzero(differs.any(axis=1) if differs.ndim == 2 else differs)
+        return first + shift + (int(rows[0]) if len(rows) else count)
+
+    decisions = min(
+        changed_terms,
+        first_change(old.dates.values.view(np.int64), new.dates.values.view(np.int64)),
+        first_change(old.listings.linked, new.listings.linked),
+        first_change(old.due, new.due),
+        _first_changed_cash_out(old, new, shift),
+    )
+    replay = min(
+        decisions,
+        first_change(old.listings.closes, new.listings.closes),
+        first_change(old.listings.shares_per_first, new.listings.shares_per_first),
+        first_change(old.flows, new.flows),
+        first_change(old.plans, new.plans),
+        first_change(_statement_ids(old), _statement_ids(new)),
+        first_change(_accepted_transfers(old), _accepted_transfers(new)),
+    )
+    if new.assets[:known].tolist() != old.assets.tolist():  # Events name the assets.
+        replay = 0
+    return Stale(decisions, replay)
+
+
+def _first_changed_cash_out(old: Timeline, new: Timeline, shift: int) -> int:
+    before = {
+        (each[0], each[1] + shift, each[2] + shift, each[3]) for each in old.listings.cash_outs
+    }
+    changed = before.symmetric_difference(new.listings.cash_outs)
+    return min((last_priced + 1 for _, last_priced, _, _ in changed), default=len(new.dates))
+
+
+def _statement_ids(timeline: Timeline) -> np.ndarray:
+    ids = np.zeros(len(timeline.dates), np.int64)
+    ids[timeline.statements.bars] = timeline.statements.ids
+    return ids
+
+
+def _accepted_transfers(timeline: Timeline) -> np.ndarray:
+    return np.isin(np.arange(len(timeline.dates)), list(timeline.accepted_bars(TRANSFER)))

@@ -1,0 +1,145 @@
+"""What the broker showed: shares and cash, by date."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support.arrays import Flags, Floats, Ints
+from rck_alloc.data.time.dates import show
+from rck_alloc.errors import InputError
+from rck_alloc.trading.account.closes import DATES
+from rck_alloc.trading.account.corporate_actions import Listings
+from rck_alloc.trading.account.journal import Entry, command
+
+# A smaller share of wealth may be fees, dividends, or fills at other prices than the close.
+LARGE = 0.01
+
+
+class ToldStatements(NamedTuple):
+    """Every statement in the journal, a row each, in the order in which they were told."""
+
+    ids: Ints
+    dates: np.ndarray
+    names: list[str]
+    shares: Floats  # statements by names
+    cash: Floats
+
+
+class Statements(NamedTuple):
+    """At most one statement for each bar, oldest first."""
+
+    ids: Ints
+    bars: Ints
+    shares: Floats  # statements by assets
+    values: Floats  # of those shares, at the bar's closes
+    cash: Floats
+
+    def only(self, rows: Flags | Ints | slice) -> "Statements":
+        columns: list[np.ndarray] = [column[rows] for column in self]
+        return Statements(*columns)
+
+
+class Outlier(NamedTuple):
+    """A statement that both its neighbours contradict."""
+
+    id: int
+    bar: int
+    amount: float  # by how much it is worth more than they allow
+    column: int | None  # of the asset that is furthest out, or None for the cash
+
+
+def no_statements() -> ToldStatements:
+    """Return the statements of an empty journal."""
+    return ToldStatements(
+        np.empty(0, np.int64), np.empty(0, DATES), [], np.empty((0, 0)), np.empty(0)
+    )
+
+
+def with_statement(told: ToldStatements, entry: Entry) -> ToldStatements:
+    """Return the statements with that of one more entry."""
+    held = entry.facts["shares"]
+    names = list(dict.fromkeys([*told.names, *held]))
+    shares = np.zeros((len(told.ids) + 1, len(names)))
+    shares[:-1, : len(told.names)] = told.shares
+    shares[-1] = [held.get(name, 0.0) for name in names]
+    return ToldStatements(
+        ids=np.append(told.ids, entry.id),
+        dates=np.append(told.dates, entry.date.to_datetime64().astype(DATES)),
+        names=names,
+        shares=shares,
+        cash=np.append(told.cash, entry.facts["cash"]),
+    )
+
+
+def by_column(values: Floats, names: list[str], columns: Mapping[str, int], assets: int) -> Floats:
+    """Return a table by names as one by assets. Two names of one asset add up."""
+    table = np.zeros((len(values), assets))
+    for place, name in enumerate(names):
+        if name in columns:
+            table[:, columns[name]] += values[:, place]
+    return table
+
+
+def on_bars(
+    told: ToldStatements, undone: set[int], dates: pd.DatetimeIndex, listings: Listings
+) -> Statements:
+    """Return the latest statement of each bar. One from a closed day shows the close before it."""
+    rows = np.flatnonzero(~np.isin(told.ids, list(undone)) & (told.dates <= dates.values[-1]))
+    rows = rows[np.lexsort((told.ids[rows], told.dates[rows]))]
+    bars = np.searchsorted(dates.values, told.dates[rows], "right") - 1
+    is_latest = np.diff(bars, append=len(dates)) > 0
+    rows = rows[is_latest]
+    bars = bars[is_latest]
+    _refuse_unpriced(told, rows, bars, listings)
+    closes = listings.closes[bars]
+    shares = by_column(told.shares[rows], told.names, listings.columns, closes.shape[1])
+    shares[closes == 0] = 0.0  # Worthless shares cannot be traded, and count for nothing.
+    return Statements(told.ids[rows], bars, shares, shares * closes, told.cash[rows])
+
+
+def _refuse_unpriced(told: ToldStatements, rows: Ints, bars: Ints, listings: Listings) -> None:
+    """Raise InputError if a statement holds an asset before the account has any price for it."""
+    has_price = listings.linked > 0
+    first_priced = np.where(has_price.any(axis=0), has_price.argmax(axis=0), np.inf)
+    for place, name in enumerate(told.names):
+        first = first_priced[listings.columns[name]] if name in listings.columns else np.inf
+        for row in rows[(told.shares[rows, place] != 0) & (bars < first)]:
+            raise InputError(
+                f"{name!r} is held on {show(pd.Timestamp(told.dates[row]))}, but has no price by "
+                "then. Add its prices. If those holdings are in the journal already, take them "
+                f"back first: {command('undo', told.ids[row])}"
+            )
+
+
+def outliers_among(statements: Statements, listings: Listings, flows: Floats) -> list[Outlier]:
+    """Return the statements with a jump in value that the next one takes back, as a typo has."""
+    bars = statements.bars
+    closes = listings.closes[bars]
+    splits = listings.shares_per_first[bars]
+    unsplit = statements.shares / splits
+    unsplit_closes = closes * splits
+    cash = statements.cash
+    jumps = (np.diff(unsplit, axis=0) * unsplit_closes[1:]).sum(axis=1) + np.diff(cash)
+    worth = statements.values.sum(axis=1) + cash
+    is_large = np.abs(jumps[:-1]) > LARGE * worth[:-2]
+    is_taken_back = np.abs(jumps[:-1] + jumps[1:]) < 0.25 * np.abs(jumps[:-1])
+
+    outliers: list[Outlier] = []
+    for row in np.flatnonzero(is_large & is_taken_back) + 1:
+        jump = jumps[row - 1]
+        moved = np.abs(flows[bars[row - 1] + 1 : bars[row + 1] + 1]).sum()
+        follows_outlier = bool(outliers) and outliers[-1].bar == bars[row - 1]
+        # A trade there and back moves shares and cash by as much. A typo moves only one of them.
+        before, own, after = (
+            np.append(unsplit[each] * unsplit_closes[row], cash[each])
+            for each in (row - 1, row, row + 1)
+        )
+        excess = own - own.clip(np.minimum(before, after), np.maximum(before, after))
+        is_one_sided = np.abs(excess).sum() < 1.25 * abs(excess.sum())
+        if is_one_sided and moved < 0.5 * abs(jump) and not follows_outlier:
+            furthest = int(np.abs(excess).argmax())
+            column = furthest if furthest < closes.shape[1] else None
+            outliers.append(Outlier(int(statements.ids[row]), int(bars[row]), jump, column))
+    return outliers

@@ -1,0 +1,177 @@
+"""The facts laid out by bar, which is all that a replay reads. Their order of telling is gone."""
+
+import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support.arrays import Flags, Floats
+from rck_alloc.data.market import Market
+from rck_alloc.data.time.as_of import first_bars
+from rck_alloc.engine.schedule import is_due
+from rck_alloc.engine.strategy import market_of
+from rck_alloc.extension.registry import ALLOCATOR
+from rck_alloc.trading.account.corporate_actions import Listings, with_cash_outs, with_halts
+from rck_alloc.trading.account.facts import Facts
+from rck_alloc.trading.account.journal import Entry, Kind, undone_ids
+from rck_alloc.trading.account.statements import on_bars, outliers_among
+from rck_alloc.trading.account.terms import Terms, terms_by_bar
+
+SAME_DIFFERENCE = 0.1  # An accepted difference stays accepted while it is within this share.
+
+
+class Timeline:
+    """An account's bars, from the history before its opening to its last date.
+
+    Attributes:
+        opening, last: The bars of the first and the last date of the account.
+        terms: Each set of terms, in order.
+        flows: By bar, the money that came (positive) or went.
+        plans: By bar, the money that was planned to be withdrawn.
+        statements: Those that count. The first is at the opening, unless the account's early
+            record was carried over from format 1.
+        outliers: The statements that are left out until they are corrected or accepted.
+    """
+
+    def __init__(self, facts: Facts) -> None:
+        self.facts = facts
+        self.dates = pd.DatetimeIndex(facts.closes.dates, name="Date")
+        self.opening: int = self.dates.get_loc(facts.opening.date)
+        self.last = len(self.dates) - 1
+        actions = facts.in_force(Kind.RENAME, Kind.SPLIT, Kind.CASH_OUT)
+        self.listings = Listings(facts.closes, self.dates, actions)
+        self.assets = pd.Index(self.listings.assets)
+        self.terms = self._terms()
+        self.flows = self._sums(facts.in_force(Kind.FLOW))
+        self.plans = self._sums(facts.in_force(Kind.WITHDRAW))
+        self._accepted = [
+            (self.bar_of(date), kind, amount)
+            for entry in facts.in_force(Kind.ACCEPT)
+            for date, kind, amount in entry.facts["questions"]
+        ]
+        told = on_bars(facts.statements, undone_ids(facts.entries), self.dates, self.listings)
+        self.outliers = [
+            outlier
+            for outlier in outliers_among(told, self.listings, self.flows)
+            if not self.is_accepted(outlier.bar, outlier.amount)
+        ]
+        self.statements = told.only(~np.isin(told.ids, [each.id for each in self.outliers]))
+        self._markets: dict[Terms, Market] = {}
+
+    def bar_of(self, date: pd.Timestamp) -> int:
+        """Return the first bar at or after a date. After the last date, that is `last + 1`."""
+        return int(first_bars(pd.DatetimeIndex([date]), self.dates)[0])
+
+    def _terms(self) -> list[Terms]:
+        facts = self.facts
+        assets = self.listings.assets
+        columns = self.listings.columns.items()
+        return terms_by_bar(
+            facts.changes,
+            self.dates,
+            about=facts.opening.facts["strategy"],
+            names={name: assets[place] for name, place in columns if name != str(assets[place])},
+            has_own_allocator=ALLOCATOR in facts.code.hashes,
+        )
+
+    def _sums(self, entries: list[Entry]) -> Floats:
+        """Return the entries' amounts by bar. Those after the last date have not happened yet."""
+        sums = np.zeros(len(self.dates) + 1)
+        if entries:
+            bars = first_bars(pd.DatetimeIndex([entry.date for entry in entries]), self.dates)
+            np.add.at(sums, bars, [entry.facts["amount"] for entry in entries])
+        return sums[:-1].round(8)  # A flow and its negative must leave nothing.
+
+    def is_accepted(self, bar: int, amount: float) -> bool:
+        """Return whether the user has accepted a difference of about this size at this bar."""
+        return any(
+            own_bar == bar and abs(accepted - amount) <= SAME_DIFFERENCE * abs(amount)
+            for own_bar, _, accepted in self._accepted
+        )
+
+    def accepted_bars(self, kind: str) -> set[int]:
+        """Return the bars at which the user has accepted a question of this kind."""
+        return {bar for bar, own_kind, _ in self._accepted if own_kind == kind}
+
+    def spans(self, first: int) -> list[tuple[Terms, slice]]:
+        """Return the terms of the bars from `first` on, each with its own bars."""
+        stops = [terms.start for terms in self.terms[1:]] + [self.last + 1]
+        return [
+            (terms, slice(max(terms.start, first), stop))
+            for terms, stop in zip(self.terms, stops, strict=True)
+            if max(terms.start, first) < stop
+        ]
+
+    def terms_at(self, bar: int) -> Terms:
+        return next(
+            terms for terms in reversed(self.terms) if terms.start <= max(bar, self.opening)
+        )
+
+    @cached_property
+    def due(self) -> Flags:
+        """Whether the allocator is asked, by bar."""
+        due = np.zeros(len(self.dates), bool)
+        for terms, bars in self.spans(self.opening):
+            due[bars] = is_due(self.dates, terms.settings, self.opening)[bars]
+        for first_date, date_taken in self.facts.postponed:
+            taken = self.bar_of(date_taken)
+            due[self.bar_of(first_date) : taken] = False
+            due[taken : taken + 1] = True
+        due[[terms.start for terms, _ in self.spans(self.opening) if terms.decides]] = True
+        return due
+
+    def market(self, terms: Terms) -> Market:
+        """Return the market as the allocator sees it."""
+        if terms not in self._markets:
+            listings = self.listings
+            prices = pd.DataFrame(listings.linked, self.dates, self.assets, copy=False)
+            market = with_cash_outs(market_of(prices, terms.settings), listings.cash_outs)
+            self._hide_late_histories(market)
+            self._markets[terms] = replace(market, prices=market.prices * listings.latest_levels())
+        return self._markets[terms]
+
+    def _hide_late_histories(self, market: Market) -> None:
+        """Make each asset as young as the account then knew it to be."""
+        for asset, told, first_known in self.facts.closes.late_histories:
+            if asset in self.listings.first_names:
+                bars = np.arange(self.bar_of(told))
+                first = len(bars) if first_known is None else self.bar_of(first_known)
+                ages = market.age[: len(bars), self.listings.columns[asset]]
+                np.minimum(ages, (bars - first).clip(-1), out=ages)
+
+    def held_market(self, terms: Terms) -> Market:
+        """Return the market as it moves the holdings. An asset that is still held is not sold."""
+        market = self.market(terms)
+        paid_out = {(each.bar, each.column) for each in self.listings.cash_outs}
+        halts = [
+            (bar, column)
+            for bar, column in np.argwhere(market.retired).tolist()
+            if (bar, column) not in paid_out and self._is_still_held(bar, column)
+        ]
+        return with_halts(market, halts, self.listings.linked)
+
+    def _is_still_held(self, bar: int, column: int) -> bool:
+        """Return whether a statement holds an asset that has no price at this bar."""
+        bars = self.statements.bars
+        after = int(np.searchsorted(bars, bar))
+        last_priced = np.flatnonzero(self.listings.linked[:bar, column] > 0)[-1]
+        is_in_gap = after > 0 and bars[after - 1] > last_priced
+        shares = self.statements.shares[after - 1 if is_in_gap else after : after + 1, column]
+        has_value = self.listings.closes[bar, column] > 0
+        return bool(bar > self.opening and has_value and shares.any())
+
+    def on_paper(self, **changes: Any) -> "Timeline":
+        """Return the same account with no statement or flow after its opening day.
+
+        `changes` replace settings in all its terms.
+        """
+        paper = copy.copy(self)
+        is_opening = np.arange(len(self.dates)) == self.opening
+        paper.flows = self.flows * is_opening
+        paper.plans = self.plans * is_opening
+        paper.statements = self.statements.only(self.statements.bars == self.opening)
+        paper.terms = [replace(terms, values={**terms.values, **changes}) for terms in self.terms]
+        return paper

@@ -1,0 +1,174 @@
+"""Turns the order that the step placed at one bar into orders in shares."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support.arrays import Flags, Floats
+from rck_alloc.data.time.dates import show
+from rck_alloc.engine.driver import Stretch
+from rck_alloc.engine.kernel.state import REASONS, open_orders
+from rck_alloc.engine.settings import Settings
+from rck_alloc.trading.share_orders import DUST, Positions, Quotes, orders_toward
+
+# Rounding may miss one weight, or all together, by these shares of wealth without a notice.
+FAR_IN_ONE = 0.02
+FAR_IN_ALL = 0.05
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Day:
+    """A bar that has just closed, and what is known of the real account.
+
+    Attributes:
+        stretch: It has run to the end of that bar, and no further.
+        is_listed: By asset, whether it has a price, even if only one that is carried over.
+        positions: The shares and cash after the day's flow and before its orders, if known.
+        on_paper: The positions were worked out, and not shown by a broker.
+        still_to_make: The shares of earlier orders that are not due yet, if there are any.
+        flow: The money that came or went on the day.
+        is_one_off: This is `allocate`: its orders are for now, and they never borrow.
+    """
+
+    stretch: Stretch
+    settings: Settings
+    quotes: Quotes
+    is_listed: Flags
+    positions: Positions | None
+    on_paper: bool = False
+    still_to_make: Floats | None = None
+    flow: float = 0.0
+    is_one_off: bool = False
+
+
+class Trades(NamedTuple):
+    """What is to be traded after a day."""
+
+    weights: Floats  # to hold
+    reasons: list[str]  # Without any, there is nothing to trade.
+    held: Positions | None  # once the orders of earlier days are filled
+    orders: Floats  # shares, by asset
+    notices: list[str]  # what the orders fall short of
+
+
+def trades_after(day: Day) -> Trades:
+    """Return the weights to hold after the day and, if the positions are known, the orders."""
+    stretch = day.stretch
+    order = stretch.order()
+    earlier_orders = open_orders(stretch.state)  # Today's order, if it has to wait, is the last.
+    if order is not None:
+        earlier_orders = earlier_orders[:-1]
+    standing = earlier_orders[-1] if earlier_orders else stretch.log.weights[stretch.bar]
+    weights = standing if order is None else order
+    reasons = _reasons_to_trade(day, standing, weights)
+
+    notices: list[str] = []
+    orders = np.zeros(len(weights))
+    held = day.positions
+    if held is not None and (earlier_orders or day.still_to_make is not None):
+        held = _after_earlier_orders(day, held, standing)
+        on_top = " Any orders here come on top of it." if reasons else ""
+        notices.append(f"An earlier order is not due yet.{on_top}")
+    if held is not None and reasons:
+        orders = _share_orders(day, weights, held, notices)
+    return Trades(weights, reasons, held, orders, notices)
+
+
+def _reasons_to_trade(day: Day, standing: Floats, weights: Floats) -> list[str]:
+    """Return why there is something to trade, in going from the standing weights to these."""
+    stretch = day.stretch
+    has_order = stretch.order() is not None
+    if day.is_one_off:
+        return ["rebalance now"] if has_order else []
+    fills_at_once = stretch.rules.lag == 0
+    if fills_at_once:
+        will_trade = stretch.log.traded[stretch.bar].any()
+    else:  # Prices move before the fill, which undoes any mix but one of a single holding.
+        holdings = np.count_nonzero(np.abs(np.append(weights, 1 - weights.sum())) > 1e-12)
+        will_trade = holdings > 1 or np.abs(weights - standing).max() > DUST
+    reasons = []
+    if has_order and will_trade:
+        reasons.append(REASONS[stretch.log.reasons[stretch.bar]])
+    if day.flow and (np.abs(weights) > DUST).any():
+        reasons.append("money to invest" if day.flow > 0 else "money to raise")
+    if not reasons and fills_at_once and will_trade:
+        reasons.append("a delayed order can now be filled")
+    return reasons
+
+
+def _after_earlier_orders(day: Day, held: Positions, standing: Floats) -> Positions:
+    """Return the positions as they will be once the orders of earlier days are filled."""
+    quotes = day.quotes
+    worth = quotes.worth(held)
+    shares = held.shares
+    if day.on_paper:
+        shares = standing * worth / quotes.prices
+    elif day.still_to_make is not None:
+        shares = shares + day.still_to_make
+    return Positions(shares, worth - float(shares @ quotes.prices))
+
+
+def _share_orders(day: Day, weights: Floats, held: Positions, notices: list[str]) -> Floats:
+    """Return the orders toward `weights`, and add a notice of what they fall short of."""
+    from rck_alloc.engine.guard.exposure import TRIM_ABOVE
+
+    quotes = _usable_quotes(day, weights, held, notices)
+    invested = float(weights.sum())
+    most = 1 - day.settings.limits.min_cash
+    if not day.is_one_off:
+        most = max(most, invested)
+    elif invested > 1 + DUST:
+        notices.append("The weights need borrowing. The orders spend only the cash there is.")
+    cap = day.stretch.guard_log.cap[day.stretch.bar]
+    # Rounding up must not take the holdings to where the guard would sell again.
+    most_rounded = min(most, max(TRIM_ABOVE * cap, invested))
+    orders = orders_toward(weights, held, quotes, most_rounded, _cash_to_come(day, held))
+
+    reached = quotes.weights(quotes.after(held, orders))
+    misses = np.abs(reached - weights) * quotes.tradable
+    remedy = "If your broker trades fractions, set lot_size (--lot-size)."
+    if reached.sum() > cap >= invested:
+        notices.append(
+            f"Rounding to lots leaves {reached.sum():.1%} at risk, above the guard's cap of "
+            f"{cap:.1%}, so its guarantee does not hold. {remedy}"
+        )
+    elif invested <= most + DUST and (misses.max() > FAR_IN_ONE or misses.sum() > FAR_IN_ALL):
+        worst = int(misses.argmax())
+        notices.append(
+            f"Rounding to lots leaves the account far from its target: {quotes.assets[worst]} at "
+            f"{reached[worst]:.1%} in place of {weights[worst]:.1%}. {remedy}"
+        )
+    return orders
+
+
+def _usable_quotes(day: Day, weights: Floats, held: Positions, notices: list[str]) -> Quotes:
+    """Return the quotes with the assets that can be ordered, and add a notice of stale prices."""
+    quotes = day.quotes
+    is_stale = ((np.abs(weights) > DUST) | (held.shares != 0)) & ~quotes.tradable
+    is_carried = is_stale & day.is_listed
+    # By the time of a later fill, a price may be fresh.
+    if day.settings.lag and not day.is_one_off and is_carried.any():
+        quotes = replace(quotes, tradable=quotes.tradable | is_carried)
+        is_stale &= ~is_carried
+        date = show(day.stretch.dates[day.stretch.bar])
+        notices.append(
+            f"Sized at an older price, as there is none for {date}: "
+            f"{listed(quotes.assets[is_carried])}."
+        )
+    if is_stale.any():
+        notices.append(f"No order, as the last price is stale: {listed(quotes.assets[is_stale])}.")
+    return quotes
+
+
+def _cash_to_come(day: Day, held: Positions) -> float:
+    """Return the cash from earlier sales that the broker does not show yet. It is not spent."""
+    if day.positions is None or day.on_paper or day.settings.limits.max_leverage > 1:
+        return 0.0
+    return max(held.cash - day.positions.cash, 0.0)
+
+
+def listed(assets: pd.Index) -> str:
+    """Return the names, with commas between them."""
+    return ", ".join(map(str, assets))
