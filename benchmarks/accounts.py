@@ -13,6 +13,7 @@ import rck_alloc as ra
 from benchmarks.peers import timed
 
 ROUNDS = 15
+DEPOSIT = 5_000  # It comes on the second day, and is recorded only as the correction.
 BARS = {"one month": 21, "ten years": 2520}
 
 
@@ -28,6 +29,7 @@ def follow(folder, prices, bars, allocator, every):
         orders = today.orders.shares.reindex(prices.columns, fill_value=0)
         values = orders * prices.iloc[stop - 1]
         shares, cash = shares + orders, cash - values.sum() - 5e-4 * values.abs().sum()
+        cash += DEPOSIT * (stop == first + 2)
         holdings = {**shares, "cash": cash} if every and (len(prices) - stop) % every == 0 else None
         if stop < len(prices):
             today = account.update(prices[stop - 5 : stop], holdings)
@@ -54,7 +56,7 @@ def measure(root, prices, allocator, every):
         for age in BARS
     }
     cases["backtest"] = lambda: timed(lambda: ra.backtest(prices, allocator, start=start).bars)[0]
-    cases["flow"] = lambda: on_a_copy(old, lambda a: a.record_flow(100, second))
+    cases["flow"] = lambda: on_a_copy(old, lambda a: a.record_flow(DEPOSIT, second))
     cases["close"] = lambda: on_a_copy(old, lambda a: a.update(corrected))
     rounds = [{name: case() for name, case in cases.items()} for _ in range(ROUNDS)]
     return {name: np.median([each[name] for each in rounds]) for name in cases}
@@ -73,8 +75,8 @@ def main():
             size = Path(root, "ten years", "journal.sqlite").stat().st_size
         print(
             f"{allocator}, {label}: a daily update takes {took['one month'] * 1e3:.0f} ms at one "
-            f"month and {took['ten years'] / took['one month']:.2f}x that at ten years. The backtest "
-            f"takes {took['backtest'] * 1e3:.0f} ms; a flow at the start "
+            f"month and {took['ten years'] / took['one month']:.2f}x that at ten years. The "
+            f"backtest takes {took['backtest'] * 1e3:.0f} ms; a flow at the start "
             f"{took['flow'] / took['backtest']:.2f}x that, and a corrected close "
             f"{took['close'] / took['backtest']:.2f}x. The journal has {size / 1e6:.0f} MB."
         )

@@ -41,7 +41,7 @@ def next_decision(dates: pd.DatetimeIndex, settings: Settings, first: int) -> pd
         return None
     recent = dates[-RECENT:]
     first_among_recent = first - (len(dates) - len(recent))
-    bars_ahead = 1
+    bars_ahead = 32  # A month of daily bars is the commonest case.
     while True:
         coming = coming_bars(recent, bars_ahead, settings.calendar)
         due = is_due(recent.append(coming), settings, first_among_recent)[len(recent) :]

@@ -59,7 +59,7 @@ def advise(today: Today, notices: list[str]) -> Allocation:
     """Return what to hold and to order. Its notices start with the caller's `notices`."""
     day = today.day
     market = today.decider.market
-    weights, reasons, held, orders, order_notices = trades_after(day)
+    weights, reasons, held, orders, _, order_notices = trades_after(day)
     table, cash_after, balance = None, None, None
     if held is not None and day.positions is not None:
         table = order_table(orders, held, day.quotes)

@@ -50,6 +50,7 @@ class Trades(NamedTuple):
     reasons: list[str]  # Without any, there is nothing to trade.
     held: Positions | None  # once the orders of earlier days are filled
     orders: Floats  # shares, by asset
+    wanted: Floats  # the same, if the cash of earlier sales could be spent already
     notices: list[str]  # what the orders fall short of
 
 
@@ -62,6 +63,8 @@ def trades_after(day: Day) -> Trades:
         earlier_orders = earlier_orders[:-1]
     standing = earlier_orders[-1] if earlier_orders else stretch.log.weights[stretch.bar]
     weights = standing if order is None else order
+    if order is None and _is_overdrawn(day, weights):
+        weights = weights / weights.sum()
     reasons = _reasons_to_trade(day, standing, weights)
 
     notices: list[str] = []
@@ -71,9 +74,18 @@ def trades_after(day: Day) -> Trades:
         held = _after_earlier_orders(day, held, standing)
         on_top = " Any orders here come on top of it." if reasons else ""
         notices.append(f"An earlier order is not due yet.{on_top}")
+    wanted = orders
     if held is not None and reasons:
-        orders = _share_orders(day, weights, held, notices)
-    return Trades(weights, reasons, held, orders, notices)
+        to_come = _cash_to_come(day, held)
+        orders = _share_orders(day, weights, held, to_come, notices)
+        wanted = _share_orders(day, weights, held, 0.0, []) if to_come else orders
+    return Trades(weights, reasons, held, orders, wanted, notices)
+
+
+def _is_overdrawn(day: Day, weights: Floats) -> bool:
+    """Return whether a flow would be spread like holdings that poor fills have put on credit."""
+    may_borrow = day.settings.limits.max_leverage > 1
+    return bool(day.flow) and weights.sum() > 1 + DUST and not may_borrow
 
 
 def _reasons_to_trade(day: Day, standing: Floats, weights: Floats) -> list[str]:
@@ -110,7 +122,9 @@ def _after_earlier_orders(day: Day, held: Positions, standing: Floats) -> Positi
     return Positions(shares, worth - float(shares @ quotes.prices))
 
 
-def _share_orders(day: Day, weights: Floats, held: Positions, notices: list[str]) -> Floats:
+def _share_orders(
+    day: Day, weights: Floats, held: Positions, cash_to_come: float, notices: list[str]
+) -> Floats:
     """Return the orders toward `weights`, and add a notice of what they fall short of."""
     from rck_alloc.engine.guard.exposure import TRIM_ABOVE
 
@@ -124,12 +138,16 @@ def _share_orders(day: Day, weights: Floats, held: Positions, notices: list[str]
     cap = day.stretch.guard_log.cap[day.stretch.bar]
     # Rounding up must not take the holdings to where the guard would sell again.
     most_rounded = min(most, max(TRIM_ABOVE * cap, invested))
-    orders = orders_toward(weights, held, quotes, most_rounded, _cash_to_come(day, held))
+    orders = orders_toward(weights, held, quotes, most_rounded, cash_to_come)
 
     reached = quotes.weights(quotes.after(held, orders))
     misses = np.abs(reached - weights) * quotes.tradable
     remedy = "If your broker trades fractions, set lot_size (--lot-size)."
-    if reached.sum() > cap >= invested:
+    if cash_to_come and misses.sum() > FAR_IN_ALL:
+        notices.append(
+            "Some purchases wait for the cash of earlier sales, which the holdings do not show yet."
+        )
+    elif reached.sum() > cap >= invested:
         notices.append(
             f"Rounding to lots leaves {reached.sum():.1%} at risk, above the guard's cap of "
             f"{cap:.1%}, so its guarantee does not hold. {remedy}"

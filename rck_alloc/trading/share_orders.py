@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Floats
-from rck_alloc.engine.kernel.costs import CostModel, trade_cost
+from rck_alloc.engine.kernel.costs import CostModel, trade_costs
 
 DUST = 1e-9  # A smaller weight, or part of a lot, is only rounding.
 
@@ -36,8 +36,7 @@ class Quotes:
 
     def costs_of(self, orders: Floats) -> Floats:
         """Return what each asset's order costs."""
-        values = (orders * self.prices).tolist()
-        return np.array([trade_cost(self.costs, *each) for each in enumerate(values)])
+        return trade_costs(self.costs, orders * self.prices)
 
     def after(self, positions: Positions, orders: Floats) -> Positions:
         """Return the positions once the orders are filled and their costs are paid."""
@@ -99,7 +98,7 @@ def _within_cash(
     affordable_share = min(spare_cash(orders) / (exact * outlay_per_share)[buying].sum(), 1.0)
     orders[buying] = _in_lots(affordable_share * exact, quotes.lots, np.floor)[buying]
     for asset in np.argsort((orders - exact) * quotes.prices, kind="stable"):
-        if buying[asset]:
+        if buying[asset] and orders[asset] != nearest[asset]:
             affordable = orders[asset] + spare_cash(orders) / outlay_per_share[asset]
             orders[asset] = np.minimum(
                 nearest[asset], _in_lots(affordable, quotes.lots[asset], np.floor)

@@ -4,7 +4,7 @@ The functions are plain Python, so that the step can compile them and other code
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import pandas as pd
 
@@ -28,6 +28,12 @@ def cost_model(cost_bps: ByAsset, assets: pd.Index) -> CostModel:
 def trade_cost(model: CostModel, asset: int, value: float) -> float:
     """Return the cost of buying (a positive value) or selling this value of one asset."""
     return abs(value) * model.rates[asset]
+
+
+def trade_costs(model: CostModel, values: Floats) -> Floats:
+    """Return `trade_cost` for every asset at once. The last axis of `values` is by asset."""
+    all_assets: Any = slice(None)
+    return cast(Floats, trade_cost(model, all_assets, cast(float, values)))
 
 
 def worst_exit_cost(model: CostModel, exposure: float) -> float:

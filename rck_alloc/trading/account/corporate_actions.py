@@ -63,6 +63,12 @@ class Listings:
             if entry.kind == Kind.CASH_OUT:
                 self._cash_out(entry)
 
+    def bar_of(self, date: pd.Timestamp) -> int:
+        """Return the first bar at or after a date. After the last date, that is one more."""
+        if date in self._dates:
+            return self._dates.get_loc(date)
+        return int(first_bars(pd.DatetimeIndex([date]), self._dates)[0])
+
     def _bar_and_column(self, entry: Entry) -> tuple[int, int]:
         """Return where an action takes effect, and note its event if that bar has come."""
         asset = entry.facts["asset"]
@@ -71,7 +77,7 @@ class Listings:
                 f"Entry {entry.id} names {asset!r}, which the account would no longer know. Take "
                 f"that entry back first: {command('undo', entry.id)}"
             )
-        bar = int(first_bars(pd.DatetimeIndex([entry.date]), self._dates)[0])
+        bar = self.bar_of(entry.date)
         if bar < len(self._dates):
             self.events.append(Event(self._dates[bar], entry.kind, asset, f"{entry.summary}."))
         return bar, self.columns[asset]

@@ -9,10 +9,9 @@ from rck_alloc.trading.account.entries import flow_entry
 from rck_alloc.trading.account.facts import Facts
 from rck_alloc.trading.account.journal import Entry, Kind, command
 from rck_alloc.trading.account.reconcile import FILL_NOISE, Difference
-from rck_alloc.trading.account.transfers import MATCH_IF_LARGE
+from rck_alloc.trading.account.transfers import EXACT_MATCH, MATCH_IF_LARGE
 
 LONGEST_DELAY = pd.Timedelta(days=45)
-EXACT = 0.002  # A dividend can pass for a deposit, so a deposit must match to within this share.
 
 
 def with_flow(
@@ -54,7 +53,7 @@ def _told_on(facts: Facts, date: pd.Timestamp) -> list[float]:
 
 def _matching(books: Books, flow: float, date: pd.Timestamp) -> Difference | None:
     """Return the latest recent movement of about this size that no flow explains."""
-    share = EXACT if flow > 0 else MATCH_IF_LARGE
+    share = EXACT_MATCH if flow > 0 else MATCH_IF_LARGE  # A dividend can pass for a deposit.
     candidates = [
         each
         for each in books.derived.answer.unrecorded

@@ -42,6 +42,17 @@ class PendingOrders(NamedTuple):
                 expected = expected + padded(self.orders[made].shares, len(expected))
         return None
 
+    def not_due(self, shares: Floats, age: int) -> list[Order]:
+        """Return what these shares lack of the orders that are due after this age, as one order."""
+        later = [order for order in self.orders if order.due > age]
+        if not later:
+            return []
+        assets = len(shares)
+        ordered = total_shares(later, assets)
+        lacking = padded(self.shares, assets) + total_shares(self.orders, assets) - shares
+        left = lacking.clip(np.minimum(ordered, 0), np.maximum(ordered, 0))
+        return [Order(later[-1].due, left)] if np.abs(left).max() > 1e-9 else []
+
 
 def padded(values: Floats, assets: int) -> Floats:
     """Return the values with zeros for the assets that have joined since."""

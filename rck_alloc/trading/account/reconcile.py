@@ -345,7 +345,8 @@ class Reconciler:
             splits = self._splits[bar]
             earlier = total_shares(orders, len(splits)) * splits if orders else None
             self.last_day = span.day(bar, held, on_paper=False, still_to_make=earlier)
-            shares = trades_after(self.last_day).orders
+            # Purchases that had to wait for cash count as not made, and so are ordered again.
+            shares = trades_after(self.last_day).wanted
             filled_at_once = filled_at_once and shares.any()
             if shares.any():
                 orders = [*orders, Order(age + max(stretch.rules.lag, 1), shares / splits)]
@@ -365,8 +366,9 @@ class Reconciler:
             shares = orders_toward(queued[-1], held, span.quotes(bar), max(queued[-1].sum(), 1.0))
             due = age + lag - len(reasons) + int(np.flatnonzero(reasons)[-1])
             return [Order(due, shares / self._splits[bar])] if shares.any() else []
-        listed = self.ledger.pending.orders if self._unmade is None else self._unmade
-        return [order for order in listed if order.due > age]
+        if self._unmade is None:
+            return self.ledger.pending.not_due(self._unsplit[self._row], age)
+        return [order for order in self._unmade if order.due > age]
 
 
 def in_words(difference: Difference) -> str:

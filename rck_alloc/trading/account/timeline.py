@@ -63,7 +63,7 @@ class Timeline:
 
     def bar_of(self, date: pd.Timestamp) -> int:
         """Return the first bar at or after a date. After the last date, that is `last + 1`."""
-        return int(first_bars(pd.DatetimeIndex([date]), self.dates)[0])
+        return self.listings.bar_of(date)
 
     def _terms(self) -> list[Terms]:
         facts = self.facts

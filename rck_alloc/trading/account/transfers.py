@@ -15,6 +15,7 @@ from rck_alloc.trading.account.statements import LARGE
 TRANSFER = "transfer"  # the kind of question that asks after one
 LONGEST_TRANSFER = pd.Timedelta(days=14)
 # How closely, as a share of a flow, the value that a statement lacks must match it.
+EXACT_MATCH = 0.002  # if something else could be as large
 MATCH_IF_SMALL = 0.05
 MATCH_IF_LARGE = 0.25
 BEYOND_DIVIDENDS = 0.05  # of wealth
@@ -124,7 +125,8 @@ def _part_not_shown(transfer: Transfer, unexplained: float, evidence: Evidence) 
     size = abs(transfer.amount)
     lacking = -unexplained * math.copysign(1.0, transfer.amount)
     is_large = size > LARGE * evidence.wealth
-    if abs(lacking - size) <= MATCH_IF_SMALL * size:
+    match = MATCH_IF_SMALL if size > evidence.noise else EXACT_MATCH
+    if abs(lacking - size) <= match * size:
         return transfer.amount
     is_mostly_lacking = lacking >= (1 - MATCH_IF_LARGE) * size
     shows_a_part = size - lacking > max(evidence.noise, BEYOND_DIVIDENDS * evidence.wealth)

@@ -257,7 +257,9 @@ def _postpones(
         return False
     first_unsettled = max(np.flatnonzero(old.due)[-1] + 1, old.terms[-1].start)
     since = first_unsettled + new.opening - old.opening
-    missed = since + np.flatnonzero(is_due(new.dates, settings, new.opening)[since:taken])
+    has_new_terms = new.terms[-1].start >= taken
+    due = is_due(new.dates, settings, new.opening) if has_new_terms else new.due
+    missed = since + np.flatnonzero(due[since:taken])
     if not len(missed):
         return False
     entry.facts["postponed"] = new.dates[missed[0]], first_new
