@@ -19,6 +19,12 @@ def constant(**weights):
     return lambda context: {k: w for k, w in weights.items() if k in context.assets}
 
 
+def files_in(folder):
+    """The bytes of each file in a folder, by its path there."""
+    files = filter(Path.is_file, Path(folder).rglob("*"))
+    return {file.relative_to(folder).as_posix(): file.read_bytes() for file in files}
+
+
 def finite_instance():
     table = pd.read_csv(ROOT / "backtests" / "paper" / "finite_outcomes.csv")
     return table, table.pop("probability")

@@ -10,7 +10,7 @@ from rck_alloc.data.time.dates import show, years_since_first
 from rck_alloc.engine.results.record import Record
 from rck_alloc.report import allocation, figures, sentences
 from rck_alloc.report.section import Finding, Group, Note, Section, Tiles
-from rck_alloc.report.style import DATES, INK, Colours, label, new_figure, thinned
+from rck_alloc.report.style import DATES, INK, PERCENT, Colours, label, new_figure, thinned
 from rck_alloc.report.tables import decimal, formatted, percent
 from rck_alloc.risk.drawdowns import underwater
 
@@ -106,10 +106,13 @@ def against_paper(run: Record, statement: Statement) -> str:
     on_paper = statement.paper_wealth.iloc[-1]
     gap = run.wealth.iloc[-1] - on_paper
     money = gap * run.balance.iloc[-1] / run.wealth.iloc[-1] if run.wealth.iloc[-1] > 0 else np.nan
+    causes = "Fills, lots, fees and missed orders make that gap."
+    if statement.today.questions:
+        causes = "That gap includes what the open questions are about."
     return (
         f"The same strategy on paper has returned {percent(on_paper - 1, 2)}, so the real account "
         f"is {abs(gap) * 100:.2f} points {'ahead' if gap >= 0 else 'behind'}: "
-        f"{decimal(abs(money))} at today's size. Fills, lots, fees and missed orders make that gap."
+        f"{decimal(abs(money))} at today's size. {causes}"
     )
 
 
@@ -161,7 +164,7 @@ def young_section(run: Record, colours: Colours) -> Section:
 
 
 def _wealth(run: Record, statement: Statement, colours: Colours) -> Any:
-    axis = {"title": "Return since opening", "tickformat": ".1%", "hoverformat": ".2%"}
+    axis = {"title": "Return since opening", "tickformat": PERCENT, "hoverformat": ".2%"}
     figure = new_figure(DATES, axis, 320)
     figure.add_scatter(**thinned(run.wealth - 1), name=label(run.name), line=colours.line(run.name))
     if statement.paper_wealth is not None:

@@ -11,6 +11,7 @@ from rck_alloc.report import periods
 from rck_alloc.report.style import (
     DATES,
     INK,
+    PERCENT,
     Colours,
     colour_bar,
     date_texts,
@@ -62,8 +63,8 @@ def bound(runs: Runs, colours: Colours) -> Any:
     deepest = min(0.4, *(run.settings.alpha - 0.05 for run in runs))
     levels = np.arange(99, max(round(deepest * 100), 1) - 1, -1) / 100
     figure = new_figure(
-        {"title": "Fall below the wealth at entry", "tickformat": ".0%", "rangemode": "tozero"},
-        {"title": "Entry dates that saw it (%)", "tickformat": ".0%", "hoverformat": ".1%"},
+        {"title": "Fall below the wealth at entry", "tickformat": PERCENT, "rangemode": "tozero"},
+        {"title": "Entry dates that saw it (%)", "tickformat": PERCENT, "hoverformat": ".1%"},
         380,
     )
     if len(runs) == 1:
@@ -88,7 +89,7 @@ def bound(runs: Runs, colours: Colours) -> Any:
 
 
 def below_peak(runs: Runs, colours: Colours) -> Any:
-    axis = {"title": "Below the last peak (%)", "tickformat": ".0%", "hoverformat": ".1%"}
+    axis = {"title": "Below the last peak (%)", "tickformat": PERCENT, "hoverformat": ".1%"}
     figure = new_figure(DATES, axis)
     for place, run in reversed(list(enumerate(with_benchmarks(runs)))):  # the first is drawn on top
         depth = pd.Series(-underwater(run.wealth.to_numpy()), run.wealth.index)
@@ -105,7 +106,7 @@ def below_peak(runs: Runs, colours: Colours) -> Any:
 
 
 def yearly(runs: Runs, colours: Colours) -> Any:
-    axis = {"title": "Return in the year (%)", "tickformat": ".0%", "hoverformat": ".1%"}
+    axis = {"title": "Return in the year (%)", "tickformat": PERCENT, "hoverformat": ".1%"}
     years = len(runs[0].yearly_returns())
     figure = new_figure({"tickformat": "d", "dtick": 1 if years < 8 else None}, axis, 340)
     for run in with_benchmarks(runs):
@@ -177,7 +178,7 @@ def guard_budget(run: Record, colours: Colours) -> Any:
     used = run.bars["budget_used"]
     axis = {
         "title": "Budget used (%)",
-        "tickformat": ".0%",
+        "tickformat": PERCENT,
         "range": [0, max(used.max(), 1) * 1.03],
     }
     figure = new_figure(DATES, axis, 340)

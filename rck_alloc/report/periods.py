@@ -9,7 +9,16 @@ from rck_alloc.data.time.dates import YEAR, years_since_first
 from rck_alloc.data.time.spans import bars_in
 from rck_alloc.engine.results.metrics import while_solvent
 from rck_alloc.engine.results.record import Record
-from rck_alloc.report.style import DATES, Colours, date_texts, heat_map, label, new_figure, thinned
+from rck_alloc.report.style import (
+    DATES,
+    PERCENT,
+    Colours,
+    date_texts,
+    heat_map,
+    label,
+    new_figure,
+    thinned,
+)
 from rck_alloc.report.tables import Columns, Runs, formatted, percent, with_benchmarks
 
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -36,7 +45,7 @@ def monthly(run: Record, colours: Colours) -> Any:
 
 
 def _rolling(runs: Runs, colours: Colours, title: str, measure: Any) -> Any:
-    figure = new_figure(DATES, {"title": title, "tickformat": ".0%", "hoverformat": ".1%"}, 320)
+    figure = new_figure(DATES, {"title": title, "tickformat": PERCENT, "hoverformat": ".1%"}, 320)
     for run in with_benchmarks(runs):
         wealth = run.wealth[run.wealth > 0]
         if len(wealth) > 2:

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from rck_alloc.report.section import Finding, Group, Note, Section
-from rck_alloc.report.style import INK, Colours, label, log_axis, new_figure
+from rck_alloc.report.style import INK, PERCENT, Colours, label, log_axis, new_figure
 from rck_alloc.report.tables import Columns, decimal, formatted, percent, short_percent
 from rck_alloc.studies.stress import StressTest
 from rck_alloc.studies.sweep import Sweep
@@ -44,8 +44,8 @@ def fan(stress: StressTest, colours: Colours) -> Any:
 
 def stress_bound(stress: StressTest, colours: Colours) -> Any:
     figure = new_figure(
-        {"title": "Fall below the starting wealth", "tickformat": ".0%"},
-        {"title": "Histories that saw it (%)", "tickformat": ".0%", "hoverformat": ".1%"},
+        {"title": "Fall below the starting wealth", "tickformat": PERCENT},
+        {"title": "Histories that saw it (%)", "tickformat": PERCENT, "hoverformat": ".1%"},
     )
     curves = {}
     for name, rows in stress.bounds.groupby("strategy", sort=False):
@@ -145,8 +145,8 @@ def frontier(sweep: Sweep, colours: Colours) -> Any:
     alpha, lam = sweep.about["alpha"], sweep.about["lam"]
     risk = f"Entry dates later {short_percent(1 - alpha)} down (%)"
     figure = new_figure(
-        {"title": risk, "tickformat": ".0%", "rangemode": "tozero"},
-        {"title": "Growth over cash (% a year)", "tickformat": ".0%", "rangemode": "tozero"},
+        {"title": risk, "tickformat": PERCENT, "rangemode": "tozero"},
+        {"title": "Growth over cash (% a year)", "tickformat": PERCENT, "rangemode": "tozero"},
         440,
         hovermode="closest",
     )

@@ -13,6 +13,7 @@ PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#6
 DASHES = ("solid", "dashdot", "dot", "longdash")
 INK, GRID = "#1c1c1c", "#e8e8e8"
 DATES = {"type": "date"}
+PERCENT = ".2~%"  # Ticks get as many decimals as tell them apart.
 MOST_POINTS = 1600
 
 
@@ -81,7 +82,7 @@ def heat_map(figure: Any, x: Any, y: Any, returns: Any, place: str, title: str) 
 
 
 def colour_bar(title: str) -> dict[str, Any]:
-    look = {"tickformat": ".0%", "thickness": 10, "outlinewidth": 0}
+    look = {"tickformat": PERCENT, "thickness": 10, "outlinewidth": 0}
     return look | {"title": {"text": title, "side": "right"}}
 
 

@@ -1,10 +1,12 @@
 import json
 import os
 import shutil
+import sqlite3
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -15,9 +17,11 @@ import rck_alloc as ra
 from rck_alloc.extension.registry import registry
 from rck_alloc.trading.account import parts
 from tests.extension.test_plugins import Creeping
-from tests.support import ROOT, prices_of
+from tests.support import ROOT, files_in, prices_of
+from tests.trading.broker import assert_same_account
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "account-format-1"
+FORMAT_2 = ROOT / "tests" / "fixtures" / "account-format-2"
 STEPS = np.arange(40)[:, None] * np.arange(1, 4)
 PRICES = prices_of(
     **dict(zip(["KO", "=1+1", "0700"], (100 + STEPS + 4 * np.sin(STEPS)).T, strict=True))
@@ -46,6 +50,95 @@ def test_format_1_opens_whole_and_goes_on():
             tables = (getattr(account.result(), name) for account in (saved, fresh))
             pd.testing.assert_frame_equal(*tables)
     assert {"deposit", "withdrawal", "gap", "order missed"} <= set(saved.result().events.kind)
+
+
+def test_format_1_is_unchanged_by_reading_and_kept_by_the_first_write(cli):
+    folder = Path(shutil.copytree(FORMAT_1, "a"))
+    before = files_in(folder)
+    account = ra.load_account(folder)
+    record = account.result().bars
+    account.update(PRICES, dry_run=True)
+    assert [cli("account", name, folder)[0] for name in ("status", "journal")] == [0, 0]
+    assert files_in(folder) == before
+
+    account.update(PRICES[:30])
+    before["account-format-1.json"] = before.pop("account.json")
+    assert before.items() <= files_in(folder).items()
+    assert json.loads((folder / "account.json").read_text())["format_version"] == 2
+    pd.testing.assert_frame_equal(account.result().bars[: len(record)], record)
+
+
+def test_a_migrated_account_can_be_corrected_from_its_last_old_date_on():
+    saved, fresh = ra.load_account(shutil.copytree(FORMAT_1, "saved")), awkward_account("fresh")
+    for account in (saved, fresh):
+        account.update(PRICES[:30])
+        account.record_holdings({"KO": 75, "0700": 30.5, "cash": 35_900}, PRICES.index[25])
+    assert_same_account(saved, fresh)
+    with pytest.raises(ra.InputError, match="was kept in format 1"):
+        saved.record_flow(100, PRICES.index[24])
+
+
+def eventful_account(folder):
+    """An entry of each kind that runs no own code. The fixture of format 2 was saved from this."""
+    account = awkward_account(folder)
+    account.record_flow(300, PRICES.index[22])
+    account.undo()
+    account.change(alpha=0.8, cost_bps=10)
+    account.record_rename("=1+1", "NEW")
+    account.record_split("KO", 2, PRICES.index[24])
+    account.update(PRICES[:29], {"KO": 70, "0700": 30.5, "cash": 30_000})
+    account.record_cash_out("0700", 190.0, PRICES.index[27])
+    account.accept()
+    account.plan_withdrawal(2000)
+    return account
+
+
+@pytest.mark.filterwarnings("ignore::rck_alloc.RckWarning")
+def test_format_2_opens_whole_and_goes_on():
+    saved, fresh = ra.load_account(shutil.copytree(FORMAT_2, "saved")), eventful_account("fresh")
+    journals = (account.journal().drop(columns="recorded") for account in (saved, fresh))
+    pd.testing.assert_frame_equal(*journals)
+    assert_same_account(saved, fresh)
+    for account in (saved, fresh):
+        account.update(PRICES[:35])
+    assert_same_account(saved, fresh)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ("UPDATE entries SET facts = replace(facts, '-1000', '-100')", "was changed after"),
+        ("DELETE FROM entries WHERE id = 3", "an entry is missing"),
+        ("DROP TABLE outcomes", "no such table"),
+    ],
+)
+def test_a_journal_that_was_edited_is_refused(change, cause):
+    shutil.copytree(FORMAT_2, "a")
+    with closing(sqlite3.connect("a/journal.sqlite", isolation_level=None)) as database:
+        database.execute(change)
+    with pytest.raises(ra.InputError, match=f"{cause}.*Restore it from a backup"):
+        ra.load_account("a")
+
+
+@pytest.mark.parametrize("damage", ["gone", "cut short", "one byte", "out of date"])
+def test_the_cache_can_come_to_any_harm(damage):
+    harmed, whole = awkward_account("harmed"), awkward_account("whole")
+    cache = Path("harmed/cache.bin")
+    earlier = cache.read_bytes()
+    for account in (harmed, whole):
+        account.update(PRICES[:30], flow=800)
+    latest = cache.read_bytes()
+    cache.unlink()
+    contents = {
+        "cut short": latest[: len(latest) // 2],
+        "one byte": latest[:-1] + bytes([latest[-1] ^ 1]),
+        "out of date": earlier,
+    }
+    if damage in contents:
+        cache.write_bytes(contents[damage])
+    for account in (harmed, whole):
+        account.update(PRICES)
+    assert_same_account(harmed, whole)
 
 
 def test_an_altered_or_newer_account_is_refused():
@@ -99,10 +192,8 @@ def test_a_full_disk_loses_nothing(saved):
     account = ra.load_account(shutil.copytree(saved, "a")) if saved else awkward_account("a")
     before = account.result().bars
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    for largest_file in (
-        100,
-        9000,
-    ):  # Python ignores the signal, so a write fails as on a full disk.
+    # Python ignores the limit's signal, so a write fails as on a full disk.
+    for largest_file in (100, 9000):
         resource.setrlimit(resource.RLIMIT_FSIZE, (largest_file, limits[1]))
         try:
             with pytest.raises(ra.InputError, match=r"Cannot write.*free space"):

@@ -75,10 +75,9 @@ def renewal_entry(
     added_rows = {}
     for key in list(values):
         name = WEIGHTS if key == PARAMETERS else key
-        old, new = (
-            each[key][WEIGHTS] if key == PARAMETERS else each[key]
-            for each in (terms.values, values)
-        )
+        old, new = terms.values[key], values[key]
+        if key == PARAMETERS:
+            old, new = old[WEIGHTS], new[WEIGHTS]
         rows = _added_rows(old, new)
         is_series = name in DECLARED and DECLARED[name].by_date is Dates.SERIES
         if rows is not None and (is_series or rows.index[0] > last_decision):
@@ -145,7 +144,8 @@ def _new_values(
     chosen, given = sort_options(options, old["parameters"])
     settings = _new_settings(old, hashes, chosen | guard_if_needed(chosen, options), clock)
     refuse_unsupported(settings)
-    new = Heading(**{**old, "settings": settings})  # type: ignore[typeddict-item]
+    new = old.copy()
+    new["settings"] = settings
     if given or settings.estimator != old["settings"].estimator:
         new["parameters"] = _new_parameters(new, hashes, given, clock)
         if not _is_same(new["parameters"], old["parameters"]):
@@ -184,8 +184,9 @@ def _new_settings(
 
 
 def _is_close(one: object, other: object) -> bool:
-    are_numbers = isinstance(one, float) and isinstance(other, float)
-    return math.isclose(one, other) if are_numbers else one == other  # type: ignore[arg-type]
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other)
+    return one == other
 
 
 def _new_parameters(

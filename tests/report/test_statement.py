@@ -1,0 +1,50 @@
+"""An account's report, which opens as a statement."""
+
+import html
+import re
+
+import pytest
+
+import rck_alloc as ra
+from tests.report.test_report import HOSTILE
+from tests.support import prices_of
+
+pytestmark = pytest.mark.filterwarnings("ignore::rck_alloc.RckWarning")
+
+PRICES = prices_of(**{HOSTILE: [50, 50, 50, 50, 55] + [55] * 300})
+
+
+def opened(**options):
+    options |= {"weights": {HOSTILE: 0.5}, "cash": 10_000, "cost_bps": 0}
+    return ra.open_account("a", PRICES[:3], "fixed-mix", **options)
+
+
+def text_of(account):
+    page = account.result().report("r.html").read_text()
+    assert "<script>alert" not in page
+    body = re.sub(r"<script.*?</script>", "", page[page.index("<main>") :], flags=re.S)
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
+
+
+def test_it_shows_the_holdings_the_questions_and_the_gap_to_paper():
+    account = opened()
+    account.update(PRICES[:5], {HOSTILE: 100, "cash": 4700})
+    text = text_of(account)
+    assert text.startswith("Open question: The holdings of 2021-01-08 are worth 300.00")
+    assert "Balance 10,200.00" in text
+    assert f"{HOSTILE} 100 55 5,500.00 53.9% 50.0%" in text
+    assert "on paper has returned 5.00%, so the real account is 3.00 points behind: 300.00" in text
+
+
+def test_the_opening_day_has_its_orders_and_its_floor_in_money():
+    text = text_of(opened(max_loss=0.2))
+    assert "The guard's floor 9,000.00" in text  # A new account has no budget at α = 0.9.
+    assert f"{HOSTILE} buy" in text
+
+
+def test_only_a_year_or_more_is_annualised():
+    account = opened()
+    account.update(PRICES[:250])
+    assert "a year" not in text_of(account).lower()
+    account.update(PRICES)
+    assert "a year" in text_of(account).lower()
