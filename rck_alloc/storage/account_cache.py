@@ -23,7 +23,7 @@ from rck_alloc.trading.account.decision_log import DecisionLog
 from rck_alloc.trading.account.journal import Entry
 from rck_alloc.trading.account.parts import Memory
 from rck_alloc.trading.account.pending_orders import Order, PendingOrders
-from rck_alloc.trading.account.questions import Question
+from rck_alloc.trading.account.question import Question
 from rck_alloc.trading.account.statements import ToldStatements
 from rck_alloc.trading.account.terms import Change
 from rck_alloc.trading.account.transfers import Transfer

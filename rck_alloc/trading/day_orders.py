@@ -142,6 +142,7 @@ def _share_orders(
 
     reached = quotes.weights(quotes.after(held, orders))
     misses = np.abs(reached - weights) * quotes.tradable
+    stuck = quotes.assets[(held.shares != 0) & ~quotes.tradable]
     remedy = "If your broker trades fractions, set lot_size (--lot-size)."
     if cash_to_come and misses.sum() > FAR_IN_ALL:
         notices.append(
@@ -151,6 +152,11 @@ def _share_orders(
         notices.append(
             f"Rounding to lots leaves {reached.sum():.1%} at risk, above the guard's cap of "
             f"{cap:.1%}, so its guarantee does not hold. {remedy}"
+        )
+    elif len(stuck) and misses.sum() > FAR_IN_ALL:
+        notices.append(
+            f"{listed(stuck)} cannot be sold, and takes up a part of the {invested:.1%} that is to "
+            "be invested. So the others get less than their targets."
         )
     elif invested <= most + DUST and (misses.max() > FAR_IN_ONE or misses.sum() > FAR_IN_ALL):
         worst = int(misses.argmax())

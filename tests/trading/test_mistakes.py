@@ -124,6 +124,93 @@ def test_a_withdrawal_may_leave_in_two_transfers(told):
     assert owner.account.result().wealth.to_numpy() == pytest.approx(1, abs=2e-3)
 
 
+@pytest.mark.parametrize("days_unsold", [0, 2])
+def test_the_shares_of_a_large_withdrawal_do_not_lever_what_stays(days_unsold):
+    closes = walk(0, 70) * 0 + 50
+    closes.iloc[8:] *= np.minimum.accumulate(0.97 ** np.arange(1, 63).clip(max=3))[:, None]
+    wealth = []
+    for amount in (1, 90_000):
+        owner = Owner(f"a{amount}", closes, max_drawdown=0.3, guard_years=9)
+        owner.live(2)
+        owner.place(owner.account.plan_withdrawal(amount))
+        for day in range(3):
+            today = owner.live(1, filled=float(day >= days_unsold))
+            assert (today.balance, today.questions) == (pytest.approx(owner.value - amount), ())
+        assert today.cash_after >= 0  # Its orders raise what the fall has left lacking.
+        wealth.append(owner.account.result().wealth.iloc[-1])
+    assert wealth[0] == pytest.approx(1 - 0.9 * (1 - 0.97**3), abs=2e-3)
+    assert wealth[1] == pytest.approx(wealth[0], abs=0.015)
+
+
+def test_missing_shares_are_not_taken_for_a_withdrawal_that_has_left():
+    owner = Owner()
+    owner.live(2)
+    owner.place(owner.account.plan_withdrawal(40_000))
+    owner.live(1)
+    owner.next_day()
+    today = owner.account.update(owner.prices(), owner.holdings() | {"B": 0})
+    assert "less than expected" in today.questions[0]
+    assert "40,000.00 is set aside" in " ".join(today.notices)
+
+
+def test_a_deposit_on_the_day_that_a_planned_withdrawal_leaves():
+    owner = Owner()
+    owner.live(2)
+    owner.place(owner.account.plan_withdrawal(20_000))
+    owner.live(1)
+    owner.next_day()
+    owner.cash += 3000 - 20_000
+    owner.update(3000)
+    assert owner.account.record_flow(-20_000).balance == pytest.approx(owner.value)
+
+
+def paste_first_cause(cli, today):
+    (question,) = today.questions
+    for line in re.findall("rck-alloc (.*)", question.split("  If ")[1]):
+        assert cli(*shlex.split(line))[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("planned", "moved", "told", "days_late"),
+    [(True, -20_000, -20_000, 2), (False, -4000, -4000, 2), (False, 5000, 50_000, 0)],
+)
+def test_a_flow_with_a_wrong_date_or_sum_is_put_right_by_its_question(
+    cli, planned, moved, told, days_late
+):
+    owner = Owner()
+    owner.live(2)
+    if planned:
+        owner.place(owner.account.plan_withdrawal(-moved))
+    owner.live(1)
+    owner.cash += moved
+    owner.live(1 + days_late)
+    paste_first_cause(cli, owner.account.record_flow(told))
+    today = owner.account.today
+    assert (today.balance, today.questions) == (pytest.approx(owner.value), ())
+    assert owner.account.result().bars.flow.sum() == pytest.approx(moved, abs=0.01)
+
+
+def test_a_close_that_looks_wrong_is_asked_about_even_on_paper(cli):
+    closes = walk(0, 12)
+    account = ra.open_account("a", closes[:6], "fixed-mix", cash=1e5, **MIX)
+    unadjusted = closes.assign(B=closes.B / np.where(np.arange(12) < 9, 1, 4))
+    paste_first_cause(cli, account.update(unadjusted))
+    clean = ra.open_account("b", closes[:6], "fixed-mix", cash=1e5, **MIX).update(closes)
+    assert (account.today.balance, account.today.questions) == (pytest.approx(clean.balance), ())
+
+    typo = ra.open_account("c", closes[:6], "fixed-mix", cash=1e5, **MIX)
+    closes.iloc[9, 0] *= 10
+    assert "A's close of 2021-01-15 moves +" in typo.update(closes).questions[0]
+    assert typo.accept().questions == ()
+
+
+def test_a_cash_out_that_the_broker_contradicts_is_asked_about(cli):
+    owner = Owner()
+    owner.live(3)
+    paste_first_cause(cli, owner.account.record_cash_out("B", 30))
+    assert owner.account.today.balance == pytest.approx(owner.value)
+
+
 def test_a_part_of_a_planned_withdrawal_that_is_told_late_is_not_raised_again():
     owner = Owner()
     owner.live(2)

@@ -19,8 +19,8 @@ from rck_alloc.engine.schedule import next_decision
 from rck_alloc.extension.built_ins import TABLE
 from rck_alloc.trading.account.journal import Kind, command, with_folder
 from rck_alloc.trading.account.parts import strategy_of
+from rck_alloc.trading.account.question import Question
 from rck_alloc.trading.account.questions import (
-    Question,
     is_in_question,
     open_differences,
     open_questions,
@@ -133,10 +133,14 @@ def answer_of(
         *_halts(timeline, day),
         *(event.told() for event in news),
     ]
-    allocation = _with_outlook(advise(today, notices), timeline, course, day)
+    questions = open_questions(timeline, ledger, course.steps.weights, balance)
+    allocation = advise(today, notices)
+    if day.stretch.guard_log.locked[-1] and not questions:  # An answer may end the lock.
+        allocation = replace(allocation, notices=(*allocation.notices, *_ways_out(course, day)))
+    allocation = _with_outlook(allocation, timeline, day)
     answer = Answer(
         allocation=allocation_fields(allocation),
-        questions=open_questions(timeline, ledger, balance),
+        questions=questions,
         unrecorded=open_differences(timeline, ledger)[-5:] + ledger.departures[-5:],
         shares=day.positions.shares,
         prices=day.quotes.prices,
@@ -162,15 +166,13 @@ def _today(timeline: Timeline, course: Course, day: Day, targets: Targets) -> To
     )
 
 
-def _with_outlook(today: Allocation, timeline: Timeline, course: Course, day: Day) -> Allocation:
+def _with_outlook(today: Allocation, timeline: Timeline, day: Day) -> Allocation:
     """Return the allocation with its next decision, and what will keep the account from trading."""
     if day.stretch.state.totals.ruined:
         return today
     terms = timeline.terms[-1]
     date = next_decision(timeline.dates, terms.settings, timeline.opening)
     notices = list(today.notices)
-    if day.stretch.guard_log.locked[-1]:
-        notices += _ways_out(course, day)
     if notice := calendar_notice(terms.settings.calendar, date or timeline.dates[-1]):
         notices.append(notice)
     if date is None and terms.about["allocator"] == TABLE and not terms.has_own_allocator:

@@ -15,7 +15,7 @@ from rck_alloc.trading.account.decision_log import DecisionLog, continued, no_de
 from rck_alloc.trading.account.facts import CUMULATIVE, Facts, gathered, with_entry
 from rck_alloc.trading.account.journal import Entry, Kind
 from rck_alloc.trading.account.parts import Memory
-from rck_alloc.trading.account.questions import Question
+from rck_alloc.trading.account.question import Question
 from rck_alloc.trading.account.reconcile import Difference
 from rck_alloc.trading.account.replay import Course, replay, usable_part
 from rck_alloc.trading.account.runs import ACCOUNT, UNGUARDED, Runs
@@ -212,7 +212,8 @@ def _replayed(
     answer, warnings = answer_of(timeline, replayed, targets[ACCOUNT], first_new, notices)
 
     known = {each[:2] for each in before.answer.questions} if before else set()
-    warnings = [each.text for each in answer.questions if each[:2] not in known] + warnings
+    leads = [each.text.splitlines()[0] for each in answer.questions if each[:2] not in known]
+    warnings = [f"{lead} See the open questions." for lead in leads] + warnings
     outcome = Outcome(answer, _new_decisions(targets, before), reopened)
     derived = Derived(
         facts=timeline.facts,

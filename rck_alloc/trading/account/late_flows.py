@@ -9,9 +9,7 @@ from rck_alloc.trading.account.entries import flow_entry
 from rck_alloc.trading.account.facts import Facts
 from rck_alloc.trading.account.journal import Entry, Kind, command
 from rck_alloc.trading.account.reconcile import FILL_NOISE, Difference
-from rck_alloc.trading.account.transfers import EXACT_MATCH, MATCH_IF_LARGE
-
-LONGEST_DELAY = pd.Timedelta(days=45)
+from rck_alloc.trading.account.transfers import EXACT_MATCH, LONGEST_DELAY, MATCH_IF_LARGE
 
 
 def with_flow(

@@ -24,6 +24,7 @@ class PendingOrders(NamedTuple):
         cash: The strategy's cash then, if it is known.
         filled_at_once: The step has filled the last order at that bar already, as it does for a
             flow, or with no lag.
+        raising: The money that is set aside, but was still in those shares.
     """
 
     age: int
@@ -31,6 +32,7 @@ class PendingOrders(NamedTuple):
     cash: float | None
     orders: list[Order]
     filled_at_once: bool
+    raising: float = 0.0
 
     def unmade(self, shares: Floats, tolerance: Floats) -> list[Order] | None:
         """Return the orders that these shares lack, or None if they show other trades."""

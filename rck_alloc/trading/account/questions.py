@@ -1,53 +1,84 @@
 """Open questions: large differences that the facts do not explain, and how to settle each."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rck_alloc.data.anomalies import SPLITS
 from rck_alloc.data.time.dates import show
-from rck_alloc.trading.account.journal import Kind, command
+from rck_alloc.trading.account.asset_questions import (
+    about_cash_outs,
+    about_closes,
+    about_renames,
+    causes_of_jump,
+)
+from rck_alloc.trading.account.journal import Entry, Kind, command
+from rck_alloc.trading.account.question import Cause, Question, asked
 from rck_alloc.trading.account.reconcile import Difference, Ledger, in_words
 from rck_alloc.trading.account.statements import LARGE, Outlier
 from rck_alloc.trading.account.timeline import Timeline
-from rck_alloc.trading.account.transfers import LONGEST_TRANSFER, TRANSFER, Transfer
+from rck_alloc.trading.account.transfers import LONGEST_DELAY, LONGEST_TRANSFER, TRANSFER, Transfer
 
 DIFFERENCE = "difference"
-SMALLEST_JUMP = 1.4  # in a close or a number of shares, for a split or a typo to be likely
+REPEAT = "repeat"
+SMALLEST_JUMP = 1.4  # in a close, for a split or a typo to be a likely cause of a difference
+SAME_SUM = 0.25  # Fills and dividends blur a movement by up to this share of it.
 HOLDINGS_FILE = "HOLDINGS.csv"
 
 
-class Question(NamedTuple):
-    """One thing that only the user can say.
-
-    Attributes:
-        amount: The gain or loss that the account books if the question is accepted.
-        text: What is wrong, and then a line for each likely cause with one for its command.
-    """
-
-    date: pd.Timestamp
-    kind: str
-    amount: float
-    text: str
-
-
-Cause = tuple[str, str]  # a condition in words, and the command for that case
-
-
-def open_questions(timeline: Timeline, ledger: Ledger, balance: float) -> list[Question]:
+def open_questions(
+    timeline: Timeline, ledger: Ledger, weights: pd.DataFrame, balance: float
+) -> list[Question]:
     """Return the questions that are neither explained nor accepted, oldest first."""
-    questions = list(_about_renames(timeline))
-    questions += [_about_outlier(timeline, outlier) for outlier in timeline.outliers]
     differences = open_differences(timeline, ledger)
-    questions += [_about_difference(timeline, difference) for difference in differences]
-    questions += [
-        _about_transfer(timeline, transfer)
-        for transfer in ledger.transfers
-        if is_in_question(transfer, timeline.dates[-1], balance)
-    ]
+    unshown = [each for each in ledger.transfers if not each.is_planned]
+    questions = [*about_renames(timeline), *about_cash_outs(timeline)]
+    questions += [_about_outlier(timeline, outlier) for outlier in timeline.outliers]
+    questions += [_about_difference(timeline, each, unshown) for each in differences]
+    questions += about_closes(timeline, weights, {each.date for each in differences})
+    for transfer in unshown:
+        if any(_may_be(transfer, difference) for difference in differences):
+            continue  # The question about that difference covers it.
+        if question := _about_repeat(timeline, transfer, ledger.departures):
+            questions.append(question)
+        elif is_in_question(transfer, timeline.dates[-1], balance):
+            questions.append(_about_transfer(timeline, transfer))
     return sorted(questions, key=lambda question: question.date)
+
+
+def _may_be(transfer: Transfer, movement: Difference) -> bool:
+    """Return whether a flow that no holdings show may be this movement, misdated or mistyped."""
+    if transfer.amount * movement.amount <= 0:
+        return False
+    if movement.date in (transfer.date, transfer.checked_on) and transfer.date <= movement.date:
+        return True
+    is_recent = transfer.date - LONGEST_DELAY <= movement.date <= transfer.date
+    return is_recent and abs(transfer.amount - movement.amount) <= SAME_SUM * abs(transfer.amount)
+
+
+def _entries_of(timeline: Timeline, transfer: Transfer) -> list[Entry]:
+    bar = timeline.bar_of(transfer.date)
+    flows = timeline.facts.in_force(Kind.FLOW)
+    return [entry for entry in flows if timeline.bar_of(entry.date) == bar]
+
+
+def _about_repeat(
+    timeline: Timeline, transfer: Transfer, departures: list[Difference]
+) -> Question | None:
+    """Return a question if a withdrawal may be a planned one that was already seen to leave."""
+    earlier = [each for each in departures if each.date < transfer.date and _may_be(transfer, each)]
+    if not earlier or timeline.bar_of(transfer.date) in timeline.accepted_bars(REPEAT):
+        return None
+    lead = (
+        f"The withdrawal of {-transfer.amount:,.2f} on {show(transfer.date)} may count twice: the "
+        f"holdings of {show(earlier[-1].date)} showed {-earlier[-1].amount:,.2f} of a planned one "
+        "to have left."
+    )
+    causes = [
+        (f"entry {entry.id} is that same money, take it back", command("undo", entry.id))
+        for entry in _entries_of(timeline, transfer)
+    ]
+    return asked(transfer.date, REPEAT, transfer.amount, lead, causes, "it is a further withdrawal")
 
 
 def open_differences(timeline: Timeline, ledger: Ledger) -> list[Difference]:
@@ -66,35 +97,34 @@ def is_in_question(transfer: Transfer, today: pd.Timestamp, balance: float) -> b
     return transfer.amount > LARGE * balance or today - transfer.date > LONGEST_TRANSFER
 
 
-def _question(
-    date: pd.Timestamp, kind: str, amount: float, lead: str, causes: list[Cause], if_right: str
+def _about_difference(
+    timeline: Timeline, difference: Difference, unshown: list[Transfer]
 ) -> Question:
-    causes = [*causes, (if_right, command("accept", date=date))]
-    lines = [f"  If {condition}:\n    {line}" for condition, line in causes]
-    return Question(date, kind, amount, "\n".join([lead, *lines]))
-
-
-def _about_difference(timeline: Timeline, difference: Difference) -> Question:
     date = difference.date
     bar = timeline.bar_of(date)
     row = int(np.searchsorted(timeline.statements.bars, bar))
     causes = list(_causes_in_assets(timeline, row, difference.amount))
+    record_it = command("flow", f"{difference.amount:.2f}", date=date)
+    suspects = [each for each in unshown if _may_be(each, difference)]
+    mistaken = [entry for each in suspects for entry in _entries_of(timeline, each)]
+    for entry in mistaken:
+        condition = (
+            f"entry {entry.id} is this money with a wrong sum or date ({entry.summary}, on "
+            f"{show(entry.date)}), take it back, and record the exact sum"
+        )
+        causes.append((condition, f"{command('undo', entry.id)}\n    {record_it}"))
     since = int(timeline.statements.bars[row - 1]) if row else bar - 1
     for entry in timeline.facts.in_force(Kind.FLOW):
-        if since < timeline.bar_of(entry.date) <= bar:
+        if since < timeline.bar_of(entry.date) <= bar and entry not in mistaken:
             condition = f"entry {entry.id} is wrong ({entry.summary}), take it back"
             causes.append((condition, command("undo", entry.id)))
-    moved = "came in" if difference.amount > 0 else "went out"
-    causes += [
-        (
-            f"money {moved}, record it, with the exact sum",
-            command("flow", f"{difference.amount:.2f}", date=date),
-        ),
-        _wrong_holdings(date),
-    ]
+    if not mistaken:
+        moved = "came in" if difference.amount > 0 else "went out"
+        causes.append((f"money {moved}, record it, with the exact sum", record_it))
+    causes.append(_wrong_holdings(date))
     lead = f"The holdings of {show(date)} are {in_words(difference)}."
     if_right = "it is real, such as a dividend, a fee or fills at other prices"
-    return _question(date, DIFFERENCE, difference.amount, lead, causes, if_right)
+    return asked(date, DIFFERENCE, difference.amount, lead, causes, if_right)
 
 
 def _wrong_holdings(date: pd.Timestamp) -> Cause:
@@ -119,23 +149,18 @@ def _causes_in_assets(timeline: Timeline, row: int, amount: float) -> Iterator[C
                 f"{asset} was taken over or wound up, record what was paid for each share",
                 command("cash-out", asset, f"{price:.2f}", date=timeline.dates[bar]),
             )
+        ratio = np.divide(*listings.shares_per_first[[bar, since], column])
+        if ratio != 1 and after == before:
+            condition = (
+                f"the broker has yet to show the split of {asset}, give the holdings again with "
+                f"{before * ratio:,.10g} shares of it"
+            )
+            yield condition, command("holdings", HOLDINGS_FILE, date=timeline.dates[bar])
         rows = np.flatnonzero(linked > 0)
         falls = np.log(linked[rows[:-1]] / linked[rows[1:]])
         if after and len(falls) and np.abs(falls).max() > np.log(SMALLEST_JUMP):
             step = np.abs(falls).argmax()
-            date = timeline.dates[since + rows[step + 1]]
-            yield f"{asset} has split", command("split", asset, _ratio(falls[step]), date=date)
-            yield (
-                f"{asset}'s close of {show(date)} is wrong, correct it in the prices",
-                command("update"),
-            )
-
-
-def _ratio(log_fall: float) -> str:
-    """Return the common split that would make a price fall by about so much, as in 4:1."""
-    ratios = np.append(SPLITS, 1.5)
-    nearest = ratios[np.abs(np.log(ratios) - abs(log_fall)).argmin()]
-    return f"{nearest:g}:1" if log_fall > 0 else f"1:{nearest:g}"
+            yield from causes_of_jump(asset, timeline.dates[since + rows[step + 1]], falls[step])
 
 
 def _about_outlier(timeline: Timeline, outlier: Outlier) -> Question:
@@ -147,7 +172,7 @@ def _about_outlier(timeline: Timeline, outlier: Outlier) -> Question:
         f"{where}. They are left out of the record."
     )
     causes = [_wrong_holdings(date), ("they should stay out", command("undo", outlier.id))]
-    return _question(date, "outlier", outlier.amount, lead, causes, "they are right")
+    return asked(date, "outlier", outlier.amount, lead, causes, "they are right")
 
 
 def _about_transfer(timeline: Timeline, transfer: Transfer) -> Question:
@@ -167,44 +192,12 @@ def _about_transfer(timeline: Timeline, transfer: Transfer) -> Question:
         )
         condition = "it has left since, give the holdings that show it"
         causes = [(condition, command("update", "--holdings", HOLDINGS_FILE))]
-    for entry in timeline.facts.in_force(Kind.FLOW):
-        if timeline.bar_of(entry.date) == timeline.bar_of(transfer.date):
-            condition = f"entry {entry.id} has a wrong sum or date ({entry.summary}), take it back"
-            causes.append((condition, command("undo", entry.id)))
-    if_right = f"the holdings of {show(transfer.checked_on)} had it already, beside a loss or gain"
-    return _question(transfer.checked_on, TRANSFER, -transfer.amount, lead, causes, if_right)
-
-
-def _about_renames(timeline: Timeline) -> Iterator[Question]:
-    """Yield a question for each asset whose prices seem to go on under another name."""
-    listings = timeline.listings
-    has_price = listings.linked > 0
-    paid_out = {cash_out.column for cash_out in listings.cash_outs}
-    for old in np.flatnonzero(~has_price[-1] & has_price[timeline.opening :].any(axis=0)):
-        stopped = int(np.flatnonzero(has_price[:, old])[-1]) + 1
-        if old in paid_out or timeline.is_accepted(stopped, 0.0):
-            continue
-        for new in np.flatnonzero(has_price[-1] & _continues(timeline, old, stopped))[:1]:
-            date = timeline.dates[stopped]
-            old_name, new_name = timeline.assets[[old, new]]
-            lead = (
-                f"{old_name} has had no price since {show(timeline.dates[stopped - 1])}, and "
-                f"{new_name} looks like the same asset. They count as two, so make no order in "
-                "either yet."
-            )
-            cause = "its ticker has changed", command("rename", old_name, new_name, date=date)
-            yield _question(date, Kind.RENAME, 0.0, lead, [cause], "they are two assets")
-
-
-def _continues(timeline: Timeline, old: np.intp, stopped: int) -> np.ndarray:
-    """Return, by asset, whether it has the last returns of `old`, or has taken over its shares."""
-    recent = timeline.listings.linked[max(stopped - 6, 0) : stopped]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        returns = recent[1:] / recent[:-1]
-    has_moved = (np.abs(returns[:, old] - 1) > 1e-3).sum() > 1
-    same_returns = (np.abs(returns - returns[:, [old]]) < 1e-4).all(axis=0) & has_moved
-    statements = timeline.statements
-    shares = statements.shares[max(int(np.searchsorted(statements.bars, stopped)) - 1, 0) :]
-    is_gone = (shares[:-1, old] != 0) & (shares[1:, old] == 0)
-    took_over = (shares[:-1] == 0) & (shares[1:] == shares[:-1, [old]])
-    return same_returns | took_over[is_gone].any(axis=0)
+    for entry in _entries_of(timeline, transfer):
+        condition = f"entry {entry.id} has a wrong sum or date ({entry.summary}), take it back"
+        causes.append((condition, command("undo", entry.id)))
+    outcome = "lost" if transfer.amount > 0 else "gained"
+    if_right = (
+        f"it had moved by {show(transfer.checked_on)}, so that the account has really {outcome} "
+        f"about {size:,.2f}"
+    )
+    return asked(transfer.checked_on, TRANSFER, -transfer.amount, lead, causes, if_right)

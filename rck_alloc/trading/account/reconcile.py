@@ -16,8 +16,8 @@ from rck_alloc.data.events import Event
 from rck_alloc.data.time.dates import show
 from rck_alloc.engine.kernel.state import NO_REASON, State, open_orders
 from rck_alloc.errors import InputError
-from rck_alloc.trading.account import transfers
-from rck_alloc.trading.account.journal import OPENING_ID
+from rck_alloc.trading.account import transfers, unsold
+from rck_alloc.trading.account.journal import OPENING_ID, Kind, command
 from rck_alloc.trading.account.pending_orders import (
     Order,
     PendingOrders,
@@ -103,6 +103,7 @@ class Reconciler:
         self._leg_start = first
         self._unmade: list[Order] | None = None  # None if the leg runs on paper
         self._cash = 0.0  # the strategy's, at the latest statement and after its flow
+        self._raising = 0.0  # the money set aside that is still in that statement's shares
         self._not_due: list[Order] = []  # at that statement
         self._on_paper: Positions | None = None  # at the last bar, if it has no statement
 
@@ -114,9 +115,8 @@ class Reconciler:
             span.attend(bar, self._is_attended(span, bar))
         if self._declares[bar]:
             timeline = self._timeline
-            declared = transfers.declared(
-                self.ledger.transfers, timeline.dates[bar], timeline.flows[bar], timeline.plans[bar]
-            )
+            sums = timeline.flows[bar], timeline.withdrawals[bar], timeline.plans[bar]
+            declared = transfers.declared(self.ledger.transfers, timeline.dates[bar], *sums)
             self.ledger = self.ledger._replace(transfers=declared)
         if bar == self._bars[self._row]:
             self._enter_statement(span, bar)
@@ -153,7 +153,8 @@ class Reconciler:
         if pending.filled_at_once and made_none and pending.cash is not None:
             shares = padded(pending.shares, len(state.holdings)) * self._splits[bar - 1]
             values = shares * self._timeline.listings.closes[bar - 1]
-            _put_in(state, values, pending.cash, self.ledger.capital * state.totals.units)
+            staying = unsold.part_that_stays(values, pending.cash, pending.raising)
+            _put_in(state, *staying, self.ledger.capital * state.totals.units)
 
     def _tolerance(self, end: int) -> Floats:
         """Return by how many shares each asset may miss those expected at the end of the leg."""
@@ -216,31 +217,86 @@ class Reconciler:
         scale = self.ledger.capital * state.totals.units
         expected = scale * (state.totals.cash + sum(state.holdings.tolist()))
         worth = self._worths[row]
+        values = self._statements.values[row]
         settlement = None
         if self.ledger.transfers:
-            settlement = self._settle(span, bar, worth - expected, expected)
+            settlement = self._settle(span, bar, state, worth - expected, expected)
             self._cash = self._cash_after(settlement, cash)
             worth += self._cash - settlement.booking - cash
             cash = self._cash - settlement.booking
         if worth <= 0:
-            raise InputError(
-                f"The holdings of {show(self._timeline.dates[bar])} are worth nothing, apart "
-                "from money that came or is to go. Check them, and the flows."
-            )
+            raise self._worth_nothing(bar)
 
         if bar == self._timeline.opening:
             scale = worth
             self.ledger = self.ledger._replace(capital=worth)
         else:
+            if self.ledger.pending.raising:
+                leaving = float(np.clip(worth - expected, *self._gains_on_unsold(span, bar)))
+                state.totals.units *= worth / (worth - leaving)
+                expected *= worth / (worth - leaving)
+                scale = self.ledger.capital * state.totals.units
             if self._unmade is None:
                 self._check_course(span, bar, state, worth, expected)
             if abs(worth - expected) > LARGE * expected:
                 self._note_difference(span, bar, worth - expected, expected)
-        _put_in(state, self._statements.values[row], cash, scale)
+        self._raising = 0.0
+        if settlement:
+            values, cash = self._without_unsold(span, bar, settlement, values, cash)
+        _put_in(state, values, cash, scale)
         if settlement:
             self._book(span, bar, settlement)
         if span.stretch.rules.lag > 1:
             self._not_due = self._orders_not_due(span, bar)
+
+    def _worth_nothing(self, bar: int) -> InputError:
+        timeline = self._timeline
+        remedy = "Check them, and the flows."
+        plans = timeline.facts.in_force(Kind.WITHDRAW)
+        if plans and any(each.is_planned for each in self.ledger.transfers):
+            remedy = (
+                "If the planned withdrawal is more than is left, take it back, update, and plan a "
+                f"smaller one: {command('undo', plans[-1].id)}"
+            )
+        return InputError(
+            f"The holdings of {show(timeline.dates[bar])} are worth nothing, apart from money that "
+            f"came or is to go. {remedy}"
+        )
+
+    def _gains_on_unsold(self, span: Span, bar: int) -> tuple[float, float]:
+        """Return the least and the most that the last statement's unsold shares may have gained."""
+        pending = self.ledger.pending
+        if not pending.raising or pending.cash is None:
+            return 0.0, 0.0
+        listed = self._timeline.opening + pending.age
+        due = min(listed + max(span.stretch.rules.lag, 1), bar)
+        closes = np.array([self._unsplit_closes(each) for each in (listed, due, bar)])
+        values = padded(pending.shares, closes.shape[1]) * closes[0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            growth = np.where(values != 0, closes / closes[0], 1.0)
+        gains = unsold.gains_on_unsold(values, pending.cash, pending.raising, growth)
+        noise = FILL_NOISE * pending.raising
+        return gains.min() - noise, gains.max() + noise
+
+    def _without_unsold(
+        self, span: Span, bar: int, settlement: Settlement, values: Floats, cash: float
+    ) -> tuple[Floats, float]:
+        """Return a statement's values and cash as the step is to hold them, and note the rest."""
+        state = span.stretch.state
+        set_aside = transfers.set_aside(settlement.transfers)
+        wealth = values.sum() + cash
+        new = min(max(-settlement.booking, 0.0), set_aside)  # The step is about to sell this.
+        old = 0.0
+        if self.ledger.pending.raising:
+            exposure = state.holdings.sum() / (state.holdings.sum() + state.totals.cash)
+            old = unsold.still_unsold(values.sum(), wealth, exposure, set_aside - new)
+        has_plan = any(each.is_planned and each.is_booked for each in self.ledger.transfers)
+        lacks_cash = has_plan and cash < 0 and span.terms.settings.limits.max_leverage <= 1
+        age = bar - self._timeline.opening
+        if (old or lacks_cash) and all(order.due <= age for order in self.ledger.pending.orders):
+            state.totals.behind = True  # The sales so far have raised too little.
+        self._raising = unsold.worth_noting(old + new, wealth - new)
+        return unsold.part_that_stays(values, cash, old)
 
     @property
     def _is_opening_sum(self) -> bool:
@@ -254,15 +310,20 @@ class Reconciler:
             return shown + settlement.booking
         return shown - transfers.set_aside(settlement.transfers)
 
-    def _settle(self, span: Span, bar: int, surplus: float, expected: float) -> Settlement:
+    def _settle(
+        self, span: Span, bar: int, state: State, surplus: float, expected: float
+    ) -> Settlement:
         if self._is_opening_sum:
             return transfers.on_paper(self.ledger.transfers)
         timeline = self._timeline
         date = timeline.dates[bar]
         traded = self._value_traded(bar)
         noise = CASH_NOISE * expected + FILL_NOISE * traded + self._timing(span, bar)
+        noise += max(np.abs(self._gains_on_unsold(span, bar)))
+        expected_cash = state.totals.cash * self.ledger.capital * state.totals.units
+        in_shares = surplus - (self._statements.cash[self._row] - expected_cash)
         is_accepted = bar in timeline.accepted_bars(TRANSFER)
-        evidence = Evidence(date, surplus, expected, noise, is_accepted)
+        evidence = Evidence(date, surplus, in_shares, expected, noise, is_accepted)
         settlement = transfers.settled(self.ledger.transfers, evidence)
         if settlement.departed:
             departure = Difference(
@@ -351,7 +412,9 @@ class Reconciler:
             if shares.any():
                 orders = [*orders, Order(age + max(stretch.rules.lag, 1), shares / splits)]
         unsplit = self._unsplit[self._row]
-        pending = PendingOrders(age, unsplit, held.cash, orders, bool(filled_at_once))
+        pending = PendingOrders(
+            age, unsplit, held.cash, orders, bool(filled_at_once), self._raising
+        )
         self.ledger = Ledger(self.ledger.capital, pending, *self.ledger[2:])
 
     def _orders_not_due(self, span: Span, bar: int) -> list[Order]:

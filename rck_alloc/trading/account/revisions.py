@@ -15,6 +15,7 @@ from rck_alloc.data.events import Event
 from rck_alloc.data.time.dates import frequency, show
 from rck_alloc.errors import InputError
 from rck_alloc.trading.account.closes import DATES, Closes, LateHistory
+from rck_alloc.trading.account.journal import command
 
 UNCHANGED = 1e-12
 NOISE = 2e-6  # Vendors keep prices in single precision, and round them anew at each download.
@@ -42,7 +43,8 @@ def check_fit(known: pd.DatetimeIndex, latest: pd.DatetimeIndex) -> None:
     if latest[-1] < last:
         raise InputError(
             f"The prices end on {show(latest[-1])}, but the account is at {show(last)} "
-            "already. Give the latest prices."
+            "already. Give the latest prices. If that date was a mistake, take back its entries, "
+            f"the last first: {command('journal')}"
         )
     if latest[0] > last:
         raise InputError(

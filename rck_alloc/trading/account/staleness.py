@@ -45,6 +45,7 @@ def first_stale(old: Timeline, new: Timeline, changed_terms: int) -> Stale:
         first_change(old.listings.closes, new.listings.closes),
         first_change(old.listings.shares_per_first, new.listings.shares_per_first),
         first_change(old.flows, new.flows),
+        first_change(old.withdrawals, new.withdrawals),
         first_change(old.plans, new.plans),
         first_change(_statement_ids(old), _statement_ids(new)),
         first_change(_accepted_transfers(old), _accepted_transfers(new)),

@@ -30,6 +30,7 @@ class Timeline:
         opening, last: The bars of the first and the last date of the account.
         terms: Each set of terms, in order.
         flows: By bar, the money that came (positive) or went.
+        withdrawals: By bar, the part of that which went, as a negative sum.
         plans: By bar, the money that was planned to be withdrawn.
         statements: Those that count. The first is at the opening, unless the account's early
             record was carried over from format 1.
@@ -45,7 +46,9 @@ class Timeline:
         self.listings = Listings(facts.closes, self.dates, actions)
         self.assets = pd.Index(self.listings.assets)
         self.terms = self._terms()
-        self.flows = self._sums(facts.in_force(Kind.FLOW))
+        flows = facts.in_force(Kind.FLOW)
+        self.flows = self._sums(flows)
+        self.withdrawals = self._sums([each for each in flows if each.facts["amount"] < 0])
         self.plans = self._sums(facts.in_force(Kind.WITHDRAW))
         self._accepted = [
             (self.bar_of(date), kind, amount)

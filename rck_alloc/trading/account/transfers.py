@@ -14,6 +14,7 @@ from rck_alloc.trading.account.statements import LARGE
 
 TRANSFER = "transfer"  # the kind of question that asks after one
 LONGEST_TRANSFER = pd.Timedelta(days=14)
+LONGEST_DELAY = pd.Timedelta(days=45)  # between a movement, and a flow that may be telling of it
 # How closely, as a share of a flow, the value that a statement lacks must match it.
 EXACT_MATCH = 0.002  # if something else could be as large
 MATCH_IF_SMALL = 0.05
@@ -43,6 +44,7 @@ class Evidence(NamedTuple):
 
     date: pd.Timestamp
     surplus: float  # its value, less the value that the account has booked
+    in_shares: float  # the part of that which is not in its cash
     wealth: float
     noise: float  # how far fills, fees and dividends may have moved the value
     is_accepted: bool  # The user has said that it shows every flow that was in question.
@@ -57,18 +59,22 @@ class Settlement(NamedTuple):
 
 
 def declared(
-    transfers: list[Transfer], date: pd.Timestamp, flow: float, plan: float
+    transfers: list[Transfer], date: pd.Timestamp, flow: float, withdrawn: float, plan: float
 ) -> list[Transfer]:
-    """Return the transfers with one bar's flow and plan. A withdrawal draws on plans first."""
+    """Return the transfers with one bar's net flow and plan.
+
+    `withdrawn` is the negative part of that flow, which draws on plans first.
+    """
     kept = [each for each in transfers if each.checked_on or date - each.date <= LONGEST_TRANSFER]
     if plan:
         kept.append(Transfer(date, -plan, False, is_planned=True, checked_on=date))
     for place, transfer in enumerate(list(kept)):
-        if transfer.is_planned and flow < 0:
-            part = max(flow, transfer.amount)
+        if transfer.is_planned and withdrawn < 0:
+            part = max(withdrawn, transfer.amount)
             kept[place] = transfer._replace(amount=transfer.amount - part)
             kept.append(Transfer(date, part, transfer.is_booked))
             flow -= part
+            withdrawn -= part
     kept.append(Transfer(date, flow, False))
     return [each for each in kept if abs(each.amount) > 1e-8]
 
@@ -143,6 +149,8 @@ def _part_that_moved(transfer: Transfer, unexplained: float, evidence: Evidence)
         return transfer.amount
     size = abs(transfer.amount)
     moved = unexplained * math.copysign(1.0, transfer.amount)
+    if transfer.amount < 0 and -evidence.in_shares > moved / 2 + evidence.noise:
+        return 0.0  # Shares are missing, and money leaves only from the cash.
     if moved > size / 2 and size - moved <= max(evidence.noise, MATCH_IF_SMALL * size):
         return transfer.amount
     return math.copysign(moved, transfer.amount) if evidence.noise < moved < size else 0.0
