@@ -3,6 +3,7 @@ from hypothesis import settings
 
 import rck_alloc as ra
 from rck_alloc.cli import main
+from rck_alloc.engine.driver import kernel
 from rck_alloc.extension.registry import registry
 from rck_alloc.studies.cells import compile_for_workers
 
@@ -13,6 +14,7 @@ settings.load_profile("seeded")
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes():
     compile_for_workers()
+    kernel(True)
 
 
 @pytest.fixture(scope="session")

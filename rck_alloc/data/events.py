@@ -13,7 +13,7 @@ SERIOUS = (
     *("cash rate carried", "cash rate high", "benchmark carried", "calendar ended"),
     *("loss beyond stress", "budget overrun", "floor breached", "leverage withheld", "ruin"),
     *("unexpected value", "left in cash", "off course", "rebalance stalled"),
-    *("money ran out", "flows left out"),
+    *("money ran out", "flows left out", "too small for fees", "orders too small", "fees high"),
 )
 
 

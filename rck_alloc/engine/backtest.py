@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
-
-import numpy as np
+from typing import NamedTuple
 
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.events import Event
@@ -12,6 +11,7 @@ from rck_alloc.data.tables.flows import flows_by_bar
 from rck_alloc.engine.allocator_state import can_remember, from_bytes, is_built_in, to_bytes
 from rck_alloc.engine.decisions import Decider
 from rck_alloc.engine.driver import Driver, Progress, Stretch
+from rck_alloc.engine.kernel.state import Decisions
 from rck_alloc.engine.results.diagnostics import bar_length_notices, calendar_events
 from rck_alloc.engine.results.record import DeferredBars, Tables
 from rck_alloc.engine.results.tables import (
@@ -21,27 +21,41 @@ from rck_alloc.engine.results.tables import (
     stretch_tables,
 )
 from rck_alloc.engine.schedule import decision_bars
-from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.settings import Settings, require_capital
 from rck_alloc.engine.strategy import Strategy
 
 
-def simulate(
-    decider: Decider, bars: Ints, progress: Progress | None = None, flows: Floats | float = 0.0
-) -> Stretch:
-    """Run from all cash at the first of the decision `bars` to the market's last bar.
+class Money(NamedTuple):
+    """A run's money, by bar from its first decision, or as one number for all bars."""
 
-    `flows` are by bar from that first one, as shares of the opening sum.
-    """
-    stretch = _whole_history(decider.market, decider.settings, bars)
-    stretch.moves.flows[:] = flows
+    flows: Floats | float  # as shares of the opening sum
+    opening_sum: Floats | float  # the money that a wealth of 1 stands for
+
+
+def money_of(settings: Settings, market: Market, first: int) -> tuple[Money, list[Event]]:
+    """Return the money of a run that starts at this bar, and any events about its flows."""
+    require_capital(settings)
+    capital = settings.capital or 1.0
+    flows, events = flows_by_bar(settings.flows, market.dates, first, settings.calendar)
+    return Money(flows / capital, capital), events
+
+
+def simulate(
+    decider: Decider, bars: Ints, money: Money, progress: Progress | None = None
+) -> Stretch:
+    """Run from all cash at the first of the decision `bars` to the market's last bar."""
+    stretch = _whole_history(decider.market, decider.settings, bars, money)
     stretch.take_decisions(decider, progress)
     return stretch.finish()
 
 
-def _whole_history(market: Market, settings: Settings, bars: Ints) -> Stretch:
+def _whole_history(market: Market, settings: Settings, bars: Ints, money: Money) -> Stretch:
     first = int(bars[0])
     driver = Driver(settings, market.dates[: first + 1])
-    return driver.start(market, slice(first, None), bars - first)
+    stretch = driver.start(market, slice(first, None), bars - first)
+    stretch.moves.flows[:] = money.flows
+    stretch.moves.opening_sum[:] = money.opening_sum
+    return stretch
 
 
 def run(
@@ -58,10 +72,10 @@ def run(
     unused_parts = None
     if settings.guard and can_remember(decider.parts):
         unused_parts = to_bytes(decider.parts)
-    flows, events = flows_by_bar(settings.flows, market.dates, bars[0], settings.calendar)
+    money, events = money_of(settings, market, bars[0])
     benchmark_column(settings, market, bars[0])  # A wrong one should not cost a whole run.
 
-    stretch = simulate(decider, bars, progress, flows / (settings.capital or 1.0))
+    stretch = simulate(decider, bars, money, progress)
 
     for notice in bar_length_notices(market.dates, settings, strategy.unstated):
         events.append(Event(stretch.dates[0], "bar length", "", notice))
@@ -88,21 +102,23 @@ def _unguarded_run(
     """Return a function that gives the wealth of the same strategy without the guard."""
     market = decider.market
     bars = guarded.due + len(market.dates) - len(guarded.dates)
+    money = Money(guarded.moves.flows, guarded.moves.opening_sum)
     if decider.history.showed_account:
-        return partial(_asked_anew, strategy, market, bars, unused_parts)
-    decisions = guarded.decisions
-    return partial(_replayed, strategy.settings, market, bars, decisions.targets, decisions.holds)
+        return partial(_asked_anew, strategy, market, bars, money, unused_parts)
+    return partial(_replayed, strategy.settings, market, bars, money, guarded.decisions)
 
 
-def _asked_anew(strategy: Strategy, market: Market, bars: Ints, parts: bytes | None) -> Floats:
+def _asked_anew(
+    strategy: Strategy, market: Market, bars: Ints, money: Money, parts: bytes | None
+) -> Floats:
     decider = strategy.decider(market, None if parts is None else from_bytes(parts))
-    return simulate(decider, bars).log.wealth
+    return simulate(decider, bars, money).log.wealth
 
 
 def _replayed(
-    settings: Settings, market: Market, bars: Ints, targets: Floats, holds: np.ndarray
+    settings: Settings, market: Market, bars: Ints, money: Money, decisions: Decisions
 ) -> Floats:
-    stretch = _whole_history(market, settings, bars)
-    stretch.decisions.targets[:] = targets
-    stretch.decisions.holds[:] = holds
+    stretch = _whole_history(market, settings, bars, money)
+    stretch.decisions.targets[:] = decisions.targets
+    stretch.decisions.holds[:] = decisions.holds
     return stretch.finish().log.wealth

@@ -38,6 +38,7 @@ class Declaration:
         by_asset: It can be a mapping by asset.
         by_date: Whether, and how, it can be given by date.
         needs_guard: Whether a value needs the guard, and so turns it on.
+        is_money: It is a sum of money, so a run with it needs to know its own: see `capital`.
         shapes_market: Strategies that differ in it cannot share their laid-out prices.
         shapes_decision: It bears on the target or on the guard's cap. So an account that changes
             it decides again at once, where any other setting counts from the next bar.
@@ -53,6 +54,7 @@ class Declaration:
     by_asset: bool = False
     by_date: Dates = Dates.NONE
     needs_guard: Callable[[object], bool] = lambda value: False
+    is_money: bool = False
     shapes_market: bool = False
     shapes_decision: bool = False
     in_hosts: Support = Support.USED

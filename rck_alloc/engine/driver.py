@@ -48,18 +48,19 @@ from rck_alloc.engine.kernel.state import (
 )
 from rck_alloc.engine.past import AccountView
 from rck_alloc.engine.results.diagnostics import step_events
-from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.settings import Settings, picks_orders
 from rck_alloc.solvers.backends import NATIVE
 
 Progress = Callable[[str, int, int], None]  # It is given a label, the steps done, and all steps.
 
 
 @cache
-def kernel() -> ModuleType:
-    """Return the module of the compiled step, which is loaded at first use."""
+def kernel(by_order: bool = False) -> ModuleType:
+    """Return the module that enters the compiled step, which is loaded at first use."""
     from rck_alloc._support.kernels import load
 
-    return load("rck_alloc.engine.kernel.step", likely_next=NATIVE)
+    name = "order_entry" if by_order else "plain_entry"
+    return load(f"rck_alloc.engine.kernel.{name}", likely_next=NATIVE)
 
 
 class Driver:
@@ -82,6 +83,7 @@ class Driver:
         state: State | None = None,
     ) -> None:
         self.settings = settings
+        self.by_order = picks_orders(settings)
         self._recent = dates[-RECENT:]
         self._bars_a_year = fewest_bars_a_year(dates)
         self.rules = step_inputs.rules(settings, None, self._bars_a_year)
@@ -155,11 +157,13 @@ class Driver:
         """Book the wealth so far in a new budget for the guard, which can take `capacity` bars."""
         settings = self.settings
         self.budget = empty_budget(settings.alpha, settings.lam, capacity if settings.guard else 0)
-        step = kernel()  # Loading it this early lets the step and the solver compile side by side.
+        kernel(self.by_order)  # Loading it this early lets it compile beside the solver.
         if settings.guard:
+            from rck_alloc.engine.guard.heaps import book_entries
+
             bars = len(relative_wealth)
             self.budget.entries[:bars] = relative_wealth
-            step.book_entries(self.budget, 0, bars, settings.lag, self.rules.advance_bars)
+            book_entries(self.budget, 0, bars, settings.lag, self.rules.advance_bars)
 
 
 def _in_years(dates: pd.DatetimeIndex) -> Floats:
@@ -199,6 +203,7 @@ class Stretch:
         self.decisions = empty_decisions(due, len(dates), len(assets))
         self.log = empty_log(len(dates), len(assets))
         self.guard_log = empty_guard_log(len(dates))
+        self._by_order = driver.by_order
         self._budget = driver.budget
         self._history = history
         self._past_wealth = driver.past_wealth
@@ -278,7 +283,8 @@ class Stretch:
         if stop <= self._phases_run:
             return
         # Numba takes longer to check the arguments' types than to run a bar, so it checks once.
-        advance = _unchecked_advance() if self._phases_run else kernel().advance
+        by_order = self._by_order
+        advance = _unchecked_advance(by_order) if self._phases_run else kernel(by_order).advance
         inputs = self.state, self._budget, self.rules, self.moves, self._history
         outputs = self.decisions, self.log, self.guard_log
         advance(*inputs, *outputs, self._phases_run, stop)
@@ -286,8 +292,8 @@ class Stretch:
 
 
 @cache
-def _unchecked_advance() -> Callable[..., None]:
-    advance = kernel().advance
+def _unchecked_advance(by_order: bool) -> Callable[..., None]:
+    advance = kernel(by_order).advance
     if not hasattr(advance, "signatures"):  # NUMBA_DISABLE_JIT leaves a plain function.
         return advance
     return advance.get_overload(advance.signatures[0])

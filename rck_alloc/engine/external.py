@@ -43,6 +43,7 @@ class ExternalAccount:
         wealth: float,
         target: Floats | Hold | None,
         market: Callable[[], Market],
+        balance: float = 1.0,
     ) -> Stretch:
         """Close one bar, and return it. Its `order()` has the weights to trade to.
 
@@ -50,6 +51,7 @@ class ExternalAccount:
             held: The weights held now. Assets that were not reported before must come last.
             target: The bar's decision, or None if none is due.
             market: Gives these assets' prices up to now. It is called only to refit the stress.
+            balance: The money that the holdings are worth, if a setting is money.
         """
         driver = self._driver
         is_first_report = self._assets is None
@@ -60,6 +62,7 @@ class ExternalAccount:
         refits = driver.rules.stress_bars and (is_due or driver.state.totals.age % REFIT_BARS == 0)
         stretch = driver.start_still(date, held.index, is_due, market() if refits else None)
 
+        stretch.moves.opening_sum[0] = balance / wealth
         weights = held.to_numpy(float)
         state = stretch.state_before_decision(0)
         state.holdings[:] = weights * wealth

@@ -67,7 +67,7 @@ class History:
         returns = np.minimum(longest_windows(market, settings), youngest)
         self.first_bars: list[int] = (bars - returns).tolist()
         self.stamps = market.dates.values
-        self.costs = cost_model(settings.cost_bps, market.assets)
+        self.costs = cost_model(market.assets, settings.cost_bps)
         self.forecasts = None
         if settings.forecasts is not None:
             self.forecasts = Forecasts(settings.forecasts, settings.forecast_weight, market)

@@ -12,13 +12,14 @@ from rck_alloc.data.time.calendar import checked_calendar
 from rck_alloc.data.time.dates import moment, moments, show
 from rck_alloc.data.time.spans import checked_span
 from rck_alloc.engine.declaration import Check
-from rck_alloc.engine.setting_types import Schedule, Span
+from rck_alloc.engine.setting_types import FlowsTo, Schedule, Span
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.limits import Limits
 
 SCHEDULES = get_args(Schedule)
 EXPANDING = "expanding"
 AUTO = "auto"
+UNDERWEIGHT = "underweight"
 
 
 def between(low: float, high: float = math.inf) -> Check:
@@ -65,6 +66,12 @@ def limits(name: str, value: object) -> Limits:
     if value is not None and not isinstance(value, Limits):
         raise InputError(f"{name} must be an rck_alloc.Limits, not {value!r}.")
     return value or Limits()
+
+
+def flows_to(name: str, value: object) -> object:
+    if value not in get_args(FlowsTo):
+        raise unknown(name, value, get_args(FlowsTo))
+    return value
 
 
 def stress(name: str, value: object) -> float | str:

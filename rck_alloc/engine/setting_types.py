@@ -20,6 +20,7 @@ class DateIndex(Protocol):
 
 
 Schedule: TypeAlias = Literal["daily", "weekly", "monthly", "quarterly", "yearly", "never"]
+FlowsTo: TypeAlias = Literal["all", "underweight"]
 Moment: TypeAlias = str | int | date | np.datetime64
 Span: TypeAlias = int | str  # bars, or a time like "5y"
 NameOrCallable: TypeAlias = str | Callable[..., object]
@@ -63,3 +64,6 @@ class SettingValues(TypedDict, total=False):
     max_loss: float | None
     max_drawdown: float | None
     peak_years: float | None
+    commission: ByAsset | None
+    min_order: float | None
+    flows_to: FlowsTo

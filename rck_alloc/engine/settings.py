@@ -27,8 +27,8 @@ from rck_alloc.engine import setting_checks as check
 from rck_alloc.engine.declaration import Dates, Declaration, Support, setting
 from rck_alloc.engine.forecasts import checked_forecasts
 from rck_alloc.engine.kernel.costs import DEFAULT_BPS
-from rck_alloc.engine.setting_checks import AUTO, EXPANDING
-from rck_alloc.engine.setting_types import NameOrCallable, Rebalance, SettingValues, Span
+from rck_alloc.engine.setting_checks import AUTO, EXPANDING, UNDERWEIGHT
+from rck_alloc.engine.setting_types import FlowsTo, NameOrCallable, Rebalance, SettingValues, Span
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.aversion import ALPHA, BETA, risk_aversion
 from rck_alloc.solvers.limits import Limits
@@ -283,6 +283,28 @@ class Settings(_Stated):
     )
     # A new setting goes below this line, so that it can be given only by name.
     _: KW_ONLY
+    commission: ByAsset | None = setting(
+        None,
+        "Money for each order, on top of cost_bps: one number, or by asset.",
+        check.numbers_by_asset(0),
+        by_asset=True,
+        is_money=True,
+        in_hosts=Support.REFUSED,
+    )
+    min_order: float | None = setting(
+        None,
+        "The smallest order worth placing, in money.",
+        check.between(0),
+        is_money=True,
+        in_hosts=Support.REFUSED,
+    )
+    flows_to: FlowsTo = setting(
+        "all",
+        "What deposits buy and withdrawals sell: all holdings in proportion, or underweight "
+        "for those furthest from their target.",
+        check.flows_to,
+        in_hosts=Support.REFUSED,
+    )
     _original: InitVar[object] = _Itself()
 
     def __post_init__(self, _original: object) -> None:
@@ -355,6 +377,27 @@ def for_assets(settings: Settings, assets: pd.Index) -> Settings:
     return settings.replace(**changes) if len(assets) else settings
 
 
+def sums_of_money(settings: Settings) -> list[str]:
+    """Return the names of the settings that are money, and are above 0."""
+    names = [name for name, declaration in DECLARED.items() if declaration.is_money]
+    return [name for name in names if any(values_in(getattr(settings, name) or 0.0))]
+
+
+def picks_orders(settings: Settings) -> bool:
+    """Return whether the step has to choose which assets to trade."""
+    return bool(sums_of_money(settings)) or settings.flows_to == UNDERWEIGHT
+
+
+def require_capital(settings: Settings) -> None:
+    """Raise InputError if a setting is money, and there is no opening sum to hold it against."""
+    names = sums_of_money(settings)
+    if names and settings.capital is None:
+        raise InputError(
+            f"{names[0]} is a sum of money, so it needs the size of the account: give capital "
+            "(--capital)."
+        )
+
+
 def is_worth_naming(name: str, value: Any) -> bool:
     """Return whether a saved run or a report names a setting. Later ones are, once they are set."""
     declaration = DECLARED[name]
@@ -402,6 +445,8 @@ def _check_together(settings: Settings) -> None:
         raise InputError("forecast_weight needs forecasts. Give them, or leave it out.")
     if max(values_in(settings.cost_bps), default=0) * settings.limits.max_leverage >= 5000:
         raise InputError("One trade could cost half of wealth. Lower cost_bps or max_leverage.")
+    if settings.flows_to == UNDERWEIGHT and settings.limits.allow_short:
+        raise InputError('flows_to="underweight" is for long positions. Drop it, or allow_short.')
     if settings.guard and settings.limits.allow_short:
         raise InputError(
             "The guard cannot bound the loss on a short position. Drop guard or allow_short."

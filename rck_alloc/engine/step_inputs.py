@@ -11,8 +11,9 @@ from rck_alloc.data.tables.cash_rate import late_cash_rate
 from rck_alloc.data.tables.universe import members
 from rck_alloc.engine.kernel.costs import CostModel, cost_model
 from rck_alloc.engine.kernel.state import NO_BAND, Moves, Rules, StressHistory
-from rck_alloc.engine.setting_checks import AUTO
-from rck_alloc.engine.settings import STRESS_YEARS, Settings
+from rck_alloc.engine.setting_checks import AUTO, UNDERWEIGHT
+from rck_alloc.engine.settings import STRESS_YEARS, Settings, picks_orders
+from rck_alloc.solvers.limits import region_of
 
 # The recent volatility has a half-life of this share of the stress's history, or of so many bars.
 HALF_LIFE_SHARE = 0.01
@@ -24,12 +25,12 @@ def rules(settings: Settings, assets: pd.Index | None, bars_a_year: float) -> Ru
     is_fitted = settings.stress == AUTO
     # An allocator that weighs costs often answers with what it holds, and that is no order.
     default_band = NO_BAND if settings.holding_period is None else 1e-9
-    no_costs = CostModel(np.empty(0), 0.0)
     return Rules(
-        costs=no_costs if assets is None else cost_model(settings.cost_bps, assets),
+        costs=cost_model(pd.Index([]), 0.0) if assets is None else costs_of(settings, assets),
         lag=settings.lag,
         band=settings.band or default_band,
         max_turnover=settings.max_turnover or 0.0,
+        flows_to_underweight=settings.flows_to == UNDERWEIGHT,
         attended=True,
         guarded=settings.guard,
         stress=0.0 if is_fitted else float(settings.stress),
@@ -37,6 +38,16 @@ def rules(settings: Settings, assets: pd.Index | None, bars_a_year: float) -> Ru
         advance_bars=int((settings.guard_years or 0) * bars_a_year),
         max_loss=settings.max_loss or 1.0,
         max_drawdown=settings.max_drawdown or 1.0,
+    )
+
+
+def costs_of(settings: Settings, assets: pd.Index) -> CostModel:
+    """Return the settings' cost model for these assets."""
+    max_weights = None
+    if picks_orders(settings):
+        max_weights = region_of(settings.limits, len(assets), assets).caps.copy()
+    return cost_model(
+        assets, settings.cost_bps, settings.commission, settings.min_order, max_weights
     )
 
 
@@ -68,6 +79,7 @@ def market_moves(
         cash_index=np.cumprod(np.append(cash_before or 1.0, cash))[1:],
         borrow_fee=settings.limits.borrow_spread * bar_lengths,
         flows=np.zeros(len(cash)),
+        opening_sum=np.full(len(cash), settings.capital or 1.0),
         oldest_peak=oldest_peak,
     )
 
@@ -86,6 +98,7 @@ def still_moves(
         cash_index=np.ones(1),
         borrow_fee=np.zeros(1),
         flows=np.zeros(1),
+        opening_sum=np.ones(1),
         oldest_peak=oldest_peak,
     )
 

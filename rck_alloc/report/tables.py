@@ -50,6 +50,16 @@ def p_value(value: float) -> str:
     return f"≤ {1 / (PATHS + 1):g}" if value < 1.5 / (PATHS + 1) else f"{value:.3f}"
 
 
+_COSTS: Columns = {
+    "orders_per_year": (
+        "Orders a year",
+        lambda count: "–" if math.isnan(count) else f"{count:,.0f}",
+    ),
+    "costs": ("Costs a year", lambda value: percent(value, 2)),
+    "commissions": ("Of which commissions", lambda value: percent(value, 2)),
+}
+
+
 def formatted(rows: pd.DataFrame, columns: Columns) -> pd.DataFrame:
     shown = {title: rows[key].map(text) for key, (title, text) in columns.items() if key in rows}
     return pd.DataFrame(shown, index=rows.index)
@@ -86,6 +96,7 @@ def money(runs: Runs) -> pd.DataFrame | None:
         "final_balance": ("Final balance", decimal),
         "net_flows": ("Paid in, less taken out", decimal),
         "money_weighted_return": ("Money-weighted return", percent),
+        **_COSTS,
     }
     return _for_those_with(runs, columns)
 
@@ -148,7 +159,7 @@ def trading(runs: Runs) -> pd.DataFrame:
         "p_value": ("p-value", p_value),
         "exposure": ("Mean exposure", percent),
         "turnover": ("Turnover a year", lambda value: percent(value, 0)),
-        "costs": ("Costs a year", lambda value: percent(value, 2)),
+        **_COSTS,
         "borrowing_costs": ("Borrowing a year", lambda value: percent(value, 2)),
     }
     return formatted(rows, columns)

@@ -12,14 +12,13 @@ from rck_alloc._support.json import plain
 from rck_alloc._support.notices import warn
 from rck_alloc.data.market import Market, build_market
 from rck_alloc.data.prices import ValidatedPrices
-from rck_alloc.data.tables.flows import flows_by_bar
 from rck_alloc.data.time.dates import years_since_first
 from rck_alloc.engine.alignment import Markets
-from rck_alloc.engine.backtest import simulate
+from rck_alloc.engine.backtest import Money, money_of, simulate
 from rck_alloc.engine.declaration import Dates, Support
 from rck_alloc.engine.results.diagnostics import bar_length_notices
 from rck_alloc.engine.schedule import decision_bars
-from rck_alloc.engine.settings import DECLARED
+from rck_alloc.engine.settings import DECLARED, sums_of_money
 from rck_alloc.engine.step_inputs import cash_returns
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
@@ -81,7 +80,7 @@ class _Run(NamedTuple):
 
     strategy: Strategy
     decision_bars: Ints
-    flows: Floats  # in units of cash, as shares of the opening sum
+    money: Money  # in units of cash
 
 
 class _Outcome(TypedDict):
@@ -113,7 +112,7 @@ class _HistoryRunner:
 
 
 def _outcome(run: _Run, market: Market) -> _Outcome:
-    log = simulate(run.strategy.decider(market), run.decision_bars, flows=run.flows).log
+    log = simulate(run.strategy.decider(market), run.decision_bars, run.money).log
     return _Outcome(
         min_wealth=float(log.wealth.min()),
         max_drawdown=float(underwater(log.wealth).max()),
@@ -156,7 +155,7 @@ def run_stress(
     runs = []
     for original, strategy in zip(strategies, aligned, strict=True):
         bars = decision_bars(blank, strategy.settings)
-        runs.append(_Run(strategy, bars, _flows(original, real, bars[0], notices)))
+        runs.append(_Run(strategy, bars, _money_over_cash(original, real, bars[0], notices)))
     notices = list(dict.fromkeys(notices))
     warn(notices)
 
@@ -206,15 +205,15 @@ def _check_support(strategy: Strategy) -> list[str]:
     return notices
 
 
-def _flows(strategy: Strategy, real: Market, first: int, notices: list[str]) -> Floats:
-    """Return the flows from bar `first` on, in units of cash and as shares of the opening sum."""
+def _money_over_cash(strategy: Strategy, real: Market, first: int, notices: list[str]) -> Money:
+    """Return the money from bar `first` on, for a run whose returns are over cash."""
     settings = strategy.settings
-    flows, events = flows_by_bar(settings.flows, real.dates, first, settings.calendar)
+    money, events = money_of(settings, real, first)
     notices += [event.detail for event in events]
-    if not flows.any():
-        return flows
+    if not np.any(money.flows) and not sums_of_money(settings):
+        return money
     cash_index = cash_returns(settings, real, slice(first, None), is_opening=True).cumprod()
-    return flows / cash_index / (settings.capital or 1.0)
+    return Money(money.flows / cash_index, money.opening_sum * cash_index)
 
 
 def _describe(strategy: Strategy) -> dict[str, object]:

@@ -9,10 +9,10 @@ from rck_alloc._support.checks import number
 from rck_alloc._support.json import plain
 from rck_alloc.data.prices import ValidatedPrices
 from rck_alloc.engine.alignment import Markets, starting
-from rck_alloc.engine.backtest import simulate
+from rck_alloc.engine.backtest import money_of, simulate
 from rck_alloc.engine.results.metrics import yearly_growth
 from rck_alloc.engine.schedule import decision_bars
-from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.settings import Settings, require_capital
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.risk.bound import bound_ratios, breach_shares, levels_with
@@ -85,7 +85,8 @@ class _GridRunner:
         strategy = self.strategies[cell]
         market = self.markets.of(strategy)
         bars = decision_bars(market, strategy.settings)
-        stretch = simulate(strategy.decider(market), bars)
+        money = money_of(strategy.settings, market, bars[0])[0]
+        stretch = simulate(strategy.decider(market), bars, money)
         wealth = pd.Series(stretch.log.wealth / stretch.moves.cash_index, stretch.dates)
         wealth = wealth[self.start :]
         parts = {"": wealth, "first_": wealth[: self.middle], "rest_": wealth[self.middle :]}
@@ -138,6 +139,8 @@ def run_sweep(
 ) -> Sweep:
     """Backtest each cell over the same dates. `split` is the share of them in the first part."""
     split = number("split", split, 0, 1, strict=True)
+    for cell in cells:
+        require_capital(cell.strategy.settings)
     markets = Markets(data.prices)
     start = max(_first_decisions(markets, [cell.strategy for cell in cells]))
     strategies = [starting(cell.strategy, start, data.prices.index) for cell in cells]

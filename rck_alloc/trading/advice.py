@@ -66,7 +66,9 @@ def advise(today: Today, notices: list[str]) -> Allocation:
         cash_after = day.quotes.after(held, orders).cash
         balance = day.quotes.worth(day.positions)
 
-    is_under_a_lot = table is not None and not day.on_paper and not orders.any()
+    # On paper the step trades fractions, so only `min_order` can leave it nothing to do.
+    is_under_a_lot = table is not None and not orders.any()
+    is_under_a_lot &= not day.on_paper or bool(day.settings.min_order)
     growth, risk = _outlook(today, weights)
     return Allocation(
         strategy=today.decider.name,
@@ -93,6 +95,8 @@ def _in_words(today: Today, reasons: list[str], is_under_a_lot: bool) -> str:
     stretch = today.day.stretch
     if reasons and not is_under_a_lot:
         return " and ".join(reasons)
+    if reasons and today.day.settings.min_order:
+        return f"{' and '.join(reasons)}, but no order would reach min_order"
     if reasons and today.day.is_one_off:
         return "a rebalance now needs no order"
     if reasons:

@@ -9,9 +9,18 @@ import pandas as pd
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.data.time.dates import show
 from rck_alloc.engine.driver import Stretch
-from rck_alloc.engine.kernel.state import REASONS, open_orders
+from rck_alloc.engine.kernel.costs import counts_orders
+from rck_alloc.engine.kernel.state import REASONS, open_orders, open_slots
+from rck_alloc.engine.results.diagnostics import DEAR_ORDER, fewer_orders
 from rck_alloc.engine.settings import Settings
-from rck_alloc.trading.share_orders import DUST, Positions, Quotes, orders_toward
+from rck_alloc.trading.share_orders import (
+    DUST,
+    ExactTrades,
+    Positions,
+    Quotes,
+    in_whole_lots,
+    trades_toward,
+)
 
 # Rounding may miss one weight, or all together, by these shares of wealth without a notice.
 FAR_IN_ONE = 0.02
@@ -96,14 +105,16 @@ def _reasons_to_trade(day: Day, standing: Floats, weights: Floats) -> list[str]:
         return ["rebalance now"] if has_order else []
     fills_at_once = stretch.rules.lag == 0
     if fills_at_once:
-        will_trade = stretch.log.traded[stretch.bar].any()
+        is_dropped = stretch.log.left_undone[stretch.bar] > DUST
+        will_trade = stretch.log.traded[stretch.bar].any() or is_dropped
     else:  # Prices move before the fill, which undoes any mix but one of a single holding.
         holdings = np.count_nonzero(np.abs(np.append(weights, 1 - weights.sum())) > 1e-12)
         will_trade = holdings > 1 or np.abs(weights - standing).max() > DUST
     reasons = []
     if has_order and will_trade:
         reasons.append(REASONS[stretch.log.reasons[stretch.bar]])
-    if day.flow and (np.abs(weights) > DUST).any():
+    is_sold_out = day.flow < 0 and _picks_orders(day) and stretch.log.traded[stretch.bar].any()
+    if day.flow and ((np.abs(weights) > DUST).any() or is_sold_out):
         reasons.append("money to invest" if day.flow > 0 else "money to raise")
     if not reasons and fills_at_once and will_trade:
         reasons.append("a delayed order can now be filled")
@@ -138,7 +149,11 @@ def _share_orders(
     cap = day.stretch.guard_log.cap[day.stretch.bar]
     # Rounding up must not take the holdings to where the guard would sell again.
     most_rounded = min(most, max(TRIM_ABOVE * cap, invested))
-    orders = orders_toward(weights, held, quotes, most_rounded, cash_to_come)
+    exact = _exact_trades(day, weights, held, quotes)
+    orders = in_whole_lots(exact, weights, held, quotes, most_rounded, cash_to_come)
+    if _picks_orders(day):
+        notices += _cost_notices(day, weights, exact, orders, held, quotes)
+        weights = (held.shares + exact.shares) * quotes.prices / exact.wealth
 
     reached = quotes.weights(quotes.after(held, orders))
     misses = np.abs(reached - weights) * quotes.tradable
@@ -165,6 +180,58 @@ def _share_orders(
             f"{reached[worst]:.1%} in place of {weights[worst]:.1%}. {remedy}"
         )
     return orders
+
+
+def _picks_orders(day: Day) -> bool:
+    """Return whether the step chooses which assets to trade, and does not trade all."""
+    rules = day.stretch.rules
+    return counts_orders(rules.costs) or (rules.flows_to_underweight and bool(day.flow))
+
+
+def _exact_trades(day: Day, weights: Floats, held: Positions, quotes: Quotes) -> ExactTrades:
+    """Return the trades that the step has chosen at this close, or would choose now."""
+    stretch = day.stretch
+    state = stretch.state
+    if open_orders(state) or not _picks_orders(day):
+        return trades_of_open_order(stretch, weights, held, quotes)
+    assert day.positions is not None
+    scale = stretch.moves.opening_sum[stretch.bar] * state.totals.units
+    wealth = scale * (state.totals.cash + state.holdings.sum())
+    values = scale * state.holdings - day.positions.shares * quotes.prices
+    is_traded = quotes.tradable & (np.abs(values) > DUST * wealth)
+    return ExactTrades(np.where(is_traded, values / quotes.prices, 0.0), wealth)
+
+
+def trades_of_open_order(
+    stretch: Stretch, weights: Floats, held: Positions, quotes: Quotes
+) -> ExactTrades:
+    """Return the trades toward these weights, on the terms of the stretch's latest open order."""
+    state = stretch.state
+    ceiling = most_traded = np.inf
+    for slot in open_slots(state)[-1:]:
+        ceiling = state.order_ceilings[slot]
+        if state.order_limited[slot] and stretch.rules.max_turnover:
+            most_traded = stretch.rules.max_turnover * quotes.worth(held)
+    members = stretch.moves.members[stretch.bar]
+    return trades_toward(weights, held, quotes, members, ceiling, most_traded)
+
+
+def _cost_notices(
+    day: Day, weights: Floats, exact: ExactTrades, orders: Floats, held: Positions, quotes: Quotes
+) -> list[str]:
+    """Return what `min_order` has left out, or else whether the commissions are high."""
+    min_order = quotes.costs.min_order
+    if min_order:
+        differences = np.abs(weights * exact.wealth - held.shares * quotes.prices)
+        is_left = quotes.tradable & (orders == 0) & (differences >= quotes.lots * quotes.prices / 2)
+        left = listed(quotes.assets[is_left])
+        return [f"No order, because of the min_order of {min_order:,.2f}: {left}."] if left else []
+    commissions = quotes.costs.commissions[orders != 0].sum()
+    traded = np.abs(orders) @ quotes.prices
+    if commissions <= DEAR_ORDER * traded:
+        return []
+    cost = f"These orders pay {commissions:,.2f} in commissions, to trade {traded:,.2f}."
+    return [f"{cost} {fewer_orders(day.settings)}"]
 
 
 def _usable_quotes(day: Day, weights: Floats, held: Positions, notices: list[str]) -> Quotes:

@@ -11,13 +11,13 @@ from rck_alloc.data.market import Market
 from rck_alloc.data.prices import ValidatedPrices, checked
 from rck_alloc.data.time.dates import frequency, show, up_to
 from rck_alloc.engine.allocator_state import can_remember
-from rck_alloc.engine.backtest import simulate
+from rck_alloc.engine.backtest import Money, simulate
 from rck_alloc.engine.decisions import Decider
 from rck_alloc.engine.external import ExternalAccount
 from rck_alloc.engine.past import KnownAccount
 from rck_alloc.engine.results.equity_curves import curve_bars
 from rck_alloc.engine.schedule import all_decision_bars, check_history
-from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.settings import Settings, require_capital
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.risk.bound import levels_with
@@ -54,19 +54,21 @@ def rebalance_now(
         refuse_unfit(data, settings.end)
         positions = positions_in(market, settings, holdings, cash)
         held = quotes.weights(positions)
+    else:
+        require_capital(settings)
+    balance = 1.0 if positions is None else quotes.worth(positions)
     notices: list[str] = []
     bars = _equity_so_far(equity, settings, market.dates, notices)
 
-    decider = _warmed_up(strategy, market)
+    decider = _warmed_up(strategy, market, balance)
     decider.events.clear()
     account = KnownAccount(held, bars["wealth"])
     target, answer = decider.decide(len(market.dates) - 1, account)
     relative_wealth = bars["wealth"] / bars["cash"]
     wealth_now = relative_wealth.iloc[-1]
     external = ExternalAccount(settings, market.dates, relative_wealth.iloc[:-1])
-    stretch = external.step(
-        bars.index[-1], pd.Series(held, market.assets), wealth_now, target, lambda: market
-    )
+    weights = pd.Series(held, market.assets)
+    stretch = external.step(bars.index[-1], weights, wealth_now, target, lambda: market, balance)
 
     sells_all = stretch.log.ordered[0] == 0 and held.sum() > stretch.guard_log.cap[0]
     if sells_all and settings.lag and equity is not None:
@@ -97,7 +99,7 @@ def rebalance_now(
     return replace(allocation, notices=(*allocation.notices, NOW))
 
 
-def _warmed_up(strategy: Strategy, market: Market) -> Decider:
+def _warmed_up(strategy: Strategy, market: Market, balance: float) -> Decider:
     """Return a decider. Parts that can keep state are first taken through the past decisions."""
     decider = strategy.decider(market)
     if decider.static or not can_remember(decider.parts):
@@ -107,7 +109,7 @@ def _warmed_up(strategy: Strategy, market: Market) -> Decider:
     state_before = fingerprint(decider.parts)
     try:
         if len(earlier_bars):
-            simulate(decider, earlier_bars)
+            simulate(decider, earlier_bars, Money(0.0, balance))
     except InputError:
         # An allocator that looks its answer up may have none for the past, and needs no warm-up.
         if fingerprint(decider.parts) != state_before:

@@ -14,8 +14,8 @@ from rck_alloc.data.prices import ValidatedPrices, mixed_currencies
 from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import up_to
 from rck_alloc.engine.declaration import Support
-from rck_alloc.engine.kernel.costs import cost_model
 from rck_alloc.engine.settings import DECLARED, Settings
+from rck_alloc.engine.step_inputs import costs_of
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.extension.assembly import assemble
@@ -90,5 +90,5 @@ def quotes_in(market: Market, settings: Settings, lot_size: ByAsset) -> Quotes:
         prices=np.nan_to_num(market.prices[-1], nan=1.0),
         tradable=market.tradable[-1],
         lots=for_each_asset("lot_size", lot_size, list(market.assets), 1.0),
-        costs=cost_model(settings.cost_bps, market.assets),
+        costs=costs_of(settings, market.assets),
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Floats
-from rck_alloc.engine.kernel.costs import CostModel, trade_costs
+from rck_alloc.engine.kernel.costs import CostModel, counts_orders, order_costs
 
 DUST = 1e-9  # A smaller weight, or part of a lot, is only rounding.
 
@@ -36,7 +36,11 @@ class Quotes:
 
     def costs_of(self, orders: Floats) -> Floats:
         """Return what each asset's order costs."""
-        return trade_costs(self.costs, orders * self.prices)
+        return order_costs(self.costs, orders * self.prices)
+
+    def least_shares(self) -> Floats:
+        """Return the fewest shares, in whole lots, that reach `min_order`."""
+        return _in_lots(self.costs.min_order / self.prices, self.lots, np.ceil)
 
     def after(self, positions: Positions, orders: Floats) -> Positions:
         """Return the positions once the orders are filled and their costs are paid."""
@@ -44,34 +48,82 @@ class Quotes:
         return Positions(positions.shares + orders, float(positions.cash - spent))
 
 
-def orders_toward(
-    weights: Floats, held: Positions, quotes: Quotes, most: float, unspendable: float = 0.0
-) -> Floats:
-    """Return the shares to buy (positive) or sell.
+class ExactTrades(NamedTuple):
+    """The shares to buy (positive) or sell if lots were no matter, and the wealth they leave."""
 
-    They are the nearest whole lots, and all of a position whose weight is 0. No purchase takes the
-    holdings above the share `most` of wealth, or the cash below `unspendable`.
+    shares: Floats
+    wealth: float
+
+
+def trades_toward(
+    weights: Floats,
+    held: Positions,
+    quotes: Quotes,
+    members: Flags,
+    ceiling: float = np.inf,
+    most_traded: float = np.inf,
+) -> ExactTrades:
+    """Return the trades with which the step would fill an order for these weights now.
+
+    The last three arguments are those of `choose_trades`.
     """
+    from rck_alloc.engine.kernel.drafts import Draft
     from rck_alloc.engine.kernel.fills import size_trades
 
-    tradable = quotes.tradable
+    tradable = quotes.tradable.copy()
+    values = held.shares * quotes.prices
     size = float(np.abs(weights).sum())
-    wealth, scale = size_trades(
-        held.shares * quotes.prices, held.cash, weights.copy(), size, tradable.copy(), quotes.costs
-    )
-    exact = np.where(tradable, scale * weights / quotes.prices - held.shares, 0.0)
+    costs = quotes.costs
+    wealth, scale = size_trades(values, held.cash, weights.copy(), size, tradable, costs)
+    if not counts_orders(costs):
+        shares = np.where(tradable, scale * weights / quotes.prices - held.shares, 0.0)
+        return ExactTrades(shares, wealth)
+    from rck_alloc.engine.kernel.order_entry import choose_orders
+
+    goals = np.where(tradable, scale * weights, values)
+    trades = np.zeros(len(values))
+    worth = quotes.worth(held)
+    draft = Draft(values, goals, trades, tradable, costs, worth, 1.0, costs.min_order)
+    choose_orders(draft, np.abs(goals).sum() / wealth, ceiling, members.copy(), most_traded)
+    return ExactTrades(trades / quotes.prices, worth - float(order_costs(costs, trades).sum()))
+
+
+def in_whole_lots(
+    trades: ExactTrades,
+    weights: Floats,
+    held: Positions,
+    quotes: Quotes,
+    most: float,
+    unspendable: float = 0.0,
+) -> Floats:
+    """Return the shares to buy (positive) or sell, for trades that go toward `weights`.
+
+    They are the nearest whole lots, and all of a position that the trades close. No purchase takes
+    the holdings above the share `most` of wealth, or the cash below `unspendable`.
+    """
+    exact, wealth = trades
+    tradable = quotes.tradable
+    least = quotes.least_shares()
 
     # Rounding must not open a short position.
     largest_sale = np.where(tradable & (weights < -DUST), np.inf, held.shares.clip(0) * tradable)
-    nearest = _in_lots(exact, quotes.lots, np.round).clip(-largest_sale)
-    is_closing = tradable & (np.abs(weights) <= DUST)
+    nearest = _in_lots(exact, quotes.lots, np.round)
+    is_short_of_least = (exact != 0) & (np.abs(nearest) < least)
+    nearest = np.where(is_short_of_least, np.copysign(least, exact), nearest).clip(-largest_sale)
+    is_closing = tradable & (np.abs(held.shares + exact) * quotes.prices <= DUST * wealth)
     orders = np.where(is_closing, -held.shares, nearest)
 
     is_buying = (orders > 0) & ~is_closing
     reserve = (1 - most) * wealth
     if unspendable:
         reserve = max(reserve, unspendable)
-    orders = _within_cash(orders, exact, is_buying, held, quotes, reserve)
+    wanted = orders
+    orders = _within_cash(wanted, exact, is_buying, held, quotes, reserve)
+    while (is_too_small := is_buying & (orders > 0) & (orders < least)).any():
+        dropped = np.where(is_too_small, exact * quotes.prices, np.inf).argmin()
+        wanted[dropped] = 0.0
+        is_buying[dropped] = False
+        orders = _within_cash(wanted, exact, is_buying, held, quotes, reserve)
     least_cash = (min(1 - weights.sum(), 0.0) - DUST) * wealth
     return _raising_cash(orders, exact, largest_sale, held, quotes, least_cash)
 
@@ -94,12 +146,16 @@ def _within_cash(
     if not buying.any() or quotes.after(held, nearest).cash >= reserve:
         return nearest
     orders = np.where(buying, 0.0, nearest)
-    outlay_per_share = quotes.prices + quotes.costs_of(np.ones(len(orders)))
-    affordable_share = min(spare_cash(orders) / (exact * outlay_per_share)[buying].sum(), 1.0)
+    commissions = quotes.costs.commissions
+    outlay_per_share = quotes.prices * (1 + quotes.costs.rates)
+    for_shares = max(spare_cash(orders) - commissions[buying].sum(), 0.0)
+    affordable_share = min(for_shares / (exact * outlay_per_share)[buying].sum(), 1.0)
     orders[buying] = _in_lots(affordable_share * exact, quotes.lots, np.floor)[buying]
     for asset in np.argsort((orders - exact) * quotes.prices, kind="stable"):
         if buying[asset] and orders[asset] != nearest[asset]:
-            affordable = orders[asset] + spare_cash(orders) / outlay_per_share[asset]
+            new_commission = 0.0 if orders[asset] else commissions[asset]
+            for_shares = max(spare_cash(orders) - new_commission, 0.0)
+            affordable = orders[asset] + for_shares / outlay_per_share[asset]
             orders[asset] = np.minimum(
                 nearest[asset], _in_lots(affordable, quotes.lots[asset], np.floor)
             )
@@ -115,14 +171,20 @@ def _raising_cash(
     least_cash: float,
 ) -> Floats:
     """Return the orders with further sales, where they miss least, until there is `least_cash`."""
-    proceeds_per_share = quotes.prices - quotes.costs_of(np.ones(len(orders)))
+    proceeds_per_share = quotes.prices * (1 - quotes.costs.rates)
+    least = quotes.least_shares()
     while (lacking := least_cash - quotes.after(held, orders).cash) > 0:
         more = _in_lots(lacking / proceeds_per_share, quotes.lots, np.ceil).clip(quotes.lots)
-        candidates = (orders - more).clip(-largest_sale)
+        candidates = orders - more
+        is_too_small = np.abs(candidates) < least
+        candidates[is_too_small] = np.where(orders > 0, 0.0, -least)[is_too_small]
+        candidates = candidates.clip(-largest_sale)
         sells_more = candidates < orders
         if not sells_more.any():
             break
         misses = np.where(sells_more, np.abs(candidates - exact) * quotes.prices, np.inf)
+        if counts_orders(quotes.costs) and (sells_more & (orders != 0)).any():
+            misses[orders == 0] = np.inf  # A larger order is better than one more.
         orders[misses.argmin()] = candidates[misses.argmin()]
     return orders
 

@@ -55,10 +55,40 @@ def test_a_floor_under_the_peak(peak_years, spells, **options):
     for bar in range(1, len(tamed)):  # and that must not make the falls deeper
         earlier = np.cumsum(tamed.to_numpy()[max(bar - lag, 0) : bar][::-1]).min(initial=0)
         tamed.iloc[bar] = max(tamed.iloc[bar], np.log1p(-stress) - earlier)
+    if options["seed"] > 1:
+        options |= {"capital": 5000, "commission": 20, "min_order": 200 * (options["seed"] % 2)}
     options |= {"max_drawdown": 0.1, "peak_years": peak_years, "guard_years": 9}
     wealth = run(np.exp(tamed.cumsum()).to_frame(), **options).wealth
     recent = wealth.rolling(pd.Timedelta(days=36.525)) if peak_years else wealth.expanding()
     assert (wealth / recent.max()).min() >= 0.9
+
+
+@settings(max_examples=250)
+@given(
+    spells=st.lists(st.sampled_from(SPELLS), min_size=2, max_size=12),
+    lag=st.integers(0, 3),
+    stress=st.sampled_from([0.03, 0.2, 0.5]),
+    rebalance=st.sampled_from([1, 21]),
+    seed=st.integers(0, 99),
+    commission=st.sampled_from([0, 2, 20]),
+    min_order=st.sampled_from([0, 100, 1500]),
+    flows_to=st.sampled_from(["all", "underweight"]),
+    flow_sizes=st.sampled_from([[0], [100], [-30], [4000, -3500], [-4000, 0, 0, 0, 0, 4000]]),
+)
+def test_the_guard_holds_with_commissions_a_minimum_order_and_flows(spells, flow_sizes, **options):
+    def allocator(context):
+        return context.rng.choice([0, 0.3, 1, 1, 1]) * context.rng.dirichlet(np.ones(3))
+
+    closes = hostile(spells, options["stress"], options["lag"]).A
+    prices = pd.DataFrame(dict.fromkeys("ABC", closes))
+    dates = prices.index[2 + options["seed"] % 5 :: 1 + options["seed"] % 3]
+    flows = pd.Series(np.resize(flow_sizes, len(dates)), dates, float) if any(flow_sizes) else None
+    options |= {"guard_years": 2, "max_loss": 0.15, "capital": 5000, "flows": flows}
+    result = ra.backtest(prices, allocator, window=1, **options)
+    assert result.wealth.min() >= 0.85
+    assert result.weights.sum(axis=1).max() <= 1 + 1e-9
+    if options["lag"] < 3:
+        assert not {"budget overrun", "loss beyond stress"} & set(result.events.kind)
 
 
 def test_a_larger_gain_before_the_fall_is_reported():

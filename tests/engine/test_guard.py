@@ -46,9 +46,10 @@ def worst_overrun(result):
     promise=st.sampled_from([(0.7, 0.1), (0.95, 0.02), (0.5, 0.4)]),
     rebalance=st.sampled_from([1, 3, 21]),
     erratic=st.booleans(),
+    fees=st.sampled_from([{}, {}, {"commission": 10}, {"commission": 3, "min_order": 500}]),
 )
 def test_the_promise_holds_at_every_date(
-    lag, spells, stress, cost_bps, promise, rebalance, erratic
+    lag, spells, stress, cost_bps, promise, rebalance, erratic, fees
 ):
     def allocator(context):
         return {"A": context.rng.choice([0, 0.3, 1]) if erratic else 1.0}
@@ -58,6 +59,8 @@ def test_the_promise_holds_at_every_date(
         "beta": promise[1],
         "cost_bps": cost_bps,
         "rebalance": rebalance,
+        "capital": 5000,
+        **fees,
     }
     result = ra.backtest(
         hostile(spells, stress, lag),

@@ -50,17 +50,21 @@ def without_date(events):
 
 def check_account(prices, allocator, options, backtest):
     """Follow a paper account day by day, and return each day's answer."""
+    flows = backtest.bars.flow
     with tempfile.TemporaryDirectory() as folder:
         opening = prices[: OPENING + 1]
         account = ra.open_account(
             folder, opening, allocator, cash=CAPITAL, lot_size=1e-6, **options
         )
-        days = [account.today, *(account.update(prices[:n]) for n in range(OPENING + 2, BARS + 1))]
+        days = [account.today]
+        days += [account.update(prices[:date], flow=flow) for date, flow in flows[1:].items()]
         result = account.result()
     for name in ("bars", "targets", "weights", "trades"):
         ours, theirs = getattr(result, name), getattr(backtest, name)
         pd.testing.assert_frame_equal(ours[theirs.columns], theirs, check_freq=False, atol=1e-10)
-    assert without_date(result.events) == without_date(backtest.events)
+    assert without_date(result.events) - {("deposit", ""), ("withdrawal", "")} == without_date(
+        backtest.events
+    )
     told = " ".join(notice for today in days for notice in today.notices)
     assert all(kind in told for kind in backtest.events.kind if kind != "eligible")
     for today in days:
@@ -74,7 +78,8 @@ def check_allocate(prices, allocator, options, backtest, days):
     lag, guarded = options["lag"], backtest.settings.guard
     for date in backtest.targets.index:
         today = days[date]
-        if "not due yet" in " ".join(today.notices):  # `allocate` knows of no open order.
+        # `allocate` knows of no open order, and of no flow.
+        if "not due yet" in " ".join(today.notices) or backtest.bars.flow[date]:
             continue
         before = backtest.weights.loc[date] * backtest.balance[date]
         if date == backtest.wealth.index[0]:
@@ -84,7 +89,7 @@ def check_allocate(prices, allocator, options, backtest, days):
         shares = (before / prices.loc[date]).round(9).clip(0)
         cash = today.balance - before.sum()
         equity = backtest.wealth[:date].copy()
-        equity.iloc[-1] = today.balance / CAPITAL
+        equity.iloc[-1] = today.balance / CAPITAL / backtest.bars.units[date]
         history = {"equity": equity} if guarded and len(equity) > 1 else {}
         now = ra.allocate(
             prices[:date],
@@ -141,6 +146,34 @@ def test_every_way_to_run_a_strategy_agrees(
     days = check_account(prices, allocator, options, backtest)
     check_allocate(prices, allocator, options, backtest, days)
     check_bt(prices, allocator, options)
+
+
+@settings(max_examples=8)
+@given(
+    seed=st.integers(0, 10**6),
+    allocator=st.sampled_from([random_or_hold, "equal-weight"]),
+    leaver=st.booleans(),
+    floors=st.sampled_from(FLOORS),
+    lag=st.integers(0, 2),
+    commission=st.sampled_from([None, {"A": 900, "*": 300}]),
+    min_order=st.sampled_from([None, 40_000]),
+    flows_to=st.sampled_from(["all", "underweight"]),
+)
+@example(1, "equal-weight", True, {}, 1, 500, 40_000, "underweight")
+@example(2, random_or_hold, False, FLOORS[2], 0, 500, 40_000, "underweight")
+def test_they_agree_on_commissions_minimum_orders_and_flows(
+    seed, allocator, leaver, floors, lag, commission, min_order, flows_to
+):
+    options = {"lag": lag, "commission": commission, "min_order": min_order, "flows_to": flows_to}
+    prices, allocator, options = draw_case(seed, allocator, leaver, floors, **options)
+    flows = pd.Series([30e3, 90e3, -150e3, 20e3], prices.index[[10, 11, 15, 20]])
+    backtest = ra.backtest(prices, allocator, capital=CAPITAL, flows=flows, **options)
+    days = check_account(prices, allocator, options, backtest)
+    check_allocate(prices, allocator, options, backtest, days)
+    for date, traded in backtest.traded.iterrows():  # With no lag, the orders are the fills.
+        if lag == 0:
+            ordered = days[date].orders.value.reindex(prices.columns, fill_value=0)
+            assert ordered.tolist() == pytest.approx(list(CAPITAL * traded), rel=1e-3, abs=0.01)
 
 
 @pytest.mark.parametrize("allocator", [constant(A=0.5), lambda context: ra.HOLD])

@@ -6,7 +6,6 @@ An exposure is the share of wealth that is in risky assets.
 import math
 from typing import NamedTuple
 
-from rck_alloc._support.arrays import Floats
 from rck_alloc._support.jit import inner
 from rck_alloc.engine.guard.budget import BreachBudget
 from rck_alloc.engine.guard.floors import cap_for_new_peaks, fixed_floor
@@ -25,11 +24,12 @@ LOCKED_BELOW = 0.05  # With a lower cap, the account counts as locked in cash.
 
 
 class Room(NamedTuple):
-    """Three exposures that settle what may be ordered."""
+    """Four exposures that settle what may be ordered."""
 
     cap: float  # the most that may be at risk
     at_risk: float  # what is held, plus every rise among the open orders
     standing: float  # what will be held once the open orders are filled
+    assured: float  # the least that will be held then, since `min_order` may drop purchases
 
 
 @inner
@@ -50,18 +50,51 @@ def room_to_invest(
     # Each unit at risk can lose the stress, and pays for fewer than lag + 2 round trips.
     trades = 2.0 * (rules.lag + 2)
     unit_loss = -math.log1p(-totals.stress) + trades * worst_log_cost(rules.costs)
-    cap = _cap_above(floor, exit_value, unit_loss)
-    cap = min(cap, cap_for_new_peaks(rules, totals.stress, unit_loss))
+    reserve = _commission_reserve(state, rules, moves, wealth, bar) / moves.cash_index[bar]
+    cap = _cap_above(floor + reserve, exit_value, unit_loss)
+    cap = min(cap, cap_for_new_peaks(rules, totals.stress, unit_loss, reserve / exit_value))
     log.cap[bar] = cap
     log.floor[bar] = floor * moves.cash_index[bar]
-    log.locked[bar] = _cap_above(own_floor, exit_value, unit_loss) < LOCKED_BELOW
+    log.reserve[bar] = reserve / relative_wealth
+    log.locked[bar] = (
+        own_floor > 0.0 and _cap_above(own_floor + reserve, exit_value, unit_loss) < LOCKED_BELOW
+    )
 
-    at_risk, standing = _with_open_orders(held, state.order_sizes, totals.age)
+    at_risk, standing, assured = _with_open_orders(held, state, rules)
     # With no lag, the order replaces what is held. What an account opened with, or failed to
     # sell, is past help: selling all of it would come no sooner than selling enough.
     if rules.lag == 0 or totals.age < rules.lag or totals.behind:
-        at_risk = _with_open_orders(0.0, state.order_sizes, totals.age)[0]
-    return Room(cap, at_risk, standing)
+        at_risk = _with_open_orders(0.0, state, rules)[0]
+    return Room(cap, at_risk, standing, assured)
+
+
+@inner
+def _commission_reserve(state: State, rules: Rules, moves: Moves, wealth: float, bar: int) -> float:
+    """Return the most that one unit can pay in commissions before it is all in cash.
+
+    That is for each open order, one today, and the sale of everything. Each may trade any asset
+    that is held or ordered.
+    """
+    totals = state.totals
+    if rules.costs.highest_commission == 0.0:
+        return 0.0
+    orders = 2
+    for size in state.order_sizes:
+        orders += size != NO_ORDER
+    each_order = 0.0
+    for asset in range(len(state.holdings)):
+        may_trade = state.holdings[asset] != 0.0 or state.target[asset] != 0.0
+        for slot in range(len(state.order_sizes)):
+            if state.order_sizes[slot] != NO_ORDER and state.order_targets[slot, asset] != 0.0:
+                may_trade = True
+        if may_trade:
+            each_order += rules.costs.commissions[asset] / moves.opening_sum[bar]
+
+    units = totals.units
+    if moves.flows[bar] != 0.0:  # Today's flow, and its costs, may leave fewer units to pay them.
+        flow_costs = each_order + rules.costs.highest_rate * wealth * units
+        units += min(moves.flows[bar] - flow_costs, 0.0) / wealth
+    return orders * each_order / max(units, 1e-12)
 
 
 @inner
@@ -73,16 +106,18 @@ def _cap_above(floor: float, value: float, unit_loss: float) -> float:
 
 
 @inner
-def _with_open_orders(held: float, order_sizes: Floats, age: int) -> tuple[float, float]:
-    """Return the exposure at risk and the standing one, starting from the one held."""
+def _with_open_orders(held: float, state: State, rules: Rules) -> tuple[float, float, float]:
+    """Return the exposure at risk, the standing one and the assured one, from the one held."""
     at_risk = held
     standing = held
-    for fill_age in range(age + 1, age + len(order_sizes) - 1):
-        size = order_sizes[fill_age % len(order_sizes)]
+    assured = held
+    for fill_age in range(state.totals.age + 1, state.totals.age + rules.lag):
+        size = state.order_sizes[fill_age % len(state.order_sizes)]
         if size != NO_ORDER:
-            at_risk += max(size - standing, 0.0)
+            at_risk += max(size - assured, 0.0)
             standing = size
-    return at_risk, standing
+            assured = 0.0 if rules.costs.min_order > 0.0 else size
+    return at_risk, standing, assured
 
 
 @inner
@@ -95,7 +130,15 @@ def size_of_rebalance(room: Room, wanted: float) -> float:
         size = TRIM_TO * room.cap
     if room.at_risk == 0.0:
         return min(size, room.cap)
-    return min(size, room.standing + (room.cap - room.at_risk))
+    return min(size, room.assured + (room.cap - room.at_risk))
+
+
+@inner
+def ceiling_of(room: Room, size: float) -> float:
+    """Return the most exposure that an order may leave, if `min_order` drops some of its sales."""
+    if size == 0.0 or room.standing > TRIM_ABOVE * room.cap:
+        return size
+    return max(size, TRIM_ABOVE * room.cap)
 
 
 @inner

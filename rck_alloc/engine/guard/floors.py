@@ -36,14 +36,15 @@ def fixed_floor(totals: Totals, entries: Floats, rules: Rules, oldest: int, weal
 
 
 @inner
-def cap_for_new_peaks(rules: Rules, stress: float, unit_loss: float) -> float:
+def cap_for_new_peaks(rules: Rules, stress: float, unit_loss: float, reserve: float) -> float:
     """Return the exposure that keeps `max_drawdown` from a peak that is set while an order waits.
 
     That much can gain by 1 / (1 - stress), which raises the exposure, and then lose `stress`.
+    `reserve` is the share of wealth that commissions may take.
     """
     if rules.max_drawdown == 1.0 or rules.lag == 0:
         return math.inf
-    safe_at_a_peak = -math.log1p(-rules.max_drawdown) / unit_loss
+    safe_at_a_peak = -math.log1p(min(reserve - rules.max_drawdown, 0.0)) / unit_loss
     if rules.lag > 1:
         return safe_at_a_peak * (1.0 - stress)
     if safe_at_a_peak >= 1.0:

@@ -1,13 +1,13 @@
-"""Fills orders, and the trades for money that comes or goes."""
+"""Fills orders."""
 
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc._support.jit import entry, inner
 from rck_alloc.engine.kernel import costs
 from rck_alloc.engine.kernel.costs import CostModel
-from rck_alloc.engine.kernel.state import Log, Rules, State
+from rck_alloc.engine.kernel.state import Log, Moves, Rules, State
 from rck_alloc.engine.kernel.vectors import copy, gross, net
 
-trade_cost = inner(costs.trade_cost)
+order_cost = inner(costs.order_cost)
 
 # Costs depend on the trades, and the trades on what is left after costs. A few rounds settle both.
 MOST_ROUNDS = 200
@@ -19,7 +19,7 @@ LEAST_TRADE = 1e-14  # A smaller share of wealth is only rounding.
 def size_trades(
     holdings: Floats, cash: float, target: Floats, size: float, tradable: Flags, model: CostModel
 ) -> tuple[float, float]:
-    """Return the wealth left after an order's costs, and a scale.
+    """Return the wealth left after an order's costs, commissions apart, and a scale.
 
     After the order, each tradable asset's holding is that scale times its target.
     """
@@ -43,7 +43,7 @@ def size_trades(
         cost = 0.0
         for asset in range(len(holdings)):
             if tradable[asset]:
-                cost += trade_cost(model, asset, scale * target[asset] - holdings[asset])
+                cost += order_cost(model, asset, scale * target[asset] - holdings[asset], 0.0)
         change = wealth - cost - wealth_after
         wealth_after = wealth - cost
         if abs(change) <= SETTLED * wealth:
@@ -52,9 +52,13 @@ def size_trades(
 
 
 @inner
-def fill(state: State, tradable: Flags, rules: Rules, log: Log, bar: int) -> None:
-    """Fill the order in `state.filling_target`, as far as fresh prices allow."""
+def plan_fill(state: State, rules: Rules, moves: Moves, log: Log, bar: int) -> float:
+    """Work out the order in `state.filling_target`, as far as fresh prices allow.
+
+    This sets `log.trades` and `log.goals`, and returns the wealth that they leave.
+    """
     totals = state.totals
+    tradable = moves.tradable[bar]
     holdings = state.holdings
     target = state.filling_target
     size = totals.filling_size
@@ -78,12 +82,28 @@ def fill(state: State, tradable: Flags, rules: Rules, log: Log, bar: int) -> Non
         state.waiting[asset] = waits
         goal = scale * target[asset]
         trade = share * (goal - holdings[asset])
+        log.trades[asset] = 0.0
+        log.goals[asset] = holdings[asset]
         if tradable[asset] and abs(trade) > LEAST_TRADE * wealth:
-            log.traded[bar, asset] = trade * totals.units
-            log.paid[bar, asset] = trade_cost(rules.costs, asset, trade * totals.units)
-            holdings[asset] = holdings[asset] + trade if share < 1.0 else goal
-    if size > 0.0:
-        copy(state.last_mix, target)
+            log.trades[asset] = trade
+            log.goals[asset] = holdings[asset] + trade if share < 1.0 else goal
+    return wealth_after
+
+
+@inner
+def make_fill(
+    state: State, rules: Rules, moves: Moves, wealth_after: float, log: Log, bar: int
+) -> None:
+    """Make the trades in `log.trades`, after which the holdings are `log.goals`."""
+    totals = state.totals
+    holdings = state.holdings
+    for asset in range(len(holdings)):
+        traded = log.trades[asset] * totals.units
+        log.traded[bar, asset] = traded
+        log.paid[bar, asset] = order_cost(rules.costs, asset, traded, 1.0 / moves.opening_sum[bar])
+        holdings[asset] = log.goals[asset]
+    if totals.filling_size > 0.0:
+        copy(state.last_mix, state.filling_target)
     totals.cash = wealth_after - net(holdings)
 
 
@@ -94,49 +114,3 @@ def _turnover(holdings: Floats, target: Floats, scale: float, tradable: Flags) -
         if tradable[asset]:
             turnover += abs(scale * target[asset] - holdings[asset])
     return turnover
-
-
-@inner
-def keep_flow_in_cash(state: State, flow: float, log: Log, bar: int) -> None:
-    """Buy or sell units of the account with a deposit or a withdrawal, and trade nothing."""
-    totals = state.totals
-    unit_value = totals.cash + net(state.holdings)
-    units = max(totals.units + flow / unit_value, 0.0)
-    if units > 0.0:
-        for asset in range(len(state.holdings)):
-            state.holdings[asset] *= totals.units / units
-        totals.cash = unit_value - net(state.holdings)
-    log.flows[bar] = (units - totals.units) * unit_value if units == 0.0 else flow
-    totals.units = units
-
-
-@inner
-def settle_flow(state: State, flow: float, model: CostModel, log: Log, bar: int) -> None:
-    """Buy or sell units of the account with a deposit or a withdrawal.
-
-    Their trades are netted with the bar's others. The flow pays what they add to the costs, so
-    that the value of a unit does not move.
-    """
-    totals = state.totals
-    holdings = state.holdings
-    traded = log.traded[bar]
-    paid = log.paid[bar]
-    unit_value = totals.cash + net(holdings)
-    paid_already = net(paid)
-
-    new_units = 0.0
-    added_cost = 0.0
-    for _ in range(MOST_ROUNDS):
-        last_guess = new_units
-        new_units = max((flow - added_cost) / unit_value, -totals.units)
-        for asset in range(len(holdings)):
-            paid[asset] = trade_cost(model, asset, traded[asset] + new_units * holdings[asset])
-        added_cost = net(paid) - paid_already
-        if abs(new_units - last_guess) <= SETTLED * abs(new_units):
-            break
-
-    for asset in range(len(holdings)):
-        traded[asset] += new_units * holdings[asset]
-    money_ran_out = new_units <= -totals.units
-    log.flows[bar] = new_units * unit_value + added_cost if money_ran_out else flow
-    totals.units += new_units

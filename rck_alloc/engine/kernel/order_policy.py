@@ -22,9 +22,16 @@ Three flags carry over from one bar to the next:
 - `totals.behind`: an order was missed, so the next attended bar orders the target again.
 """
 
+import math
+
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc._support.jit import inner
-from rck_alloc.engine.guard.exposure import Room, size_between_rebalances, size_of_rebalance
+from rck_alloc.engine.guard.exposure import (
+    Room,
+    ceiling_of,
+    size_between_rebalances,
+    size_of_rebalance,
+)
 from rck_alloc.engine.kernel.state import (
     CATCH_UP,
     GUARD_BUYS,
@@ -107,7 +114,8 @@ def place_order(
     if rules.attended:
         # The guard's cuts and the sale of a leaver must fill in full, whatever they trade.
         is_limited = reason == REBALANCE and not totals.cut and not sells_leaver
-        _queue(state, rules.lag, size, is_limited)
+        ceiling = ceiling_of(room, size) if rules.guarded else math.inf
+        _queue(state, rules.lag, size, is_limited, ceiling)
         totals.behind = False
     elif size != NO_ORDER:
         totals.behind = True
@@ -196,7 +204,7 @@ def _reason_to_catch_up(size: float, wanted: float, standing: float) -> int:
 
 
 @inner
-def _queue(state: State, lag: int, size: float, is_limited: bool) -> None:
+def _queue(state: State, lag: int, size: float, is_limited: bool, ceiling: float) -> None:
     """Put the order in the slot of the bar on which it fills. NO_ORDER clears that slot.
 
     If `is_limited`, the fill keeps to `max_turnover` too, however prices move meanwhile.
@@ -204,5 +212,6 @@ def _queue(state: State, lag: int, size: float, is_limited: bool) -> None:
     slot = (state.totals.age + lag) % len(state.order_sizes)
     state.order_sizes[slot] = size
     state.order_limited[slot] = is_limited
+    state.order_ceilings[slot] = ceiling
     if size != NO_ORDER:
         copy(state.order_targets[slot], state.target)

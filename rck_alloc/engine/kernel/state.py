@@ -49,6 +49,7 @@ class Rules(NamedTuple):
     lag: int
     band: float  # or NO_BAND
     max_turnover: float  # 0 for no limit
+    flows_to_underweight: bool
     attended: bool  # Someone sees the orders. If not, they lapse, and the account falls behind.
     guarded: bool
     stress: float  # if it is fixed
@@ -69,6 +70,7 @@ class Moves(NamedTuple):
     cash_index: Floats  # the value of 1 left in cash since the start
     borrow_fee: Floats  # for each unit borrowed
     flows: Floats  # money in (positive) or out, as a share of the opening sum
+    opening_sum: Floats  # the money that 1 stands for, which commissions and `min_order` need
     oldest_peak: Ints  # the account's age at the oldest wealth that still counts as a peak
 
 
@@ -105,6 +107,7 @@ class Totals(Struct):
     peak_at: int  # the age at the peak
     filling_limited: bool  # `max_turnover` applies to the order last due
     filling_size: float  # of the order last due
+    filling_ceiling: float  # likewise
 
 
 class State(NamedTuple):
@@ -113,7 +116,7 @@ class State(NamedTuple):
     An order is a target and a size: the sum of position sizes to scale the target to. A ring has a
     slot for each of lag + 1 bars, and the bar of age `a` has slot `a % (lag + 1)`.
 
-    Saved accounts name these fields and those of `Totals`, so a new name needs a migration.
+    Saved accounts name these fields and those of `Totals`. One that they lack is as at the opening.
     """
 
     totals: Totals
@@ -122,6 +125,7 @@ class State(NamedTuple):
     order_sizes: Floats  # a ring, by the bar of the fill
     order_targets: FloatTable  # likewise
     order_limited: Flags  # likewise: `max_turnover` applies to the fill
+    order_ceilings: Floats  # likewise: the most exposure that `min_order` may leave
     waiting: Flags  # The asset had no fresh price when an order was filled.
     filling_target: Floats  # of the order last due, which runs again for the waiting assets
     last_mix: Floats  # the last target held, which stands in for the holdings while in cash
@@ -143,6 +147,11 @@ class Log(NamedTuple):
     ordered: Floats  # the size of the order placed, or NO_ORDER
     reasons: Ints
     stalled: Flags  # `max_turnover` left a rebalance too short to pass the band.
+    left_undone: Floats  # the share of wealth that a fill did not trade, because of `min_order`
+    unpaid: Flags  # An order was dropped, since its commissions would have taken all there was.
+    goals: Floats  # These three are room to work in, by asset.
+    trades: Floats
+    may_trade: Flags
 
 
 class GuardLog(NamedTuple):
@@ -150,6 +159,7 @@ class GuardLog(NamedTuple):
 
     cap: Floats
     floor: Floats
+    reserve: Floats  # for commissions, as a share of wealth
     cut: Flags
     budget_used: Floats
     stress: Floats
@@ -161,12 +171,13 @@ class GuardLog(NamedTuple):
 def opening_state(assets: int, lag: int) -> State:
     """Return the state of one unit, all in cash."""
     return State(
-        totals=new_struct(Totals, cash=1.0, units=1.0),
+        totals=new_struct(Totals, cash=1.0, units=1.0, filling_ceiling=np.inf),
         holdings=np.zeros(assets),
         target=np.zeros(assets),
         order_sizes=np.full(lag + 1, NO_ORDER),
         order_targets=np.zeros((lag + 1, assets)),
         order_limited=np.zeros(lag + 1, bool),
+        order_ceilings=np.full(lag + 1, np.inf),
         waiting=np.zeros(assets, bool),
         filling_target=np.zeros(assets),
         last_mix=np.zeros(assets),
@@ -188,7 +199,8 @@ def with_lag(state: State, lag: int) -> State:
     fresh = opening_state(len(state.holdings), lag)
     copied = widened(state, len(state.holdings))
     copied.totals.behind |= bool(open_orders(state))
-    rings = ("order_sizes", "order_targets", "order_limited", "risky_growth", "stresses")
+    rings = [name for name in State._fields if name.startswith("order_")]
+    rings += ["risky_growth", "stresses"]
     return copied._replace(**{name: getattr(fresh, name) for name in rings})
 
 
@@ -202,8 +214,10 @@ def state_from(values: Mapping[str, Any]) -> State:
     """Return the state that `state_values` gave. Lists may stand in for its arrays."""
     state = opening_state(len(values["holdings"]), len(values["order_sizes"]) - 1)
     for name in State._fields[1:]:
-        getattr(state, name)[:] = values[name]
-    return state._replace(totals=new_struct(Totals, **values["totals"]))
+        if name in values:
+            getattr(state, name)[:] = values[name]
+    totals = values_of(state.totals) | values["totals"]
+    return state._replace(totals=new_struct(Totals, **totals))
 
 
 def empty_decisions(due: Ints, bars: int, assets: int) -> Decisions:
@@ -233,6 +247,11 @@ def empty_log(bars: int, assets: int) -> Log:
         ordered=np.full(bars, NO_ORDER),
         reasons=np.full(bars, NO_REASON),
         stalled=np.zeros(bars, bool),
+        left_undone=np.zeros(bars),
+        unpaid=np.zeros(bars, bool),
+        goals=np.zeros(assets),
+        trades=np.zeros(assets),
+        may_trade=np.zeros(assets, bool),
     )
 
 
@@ -240,6 +259,7 @@ def empty_guard_log(bars: int) -> GuardLog:
     return GuardLog(
         cap=np.full(bars, np.inf),
         floor=np.zeros(bars),
+        reserve=np.zeros(bars),
         cut=np.zeros(bars, bool),
         budget_used=np.zeros(bars),
         stress=np.zeros(bars),
@@ -255,8 +275,13 @@ def scaled_to(target: Floats, size: float) -> Floats:
     return target * (size / whole if whole else 0.0)
 
 
-def open_orders(state: State) -> list[Floats]:
-    """Return the weights of each order that is still to be filled, the next one first."""
+def open_slots(state: State) -> Ints:
+    """Return the slot of each order that is still to be filled, the next one first."""
     slots = (state.totals.age + np.arange(len(state.order_sizes))) % len(state.order_sizes)
-    orders = zip(state.order_targets[slots], state.order_sizes[slots], strict=True)
-    return [scaled_to(target, size) for target, size in orders if size != NO_ORDER]
+    return slots[state.order_sizes[slots] != NO_ORDER]
+
+
+def open_orders(state: State) -> list[Floats]:
+    """Return the weights of each of those orders."""
+    targets, sizes = state.order_targets, state.order_sizes
+    return [scaled_to(targets[slot], sizes[slot]) for slot in open_slots(state)]

@@ -6,14 +6,18 @@ of where the targets come from. A bar has three phases, so that the driver can s
 1. MOVE: prices move, and orders of earlier bars fill.
 2. LOOK: the account is noted as the bar's decision finds it.
 3. CLOSE: an order is placed, and fills at once if there is no lag. Then money comes or goes.
+
+Python enters it through `plain_entry` or `order_entry`, so that only the one in use is compiled.
 """
 
-from rck_alloc._support.jit import entry, inner
+from rck_alloc._support.jit import inner
 from rck_alloc.engine.guard.budget import BreachBudget
 from rck_alloc.engine.guard.exposure import Room, room_to_invest
 from rck_alloc.engine.guard.heaps import book_entries, share_used
 from rck_alloc.engine.guard.stress import check_fall, update_stress
-from rck_alloc.engine.kernel.fills import fill, keep_flow_in_cash, settle_flow
+from rck_alloc.engine.kernel.drafts import redraft_fill
+from rck_alloc.engine.kernel.fills import make_fill, plan_fill
+from rck_alloc.engine.kernel.flows import in_proportion, keep_in_cash, settle_flow, waits_for_order
 from rck_alloc.engine.kernel.order_policy import is_stalled, place_order, update_target
 from rck_alloc.engine.kernel.state import (
     CLOSE,
@@ -67,6 +71,7 @@ def _take_due_order(state: State, moves: Moves, bar: int) -> bool:
     slot = totals.age % len(state.order_sizes)
     if state.order_sizes[slot] != NO_ORDER:
         totals.filling_size = state.order_sizes[slot]
+        totals.filling_ceiling = state.order_ceilings[slot]
         totals.filling_limited = state.order_limited[slot]
         copy(state.filling_target, state.order_targets[slot])
         state.order_sizes[slot] = NO_ORDER
@@ -80,8 +85,8 @@ def _take_due_order(state: State, moves: Moves, bar: int) -> bool:
     return False
 
 
-@entry(allocates=False)
-def advance(
+@inner
+def run_phases(
     state: State,
     budget: BreachBudget,
     rules: Rules,
@@ -92,8 +97,13 @@ def advance(
     guard_log: GuardLog,
     start: int,
     stop: int,
+    by_order: bool | None,
 ) -> None:
-    """Run the phases from `start` up to `stop`, both counted as `PHASES * bar + phase`."""
+    """Run the phases from `start` up to `stop`, both counted as `PHASES * bar + phase`.
+
+    If `by_order` is None, Numba leaves out the code that only commissions, `min_order` and
+    `flows_to` need. That halves the time to compile.
+    """
     totals = state.totals
     fill_phase = MOVE if rules.lag else CLOSE
     for place in range(start, stop):
@@ -106,9 +116,10 @@ def advance(
             if rules.guarded:
                 check_fall(state, rules, guard_log, bar)
 
+        flow = moves.flows[bar]
+        room = Room(0.0, 0.0, 0.0, 0.0)  # Without the guard, it limits nothing.
         if phase == CLOSE:
             is_new, sells_leaver = update_target(state, rules, decisions, moves.members[bar], bar)
-            room = Room(0.0, 0.0, 0.0)  # Without the guard, it limits nothing.
             if rules.guarded:
                 guard_log.stress[bar] = update_stress(state, rules, history, is_new, bar)
                 room = room_to_invest(state, budget, rules, moves, guard_log, bar)
@@ -118,10 +129,16 @@ def advance(
             if is_new and reason != REBALANCE:
                 log.stalled[bar] = is_stalled(state, rules, decisions, bar)
             guard_log.cut[bar] = totals.cut
+            if by_order is not None and waits_for_order(state, rules, flow):
+                keep_in_cash(state, rules, flow, log, bar)
+                flow = 0.0
 
         wealth = totals.cash + net(state.holdings)
         if phase == fill_phase and wealth > 0.0 and _take_due_order(state, moves, bar):
-            fill(state, moves.tradable[bar], rules, log, bar)
+            wealth_after = plan_fill(state, rules, moves, log, bar)
+            if by_order is not None:
+                wealth_after = redraft_fill(state, rules, moves, wealth_after, log, bar)
+            make_fill(state, rules, moves, wealth_after, log, bar)
             wealth = totals.cash + net(state.holdings)
         if not wealth > 0.0:
             totals.ruined = True
@@ -133,11 +150,13 @@ def advance(
             as_weights(decisions.held[row], state.holdings, wealth)
 
         if phase == CLOSE:
-            if moves.flows[bar] != 0.0 and rules.attended:
-                settle_flow(state, moves.flows[bar], rules.costs, log, bar)
-            elif moves.flows[bar] != 0.0:
-                keep_flow_in_cash(state, moves.flows[bar], log, bar)
+            if flow != 0.0 and not rules.attended:
+                keep_in_cash(state, rules, flow, log, bar)
                 totals.behind = True
+            elif by_order is not None and flow != 0.0:
+                settle_flow(state, rules, moves, room, log, bar)
+            elif flow != 0.0:
+                in_proportion(state, rules, moves, log, bar)
             # Wealth starts at 1, so the cost of a trade on the first bar shows on the second.
             log.wealth[bar] = wealth if totals.age > 0 else 1.0
             log.units[bar] = totals.units

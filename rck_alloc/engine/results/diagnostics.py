@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Ints
+from rck_alloc._support.by_asset import values_in
 from rck_alloc.data.events import SERIOUS, Event
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.universe import members
 from rck_alloc.data.time.calendar import calendar_notice
-from rck_alloc.data.time.dates import DAY, frequency, years_since_first
+from rck_alloc.data.time.dates import DAY, YEAR, frequency, years_since_first
 from rck_alloc.data.time.spans import years_in
 from rck_alloc.engine.eligibility import (
     eligible,
@@ -19,16 +20,22 @@ from rck_alloc.engine.eligibility import (
     history_needed,
     longest_windows,
 )
-from rck_alloc.engine.setting_checks import AUTO
+from rck_alloc.engine.setting_checks import AUTO, UNDERWEIGHT
 from rck_alloc.engine.settings import Settings
 
 if TYPE_CHECKING:
     from rck_alloc.engine.driver import Stretch
 
+# Each of these is told of once it passes this share of the account.
+MUCH_LEFT_UNDONE = 0.25
+LARGE_RESERVE = 0.05
+HIGH_YEARLY_FEES = 0.005
+DEAR_ORDER = 0.01  # of its own value
+
 
 def step_events(stretch: "Stretch") -> list[Event]:
     """Return the events that the step logged in a finished stretch."""
-    finders = _delays, _stalls, _guard_limits, _flow_troubles, _ruin
+    finders = _delays, _stalls, _small_account, _guard_limits, _flow_troubles, _ruin
     return [event for find in finders for event in find(stretch)]
 
 
@@ -46,6 +53,55 @@ def _stalls(stretch: "Stretch") -> Iterator[Event]:
     )
     for bar in np.flatnonzero(stretch.log.stalled):
         yield Event(stretch.dates[bar], "rebalance stalled", "", detail)
+
+
+def _small_account(stretch: "Stretch") -> Iterator[Event]:
+    """Yield where commissions or `min_order` kept the account from its strategy."""
+    log = stretch.log
+    balances = log.wealth * log.units * stretch.moves.opening_sum
+    remedy = "Pay in more, or hold fewer assets."
+    for bar in np.flatnonzero(log.unpaid):
+        detail = (
+            f"The account's {balances[bar]:,.2f} cannot pay the commissions of its orders, so they "
+            f"were not placed. {remedy}"
+        )
+        yield Event(stretch.dates[bar], "too small for fees", "", detail)
+    reserves = stretch.guard_log.reserve
+    for bar in np.flatnonzero((reserves > LARGE_RESERVE) & (balances > 0))[:1]:
+        detail = (
+            f"The guard sets aside {min(reserves[bar], 1) * balances[bar]:,.2f} of the account's "
+            f"{balances[bar]:,.2f} for commissions, so it invests less, or nothing. {remedy}"
+        )
+        yield Event(stretch.dates[bar], "too small for fees", "", detail)
+    for bar in np.flatnonzero(log.left_undone > MUCH_LEFT_UNDONE):
+        detail = (
+            f"Orders for {log.left_undone[bar]:.0%} of the account were below min_order, so it is "
+            "far from its target. Lower min_order, or hold fewer assets."
+        )
+        yield Event(stretch.dates[bar], "orders too small", "", detail)
+
+
+def fee_events(settings: Settings, bars: pd.DataFrame) -> list[Event]:
+    """Return the first date by which a year's commissions were high, if no `min_order` is set."""
+    if settings.min_order or not settings.commission or "commissions" not in bars:
+        return []
+    balance = bars["wealth"] * bars["units"]
+    yearly = (bars["commissions"] / balance.where(balance > 0)).fillna(0.0).rolling(YEAR).sum()
+    is_high = yearly > HIGH_YEARLY_FEES
+    if not is_high.any():
+        return []
+    date = is_high.idxmax()
+    detail = f"Commissions have taken {yearly[date]:.1%} of the account within a year."
+    return [Event(date, "fees high", "", f"{detail} {fewer_orders(settings)}")]
+
+
+def fewer_orders(settings: Settings) -> str:
+    """Return a sentence on what to set, for an account whose commissions are high."""
+    least = max(values_in(settings.commission)) / DEAR_ORDER
+    advice = f"Set min_order={least:g} (--min-order), so that none costs over {DEAR_ORDER:.0%}"
+    if settings.flows_to != UNDERWEIGHT:
+        advice += ', and flows_to="underweight" if money comes or goes'
+    return f"{advice}. Or hold fewer assets, or rebalance less often."
 
 
 def _guard_limits(stretch: "Stretch") -> Iterator[Event]:
@@ -68,13 +124,14 @@ def _guard_limits(stretch: "Stretch") -> Iterator[Event]:
 
 def _flow_troubles(stretch: "Stretch") -> Iterator[Event]:
     log = stretch.log
-    for bar in np.flatnonzero(log.flows):
+    has_sold = log.traded.any(axis=1) if stretch.moves.flows.any() else False
+    for bar in np.flatnonzero((log.flows != 0) | ((stretch.moves.flows < 0) & has_sold)):
         date = stretch.dates[bar]
-        if log.units[bar] == 0 and log.flows[bar] < 0:
-            share = log.flows[bar] / stretch.moves.flows[bar]
+        if log.units[bar] == 0 and stretch.moves.flows[bar] < 0:
+            share = abs(log.flows[bar] / stretch.moves.flows[bar])
             detail = f"Only {share:.0%} of this withdrawal was there to take."
             yield Event(date, "money ran out", "", detail)
-        for column in np.flatnonzero(~stretch.moves.tradable[bar] & (log.weights[bar] != 0)):
+        for column in np.flatnonzero(~stretch.moves.tradable[bar] & (log.traded[bar] != 0)):
             asset = str(stretch.assets[column])
             yield Event(date, "flow at a stale price", asset, "Its last price was used.")
 

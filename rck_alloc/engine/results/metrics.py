@@ -164,9 +164,8 @@ def figures(record: "Record") -> dict[str, object]:
     if "balance" in bars:
         flows = bars["flow"]
         if record.allocator == EQUITY_CURVE and record.settings.flows is not None:
-            flows = flows_by_date(record.settings.flows, bars.index)[
-                0
-            ]  # They were not traded here.
+            # They were not traded here, so each counts on its own date.
+            flows = flows_by_date(record.settings.flows, bars.index)[0]
         found |= {
             "final_balance": bars["balance"].iloc[-1],
             "net_flows": bars["flow"].sum(),
@@ -193,10 +192,14 @@ def _trading_figures(record: "Record", solvent_bars: int, years: float) -> dict[
     traded = np.abs(record.traded.to_numpy()).sum(axis=1)
     value = record.wealth * bars.get("units", 1.0)
     value = value.where(value > 0)
-    return {
+    figures = {
         "exposure": sizes[: solvent_bars - 1].sum(axis=1).mean(),
         "largest_position": sizes.max(),
         "turnover": (traded / value).sum() / years,
         "costs": (bars["costs"] / value).sum() / years,
         "borrowing_costs": (bars["fees"] / value).sum() / years,
+        "orders_per_year": np.count_nonzero(record.traded.to_numpy()) / years,
     }
+    if "commissions" in bars:
+        figures["commissions"] = (bars["commissions"] / value).sum() / years
+    return figures

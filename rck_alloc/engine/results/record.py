@@ -13,7 +13,7 @@ from rck_alloc._support.by_asset import only_for
 from rck_alloc.data.events import Event, event_table, events_in
 from rck_alloc.data.tables.benchmark import benchmark_name
 from rck_alloc.data.time.dates import years_since_first
-from rck_alloc.engine.kernel.costs import cost_model, trade_costs
+from rck_alloc.engine.kernel.costs import cost_model, order_costs
 from rck_alloc.engine.results import metrics
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import RckError
@@ -96,7 +96,7 @@ class Record:
             `fees`. With the guard, also its `floor`, whether it has `cut` the position, the
             share of the `budget_used` at the tightest level, and the `unguarded` wealth.
             With `capital`, also the `units` held, and the `flow` and `balance` in money. With a
-            `benchmark`, its wealth.
+            `commission`, the `commissions` among the costs. With a `benchmark`, its wealth.
         targets: The allocator's risky weights, by decision date. A decision to hold has no row.
         weights: The risky weights held at each close, after trading.
         traded: The value bought (positive) or sold at each close.
@@ -222,5 +222,5 @@ def trade_list(traded: pd.DataFrame, paid: pd.DataFrame, weights: pd.DataFrame) 
 
 def _modelled_costs(traded: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """Return the costs of trades for a record that a program built without `paid`."""
-    model = cost_model(only_for(settings.cost_bps, traded.columns), traded.columns)
-    return pd.DataFrame(trade_costs(model, traded.to_numpy()), traded.index, traded.columns)
+    model = cost_model(traded.columns, only_for(settings.cost_bps, traded.columns))
+    return pd.DataFrame(order_costs(model, traded.to_numpy()), traded.index, traded.columns)

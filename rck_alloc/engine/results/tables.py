@@ -9,7 +9,7 @@ from rck_alloc.data.events import Event, event_table
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.benchmark import benchmark_wealth
 from rck_alloc.engine.guard.failures import failure_events
-from rck_alloc.engine.results.diagnostics import eligibility_events, off_course_events
+from rck_alloc.engine.results.diagnostics import eligibility_events, fee_events, off_course_events
 from rck_alloc.engine.results.record import Tables
 from rck_alloc.engine.settings import Settings
 
@@ -38,6 +38,9 @@ def stretch_tables(stretch: "Stretch", more: dict[str, np.ndarray] | None = None
         "costs": log.paid.sum(axis=1),
         "fees": log.fees,
     }
+    if rules.costs.highest_commission:
+        commissions = (log.traded != 0) @ rules.costs.commissions
+        columns["commissions"] = commissions / stretch.moves.opening_sum
     if rules.guarded:
         columns |= {"floor": guard.floor, "cut": guard.cut, "budget_used": guard.budget_used}
         if rules.stress_bars:
@@ -69,6 +72,7 @@ def history_events(
     """Return the events that only the whole history shows. The run's `events` supply causes."""
     bars = steps.bars
     found = eligibility_events(market, settings, market.dates.get_indexer(decision_dates))
+    found += fee_events(settings, bars)
     if own_schedule:
         found += off_course_events(settings, bars, steps.weights, steps.traded)
     if settings.guard:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc.data.events import Event
-from rck_alloc.engine.kernel.state import NO_REASON
+from rck_alloc.engine.kernel.state import NO_REASON, state_from, state_values
 from rck_alloc.engine.results.tables import StepTables
 from rck_alloc.trading.account.facts import Facts
 from rck_alloc.trading.account.parts import Memory
@@ -60,7 +60,7 @@ def carried_course(timeline: Timeline, close: dict[str, Any], run: str) -> Cours
     tables = carried[run]
     bars = tables["bars"].assign(reason=NO_REASON, attended=True)
     others = (by_asset(carried["account"][name]) for name in StepTables._fields[1:])
-    state = dict(close[run]["state"])
+    state = state_values(state_from(close[run]["state"]))
     state["holdings"] = state["holdings"] * _revisions(timeline, close["marks"], bar)
     state |= {name: in_columns(state[name]) for name in _BY_ASSET}
 

@@ -29,8 +29,8 @@ from rck_alloc.trading.account.span import Span
 from rck_alloc.trading.account.statements import LARGE
 from rck_alloc.trading.account.timeline import Timeline
 from rck_alloc.trading.account.transfers import TRANSFER, Evidence, Settlement, Transfer
-from rck_alloc.trading.day_orders import Day, trades_after
-from rck_alloc.trading.share_orders import Positions, orders_toward
+from rck_alloc.trading.day_orders import Day, trades_after, trades_of_open_order
+from rck_alloc.trading.share_orders import Positions, in_whole_lots
 
 OFF_COURSE = 0.05  # of wealth. Filling a day later than the orders were sized explains less.
 FILL_NOISE = 0.02  # of the value traded: how far from the close orders are commonly filled
@@ -125,7 +125,7 @@ class Reconciler:
 
     def after_decision(self, span: Span, bar: int) -> None:
         """List the orders that follow a statement, and keep the last day."""
-        if self._declares[bar]:
+        if self._declares[bar] and self._timeline.is_real:
             self._refuse_overdraft(span, bar)
         if bar == self._bars[self._row]:
             self._list_orders(span, bar)
@@ -230,6 +230,7 @@ class Reconciler:
         if bar == self._timeline.opening:
             scale = worth
             self.ledger = self.ledger._replace(capital=worth)
+            span.set_capital(worth)
         else:
             if self.ledger.pending.raising:
                 leaving = float(np.clip(worth - expected, *self._gains_on_unsold(span, bar)))
@@ -426,7 +427,9 @@ class Reconciler:
         queued = open_orders(span.stretch.state)
         if queued and (reasons != NO_REASON).any():  # They were listed on paper.
             held = Positions(self._statements.shares[self._row], self._cash)
-            shares = orders_toward(queued[-1], held, span.quotes(bar), max(queued[-1].sum(), 1.0))
+            quotes = span.quotes(bar)
+            exact = trades_of_open_order(span.stretch, queued[-1], held, quotes)
+            shares = in_whole_lots(exact, queued[-1], held, quotes, max(queued[-1].sum(), 1.0))
             due = age + lag - len(reasons) + int(np.flatnonzero(reasons)[-1])
             return [Order(due, shares / self._splits[bar])] if shares.any() else []
         if self._unmade is None:

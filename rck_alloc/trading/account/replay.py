@@ -85,6 +85,7 @@ def replay(timeline: Timeline, targets: Targets, start: Course | None) -> Replay
     for terms, bars in timeline.spans(first):
         past = None if steps is None else steps.bars
         span = Span(timeline, terms, bars, past, state)
+        span.set_capital(reconciler.ledger.capital)
         checkpoints += _run(span, reconciler, targets, kept_bars)
         targets.end(span, 0.0 if past is None else past["wealth"].sum())
         if not _is_ruined(state):

@@ -41,6 +41,10 @@ class Span:
         driver = Driver(terms.settings, timeline.dates[: timeline.opening + 1], past, state)
         self.stretch = driver.start(self.market, bars, self.due)
 
+    def set_capital(self, capital: float) -> None:
+        """Tell the step the opening sum, against which it holds commissions and `min_order`."""
+        self.stretch.moves.opening_sum[:] = capital
+
     def close(self, bar: int) -> None:
         """Run to the end of this bar."""
         self.stretch.close(bar - self.first)

@@ -35,10 +35,12 @@ class Timeline:
         statements: Those that count. The first is at the opening, unless the account's early
             record was carried over from format 1.
         outliers: The statements that are left out until they are corrected or accepted.
+        is_real: False for a run on paper beside the account, in which money may run out.
     """
 
     def __init__(self, facts: Facts) -> None:
         self.facts = facts
+        self.is_real = True
         self.dates = pd.DatetimeIndex(facts.closes.dates, name="Date")
         self.opening: int = self.dates.get_loc(facts.opening.date)
         self.last = len(self.dates) - 1
@@ -167,14 +169,12 @@ class Timeline:
         return bool(bar > self.opening and has_value and shares.any())
 
     def on_paper(self, **changes: Any) -> "Timeline":
-        """Return the same account with no statement or flow after its opening day.
+        """Return the same account with no statement after its opening day.
 
         `changes` replace settings in all its terms.
         """
         paper = copy.copy(self)
-        is_opening = np.arange(len(self.dates)) == self.opening
-        paper.flows = self.flows * is_opening
-        paper.plans = self.plans * is_opening
+        paper.is_real = False
         paper.statements = self.statements.only(self.statements.bars == self.opening)
         paper.terms = [replace(terms, values={**terms.values, **changes}) for terms in self.terms]
         return paper

@@ -1,0 +1,246 @@
+"""Deposits and withdrawals, which buy and sell units of the account.
+
+A flow pays for the trades that it causes, so that the value of a unit does not move.
+"""
+
+import math
+
+from rck_alloc._support.arrays import Floats
+from rck_alloc._support.jit import inner
+from rck_alloc.engine.guard.exposure import TRIM_TO, Room
+from rck_alloc.engine.kernel.drafts import (
+    FAR,
+    NOISE,
+    NONE,
+    Draft,
+    choose_trades,
+    excess,
+    furthest,
+    new_draft,
+    room_to_add,
+    sell_down,
+    without_new_debt,
+)
+from rck_alloc.engine.kernel.fills import MOST_ROUNDS, SETTLED, order_cost
+from rck_alloc.engine.kernel.state import NO_ORDER, Log, Moves, Rules, State
+from rck_alloc.engine.kernel.vectors import gross, net
+
+
+@inner
+def _book(state: State, flow: float, log: Log, bar: int) -> None:
+    totals = state.totals
+    unit_value = totals.cash + net(state.holdings)
+    units = max(totals.units + flow / unit_value, 0.0)
+    if units > 0.0:
+        for asset in range(len(state.holdings)):
+            state.holdings[asset] *= totals.units / units
+        totals.cash = unit_value - net(state.holdings)
+    log.flows[bar] = (units - totals.units) * unit_value if units == 0.0 else flow
+    totals.units = units
+
+
+@inner
+def keep_in_cash(state: State, rules: Rules, flow: float, log: Log, bar: int) -> None:
+    """Book a flow, and trade nothing."""
+    units_before = state.totals.units
+    _book(state, flow, log, bar)
+    if flow > 0.0:
+        _shrink_earlier_orders(state, rules, units_before / state.totals.units)
+
+
+@inner
+def _shrink_earlier_orders(state: State, rules: Rules, share: float) -> None:
+    """Lower the open orders of earlier bars by as much as a flow has lowered the exposure.
+
+    The guard has counted on them to be no larger, beside what is held.
+    """
+    if rules.guarded and rules.attended and share < 1.0:
+        for fill_age in range(state.totals.age + 1, state.totals.age + rules.lag):
+            slot = fill_age % len(state.order_sizes)
+            if state.order_sizes[slot] != NO_ORDER:
+                state.order_sizes[slot] *= share
+                state.order_ceilings[slot] *= max(share, NOISE)
+
+
+@inner
+def _has_open_order(state: State) -> bool:
+    found = False
+    for size in state.order_sizes:
+        if size != NO_ORDER:
+            found = True
+    return found
+
+
+@inner
+def _picks_trades(rules: Rules) -> bool:
+    return rules.flows_to_underweight or rules.costs.min_order > 0.0
+
+
+@inner
+def waits_for_order(state: State, rules: Rules, flow: float) -> bool:
+    """Return whether a flow is a deposit that an open order will invest, with no more trades."""
+    return flow > 0.0 and rules.attended and _picks_trades(rules) and _has_open_order(state)
+
+
+@inner
+def settle_flow(state: State, rules: Rules, moves: Moves, room: Room, log: Log, bar: int) -> None:
+    """Book the bar's flow with the trades that commissions, `min_order` and `flows_to` allow."""
+    totals = state.totals
+    flow = moves.flows[bar]
+    commissions = 0.0
+    for asset in range(len(state.holdings)):
+        if state.holdings[asset] != 0.0:
+            commissions += rules.costs.commissions[asset] / moves.opening_sum[bar]
+    exit_cost = rules.costs.highest_rate * gross(state.holdings) * totals.units + commissions
+    takes_all = -flow >= (totals.cash + net(state.holdings)) * totals.units - exit_cost
+    # With fewer units, the commissions of a later sale would weigh more than the guard allowed for.
+    sells_all = flow < 0.0 < rules.costs.highest_commission and room.at_risk > room.cap
+
+    if flow < 0.0 and takes_all:
+        in_proportion(state, rules, moves, log, bar)
+    elif sells_all:
+        _book(state, flow, log, bar)
+    elif _picks_trades(rules):
+        _with_chosen_trades(state, rules, moves, room, log, bar)
+    elif 0.0 < flow <= commissions:
+        keep_in_cash(state, rules, flow, log, bar)
+    else:
+        in_proportion(state, rules, moves, log, bar)
+    if sells_all:
+        _sell_everything(state, rules, moves, log, bar)
+
+
+@inner
+def _sell_everything(state: State, rules: Rules, moves: Moves, log: Log, bar: int) -> None:
+    """Go to cash at the flow's expense, and let no open order buy."""
+    draft = new_draft(state, rules, moves, log.may_trade, log, bar)
+    for asset in range(len(state.holdings)):
+        draft.trades[asset] = -state.holdings[asset]
+    _make_trades(state, moves, draft, log, bar)
+    for slot in range(len(state.order_sizes)):
+        state.order_sizes[slot] = min(state.order_sizes[slot], 0.0)
+
+
+@inner
+def in_proportion(state: State, rules: Rules, moves: Moves, log: Log, bar: int) -> None:
+    """Book the bar's flow by trading every holding, netted with the bar's other trades."""
+    totals = state.totals
+    holdings = state.holdings
+    flow = moves.flows[bar]
+    per_money = 1.0 / moves.opening_sum[bar]
+    traded = log.traded[bar]
+    paid = log.paid[bar]
+    unit_value = totals.cash + net(holdings)
+    paid_already = net(paid)
+
+    new_units = 0.0
+    added_cost = 0.0
+    for _ in range(MOST_ROUNDS):
+        last_guess = new_units
+        new_units = max((flow - added_cost) / unit_value, -totals.units)
+        for asset in range(len(holdings)):
+            trade = traded[asset] + new_units * holdings[asset]
+            paid[asset] = order_cost(rules.costs, asset, trade, per_money)
+        added_cost = net(paid) - paid_already
+        if abs(new_units - last_guess) <= SETTLED * abs(new_units):
+            break
+
+    for asset in range(len(holdings)):
+        traded[asset] += new_units * holdings[asset]
+    money_ran_out = flow < 0.0 and new_units <= -totals.units
+    log.flows[bar] = min(new_units * unit_value + added_cost, 0.0) if money_ran_out else flow
+    totals.units += new_units
+
+
+@inner
+def _with_chosen_trades(
+    state: State, rules: Rules, moves: Moves, room: Room, log: Log, bar: int
+) -> None:
+    totals = state.totals
+    holdings = state.holdings
+    flow = moves.flows[bar]
+    held = gross(holdings) / (totals.cash + net(holdings))
+    ceiling = math.inf
+    if rules.guarded:  # Its orders that are still open have counted on no more than is held.
+        ceiling = held if _has_open_order(state) else max(held, min(TRIM_TO * room.cap, 1.0))
+    _book(state, flow, log, bar)
+
+    # Money that is to leave must be raised, so an asset is sold even at a stale price.
+    for asset in range(len(holdings)):
+        may_buy = moves.tradable[bar, asset] and moves.members[bar, asset]
+        log.may_trade[asset] = may_buy or flow < 0.0
+    draft = new_draft(state, rules, moves, log.may_trade, log, bar)
+    if rules.flows_to_underweight:
+        size = min(gross(state.target), ceiling)
+        _aim_at(draft, state.target, size)
+        _toward_furthest(draft, size, flow / totals.units)
+        if flow < 0.0:
+            sell_down(draft, min(ceiling, without_new_debt(draft, size)))
+    else:
+        _aim_at(draft, holdings, held)
+        choose_trades(draft, held, ceiling, log.may_trade, math.inf)
+    _make_trades(state, moves, draft, log, bar)
+    if held > 0.0:
+        _shrink_earlier_orders(state, rules, gross(holdings) / draft.wealth / held)
+
+
+@inner
+def _aim_at(draft: Draft, mix: Floats, size: float) -> None:
+    """Set the goals to this mix at the exposure `size`, with no trade yet."""
+    whole = gross(mix)
+    for asset in range(len(mix)):
+        draft.goals[asset] = mix[asset] * size * draft.wealth / whole if whole > 0.0 else 0.0
+        draft.trades[asset] = 0.0
+
+
+@inner
+def _toward_furthest(draft: Draft, size: float, flow: float) -> None:
+    """Trade a flow in the assets that are furthest from their goals, one after another.
+
+    The cash is brought toward its own goal first. What would be left for one more small order goes
+    into the last one.
+    """
+    buys = flow > 0.0
+    surplus = excess(draft, size, 1.0)
+    left = abs(flow) * max(size, 1.0)
+    if buys and draft.least > 0.0:  # Earlier deposits may have been too little for an order.
+        left += draft.least * (1.0 + draft.costs.highest_rate)
+        left += draft.costs.highest_commission * draft.per_money
+    left = min(left, -surplus if buys else surplus)
+
+    for _ in range(len(draft.trades)):
+        asset = furthest(draft, buys)
+        if asset == NONE:
+            return
+        commission = draft.costs.commissions[asset] * draft.per_money
+        most = (left - commission) / (1.0 + draft.costs.rates[asset]) if buys else left
+        if most < max(draft.least, commission, NOISE * draft.wealth):
+            return
+        amount = max(abs(draft.goals[asset] - draft.holdings[asset]), draft.least)
+        if most - amount <= max(draft.least, FAR / 2 * draft.wealth):
+            amount = most
+        if buys:
+            draft.trades[asset] = min(amount, room_to_add(draft, asset))
+            left -= order_cost(draft.costs, asset, draft.trades[asset], draft.per_money)
+        else:
+            draft.trades[asset] = -min(amount, draft.holdings[asset])
+        left -= abs(draft.trades[asset])
+
+
+@inner
+def _make_trades(state: State, moves: Moves, draft: Draft, log: Log, bar: int) -> None:
+    """Make a flow's trades, and pay what they add to the bar's costs with units."""
+    totals = state.totals
+    paid_already = net(log.paid[bar])
+    per_money = 1.0 / moves.opening_sum[bar]
+    for asset in range(len(state.holdings)):
+        if draft.trades[asset] != 0.0:
+            state.holdings[asset] += draft.trades[asset]
+            log.traded[bar, asset] += draft.trades[asset] * totals.units
+            log.paid[bar, asset] = order_cost(draft.costs, asset, log.traded[bar, asset], per_money)
+    units = max(totals.units - (net(log.paid[bar]) - paid_already) / draft.wealth, 0.0)
+    if units > 0.0:
+        for asset in range(len(state.holdings)):
+            state.holdings[asset] *= totals.units / units
+    totals.units = units
+    totals.cash = draft.wealth - net(state.holdings)
