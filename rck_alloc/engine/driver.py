@@ -311,6 +311,11 @@ class _AccountAt:
         self._stretch._run_to(self._bar, CLOSE)
         return self._stretch.decisions.held[self._row]
 
+    def balance(self) -> float:
+        stretch = self._stretch
+        stretch._run_to(self._bar, CLOSE)
+        return float(stretch.decisions.balances[self._row])
+
     def wealth(self) -> pd.Series:
         stretch = self._stretch
         stretch._run_to(self._bar, CLOSE)

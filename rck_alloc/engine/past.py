@@ -1,5 +1,6 @@
 """Cuts the market into what each decision may see: nothing after its own bar."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -23,6 +24,10 @@ from rck_alloc.solvers.scenarios import Scenarios, as_floats
 
 Estimator = Callable[[Window], object]
 
+# A solver takes costs as rates, so a commission is spread over an order of this share of wealth.
+TYPICAL_ORDER = 0.1
+DEAREST_RATE = 0.1
+
 
 class AccountView(Protocol):
     """The account as a decision finds it."""
@@ -33,11 +38,22 @@ class AccountView(Protocol):
     def wealth(self) -> pd.Series:
         """Return the value of one unit by date, up to the decision."""
 
+    def balance(self) -> float:
+        """Return the money in the account. If that is not known, it is infinite."""
+
 
 class KnownAccount:
     """An `AccountView` whose answers are at hand."""
 
-    def __init__(self, held: Floats, wealth: "pd.Series | Mapping[pd.Timestamp, float]") -> None:
+    _balance = math.inf  # for one that an account of format 1 has stored
+
+    def __init__(
+        self,
+        held: Floats,
+        wealth: "pd.Series | Mapping[pd.Timestamp, float]",
+        balance: float = math.inf,
+    ) -> None:
+        self._balance = balance
         self._held = held
         self._wealth = wealth
 
@@ -46,6 +62,9 @@ class KnownAccount:
 
     def wealth(self) -> pd.Series:
         return pd.Series(self._wealth, copy=True)
+
+    def balance(self) -> float:
+        return self._balance
 
 
 class History:
@@ -67,7 +86,7 @@ class History:
         returns = np.minimum(longest_windows(market, settings), youngest)
         self.first_bars: list[int] = (bars - returns).tolist()
         self.stamps = market.dates.values
-        self.costs = cost_model(market.assets, settings.cost_bps)
+        self.costs = cost_model(market.assets, settings.cost_bps, settings.commission)
         self.forecasts = None
         if settings.forecasts is not None:
             self.forecasts = Forecasts(settings.forecasts, settings.forecast_weight, market)
@@ -126,7 +145,7 @@ class Past:
     def __reduce__(self) -> tuple[type["SavedPast"], tuple[object, ...]]:
         """An allocator may keep its context, and an account then stores that."""
         history = self._history
-        account = KnownAccount(self._account.held().copy(), self.wealth())
+        account = KnownAccount(self._account.held().copy(), self.wealth(), self._account.balance())
         return SavedPast, (history.market, history.settings, history.estimator, self._bar, account)
 
     def date(self) -> pd.Timestamp:
@@ -160,8 +179,19 @@ class Past:
             bars_held = years_in(period) * (self._bar - self._first_bar) / self._years
         else:
             bars_held = period
-        rates = self._history.costs.rates[self.columns] * min(settings.horizon / bars_held, 1.0)
-        return rates if isinstance(settings.cost_bps, dict) else float(rates[0])
+        rates = self._rates() * min(settings.horizon / bars_held, 1.0)
+        is_by_asset = isinstance(settings.cost_bps, dict) or isinstance(settings.commission, dict)
+        return rates if is_by_asset else float(rates[0])
+
+    def _rates(self) -> Floats:
+        """Return each asset's cost as a share of the value traded, in an order of typical size."""
+        costs = self._history.costs
+        if not costs.highest_commission:
+            return costs.rates[self.columns]
+        self._history.showed_account = True
+        order = max(TYPICAL_ORDER * self._account.balance(), self._history.settings.min_order or 0)
+        spread = costs.commissions / max(order, costs.highest_commission / DEAREST_RATE)
+        return (costs.rates + spread)[self.columns]
 
     def limits(self) -> Limits:
         """Return the limits, with the yearly borrowing spread restated for one scenario."""

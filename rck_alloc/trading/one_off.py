@@ -62,7 +62,7 @@ def rebalance_now(
 
     decider = _warmed_up(strategy, market, balance)
     decider.events.clear()
-    account = KnownAccount(held, bars["wealth"])
+    account = KnownAccount(held, bars["wealth"], balance)
     target, answer = decider.decide(len(market.dates) - 1, account)
     relative_wealth = bars["wealth"] / bars["cash"]
     wealth_now = relative_wealth.iloc[-1]

@@ -212,6 +212,32 @@ def test_what_an_account_is_told_if_it_is_small():
     assert "sets aside 30.00 of the account's 200.00" in told(capital=200, guard=True)[0]
 
 
+def test_an_allocator_that_weighs_costs_weighs_the_commission_against_the_balance():
+    seen = []
+
+    def allocator(context):
+        seen.append(context.cost)
+        return {}
+
+    options = {"window": 1, "rebalance": 2, "holding_period": 10, "commission": 5, "cost_bps": 10}
+    flows = {"2021-01-07": 45_000}
+    ra.backtest(prices_of(A=[1] * 5), allocator, capital=5000, flows=flows, **options)
+    assert seen == pytest.approx([(0.001 + 5 / 500) / 10, (0.001 + 5 / 5000) / 10])
+
+
+def test_a_flow_told_late_gives_the_same_decisions_as_one_told_on_time(sample):
+    prices = sample.loc["2015":"2018-06", ["AAPL", "KO", "XOM"]]
+    options = {"commission": 5, "min_order": 300, "flows_to": "underweight"}
+    account = ra.open_account("a", prices[:"2018-01"], "adaptive-rck", cash=2000, **options)
+    account.update(prices)
+    account.record_flow(50_000, "2018-02-15")
+    flows = {"2018-02-15": 50_000}
+    backtest = ra.backtest(
+        prices, "adaptive-rck", start="2018", capital=2000, flows=flows, **options
+    )
+    assert account.result().balance.to_numpy() == pytest.approx(backtest.balance.to_numpy())
+
+
 def test_a_stress_test_charges_them_in_money():
     prices = prices_of(A=[1] * 300, B=[1] * 300)
     options = {"weights": {"A": 0.5, "B": 0.5}, "capital": 1000, "commission": 5, "cost_bps": 0}

@@ -92,6 +92,7 @@ class Decisions(NamedTuple):
     holds: Flags  # The allocator wants no trade.
     held: FloatTable  # the weights that the decision found
     wealth: Floats  # the wealth that it found
+    balances: Floats  # the same in money, with the bar's flow
     expected: Floats  # room to work in: the weights once the open orders are filled
 
 
@@ -230,6 +231,7 @@ def empty_decisions(due: Ints, bars: int, assets: int) -> Decisions:
         holds=np.zeros(len(due), bool),
         held=np.zeros((len(due), assets)),
         wealth=np.zeros(len(due)),
+        balances=np.zeros(len(due)),
         expected=np.zeros(assets),
     )
 

@@ -147,6 +147,7 @@ def run_phases(
         row = decisions.rows[bar]
         if phase == LOOK and row != NO_DECISION:
             decisions.wealth[row] = wealth
+            decisions.balances[row] = (wealth * totals.units + flow) * moves.opening_sum[bar]
             as_weights(decisions.held[row], state.holdings, wealth)
 
         if phase == CLOSE:

@@ -50,6 +50,8 @@ def first_stale(old: Timeline, new: Timeline, changed_terms: int) -> Stale:
         first_change(_statement_ids(old), _statement_ids(new)),
         first_change(_accepted_transfers(old), _accepted_transfers(new)),
     )
+    if any(terms.values.get("commission") for terms in new.terms):
+        decisions = replay  # The allocator may weigh a commission against the balance.
     if new.assets[:known].tolist() != old.assets.tolist():  # Events name the assets.
         replay = 0
     return Stale(decisions, replay)
