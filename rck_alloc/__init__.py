@@ -11,6 +11,7 @@ from rck_alloc.api.account import Account, load_account, open_account
 from rck_alloc.api.allocation import allocate
 from rck_alloc.api.backtests import assess, backtest, compare, fetch_prices, stress, sweep
 from rck_alloc.api.options import Options
+from rck_alloc.api.plans import PlanResult, plan
 from rck_alloc.api.results import Comparison, Result, StressResult, SweepResult, load
 from rck_alloc.data.prices import read_prices
 from rck_alloc.data.sources.request import PriceRequest
@@ -59,6 +60,7 @@ __all__ = [
     "Limits",
     "LognormalMixture",
     "Options",
+    "PlanResult",
     "PriceRequest",
     "RckError",
     "RckWarning",
@@ -89,6 +91,7 @@ __all__ = [
     "load_plugin",
     "markowitz_gamma",
     "open_account",
+    "plan",
     "price_source",
     "read_cash_rate",
     "read_prices",

@@ -8,11 +8,11 @@ from typing import Annotated, Any
 import typer
 
 import rck_alloc as ra
-from rck_alloc.cli import accounts, allocations, decisions, runs
+from rck_alloc.cli import accounts, allocations, decisions, plans, runs
 from rck_alloc.cli.output import emit_json, messages, tell
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (runs.backtest, runs.report, allocations.weights, decisions.bet):
+for _command in (plans.plan, runs.backtest, runs.report, allocations.weights, decisions.bet):
     app.command()(_command)
 for _command in (runs.stress, runs.sweep, decisions.plugins):
     app.command()(_command)

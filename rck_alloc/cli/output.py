@@ -19,6 +19,7 @@ from rck_alloc.errors import RckWarning
 from rck_alloc.report.section import Alert, Lead
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_STUDIES = ("stress", "sweep", "plan")  # These are long, so a log gets a line for each tenth.
 
 
 def _console(*, stderr: bool = False) -> Console:
@@ -130,7 +131,7 @@ def progress_bars() -> Iterator[Any]:
             if label not in tasks:
                 tasks[label] = bars.add_task(_safe(label), total=total)
             bars.update(tasks[label], completed=done)
-        elif done == total or (label in ("stress", "sweep") and done % max(total // 10, 1) == 0):
+        elif done == total or (label in _STUDIES and done % max(total // 10, 1) == 0):
             tell(f"{label}: {done}/{total}")
 
     if live:

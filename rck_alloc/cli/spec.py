@@ -24,6 +24,7 @@ _TABLES = {
     ),
     "stress": ("histories", "block", "haircut"),
     "sweep": ("grid", "split"),
+    "plan": ("years", "alphas", "histories", "goal", "block", "estimation_error"),
 }
 
 
@@ -35,6 +36,7 @@ class Spec:
     strategies: list[dict[str, Any]] = field(default_factory=list)
     stress: dict[str, Any] = field(default_factory=dict)
     sweep: dict[str, Any] = field(default_factory=dict)
+    plan: dict[str, Any] = field(default_factory=dict)
 
 
 def read_spec(path: Path) -> Spec:

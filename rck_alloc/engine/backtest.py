@@ -23,6 +23,7 @@ from rck_alloc.engine.results.tables import (
 from rck_alloc.engine.schedule import decision_bars
 from rck_alloc.engine.settings import Settings, require_capital
 from rck_alloc.engine.strategy import Strategy
+from rck_alloc.solvers.scenarios import Scenarios
 
 
 class Money(NamedTuple):
@@ -47,6 +48,24 @@ def simulate(
     stretch = _whole_history(decider.market, decider.settings, bars, money)
     stretch.take_decisions(decider, progress)
     return stretch.finish()
+
+
+def simulate_together(deciders: list[Decider], bars: Ints, money: Money) -> list[Stretch]:
+    """Run like `simulate` strategies that differ only in α, and so have the same scenarios.
+
+    Those are made once for each decision, unless the user's own code could change them.
+    """
+    if deciders[0].static or not all(map(is_built_in, deciders[0].parts)):
+        return [simulate(decider, bars, money) for decider in deciders]
+    stretches = [_whole_history(each.market, each.settings, bars, money) for each in deciders]
+    shared: dict[int, Scenarios] = {}
+    for decider in deciders:
+        decider.history.shared_scenarios = shared
+    for row, bar in enumerate(bars.tolist()):
+        for decider, stretch in zip(deciders, stretches, strict=True):
+            stretch.record_decision(row, decider.decide(bar, stretch.account_at(row)).target)
+        shared.clear()
+    return [stretch.finish() for stretch in stretches]
 
 
 def _whole_history(market: Market, settings: Settings, bars: Ints, money: Money) -> Stretch:

@@ -74,6 +74,7 @@ class History:
         eligible: For each bar and asset, whether it may be held.
         first_bars: For each bar, where its window starts. The youngest eligible asset can cut it.
         showed_account: Some decision has read the holdings or the wealth, and may depend on them.
+        shared_scenarios: By bar, those that several runs have in common, if any do.
     """
 
     def __init__(self, market: Market, settings: Settings, estimator: Estimator) -> None:
@@ -91,6 +92,7 @@ class History:
         if settings.forecasts is not None:
             self.forecasts = Forecasts(settings.forecasts, settings.forecast_weight, market)
         self.showed_account = False
+        self.shared_scenarios: dict[int, Scenarios] | None = None
         self._choices: dict[bytes, tuple[Ints, pd.Index, Limits]] = {}
 
     @cached_property
@@ -201,6 +203,14 @@ class Past:
         return narrowed(self._limits, self.assets, self.assets, self._limits.borrow_spread * years)
 
     def scenarios(self) -> Scenarios:
+        shared = self._history.shared_scenarios
+        if shared is None:
+            return self._estimated()
+        if self._bar not in shared:
+            shared[self._bar] = self._estimated()
+        return shared[self._bar]
+
+    def _estimated(self) -> Scenarios:
         history = self._history
         horizon = history.settings.horizon
         returns = self._returns_over_cash()

@@ -8,10 +8,22 @@ from typing import Any
 import pandas as pd
 
 from rck_alloc.errors import InputError
-from rck_alloc.report.section import Alert, Finding, Group, Lead, Note, Picker, Section, Tiles
+from rck_alloc.report.section import (
+    Alert,
+    Code,
+    Finding,
+    Group,
+    Lead,
+    Note,
+    Picker,
+    Section,
+    Slider,
+    Tiles,
+)
 from rck_alloc.report.style import Colours
 
 SIGNATURE = '<meta name="generator" content="rck-alloc">'
+_PARAGRAPHS = Note | Alert | Lead | Code
 _NUMERIC = tuple("0123456789-+–≤∞")
 
 
@@ -51,11 +63,11 @@ def _table(frame: pd.DataFrame, colours: Colours) -> dict[str, Any]:
 
 def _block(block: Any, colours: Colours) -> dict[str, Any]:
     if isinstance(block, str):
-        kind = type(block).__name__.lower() if isinstance(block, Note | Alert | Lead) else "text"
+        kind = type(block).__name__.lower() if isinstance(block, _PARAGRAPHS) else "text"
         return {"kind": kind, "text": block}
     if isinstance(block, Finding):
         return {"kind": "finding", "colour": colours.of(block.name), **vars(block)}
-    if isinstance(block, Tiles | Picker):
+    if isinstance(block, Tiles | Picker | Slider):
         return {"kind": type(block).__name__.lower(), **vars(block)}
     if isinstance(block, Group):
         return vars(block) | {"blocks": [_block(each, colours) for each in block.blocks]}

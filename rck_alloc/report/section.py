@@ -28,6 +28,10 @@ class Alert(str):
     """A paragraph that the reader must act on. It keeps its line breaks."""
 
 
+class Code(str):
+    """Lines to paste into a shell."""
+
+
 @dataclass(frozen=True)
 class Finding:
     """One strategy's outcome, marked with its colour."""
@@ -62,3 +66,13 @@ class Picker:
     """Lets the reader pick one of these strategies."""
 
     names: list[str]
+
+
+@dataclass(frozen=True)
+class Slider:
+    """Lets the reader move along the panels with these labels, from the one at `start`."""
+
+    names: list[str]
+    start: int
+    left: str  # what each end stands for
+    right: str

@@ -68,6 +68,8 @@ def stress_growth(stress: StressTest) -> pd.DataFrame:
         "growth_median": ("Median", percent),
         "growth_p75": ("75th", percent),
         "growth_p95": ("95th", percent),
+        "max_drawdown_p50": ("Max drawdown: median", percent),
+        "max_drawdown_p90": ("90th", percent),
         "ran_out": ("Money ran out", percent),
     }
     return formatted(stress.summary(), columns)
@@ -94,7 +96,8 @@ def stress_method(stress: StressTest) -> str:
     )
     return (
         f"Each strategy was rerun in full on {about['histories']:,} histories, pieced together "
-        f"from the real one in blocks of about {about['block']:g} bars{cut}. Growth is over cash."
+        f"from the real one in blocks of about {about['block']:g} bars{cut}. Growth is over cash. "
+        "Real years have been worse than such histories: to look ahead, use a plan."
     )
 
 
@@ -114,7 +117,8 @@ def _stress_finding(name: str, row: pd.Series, promises: bool) -> Finding:
     )
 
 
-def _failures(failures: pd.DataFrame) -> list[Any]:
+def left_out(failures: pd.DataFrame) -> list[Any]:
+    """Return a sentence and a table on the cells that failed, if any did."""
     if failures.empty:
         return []
     table = failures.head(20).set_index(failures.columns[0]).rename(columns=str.capitalize)
@@ -131,7 +135,7 @@ def stress_section(stress: StressTest, colours: Colours) -> Section:
         stress_method(stress),
         *stress.about["notices"],
         *findings,
-        *_failures(stress.failures),
+        *left_out(stress.failures),
     ]
     blocks += [
         stress_bound(stress, colours),
@@ -205,7 +209,7 @@ def sweep_method(sweep: Sweep) -> str:
 
 def sweep_section(sweep: Sweep, colours: Colours) -> Section:
     intro = f"{len(sweep.cells):,} settings over the same dates. Up and to the left is better."
-    blocks = [intro, *_failures(sweep.failures), frontier(sweep, colours)]
+    blocks = [intro, *left_out(sweep.failures), frontier(sweep, colours)]
     return Section(
         "Sweep",
         [

@@ -11,6 +11,14 @@ def underwater(wealth: Floats) -> Floats:
     return 1 - wealth / np.maximum.accumulate(wealth)
 
 
+def longest_under_water(wealth: Floats, years: Floats) -> float:
+    """Return the most years from a peak until it is reached again, or until the end."""
+    is_at_peak = underwater(wealth) == 0
+    last_peak = np.maximum.accumulate(np.where(is_at_peak, years, 0.0))
+    was_under = ~is_at_peak[:-1] | ~is_at_peak[1:]
+    return float((years[1:] - last_peak[:-1])[was_under].max(initial=0.0))
+
+
 def drawdown_table(wealth: pd.Series) -> pd.DataFrame:
     """Every spell below a peak, deepest first.
 

@@ -57,9 +57,10 @@ class StressTest:
     failures: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """Return, by strategy, the row of `bounds` at its own α, and quantiles of yearly growth.
+        """Return, by strategy, the row of `bounds` at its own α, and quantiles of its histories.
 
-        With flows, also the chance that the money `ran_out`, and its 95% interval.
+        Those are of yearly `growth`, and of the `max_drawdown` from a peak. With
+        flows, also the chance that the money `ran_out`, and its 95% interval.
         """
         rows = {}
         for name, settings in self.about["strategies"].items():
@@ -68,6 +69,8 @@ class StressTest:
             row = dict(bounds[bounds.alpha == settings["alpha"]].iloc[0].drop("strategy"))
             growth = np.expm1(histories.log_growth)
             row |= {f"growth_{key}": growth.quantile(q) for key, q in FAN_QUANTILES.items()}
+            row["max_drawdown_p50"] = histories.max_drawdown.quantile(0.5)
+            row["max_drawdown_p90"] = histories.max_drawdown.quantile(0.9)
             if settings.get("flows") is not None:
                 chance, low, high = share_estimate(int(histories.ran_out.sum()), len(histories))
                 row |= {"ran_out": chance, "ran_out_low": low, "ran_out_high": high}
@@ -118,11 +121,12 @@ def _outcome(run: _Run, market: Market) -> _Outcome:
         max_drawdown=float(underwater(log.wealth).max()),
         ran_out=bool((log.units == 0).any()),
         shares=breach_shares(log.wealth, levels_with(run.strategy.settings.alpha)).tolist(),
-        fan=log.wealth[_fan_bars(len(log.wealth))].tolist(),
+        fan=log.wealth[fan_bars(len(log.wealth))].tolist(),
     )
 
 
-def _fan_bars(count: int) -> Ints:
+def fan_bars(count: int) -> Ints:
+    """Return the bars, among so many, at which a fan chart has its points."""
     return np.linspace(0, count - 1, min(FAN_POINTS, count)).round().astype(np.int64)
 
 
@@ -267,5 +271,5 @@ def _fan_table(strategy: Strategy, outcomes: pd.DataFrame, years: Floats) -> pd.
     wealth = np.array(outcomes["fan"].tolist())
     quantiles = {key: np.quantile(wealth, q, axis=0) for key, q in FAN_QUANTILES.items()}
     return pd.DataFrame(
-        {"strategy": strategy.name, "years": years[_fan_bars(len(years))]} | quantiles
+        {"strategy": strategy.name, "years": years[fan_bars(len(years))]} | quantiles
     )

@@ -1,8 +1,5 @@
 """An account's journal: entries that are only added. docs/account-format.md lists them."""
 
-import os
-import shlex
-import subprocess
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from enum import StrEnum
@@ -10,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from rck_alloc._support.shell import quoted
 from rck_alloc.data.time.dates import show
 from rck_alloc.errors import InputError
 
@@ -94,8 +92,3 @@ def in_folder(folder: str) -> Iterator[None]:
     except InputError as error:
         error.args = (with_folder(str(error), folder),)
         raise
-
-
-def quoted(word: str) -> str:
-    """Return one argument of a command, in quotes if a shell needs them."""
-    return subprocess.list2cmdline([word]) if os.name == "nt" else shlex.quote(word)

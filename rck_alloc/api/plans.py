@@ -1,0 +1,169 @@
+"""A plan for the years ahead, from which to choose α."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+from rck_alloc._support.files import write_atomically
+from rck_alloc.api.options import Allocator, Options, PathLike, Prices
+from rck_alloc.data.prices import checked
+from rck_alloc.engine.driver import Progress
+from rck_alloc.engine.settings import Settings
+from rck_alloc.errors import InputError, unknown
+from rck_alloc.extension.assembly import is_table_of_weights
+from rck_alloc.extension.ladder import assemble_ladder, options_of
+from rck_alloc.extension.options import sort_options
+from rck_alloc.report import page
+from rck_alloc.report import plan as report
+from rck_alloc.report.commands import Arguments, arguments_of
+from rck_alloc.report.section import Section
+from rck_alloc.report.style import Colours
+from rck_alloc.studies.cells import Execution
+from rck_alloc.studies.plan import Plan, Request, run_plan
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+# These belong to one run or one account, and not to the strategy that is chosen.
+_NOT_CHOSEN = ("alpha", "beta", "lam", "capital", "flows", "start", "end")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PlanResult(Plan):
+    """What `plan` returns: the futures of each α, and the means to choose among them.
+
+    Sums are money of the day, before inflation and tax. With no `capital`, the start is 1.
+
+    Attributes:
+        about: The request, the data, the strategy's name and β, and any `notices`.
+        histories: A row for each `alpha` and future, with the figures that `summary` sums up.
+        fan: For each `alpha`, quantiles of the balance against `years` from today.
+        weights: What each α would buy today: a row for each α, and a column for each asset.
+        past: For each α, the `years`, `growth`, `max_drawdown` and `breach_share` of its backtest.
+        failures: The `history` and `error` of each future that is left out.
+        stated: The settings that were given.
+        arguments: The same run as options of the command.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> prices = ra.sample_prices().loc["2015":, ["KO", "XOM"]]
+        >>> done = ra.plan(prices, years=1, alphas=[0.9, 0.7], histories=5, workers=1)
+        >>> done.weights.shape
+        (2, 2)
+    """
+
+    stated: dict[str, Any]
+    arguments: Arguments
+
+    def choose(self, max_drawdown: float, chance: float = 0.1) -> Settings:
+        """Choose the α that grows fastest with falls that you can stand, and print its commands.
+
+        Args:
+            max_drawdown: The fall from a peak that you could not stand: 0.25 is 25%.
+            chance: The most that you allow for the chance of it, within the plan's years.
+
+        Returns:
+            That α with the plan's β and other settings, for `settings=` of `backtest` or
+            `open_account`. They leave out `capital`, `flows`, `start` and `end`.
+
+        Raises:
+            InputError: No α of the plan qualifies. The message says which came closest.
+        """
+        alpha = self.best_alpha(max_drawdown, chance)
+        blocks = report.choice(self, max_drawdown, chance, self.arguments)
+        if alpha is None:
+            raise InputError(" ".join(blocks))
+        print("\n".join(blocks))
+        kept = {name: value for name, value in self.stated.items() if name not in _NOT_CHOSEN}
+        return Settings(**kept, alpha=alpha, beta=self.about["beta"])
+
+    def figure(self, name: str = "fan", alpha: float | None = None) -> "Figure":
+        """Return one of the page's Plotly figures.
+
+        Args:
+            name: "fan", "growth" (against the bad-case fall) or "weights".
+            alpha: One of the plan's. By default the middle one.
+        """
+        if name not in report.FIGURES:
+            raise unknown("figure", name, report.FIGURES)
+        if alpha is not None and alpha not in self.weights.index:
+            raise unknown("alpha", alpha, map(str, self.weights.index))
+        return report.FIGURES[name](self, alpha or report.middle_alpha(self))
+
+    def report(
+        self, path: PathLike, max_drawdown: float | None = None, chance: float = 0.1
+    ) -> Path:
+        """Write the page, with a slider for α, as one HTML file that opens offline.
+
+        Args:
+            path: The file to write. One that is there is replaced.
+            max_drawdown, chance: As for `choose`. The page then opens on that choice.
+
+        Returns:
+            The path of the file.
+        """
+        return write_atomically(path, report.document(self, self.arguments, max_drawdown, chance))
+
+    def __repr__(self) -> str:
+        return "\n\n".join(table.to_string() for table in report.ladder_tables(self))
+
+    def _repr_html_(self) -> str:
+        blocks = [*report.warnings(self), *report.ladder_tables(self), report.method(self)]
+        return page.fragment(Section("", blocks), Colours())
+
+
+def plan(
+    prices: Prices,
+    allocator: Allocator = "adaptive-rck",
+    *,
+    years: float = 10,
+    alphas: Iterable[float] | None = None,
+    histories: int = 400,
+    goal: float | None = None,
+    block: int | str = "1y",
+    estimation_error: bool = True,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    checkpoint: PathLike | None = None,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> PlanResult:
+    """Run a strategy from today through many possible futures, at each α of a ladder.
+
+    Args:
+        prices, allocator: As for `backtest`. The plan starts on the last date of the prices.
+        years: How far ahead to plan, up to 100.
+        alphas: The values of α to compare. By default eight, from 0.95 to 0.5.
+        histories: How many futures to draw. Every α meets the same ones.
+        goal: A final balance in money, whose chance is wanted. It needs `capital`.
+        block: The mean length of the pieces of history that make up a future: bars, or a time.
+        estimation_error: Whether to allow for not knowing the true mean returns. If not, every
+            future has those of the history, which is too sure of itself.
+        workers, scheduler, checkpoint, progress: As for `stress`.
+        **options: As for `backtest`, such as `beta`, `capital` and `flows`.
+
+    Returns:
+        The futures of each α. See its `summary`, `choose` and `report`.
+
+    Raises:
+        InputError: An argument is wrong, or the assets share under three years of prices.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> prices = ra.sample_prices().loc["2015":, ["KO", "XOM"]]
+        >>> done = ra.plan(prices, years=1, alphas=[0.9, 0.7], histories=5, workers=1)
+        >>> list(done.summary().index)
+        [0.9, 0.7]
+    """
+    if isinstance(allocator, list | tuple) and not is_table_of_weights(allocator):
+        raise InputError("plan takes one allocator.")
+    data = checked(prices)
+    ladder = assemble_ladder(allocator, alphas, options, data.clock)
+    request = Request(years, histories, goal, block, estimation_error)
+    done = run_plan(ladder, data, request, Execution(workers, scheduler, checkpoint, progress))
+    given = sort_options(options_of(allocator, options), ladder[0].parameters)
+    file = prices if isinstance(prices, str | os.PathLike) else "PRICES.csv"
+    arguments = arguments_of([file], {"allocator": ladder[0].allocator, **given.settings}, given[1])
+    return PlanResult(**vars(done), stated=given.settings, arguments=arguments)

@@ -1,0 +1,141 @@
+"""Draws futures that go on from the last real bar. docs/plan.md gives the reasons for each step."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support.arrays import Floats, Ints
+from rck_alloc.data.market import Market
+from rck_alloc.data.tables.universe import members
+from rck_alloc.data.time.calendar import coming_bars
+from rck_alloc.data.time.dates import YEAR, frequency, show, up_to
+from rck_alloc.data.time.spans import years_in
+from rck_alloc.engine.eligibility import rows_needed
+from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.strategy import market_of
+from rck_alloc.errors import InputError
+from rck_alloc.estimators.shrunk import shrunk
+from rck_alloc.estimators.window import Window
+from rck_alloc.studies.resampling import FEWEST_BLOCKS, pool_of_returns, stationary_rows
+
+FEWEST_YEARS = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Futures:
+    """The real window with room for the years ahead, and the returns to fill that with.
+
+    Attributes:
+        blank: Its prices stand still after the bar `today`.
+        pool: Gross returns over cash, bars by the assets at `columns`.
+        pool_years: The time that those bars cover.
+        block: The mean length of a run of consecutive bars.
+        has_estimation_error: Each future has mean returns of its own.
+    """
+
+    blank: Market
+    today: int
+    pool: Floats
+    columns: Ints
+    pool_years: float
+    block: float
+    has_estimation_error: bool
+
+    def draw(self, rng: np.random.Generator) -> Market:
+        """Return the market with one future."""
+        blank = self.blank
+        ahead = slice(self.today + 1, None)
+        bars = len(blank.dates) - self.today - 1
+        over_cash = self.pool[stationary_rows(rng, len(self.pool), bars, self.block)]
+        if self.has_estimation_error:
+            over_cash = (over_cash + self._error_of_means(rng)).clip(0)
+        gross_returns = blank.gross_returns.copy()
+        gross_returns[ahead, self.columns] = over_cash * blank.cash_returns[ahead, None]
+        prices = blank.prices.copy()
+        prices[ahead] *= gross_returns[ahead].cumprod(axis=0)
+        return replace(blank, gross_returns=gross_returns, prices=prices)
+
+    def _error_of_means(self, rng: np.random.Generator) -> Floats:
+        """Return a normal draw with the covariance of the pool's mean returns."""
+        shocks = rng.standard_normal(len(self.pool))
+        return (shocks - shocks.mean()) @ self.pool / len(self.pool)
+
+
+def futures_of(
+    prices: pd.DataFrame,
+    settings: Settings,
+    years: float,
+    block: int | str,
+    has_estimation_error: bool,
+) -> tuple[Futures, list[str]]:
+    """Return the futures of these prices, and what the user should know of them."""
+    real = market_of(prices, settings)
+    dates = _dates_ahead(real, years)
+    is_wanted = members(settings.universe, real.dates.append(dates), real.assets)[-len(dates) - 1 :]
+    columns = np.flatnonzero((real.age[-1] >= 0) & is_wanted.any(axis=0))
+    pool_years = _years_with_every_asset(real, columns)
+    pool, notices = pool_of_returns(_only(real, columns), 1, 0.0)
+    if pool_years < years:
+        notices.append(
+            f"The history is too short for {years:g} years: the futures are pieced together from "
+            f"only {pool_years:.1f}, which may hold no bad market. Expect worse than the plan "
+            "shows, or give longer prices."
+        )
+    if has_estimation_error:
+        pool = np.ascontiguousarray(shrunk(Window(pool, real.assets[columns], pool_years)).returns)
+    bars = block if isinstance(block, int) else years_in(block) * len(pool) / pool_years
+    bars = max(min(bars, len(pool) / FEWEST_BLOCKS), 1)
+
+    window = up_to(prices, settings.end).iloc[rows_needed(settings, real.dates)]
+    still = pd.DataFrame(np.tile(real.prices[-1], (len(dates), 1)), dates, real.assets)
+    rate = settings.cash_rate
+    if isinstance(rate, pd.Series):  # A later rate would look ahead.
+        rate = rate[: real.dates[-1]]
+    blank = market_of(pd.concat([window, still]), settings.replace(end=None, cash_rate=rate))
+    today = len(window) - 1
+    return Futures(blank, today, pool, columns, pool_years, bars, has_estimation_error), notices
+
+
+def _dates_ahead(real: Market, years: float) -> pd.DatetimeIndex:
+    """Return the bars of the coming years. They are as many a year as the last year had."""
+    if frequency(real.dates) == "intraday":
+        raise InputError("A plan needs daily, weekly or monthly prices. These are intraday.")
+    coming = coming_bars(real.dates, int(366 * years) + 2, None)
+    coming = coming[: max(np.abs(coming - (real.dates[-1] + years * YEAR)).argmin() + 1, 1)]
+    if frequency(real.dates) != "daily":
+        return coming.as_unit("us")
+    count = round(years * (real.years > real.years[-1] - 1).sum())
+    kept = np.linspace(len(coming) - 1, 0, np.clip(count, 1, len(coming))).round().astype(np.int64)
+    return coming[kept[::-1]].as_unit("us")  # Those left out stand for holidays.
+
+
+def _years_with_every_asset(real: Market, columns: Ints) -> float:
+    """Return the time that all these assets were listed. Raises InputError if it is too short."""
+    if not len(columns):
+        raise InputError(f"No asset can be held on {show(real.dates[-1])}, so nothing is planned.")
+    has_return = real.age[:, columns] > 0
+    is_usable = has_return.all(axis=1) & np.isfinite(real.cash_returns)
+    years = float(np.diff(real.years, prepend=0.0)[is_usable].sum())
+    if years >= FEWEST_YEARS - 0.02:  # Three calendar years may start on a holiday.
+        return years
+    remedy = "Give longer prices"
+    if not has_return[1:].all():
+        youngest = real.assets[columns[has_return.sum(axis=0).argmin()]]
+        remedy += f", or leave out assets with little history, such as {youngest!r}"
+    elif not is_usable[1:].all():
+        remedy = "Give a cash rate that starts earlier"
+    raise InputError(
+        f"A plan needs at least {FEWEST_YEARS:g} years in which every asset has prices, and these "
+        f"have {years:.1f}. {remedy}."
+    )
+
+
+def _only(market: Market, columns: Ints) -> Market:
+    """Return the market with the returns and ages of these assets alone."""
+    return replace(
+        market,
+        assets=market.assets[columns],
+        gross_returns=market.gross_returns[:, columns],
+        age=market.age[:, columns],
+    )

@@ -1,0 +1,283 @@
+"""Runs one strategy at a ladder of α through the same futures."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypedDict
+
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support.arrays import Floats, Ints
+from rck_alloc._support.checks import flag, number, whole
+from rck_alloc._support.json import plain
+from rck_alloc._support.notices import warn
+from rck_alloc.data.prices import ValidatedPrices
+from rck_alloc.data.time.dates import years_since_first
+from rck_alloc.data.time.spans import checked_span
+from rck_alloc.engine.alignment import Markets
+from rck_alloc.engine.backtest import Money, money_of, simulate, simulate_together
+from rck_alloc.engine.driver import Stretch
+from rck_alloc.engine.results.diagnostics import bar_length_notices
+from rck_alloc.engine.results.metrics import yearly_growth
+from rck_alloc.engine.schedule import check_history, decision_bars, is_due
+from rck_alloc.engine.strategy import Strategy
+from rck_alloc.errors import InputError
+from rck_alloc.risk.bound import breach_shares
+from rck_alloc.risk.drawdowns import longest_under_water, underwater
+from rck_alloc.risk.monte_carlo import share_estimate
+from rck_alloc.studies.cells import Execution, run_cells
+from rck_alloc.studies.futures import Futures, futures_of
+from rck_alloc.studies.identity import identity
+from rck_alloc.studies.stress import MOST_HISTORIES, fan_bars
+
+MOST_YEARS = 100
+QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
+
+
+class Request(NamedTuple):
+    """The arguments of `plan` that no setting covers."""
+
+    years: float
+    histories: int
+    goal: float | None
+    block: int | str
+    estimation_error: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """Sums are money of the day, before inflation and tax. With no `capital`, the start is 1.
+
+    Attributes:
+        about: The request, the data, the strategy's name and β, and any `notices`.
+        histories: A row for each `alpha` and future: its `growth` a year, `final_balance`,
+            `max_drawdown` from a peak and longest `years_under_water`; and whether it fell
+            `below_alpha` of its start, relative to cash, and whether the money `ran_out`.
+        fan: For each `alpha`, quantiles of the balance against `years` from today.
+        weights: What each α would buy today, by asset. The rest is cash.
+        past: For each α, the `growth`, `max_drawdown` and `breach_share` of its backtest.
+        failures: The `history` and `error` of each future that is left out.
+    """
+
+    about: dict[str, Any]
+    histories: pd.DataFrame
+    fan: pd.DataFrame
+    weights: pd.DataFrame
+    past: pd.DataFrame
+    failures: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        """Return a row for each α, strictest first.
+
+        Returns:
+            The 10%, 50% and 90% quantiles of `growth`, `final_balance`, `max_drawdown` and
+            `years_under_water`, in columns like `growth_p10`. Then the chances `below_alpha`,
+            `ran_out` (with flows) and `reached_goal` (with a goal), each with a 95% interval in
+            columns like `ran_out_low` and `ran_out_high`. Then today's `exposure`, and the
+            backtest's figures in columns like `past_growth`.
+        """
+        rows = {}
+        for alpha, futures in self.histories.groupby("alpha", sort=False):
+            row: dict[str, float] = {}
+            for name in ("growth", "final_balance", "max_drawdown", "years_under_water"):
+                row |= {f"{name}_{key}": futures[name].quantile(q) for key, q in QUANTILES.items()}
+            row |= _chance("below_alpha", futures["below_alpha"])
+            if self.about["has_flows"]:
+                row |= _chance("ran_out", futures["ran_out"])
+            if self.about["goal"] is not None:
+                row |= _chance("reached_goal", futures["final_balance"] >= self.about["goal"])
+            rows[alpha] = row | {"exposure": self.weights.loc[alpha].abs().sum()}
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("alpha")
+        return table.join(self.past.add_prefix("past_"))
+
+    def chance_of_fall(self, max_drawdown: float) -> pd.DataFrame:
+        """Return the chance of a fall from a peak that is at least this deep.
+
+        Args:
+            max_drawdown: A fraction: 0.25 is 25%.
+
+        Returns:
+            By α, the `chance`, and its 95% interval from `chance_low` to `chance_high`.
+        """
+        depth = number("max_drawdown", max_drawdown, 0, 1, strict=True)
+        by_alpha = self.histories.groupby("alpha", sort=False)["max_drawdown"]
+        rows = {alpha: _chance("chance", falls >= depth) for alpha, falls in by_alpha}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("alpha")
+
+    def best_alpha(self, max_drawdown: float, chance: float) -> float | None:
+        """Return the α of the highest median growth whose chance of the fall is within `chance`.
+
+        It is None if there is no such α.
+        """
+        chances = self.chance_of_fall(max_drawdown)["chance"]
+        allowed = chances <= number("chance", chance, 0, 1, strict=True)
+        growth = self.histories.groupby("alpha", sort=False)["growth"].median()[allowed]
+        return float(growth.idxmax()) if len(growth) else None
+
+
+def _chance(name: str, happened: pd.Series) -> dict[str, float]:
+    share, low, high = share_estimate(int(happened.sum()), len(happened))
+    return {name: share, f"{name}_low": low, f"{name}_high": high}
+
+
+class _Outcome(TypedDict):
+    """What is kept of one α in one future. A checkpoint stores it as JSON."""
+
+    growth: float
+    max_drawdown: float
+    years_under_water: float
+    below_alpha: bool
+    ran_out: bool
+    fan: list[float]  # the balance at the fan's bars
+
+
+@dataclass(frozen=True, eq=False)
+class _FutureRunner:
+    """Draws the future of one cell, and runs the whole ladder on it."""
+
+    ladder: list[Strategy]
+    futures: Futures
+    decision_bars: Ints
+    money: Money
+
+    def __call__(self, cell: int) -> list[_Outcome]:
+        rng = np.random.default_rng([self.ladder[0].settings.seed, cell])
+        market = self.futures.draw(rng)
+        deciders = [strategy.decider(market) for strategy in self.ladder]
+        stretches = simulate_together(deciders, self.decision_bars, self.money)
+        years = years_since_first(stretches[0].dates)
+        alphas = [strategy.settings.alpha for strategy in self.ladder]
+        return [_outcome(*each, years) for each in zip(stretches, alphas, strict=True)]
+
+
+def _outcome(stretch: Stretch, alpha: float, years: Floats) -> _Outcome:
+    log = stretch.log
+    balance = log.wealth * log.units * stretch.moves.opening_sum
+    return _Outcome(
+        growth=float(log.wealth[-1] ** (1 / years[-1]) - 1),
+        max_drawdown=float(underwater(log.wealth).max()),
+        years_under_water=longest_under_water(log.wealth, years),
+        below_alpha=bool((log.wealth < alpha * stretch.moves.cash_index).any()),
+        ran_out=bool((log.units == 0).any()),
+        fan=balance[fan_bars(len(balance))].tolist(),
+    )
+
+
+def _checked(request: Request, strategy: Strategy) -> Request:
+    if request.goal is not None and strategy.settings.capital is None:
+        raise InputError("goal is a sum of money, so it needs the opening sum: give capital.")
+    return Request(
+        years=number("years", request.years, 0.1, MOST_YEARS),
+        histories=whole("histories", request.histories, 1, MOST_HISTORIES),
+        goal=None if request.goal is None else number("goal", request.goal, 0, strict=True),
+        block=checked_span("block", request.block),
+        estimation_error=flag("estimation_error", request.estimation_error),
+    )
+
+
+def run_plan(
+    ladder: list[Strategy], data: ValidatedPrices, request: Request, execution: Execution
+) -> Plan:
+    """Return the plan of strategies that differ only in their α."""
+    first = ladder[0]
+    settings = first.settings
+    request = _checked(request, first)
+    markets = Markets(data.prices)
+    real = markets.of(first)
+    futures, notices = futures_of(
+        data.prices, settings, request.years, request.block, request.estimation_error
+    )
+    check_history(real, settings, first.name)
+    ahead = [strategy.with_settings(start=None, end=None, calendar=None) for strategy in ladder]
+    blank = futures.blank
+    is_decided = is_due(blank.dates, ahead[0].settings, futures.today)
+    is_decided[futures.today] = True  # An account decides on the day that it opens.
+    bars = futures.today + np.flatnonzero(is_decided[futures.today :])
+    money, events = money_of(ahead[0].settings, blank, futures.today)
+    notices += _other_notices(first, markets, data) + [event.detail for event in events]
+    weights = _todays_weights(ladder, markets, money)
+    past = pd.DataFrame([_backtest(strategy, markets) for strategy in ladder], weights.index)
+    warn(notices)
+
+    job = _FutureRunner(ahead, futures, bars, money)
+    drawn = request.years, request.block, request.estimation_error
+    job_identity = identity(ladder, data.about["sha256"], drawn)
+    cells, failures = run_cells(job, request.histories, "plan", job_identity, execution)
+
+    years = years_since_first(blank.dates[futures.today :])
+    by_future, fans = [], []
+    for place, alpha in enumerate(weights.index):
+        outcomes = pd.DataFrame([cell[place] for cell in cells.values()])
+        balances = np.array(outcomes.pop("fan").tolist())
+        names = {"alpha": alpha, "history": list(cells), "final_balance": balances[:, -1]}
+        by_future.append(pd.concat([pd.DataFrame(names), outcomes], axis=1))
+        quantiles = {f"p{q}": np.percentile(balances, q, axis=0) for q in (10, 25, 50, 75, 90)}
+        fans.append(
+            pd.DataFrame({"alpha": alpha, "years": years[fan_bars(len(years))]} | quantiles)
+        )
+    about = request._asdict() | {
+        "histories": len(cells),
+        "strategy": first.name,
+        "beta": settings.beta,
+        "capital": settings.capital,
+        "has_flows": settings.flows is not None,
+        "net_flows": float(np.sum(money.flows)) * (settings.capital or 1.0),
+        "cash_rate": blank.cash_returns[futures.today + 1 :].prod() ** (1 / years[-1]) - 1,
+        "today": real.dates[-1],
+        "pool_years": futures.pool_years,
+        "block_years": futures.block * futures.pool_years / len(futures.pool),
+        "seed": settings.seed,
+        "data": data.about,
+        "notices": notices,
+    }
+    return Plan(
+        about=plain(about),
+        histories=pd.concat(by_future, ignore_index=True),
+        fan=pd.concat(fans, ignore_index=True),
+        weights=weights,
+        past=past,
+        failures=pd.DataFrame({"history": list(failures), "error": list(failures.values())}),
+    )
+
+
+def _other_notices(strategy: Strategy, markets: Markets, data: ValidatedPrices) -> list[str]:
+    real = markets.of(strategy)
+    notices = bar_length_notices(real.dates, strategy.settings, strategy.unstated)
+    notices += [event.detail for event in real.events if event.kind.startswith("cash rate")]
+    if not strategy.promises_bound:
+        notices.append(
+            f"{strategy.name} makes no promise, so α may not change what it holds. Add guard=True "
+            "(--guard) to hold it to each α."
+        )
+    if strategy.settings.benchmark is not None:
+        notices.append("The benchmark is not part of a plan.")
+    return notices
+
+
+def _todays_weights(ladder: list[Strategy], markets: Markets, money: Money) -> pd.DataFrame:
+    """Return what each α orders on the last real bar, as an account that opens there does."""
+    real = markets.of(ladder[0])
+    opening = money._replace(flows=0.0)
+    last_bar = np.array([len(real.dates) - 1])
+    orders = [simulate(strategy.decider(real), last_bar, opening).order() for strategy in ladder]
+    rows = [np.zeros(len(real.assets)) if order is None else order for order in orders]
+    alphas = pd.Index([strategy.settings.alpha for strategy in ladder], name="alpha")
+    return pd.DataFrame(rows, alphas, real.assets)
+
+
+def _backtest(strategy: Strategy, markets: Markets) -> dict[str, float]:
+    """Return the figures of the real history. They are NaN if it leaves no bar to backtest."""
+    real = markets.of(strategy)
+    try:
+        bars = decision_bars(real, markets.aligned([strategy])[0].settings)
+    except InputError:
+        return dict.fromkeys(("years", "growth", "max_drawdown", "breach_share"), np.nan)
+    # The flows are those of the years ahead.
+    stretch = simulate(strategy.decider(real), bars, Money(0.0, strategy.settings.capital or 1.0))
+    wealth = stretch.log.wealth
+    levels = np.array([strategy.settings.alpha])
+    return {
+        "years": years_since_first(stretch.dates)[-1],
+        "growth": yearly_growth(pd.Series(wealth, stretch.dates)),
+        "max_drawdown": underwater(wealth).max(),
+        "breach_share": breach_shares(wealth / stretch.moves.cash_index, levels)[0],
+    }
