@@ -35,7 +35,8 @@ def _chance(row: pd.Series, name: str) -> str:
 
 def _promise(plan: Plan, alpha: float) -> str:
     beta = short_percent(plan.about["beta"])
-    return f"α = {alpha:g}: at most a {beta} chance of ever being {short_percent(1 - alpha)} down"
+    depth = short_percent(1 - alpha)
+    return f"α = {alpha:g} promises at most a {beta} chance of ever being {depth} below the start"
 
 
 def warnings(plan: Plan) -> list[object]:
@@ -48,7 +49,10 @@ def method(plan: Plan) -> Note:
     about = plan.about
     means = "All have its mean returns, which makes them too sure of themselves."
     if about["estimation_error"]:
-        means = "Each has mean returns of its own, since the true ones are not known."
+        means = (
+            "Past returns flatter the assets that one picks, so their means are pulled toward a "
+            "modest reward for risk. And each future has its own, as the true ones are not known."
+        )
     sums = "money of the day" if about["capital"] else "multiples of the opening sum"
     return Note(
         f"{about['strategy']} was run from {about['today']} through {about['histories']:,} futures "
@@ -125,31 +129,34 @@ def choice(plan: Plan, max_drawdown: float, chance: float, arguments: Arguments)
 
 def _commands(plan: Plan, alpha: float, arguments: Arguments) -> list[str]:
     backtest, account = commands(arguments, alpha, plan.about["beta"])
-    return ["To backtest it, and to open its account:", Code(f"{backtest}\n{account}")]
+    return ["To backtest it, and to open its account:", Code(backtest), Code(account)]
 
 
 def _story(plan: Plan, row: pd.Series) -> list[str]:
     """Return a few sentences on one α."""
     about = plan.about
     bad, typical, good = (_money(plan, row[f"final_balance_p{q}"]) for q in (10, 50, 90))
-    start = "its start" if about["capital"] is None else f"from {about['capital']:,.0f}"
+    start = "It starts today"
+    if about["capital"]:
+        start += f" with {about['capital']:,.0f}"
     if flows := about["net_flows"]:
-        start += f", with {abs(flows):,.0f} to be {'paid in' if flows > 0 else 'taken out'}"
+        start += f", and {abs(flows):,.0f} is to be {'paid in' if flows > 0 else 'taken out'}"
     outcome = (
-        f"After {about['years']:g} years it typically has {typical} {start}. In eight futures of "
+        f"{start}. After {about['years']:g} years it typically has {typical}. In eight futures of "
         f"ten it has {bad} to {good}, and grows {percent(row.growth_p10)} to "
         f"{percent(row.growth_p90)} a year."
     )
     if "reached_goal" in row:
-        outcome += f" It ends with {about['goal']:,.0f} or more in {_chance(row, 'reached_goal')}."
+        reached = _chance(row, "reached_goal")
+        outcome += f" The chance of ending with {about['goal']:,.0f} or more is {reached}."
     if "ran_out" in row:
-        outcome += f" The money runs out in {_chance(row, 'ran_out')}."
+        outcome += f" The chance that the money runs out is {_chance(row, 'ran_out')}."
     falls = (
         f"Its deepest fall from a peak is typically {percent(row.max_drawdown_p50, 0)}, and "
         f"{percent(row.max_drawdown_p90, 0)} in a bad case. The longest wait for a new peak is "
         f"typically {row.years_under_water_p50:.1f} years, and {row.years_under_water_p90:.1f} in "
-        f"a bad case. It is ever {short_percent(1 - row.name)} below its start in "
-        f"{_chance(row, 'below_alpha')} of the futures."
+        f"a bad case. The chance of ever being {short_percent(1 - row.name)} below the start is "
+        f"{_chance(row, 'below_alpha')}."
     )
     if pd.notna(row.past_growth):
         falls += (

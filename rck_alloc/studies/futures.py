@@ -31,7 +31,8 @@ class Futures:
         pool: Gross returns over cash, bars by the assets at `columns`.
         pool_years: The time that those bars cover.
         block: The mean length of a run of consecutive bars.
-        has_estimation_error: Each future has mean returns of its own.
+        shrinkage: By asset, how far the pool's mean was moved from the history's. If it is None,
+            the mean was not moved, and every future has it.
     """
 
     blank: Market
@@ -40,7 +41,7 @@ class Futures:
     columns: Ints
     pool_years: float
     block: float
-    has_estimation_error: bool
+    shrinkage: Floats | None
 
     def draw(self, rng: np.random.Generator) -> Market:
         """Return the market with one future."""
@@ -48,15 +49,17 @@ class Futures:
         ahead = slice(self.today + 1, None)
         bars = len(blank.dates) - self.today - 1
         over_cash = self.pool[stationary_rows(rng, len(self.pool), bars, self.block)]
-        if self.has_estimation_error:
-            over_cash = (over_cash + self._error_of_means(rng)).clip(0)
+        if self.shrinkage is not None:
+            # It is not known how far the means should have been moved, nor what they truly were.
+            error = rng.standard_normal() * self.shrinkage + self._sampling_error(rng)
+            over_cash = (over_cash + error).clip(0)
         gross_returns = blank.gross_returns.copy()
         gross_returns[ahead, self.columns] = over_cash * blank.cash_returns[ahead, None]
         prices = blank.prices.copy()
         prices[ahead] *= gross_returns[ahead].cumprod(axis=0)
         return replace(blank, gross_returns=gross_returns, prices=prices)
 
-    def _error_of_means(self, rng: np.random.Generator) -> Floats:
+    def _sampling_error(self, rng: np.random.Generator) -> Floats:
         """Return a normal draw with the covariance of the pool's mean returns."""
         shocks = rng.standard_normal(len(self.pool))
         return (shocks - shocks.mean()) @ self.pool / len(self.pool)
@@ -82,8 +85,11 @@ def futures_of(
             f"only {pool_years:.1f}, which may hold no bad market. Expect worse than the plan "
             "shows, or give longer prices."
         )
+    shrinkage = None
     if has_estimation_error:
+        means = pool.mean(axis=0)
         pool = np.ascontiguousarray(shrunk(Window(pool, real.assets[columns], pool_years)).returns)
+        shrinkage = pool.mean(axis=0) - means
     bars = block if isinstance(block, int) else years_in(block) * len(pool) / pool_years
     bars = max(min(bars, len(pool) / FEWEST_BLOCKS), 1)
 
@@ -94,7 +100,7 @@ def futures_of(
         rate = rate[: real.dates[-1]]
     blank = market_of(pd.concat([window, still]), settings.replace(end=None, cash_rate=rate))
     today = len(window) - 1
-    return Futures(blank, today, pool, columns, pool_years, bars, has_estimation_error), notices
+    return Futures(blank, today, pool, columns, pool_years, bars, shrinkage), notices
 
 
 def _dates_ahead(real: Market, years: float) -> pd.DatetimeIndex:
