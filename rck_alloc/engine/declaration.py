@@ -40,8 +40,8 @@ class Declaration:
         needs_guard: Whether a value needs the guard, and so turns it on.
         is_money: It is a sum of money, so a run with it needs to know its own: see `capital`.
         shapes_market: Strategies that differ in it cannot share their laid-out prices.
-        shapes_decision: It bears on the target or on the guard's cap. So an account that changes
-            it decides again at once, where any other setting counts from the next bar.
+        shapes_decision: It bears on the target, the guard's cap or the orders. So an account
+            that changes it decides again at once. Any other counts from the next bar.
         in_hosts, in_stress, in_accounts: What each of them does with it.
         account_refusal: The message if an account refuses it, with what to do instead.
         in_first_release: If not, a plugin may already have a parameter of that name, which then

@@ -289,6 +289,7 @@ class Settings(_Stated):
         check.numbers_by_asset(0),
         by_asset=True,
         is_money=True,
+        shapes_decision=True,
         in_hosts=Support.REFUSED,
     )
     min_order: float | None = setting(
@@ -296,6 +297,7 @@ class Settings(_Stated):
         "The smallest order worth placing, in money.",
         check.between(0),
         is_money=True,
+        shapes_decision=True,
         in_hosts=Support.REFUSED,
     )
     flows_to: FlowsTo = setting(
@@ -303,6 +305,7 @@ class Settings(_Stated):
         "What deposits buy and withdrawals sell: all holdings in proportion, or underweight "
         "for those furthest from their target.",
         check.flows_to,
+        shapes_decision=True,
         in_hosts=Support.REFUSED,
     )
     _original: InitVar[object] = _Itself()
@@ -446,7 +449,7 @@ def _check_together(settings: Settings) -> None:
     if max(values_in(settings.cost_bps), default=0) * settings.limits.max_leverage >= 5000:
         raise InputError("One trade could cost half of wealth. Lower cost_bps or max_leverage.")
     if settings.flows_to == UNDERWEIGHT and settings.limits.allow_short:
-        raise InputError('flows_to="underweight" is for long positions. Drop it, or allow_short.')
+        raise InputError('flows_to="underweight" cannot go with allow_short. Remove one.')
     if settings.guard and settings.limits.allow_short:
         raise InputError(
             "The guard cannot bound the loss on a short position. Drop guard or allow_short."

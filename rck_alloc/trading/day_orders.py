@@ -221,11 +221,18 @@ def _cost_notices(
 ) -> list[str]:
     """Return what `min_order` has left out, or else whether the commissions are high."""
     min_order = quotes.costs.min_order
+    worth = quotes.worth(held)
+    if not orders.any() and quotes.costs.commissions[weights != 0].sum() >= worth:
+        return [
+            f"The account's {worth:,.2f} cannot pay the commissions of its orders. Pay in more, or "
+            "hold fewer assets."
+        ]
     if min_order:
         differences = np.abs(weights * exact.wealth - held.shares * quotes.prices)
         is_left = quotes.tradable & (orders == 0) & (differences >= quotes.lots * quotes.prices / 2)
         left = listed(quotes.assets[is_left])
-        return [f"No order, because of the min_order of {min_order:,.2f}: {left}."] if left else []
+        notice = f"No order in whole lots fits the min_order of {min_order:,.2f} for: {left}."
+        return [notice] if left else []
     commissions = quotes.costs.commissions[orders != 0].sum()
     traded = np.abs(orders) @ quotes.prices
     if commissions <= DEAR_ORDER * traded:

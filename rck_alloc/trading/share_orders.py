@@ -109,7 +109,7 @@ def in_whole_lots(
     largest_sale = np.where(tradable & (weights < -DUST), np.inf, held.shares.clip(0) * tradable)
     nearest = _in_lots(exact, quotes.lots, np.round)
     is_short_of_least = (exact != 0) & (np.abs(nearest) < least)
-    nearest = np.where(is_short_of_least, np.copysign(least, exact), nearest).clip(-largest_sale)
+    nearest = np.where(is_short_of_least, _raised(exact, held, quotes), nearest).clip(-largest_sale)
     is_closing = tradable & (np.abs(held.shares + exact) * quotes.prices <= DUST * wealth)
     orders = np.where(is_closing, -held.shares, nearest)
 
@@ -126,6 +126,15 @@ def in_whole_lots(
         orders = _within_cash(wanted, exact, is_buying, held, quotes, reserve)
     least_cash = (min(1 - weights.sum(), 0.0) - DUST) * wealth
     return _raising_cash(orders, exact, largest_sale, held, quotes, least_cash)
+
+
+def _raised(exact: Floats, held: Positions, quotes: Quotes) -> Floats:
+    """Return the least order in each trade's direction, or 0 where that would add too much."""
+    raised = np.copysign(quotes.least_shares(), exact)
+    sizes = np.abs(held.shares + raised)
+    is_past_cap = sizes * quotes.prices > quotes.costs.max_weights * quotes.worth(held)
+    is_too_much = is_past_cap | (np.abs(raised) > 2 * np.abs(exact))
+    return np.where(is_too_much & (sizes > np.abs(held.shares)), 0.0, raised)
 
 
 def _in_lots(shares: Floats, lots: Floats, rounding: Callable[[Floats], Floats]) -> Floats:

@@ -185,6 +185,14 @@ def test_a_deposit_on_the_day_of_a_rebalance_needs_no_order_of_its_own():
     assert result.weights.iloc[-1].sum() == pytest.approx(1)
 
 
+@pytest.mark.parametrize("guard", [{}, {"guard": True, "guard_years": 5}])
+def test_a_withdrawal_on_the_day_of_a_rebalance_takes_the_cash_that_is_there(guard):
+    options = {"capital": 2000, "flows": {"monthly": -60}, "commission": 5, "min_order": 300}
+    options |= guard | {"weights": {"A": 0.5}, "flows_to": "underweight"}
+    result = ra.backtest(prices_of(A=[10] * 250), "fixed-mix", **options)
+    assert (result.trades.value * 2000).round(-1).tolist() == [1000, -300]
+
+
 def test_money_runs_out_with_commissions_too():
     result = with_flows([-10_390], commission=10)
     assert result.balance.iloc[-1] == 0
@@ -204,7 +212,7 @@ def test_what_an_account_is_told_if_it_is_small():
         result = ra.backtest(walk(0, 300), "fixed-mix", weights=MIX, commission=5, **options)
         return " ".join(result.events.detail), result
 
-    assert "Set min_order=500" in told(capital=5000)[0]
+    assert "Set min_order (--min-order): at 500" in told(capital=5000)[0]
     assert told(capital=5000, min_order=300)[0] == told(capital=100_000)[0] == ""
     message, result = told(capital=12)
     assert "12.00 cannot pay the commissions" in message
@@ -257,9 +265,35 @@ def test_orders_in_shares_reach_the_minimum_and_leave_the_commissions():
     holdings = {"A": 15, "B": 150, "C": 105, "cash": 430}  # A lacks 440, B 24; C is 34 over.
     now = ra.allocate(prices, "fixed-mix", holdings=holdings, **options)
     assert (now.orders.shares.to_dict(), now.cash_after) == ({"A": 3}, 5)
-    assert "min_order of 300.00: B, C" in " ".join(now.notices)
+    assert "min_order of 300.00 for: B, C" in " ".join(now.notices)
     now = ra.allocate(prices, "fixed-mix", holdings=holdings | {"cash": 424}, **options)
     assert (now.orders.empty, now.trade_today) == (True, False)  # Two shares are too little.
+
+
+def test_a_lot_is_not_added_past_max_weight_to_reach_the_minimum():
+    options = {"weights": dict.fromkeys("ABC", 0.3), "cash": 1200, "min_order": 300}
+    prices = prices_of(**dict.fromkeys("ABC", (290, 290)))
+    now = ra.allocate(prices, "fixed-mix", limits=ra.Limits(max_weight=0.3), **options)
+    assert now.orders.empty
+
+
+def test_todays_orders_follow_a_new_commission_and_say_if_it_cannot_be_paid():
+    prices = prices_of(**dict.fromkeys("ABC", (10, 10)))
+    account = ra.open_account("a", prices, "fixed-mix", weights=MIX, cash=1000, cost_bps=0)
+    today = account.change(commission=20)
+    assert (today.orders.value.sum(), today.cash_after) == (940, 0)
+    assert "cannot pay the commissions" in " ".join(account.change(commission=400).notices)
+
+
+def test_a_planned_withdrawal_is_seen_to_leave_after_a_late_fill():
+    prices = prices_of(A=[10] * 9)
+    options = {"weights": {"A": 1.0}, "commission": 5, "lag": 3, "cost_bps": 0}
+    account = ra.open_account("a", prices[:2], "fixed-mix", holdings={"A": 240}, cash=0, **options)
+    account.update(prices[:5], {"A": 240, "cash": 0})
+    assert account.plan_withdrawal(100).orders.shares.A == -11
+    account.update(prices[:7], {"A": 240, "cash": 0})
+    today = account.update(prices, {"A": 229, "cash": 5})
+    assert (today.balance, today.questions) == (2295, ())
 
 
 @pytest.mark.parametrize("rebalance", ["never", "monthly"])

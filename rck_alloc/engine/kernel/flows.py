@@ -7,7 +7,7 @@ import math
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.jit import inner
-from rck_alloc.engine.guard.exposure import TRIM_TO, Room
+from rck_alloc.engine.guard.exposure import TRIM_ABOVE, TRIM_TO, Room
 from rck_alloc.engine.kernel.drafts import (
     FAR,
     NOISE,
@@ -160,9 +160,7 @@ def _with_chosen_trades(
     holdings = state.holdings
     flow = moves.flows[bar]
     held = gross(holdings) / (totals.cash + net(holdings))
-    ceiling = math.inf
-    if rules.guarded:  # Its orders that are still open have counted on no more than is held.
-        ceiling = held if _has_open_order(state) else max(held, min(TRIM_TO * room.cap, 1.0))
+    ceiling = held + _guards_room(state, rules, room, held, flow) if rules.guarded else math.inf
     _book(state, flow, log, bar)
 
     # Money that is to leave must be raised, so an asset is sold even at a stale price.
@@ -170,8 +168,13 @@ def _with_chosen_trades(
         may_buy = moves.tradable[bar, asset] and moves.members[bar, asset]
         log.may_trade[asset] = may_buy or flow < 0.0
     draft = new_draft(state, rules, moves, log.may_trade, log, bar)
-    if rules.flows_to_underweight:
+    if _has_open_order(state):  # That order does the rest, so only what is lacking is raised.
+        _aim_at(draft, state.target, held)
+        sell_down(draft, min(ceiling, without_new_debt(draft, held)))
+    elif rules.flows_to_underweight:
         size = min(gross(state.target), ceiling)
+        if rules.guarded:
+            size = min(size, 1.0)
         _aim_at(draft, state.target, size)
         _toward_furthest(draft, size, flow / totals.units)
         if flow < 0.0:
@@ -182,6 +185,16 @@ def _with_chosen_trades(
     _make_trades(state, moves, draft, log, bar)
     if held > 0.0:
         _shrink_earlier_orders(state, rules, gross(holdings) / draft.wealth / held)
+
+
+@inner
+def _guards_room(state: State, rules: Rules, room: Room, held: float, flow: float) -> float:
+    """Return how much a flow may add to the exposure, after today's order."""
+    at_risk = max(room.at_risk, held)
+    ordered = state.order_sizes[(state.totals.age + rules.lag) % len(state.order_sizes)]
+    if ordered != NO_ORDER:
+        at_risk += max(ordered - room.assured, 0.0)
+    return max((TRIM_TO if flow > 0.0 else TRIM_ABOVE) * room.cap - at_risk, 0.0)
 
 
 @inner
@@ -237,6 +250,8 @@ def _make_trades(state: State, moves: Moves, draft: Draft, log: Log, bar: int) -
         if draft.trades[asset] != 0.0:
             state.holdings[asset] += draft.trades[asset]
             log.traded[bar, asset] += draft.trades[asset] * totals.units
+            if abs(log.traded[bar, asset]) < NOISE * draft.wealth * totals.units:
+                log.traded[bar, asset] = 0.0  # It has cancelled a fill of the same close.
             log.paid[bar, asset] = order_cost(draft.costs, asset, log.traded[bar, asset], per_money)
     units = max(totals.units - (net(log.paid[bar]) - paid_already) / draft.wealth, 0.0)
     if units > 0.0:

@@ -98,10 +98,10 @@ def fee_events(settings: Settings, bars: pd.DataFrame) -> list[Event]:
 def fewer_orders(settings: Settings) -> str:
     """Return a sentence on what to set, for an account whose commissions are high."""
     least = max(values_in(settings.commission)) / DEAR_ORDER
-    advice = f"Set min_order={least:g} (--min-order), so that none costs over {DEAR_ORDER:.0%}"
+    advice = f"Set min_order (--min-order): at {least:g}, no order costs over {DEAR_ORDER:.0%}."
     if settings.flows_to != UNDERWEIGHT:
-        advice += ', and flows_to="underweight" if money comes or goes'
-    return f"{advice}. Or hold fewer assets, or rebalance less often."
+        advice += ' If money comes or goes, set flows_to="underweight" too.'
+    return f"{advice} Or hold fewer assets, rebalance less often, or pay in more."
 
 
 def _guard_limits(stretch: "Stretch") -> Iterator[Event]:
@@ -130,6 +130,8 @@ def _flow_troubles(stretch: "Stretch") -> Iterator[Event]:
         if log.units[bar] == 0 and stretch.moves.flows[bar] < 0:
             share = abs(log.flows[bar] / stretch.moves.flows[bar])
             detail = f"Only {share:.0%} of this withdrawal was there to take."
+            if share > 0.995:
+                detail = "This withdrawal took all that was left."
             yield Event(date, "money ran out", "", detail)
         for column in np.flatnonzero(~stretch.moves.tradable[bar] & (log.traded[bar] != 0)):
             asset = str(stretch.assets[column])

@@ -322,7 +322,9 @@ class Reconciler:
         noise = CASH_NOISE * expected + FILL_NOISE * traded + self._timing(span, bar)
         noise += max(np.abs(self._gains_on_unsold(span, bar)))
         expected_cash = state.totals.cash * self.ledger.capital * state.totals.units
-        in_shares = surplus - (self._statements.cash[self._row] - expected_cash)
+        in_shares = 0.0  # Listed orders explain the shares, unless they show other trades.
+        if self._unmade is None:
+            in_shares = surplus - (self._statements.cash[self._row] - expected_cash)
         is_accepted = bar in timeline.accepted_bars(TRANSFER)
         evidence = Evidence(date, surplus, in_shares, expected, noise, is_accepted)
         settlement = transfers.settled(self.ledger.transfers, evidence)
@@ -345,14 +347,17 @@ class Reconciler:
         return self._timeline.listings.closes[bar] * self._splits[bar]
 
     def _timing(self, span: Span, bar: int) -> float:
-        """Return what the user may have gained or lost by filling later than the step did."""
+        """Return what the user may have gained or paid by filling on another bar than the step."""
         pending = self.ledger.pending
+        shares = self._unsplit[self._row]
+        is_traded = shares != padded(pending.shares, len(shares))
+        commissions = float(span.stretch.rules.costs.commissions @ is_traded)
         if not pending.filled_at_once or not pending.orders:
-            return 0.0
+            return commissions
         listed = self._timeline.opening + pending.age
         filled = min(listed + max(span.stretch.rules.lag, 1), bar)
         move = self._unsplit_closes(filled) - self._unsplit_closes(listed)
-        return abs(float(padded(pending.orders[-1].shares, len(move)) @ move))
+        return commissions + abs(float(padded(pending.orders[-1].shares, len(move)) @ move))
 
     def _check_course(
         self, span: Span, bar: int, state: State, worth: float, expected: float
