@@ -104,16 +104,21 @@ def assess(
     cash_rate: float | Labelled = 0.0,
     seed: int = 0,
     flows: Dated | None = None,
+    benchmark: Labelled | PathLike | None = None,
 ) -> Comparison:
     """Hold equity curves from anywhere against the bound: a Series, a DataFrame or a file.
 
     `flows` are its deposits (positive) and withdrawals, as for `backtest`. One on the date of a
     value is taken to be in it. Any that are left out count as gains and losses.
+    `benchmark` is prices to compare with: a Series by date, or a file.
     """
-    promise: dict[str, Any] = {"alpha": alpha, "beta": beta, "lam": lam}
-    money: dict[str, Any] = {} if flows is None else {"flows": flows, "capital": 1.0}
+    given: dict[str, Any] = {"alpha": alpha, "beta": beta, "lam": lam}
+    if flows is not None:
+        given |= {"flows": flows, "capital": 1.0}
+    if benchmark is not None:
+        given["benchmark"] = benchmark
     data = checked(equity, seek_jumps=flows is None)
-    settings = Settings(**promise, **money, cash_rate=cash_rate, seed=seed)
+    settings = Settings(**given, cash_rate=cash_rate, seed=seed)
     settings = settings.replace(**tables_on(data.clock, settings))
     results = [
         Result(name, EQUITY_CURVE, True, settings, {}, data.about, *tables)

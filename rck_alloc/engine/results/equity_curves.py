@@ -8,10 +8,13 @@ import pandas as pd
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.notices import warn
 from rck_alloc.data.anomalies import find_anomalies
-from rck_alloc.data.events import Event
+from rck_alloc.data.events import SERIOUS, Event
+from rck_alloc.data.market import build_market
 from rck_alloc.data.prices import ValidatedPrices
+from rck_alloc.data.tables.benchmark import benchmark_wealth
 from rck_alloc.data.tables.cash_rate import cash_growth, late_cash_rate
 from rck_alloc.data.tables.flows import flows_by_date
+from rck_alloc.data.time.as_of import closes_known
 from rck_alloc.data.time.dates import show
 from rck_alloc.engine.results.record import Tables, tables_without_positions
 from rck_alloc.engine.settings import Settings
@@ -22,11 +25,35 @@ def curve_tables(data: ValidatedPrices, settings: Settings) -> Iterator[tuple[st
     """Yield the name and the record's tables of each column of values."""
     if settings.flows is not None and data.prices.shape[1] > 1:
         raise InputError("flows belong to one account. Give one column of values with them.")
+    if isinstance(settings.benchmark, str):
+        raise InputError(
+            f"The benchmark {settings.benchmark!r} is not a file, and an equity curve has no "
+            "assets to look that name up in. Give the benchmark's prices: a Series by date, or "
+            "the path of a file."
+        )
     for label, column in data.prices.items():
         name = str(label)
         bars, events = curve_bars(name, column, settings)
+        if isinstance(settings.benchmark, pd.Series):
+            bars["benchmark"], gaps = _benchmark_beside(name, bars.index, settings.benchmark)
+            events += gaps
         about_it = [event for event in data.events if event.asset in ("", name)]
         yield name, tables_without_positions(bars, about_it + events)
+
+
+def _benchmark_beside(
+    name: str, dates: pd.DatetimeIndex, prices: pd.Series
+) -> tuple[pd.Series, list[Event]]:
+    """Return the benchmark's wealth on a curve's dates, and an event for any gaps in it."""
+    if closes_known(prices.index, dates)[0] < 0:
+        raise InputError(
+            f"The benchmark has no price by {show(dates[0])}, when the curve {name!r} starts. "
+            "Give earlier prices for the benchmark, or leave out the curve's first values."
+        )
+    dates_only = build_market(pd.DataFrame({name: 1.0}, dates), 0.0, 0, 0.0)
+    wealth, gaps = benchmark_wealth(prices, dates_only, 0)
+    warn([event.told() for event in gaps if event.kind in SERIOUS])
+    return wealth, gaps
 
 
 def curve_bars(

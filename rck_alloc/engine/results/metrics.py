@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from rck_alloc.engine.results.record import Record
 
 EQUITY_CURVE = "equity curve"  # the allocator of a record that `assess` made
+ROUNDING = 1e-13  # A deviation or a drawdown up to this size is rounding, and counts as none.
 
 
 def log_growth(wealth: pd.Series) -> float:
@@ -111,9 +112,29 @@ def volatility(returns: Floats, bars_a_year: float) -> float:
 def sharpe(excess_returns: Floats, bars_a_year: float) -> float:
     """Return mean / sample standard deviation of the returns over cash, times √(bars a year)."""
     deviation = volatility(excess_returns, 1)
-    if not deviation > 1e-13:
+    if not deviation > ROUNDING:
         return math.nan
     return excess_returns.mean() / deviation * math.sqrt(bars_a_year)
+
+
+def sortino(excess_returns: Floats, bars_a_year: float) -> float:
+    """Return mean(r) / √mean(min(r, 0)²) × √(bars a year), where r is the return over cash.
+
+    Both means are over all bars. It is NaN if no bar lost to cash, or with under two returns.
+    """
+    downside_deviation = math.sqrt(np.mean(np.minimum(excess_returns, 0) ** 2))
+    if len(excess_returns) < 2 or not downside_deviation > ROUNDING:
+        return math.nan
+    return excess_returns.mean() / downside_deviation * math.sqrt(bars_a_year)
+
+
+def calmar(wealth: pd.Series) -> float:
+    """Return CAGR / max drawdown. It is NaN with no drawdown, or with under two returns."""
+    values = while_solvent(wealth).to_numpy()
+    max_drawdown = underwater(values).max()
+    if len(values) < 3 or not max_drawdown > ROUNDING:
+        return math.nan
+    return yearly_growth(wealth) / float(max_drawdown)
 
 
 def beta(excess_returns: Floats, benchmark_excess: Floats) -> float:
@@ -124,8 +145,25 @@ def beta(excess_returns: Floats, benchmark_excess: Floats) -> float:
     return np.mean((benchmark_excess - benchmark_excess.mean()) * excess_returns) / variance
 
 
+def jensen_alpha(excess_returns: Floats, benchmark_excess: Floats, bars_a_year: float) -> float:
+    """Return (mean(r) − beta × mean(b)) × bars a year, where r and b are returns over cash.
+
+    That is the yearly intercept of the regression of r on b. It is NaN where `beta` is.
+    """
+    slope = beta(excess_returns, benchmark_excess)
+    return (excess_returns.mean() - slope * benchmark_excess.mean()) * bars_a_year
+
+
+def information_ratio(active_returns: Floats, bars_a_year: float) -> float:
+    """Return mean(d) × bars a year / tracking error, where d is the return less the benchmark's.
+
+    That is the Sharpe ratio with the benchmark in place of cash, so it is NaN if d never varies.
+    """
+    return sharpe(active_returns, bars_a_year)
+
+
 def figures(record: "Record") -> dict[str, object]:
-    """Return the summary's numbers. docs/reference.md defines each."""
+    """Return the summary's numbers. `Record.summary` defines each."""
     bars = record.bars
     breaches = breach_table(record)
     at_own_level = breaches.loc[record.settings.alpha]
@@ -133,6 +171,7 @@ def figures(record: "Record") -> dict[str, object]:
     relative_wealth = measurable(record).to_numpy()
     years = years_since_first(bars.index)[len(wealth) - 1]
     bars_a_year = (len(wealth) - 1) / years
+    excess_returns = _bar_returns(relative_wealth)
     growth = yearly_growth(record.wealth)
     found: dict[str, object] = {
         "start": bars.index[0],
@@ -141,8 +180,10 @@ def figures(record: "Record") -> dict[str, object]:
         "growth": growth,
         "log_growth": log_growth(record.wealth),
         "volatility": volatility(_bar_returns(wealth), bars_a_year),
-        "sharpe": sharpe(_bar_returns(relative_wealth), bars_a_year),
+        "sharpe": sharpe(excess_returns, bars_a_year),
+        "sortino": sortino(excess_returns, bars_a_year),
         "max_drawdown": underwater(wealth).max(),
+        "calmar": calmar(record.wealth),
         "bound": at_own_level["bound"],
         "breach_share": at_own_level["breach_share"],
         "worst_ratio": breaches["ratio"].max(),
@@ -175,10 +216,13 @@ def figures(record: "Record") -> dict[str, object]:
         benchmark = bars["benchmark"].to_numpy()[: len(wealth)]
         cash = bars["cash"].to_numpy()[: len(wealth)]
         active_returns = _bar_returns(wealth) - _bar_returns(benchmark)
+        benchmark_excess = _bar_returns(benchmark / cash)
         found |= {
             "excess_growth": growth - yearly_growth(bars["benchmark"]),
-            "beta": beta(_bar_returns(relative_wealth), _bar_returns(benchmark / cash)),
+            "beta": beta(excess_returns, benchmark_excess),
             "tracking_error": volatility(active_returns, bars_a_year),
+            "information_ratio": information_ratio(active_returns, bars_a_year),
+            "jensen_alpha": jensen_alpha(excess_returns, benchmark_excess, bars_a_year),
         }
     return {
         key: value.item() if isinstance(value, np.generic) else value
