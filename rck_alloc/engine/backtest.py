@@ -103,7 +103,9 @@ def run(
     events = [*data_events, *market.events, *events]
     steps = stretch_tables(stretch)
     decision_dates = stretch.dates[stretch.due]
-    events += history_events(steps, events, settings, market, decision_dates, strategy.own_schedule)
+    events += history_events(
+        steps, events, settings, market, decision_dates, strategy.own_schedule, settings.capital
+    )
     tables = record_tables(steps, events, settings, market, settings.capital)
     if not settings.guard:
         return tables

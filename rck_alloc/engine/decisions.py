@@ -91,7 +91,7 @@ class Decider:
             lost_at = bars[is_lost[:, column]]
             detail = (
                 f"{self._why_not_held(lost_at[0], int(column))}, so its weight stays in cash at "
-                f"{len(lost_at)} decision(s)."
+                f"{len(lost_at):,} of the rebalances."
             )
             date = self.market.dates[lost_at[0]]
             self.events.append(Event(date, "left in cash", str(self._names[column]), detail))

@@ -33,7 +33,7 @@ class Declaration:
 
     Attributes:
         default: The value if none is given. If it is None, then None is not checked.
-        help: One sentence for the command's help and for `help(Settings)`.
+        help: A sentence or two, with the unit, for the command's help.
         check: Raises InputError for a wrong value, and returns a right one in its usual form.
         by_asset: It can be a mapping by asset.
         by_date: Whether, and how, it can be given by date.

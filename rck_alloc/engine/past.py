@@ -215,7 +215,10 @@ class Past:
         horizon = history.settings.horizon
         returns = self._returns_over_cash()
         if len(returns) < horizon:
-            raise InputError("the window has too few returns for a scenario. Raise min_window")
+            raise InputError(
+                "the history so far has too few returns for a scenario. Set min_window to at "
+                f"least {horizon}"
+            )
         window = Window(returns, self.assets, self._years, horizon, self.seed(), self.date())
         scenarios = _as_scenarios(history.estimator(window), self.assets, len(returns) / horizon)
         if history.forecasts is None:

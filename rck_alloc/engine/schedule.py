@@ -89,7 +89,10 @@ def _nothing_to_backtest(market: Market, settings: Settings) -> InputError:
         )
     can_start = _can_start(market, settings)
     if not can_start.any():
-        return InputError("The universe never has a member with enough history. Check its dates.")
+        return InputError(
+            "No asset is ever in the universe while it has enough history, so nothing can be held. "
+            "Check the universe's dates and names."
+        )
     earliest = max(dates[can_start][0], on_clock_of(dates, settings.start) or dates[0])
     return InputError(
         f"No rebalance date falls between {show(earliest)}, the earliest start, and the last "
@@ -108,8 +111,8 @@ def check_history(market: Market, settings: Settings, name: str) -> None:
 
 def _remedy(dates: pd.DatetimeIndex, settings: Settings) -> str:
     if frequency(dates) == "daily" or not isinstance(settings.window, int):
-        return "Give more data, or a smaller window or min_window."
+        return "Give more data, or set min_window lower to start on less."
     return (
         f'These bars are {frequency(dates)}: give the window as a time, such as window="5y" '
-        "(--window 5y)."
+        "(--window 5y), or set min_window lower to start on less."
     )

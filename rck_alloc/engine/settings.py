@@ -80,54 +80,62 @@ class Settings(_Stated):
 
     alpha: float = _first_setting(
         None,
-        "Stay above this share of the wealth at entry. Default: 0.7.",
+        "Stay above this share of starting wealth. Default: 0.7.",
         check.checked_elsewhere,
         shapes_decision=True,
     )
     beta: float = _first_setting(
         None,
-        "The chance allowed of ever falling below alpha. Default: 0.1.",
+        "Allowed chance of falling below alpha. Default: 0.1.",
         check.checked_elsewhere,
         shapes_decision=True,
     )
     lam: float = _first_setting(
         None,
-        "The risk aversion itself, in place of alpha and beta.",
+        "The risk aversion, log(beta) / log(alpha), in place of those two. Higher is safer.",
         check.checked_elsewhere,
         shapes_decision=True,
     )
     estimator: NameOrCallable = _first_setting(
         "empirical",
-        "What turns the window into scenarios.",
+        "The method that estimates future returns from the window of past ones.",
         check.checked_elsewhere,
         shapes_decision=True,
     )
     window: Span = _first_setting(
         252,
-        'Returns in the window, a time like 5y, or "expanding".',
+        "The history that each decision uses: a number of bars (rows of prices), a time like 5y, "
+        'or "expanding" for all of it.',
         check.window,
         shapes_decision=True,
     )
     min_window: Span = _first_setting(
         None,
-        "History needed to start. Default: window, at most 504 or 2y.",
+        "The history that an asset needs before it is held: bars, or a time like 1y. Default: "
+        "window, at most 504 bars or 2y.",
         check.min_window,
         shapes_decision=True,
     )
     horizon: int = _first_setting(
-        1, "Bars that one scenario covers.", check.count(1), shapes_decision=True
+        1,
+        "The number of bars that each estimated return covers.",
+        check.count(1),
+        shapes_decision=True,
     )
     rebalance: Rebalance = _first_setting(
         "monthly",
-        "daily, weekly, monthly, quarterly, yearly, never, every n bars, or dates.",
+        "daily to yearly, never, every n bars, or dates.",
         check.rebalance,
     )
     lag: int = _first_setting(
-        1, "Bars from a decision to its fill.", check.count(0, 10_000), in_hosts=Support.REFUSED
+        1,
+        "The number of bars from a decision to its trades. 0 trades at the same close.",
+        check.count(0, 10_000),
+        in_hosts=Support.REFUSED,
     )
     cost_bps: ByAsset = _first_setting(
         DEFAULT_BPS,
-        "Basis points of the value traded: one number, or by asset.",
+        "Trading cost in basis points: 5 is 0.05%.",
         check.numbers_by_asset(0, 1000),
         by_asset=True,
     )
@@ -143,60 +151,70 @@ class Settings(_Stated):
     )
     guard: bool = _first_setting(
         False,
-        "Cut risk back as needed to keep the bound on the actual path.",
+        "Sell as needed after losses, to keep the promise even if the estimates are wrong.",
         flag,
         shapes_decision=True,
     )
     stress: float | Literal["auto"] = _first_setting(
         0.2,
-        'The guard allows for this loss within lag + 1 bars; or "auto".',
+        'The sudden loss that the guard allows for, within lag + 1 bars: 0.2 is 20%. "auto" fits '
+        "it to the holdings.",
         check.stress,
         needs_guard=lambda value: value == AUTO,
         shapes_decision=True,
     )
     start: "pd.Timestamp | None" = _first_setting(
         None,
-        "No decision before this date. Earlier prices fill the window.",
+        "Invest nothing before this date.",
         moment,
         in_hosts=Support.REFUSED,
     )
     end: "pd.Timestamp | None" = _first_setting(
-        None, "The last date used.", check.last_moment, shapes_market=True, in_hosts=Support.REFUSED
+        None,
+        "Use no prices after this date.",
+        check.last_moment,
+        shapes_market=True,
+        in_hosts=Support.REFUSED,
     )
     delist_after: int = _first_setting(
         10,
-        "Bars that a price is carried before the asset becomes cash.",
+        "After this many bars without a price, an asset counts as delisted and becomes cash.",
         check.count(0),
         shapes_market=True,
     )
     delisting_return: float = _first_setting(
         0.0,
-        "Return on the last price when an asset becomes cash.",
+        "The return on a delisted asset, from its last price: -0.3 loses 30%.",
         check.between(-1, 1),
         shapes_market=True,
         in_hosts=Support.REFUSED,
     )
-    seed: int = _first_setting(0, "Seed of every random draw.", check.count(0))
+    seed: int = _first_setting(
+        0, "The seed of every random draw. The same seed gives the same figures.", check.count(0)
+    )
     limits: Limits = _first_setting(
         Limits(),
-        "What may be held: a `Limits`.",
+        "The limits on weights, leverage and short positions.",
         check.limits,
         factory=Limits,
         shapes_decision=True,
     )
     calendar: str | None = setting(
         None,
-        "An exchange's code, such as XNYS, so that a period's last bar is known on the day.",
+        "An exchange's code, such as XNYS. Its holidays show which close ends a week or a month.",
         check.calendar,
     )
     holding_period: Span | None = setting(
         None,
-        "The Kelly family weighs a trade's cost against its gain over these bars, or 6mo.",
+        "Kelly and RCK allocators trade only if the gain over this period pays the cost: bars, or "
+        "a time like 6mo.",
         checked_span,
         shapes_decision=True,
     )
     band: float | None = setting(
-        None, "Skip a rebalance if no weight is further off than this.", check.between(0, 1)
+        None,
+        "Skip a rebalance if every weight is this close to its target: 0.05 is 5% of wealth.",
+        check.between(0, 1),
     )
     max_turnover: float | None = setting(
         None,
@@ -205,13 +223,13 @@ class Settings(_Stated):
     )
     capital: float | None = setting(
         None,
-        "The opening sum, for the balance and the flows.",
+        "The opening sum, in money.",
         check.between(1e-6),
         in_hosts=Support.REFUSED,
     )
     flows: Dated | None = setting(
         None,
-        "Deposits (positive) and withdrawals: by date, or regular like monthly=-500.",
+        "Money in (+) or out (-): monthly=-500, or a file.",
         checked_flows,
         by_date=Dates.SUMS,
         in_hosts=Support.REFUSED,
@@ -224,7 +242,7 @@ class Settings(_Stated):
     )
     benchmark: "str | pd.Series | os.PathLike[str] | None" = setting(
         None,
-        "An asset's name, or prices of its own, to compare with.",
+        "An asset, or a file of prices, to compare with.",
         checked_benchmark,
         by_date=Dates.SERIES,
         in_hosts=Support.REFUSED,
@@ -233,7 +251,7 @@ class Settings(_Stated):
     )
     universe: "pd.DataFrame | Dated | None" = setting(
         None,
-        "A table by date: which assets may be held.",
+        "A table by date of the assets that may be held, such as an index's members.",
         checked_universe,
         by_date=Dates.TABLE,
         in_accounts=Support.RENEWABLE,
@@ -241,7 +259,7 @@ class Settings(_Stated):
     )
     forecasts: ByAsset | Dated | None = setting(
         None,
-        "Yearly expected returns over cash: by asset, or a table by date.",
+        "Your own expected returns over cash, by asset or as a table by date: 0.05 is 5% a year.",
         checked_forecasts,
         by_asset=True,
         by_date=Dates.TABLE,
@@ -250,34 +268,34 @@ class Settings(_Stated):
     )
     forecast_weight: float = setting(
         1.0,
-        "Their weight against the estimator's means.",
+        "How far the forecasts replace the estimated mean returns, from 0 (not at all) to 1.",
         check.between(0, 1),
         shapes_decision=True,
     )
     guard_years: float | None = setting(
         None,
-        "The guard has this many years' budget from the start.",
+        "Start the guard with this many years' allowance of falls, so that it invests sooner.",
         check.between(0, 100),
         needs_guard=bool,
         shapes_decision=True,
     )
     max_loss: float | None = setting(
         None,
-        "The guard's largest fall below the opening wealth.",
+        "The guard limits the fall below the opening wealth to this: 0.3 is 30%.",
         check.share,
         needs_guard=bool,
         shapes_decision=True,
     )
     max_drawdown: float | None = setting(
         None,
-        "The guard's largest fall from the peak.",
+        "Limit on the fall from a peak: 0.25 is 25%.",
         check.share,
         needs_guard=bool,
         shapes_decision=True,
     )
     peak_years: float | None = setting(
         None,
-        "For max_drawdown, a peak counts for this long.",
+        "For max_drawdown, a peak counts for this many years. Without it, a peak counts for good.",
         check.between(0.01, 200),
         shapes_decision=True,
     )
@@ -285,7 +303,7 @@ class Settings(_Stated):
     _: KW_ONLY
     commission: ByAsset | None = setting(
         None,
-        "Money for each order, on top of cost_bps: one number, or by asset.",
+        "The fee for each order, in money, on top of cost_bps.",
         check.numbers_by_asset(0),
         by_asset=True,
         is_money=True,
@@ -302,8 +320,8 @@ class Settings(_Stated):
     )
     flows_to: FlowsTo = setting(
         "all",
-        "What deposits buy and withdrawals sell: all holdings in proportion, or underweight "
-        "for those furthest from their target.",
+        'What deposits buy and withdrawals sell: "all" holdings in proportion, or with '
+        '"underweight" those furthest from their target.',
         check.flows_to,
         shapes_decision=True,
         in_hosts=Support.REFUSED,
@@ -434,9 +452,16 @@ def _check_together(settings: Settings) -> None:
     """Raise InputError if two settings, each right by itself, do not fit each other."""
     window, min_window = settings.window, settings.min_window
     if _exceeds(min_window, window):
-        raise InputError(f"min_window ({min_window}) cannot exceed window ({window}).")
+        raise InputError(
+            f"min_window ({min_window}) cannot exceed window ({window}). If you gave only one, the "
+            "other is the allocator's default. Set min_window lower, or window higher."
+        )
     if min_window and _exceeds(settings.horizon, min_window):
-        raise InputError(f"horizon ({settings.horizon}) cannot exceed min_window ({min_window}).")
+        raise InputError(
+            f"horizon ({settings.horizon}) cannot exceed min_window ({min_window}), the history "
+            "that a run starts with. Unless you give min_window, it follows from window. Set "
+            "horizon lower, or both of those higher."
+        )
     start, end = settings.start, settings.end
     if start and end and start.tz == end.tz and start > end:
         raise InputError("start is after end. Swap them.")
@@ -452,7 +477,9 @@ def _check_together(settings: Settings) -> None:
         raise InputError('flows_to="underweight" cannot go with allow_short. Remove one.')
     if settings.guard and settings.limits.allow_short:
         raise InputError(
-            "The guard cannot bound the loss on a short position. Drop guard or allow_short."
+            "The guard cannot limit the loss on a short position. Remove allow_short, or set "
+            "guard=False. adaptive-rck, guarded-rck and settings such as max_drawdown turn the "
+            "guard on by themselves."
         )
 
 

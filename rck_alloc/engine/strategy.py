@@ -81,7 +81,9 @@ def market_of(prices: pd.DataFrame, settings: Settings) -> Market:
     """Return the prices up to `end`, laid out for the engine."""
     if settings.end is not None:
         if on_clock_of(prices.index, settings.end) < prices.index[0]:
-            raise InputError(f"end is before the first price, of {show(prices.index[0])}.")
+            raise InputError(
+                f"end is before the first price, of {show(prices.index[0])}. Give a later end."
+            )
         prices = up_to(prices, settings.end)
     return build_market(
         prices, settings.cash_rate, settings.delist_after, settings.delisting_return

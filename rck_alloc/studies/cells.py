@@ -24,6 +24,12 @@ from rck_alloc.solvers import backends
 from rck_alloc.studies import shipping
 from rck_alloc.studies.cluster import on_cluster
 
+_CELLS_IN_WORDS = {
+    "stress": "histories of the stress test",
+    "sweep": "backtests of the sweep",
+    "plan": "futures of the plan",
+}
+
 
 class Outcome(NamedTuple):
     cell: int
@@ -65,11 +71,16 @@ def run_cells(
                 failures[cell] = failure
             if execution.progress:
                 execution.progress(label, len(results) + len(failures), count)
-    if failures and not results:
-        raise InputError(f"Every cell of the {label} failed. The first: {failures[min(failures)]}")
     if failures:
-        message = f"{len(failures)} of {count} cells of the {label} failed, and are left out."
-        warn([f"{message} The first: {failures[min(failures)]}"])
+        cells = _CELLS_IN_WORDS[label]
+        first = f"The first: {failures[min(failures)]}"
+        if not results:
+            raise InputError(f"All {cells} failed. {first}")
+        message = (
+            f"{len(failures)} of {count} {cells} failed, and are left out. The figures cover only "
+            f"the others, so they may look too good. {first}"
+        )
+        warn([message])
     return dict(sorted(results.items())), dict(sorted(failures.items()))
 
 
@@ -123,7 +134,10 @@ def _attempt_packed(key: str, packed: bytes | Path, cell: int) -> Outcome:
     except shipping.OtherVersion:
         raise
     except Exception as error:
-        failure = f"A worker could not load the job ({error!r}). Install that there."
+        failure = (
+            f"A worker could not load the strategy ({error!r}). Install what it needs on every "
+            "worker."
+        )
         return Outcome(cell, None, failure)
     return _attempt(job, cell)
 

@@ -14,7 +14,7 @@ from rck_alloc.studies.shipping import OtherVersion
 CONNECT_SECONDS = 15  # to wait for the scheduler
 IDLE_SECONDS = 60  # to wait for a first worker
 FETCH_SECONDS = 5  # to wait for a finished cell's result
-_KEPT = "With a checkpoint, the same call goes on from the finished cells."
+_KEPT = "With a checkpoint, the same call goes on from the work that is finished."
 
 
 def on_cluster(

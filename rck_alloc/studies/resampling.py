@@ -32,12 +32,13 @@ def pool_of_returns(market: Market, block: float, haircut: float) -> tuple[Float
     uses_all = is_usable[1:].all()
     dates = market.dates[is_usable]
     if len(dates) < FEWEST_BLOCKS * block:
-        remedy = "Use a smaller block"
+        remedy = "Give longer prices, or set block lower"
         if not uses_all:
             youngest = market.assets[(market.age > 0).sum(axis=0).argmin()]
             remedy += f", or leave out assets with little history, such as {youngest!r}"
         raise InputError(
-            f"Only {len(dates)} bars have every asset, too few for blocks of {block:g}. {remedy}."
+            f"Only {len(dates):,} dates have a return for every asset, too few to draw new "
+            f"histories in blocks of {block:g} bars. {remedy}."
         )
     notices = []
     if not uses_all:

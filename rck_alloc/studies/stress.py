@@ -146,7 +146,10 @@ def run_stress(
     markets = Markets(data.prices)
     real = markets.of(strategies[0])
     if any(markets.of(strategy) is not real for strategy in strategies):
-        raise InputError("Strategies in one stress test must share end, cash_rate and delisting.")
+        raise InputError(
+            "Strategies in one stress test must share end, cash_rate, delist_after and "
+            "delisting_return. Give those once for all, or test each strategy by itself."
+        )
     pool, notices = pool_of_returns(real, block, haircut)
     for strategy in strategies:
         notices += bar_length_notices(real.dates, strategy.settings, strategy.unstated)
@@ -196,7 +199,7 @@ def _check_support(strategy: Strategy) -> list[str]:
             continue
         is_dated = declaration.by_date is not Dates.NONE and np.ndim(value) > 0
         if declaration.in_stress is Support.IGNORED:
-            notices.append(f"The {name} is not resampled.")
+            notices.append(f"The {name} is not resampled, so the stress test leaves it out.")
         elif declaration.in_stress is Support.REFUSED:
             raise InputError(f"A stress test cannot use {name}. Leave it out.")
         elif is_dated:

@@ -149,7 +149,10 @@ def run_sweep(
     dates = dates[dates >= start]
     middle = int(split * (len(dates) - 1))
     if not 0 < middle < len(dates) - 1:
-        raise InputError(f"split={split:g} leaves one part of the {len(dates)} bars empty.")
+        raise InputError(
+            f"The sweep has {len(dates):,} dates, and choosing on the first {split:.0%} of them "
+            "leaves one part empty. Give more data, or a split nearer to 0.5."
+        )
 
     about = {"start": start, "middle": dates[middle], "end": dates[-1], "data": data.about}
     about = plain(about | {"alpha": yardstick.alpha, "lam": yardstick.lam})

@@ -20,10 +20,11 @@ def test_a_loss_beyond_stress_does_not_hide_what_it_broke():
     fall = 0.6 * result.weights.A["2021-02-12"]
     assert details(result, "floor breached") == [
         f"Wealth is {fall:.1%} below its opening value, and max_loss allows 20%. "
-        "The cause: the loss beyond stress on 2021-02-15."
+        "The cause: the loss larger than the guard allows for on 2021-02-15."
     ]
     young = ra.backtest(CRASH, constant(A=1), window=1, rebalance=1, guard=True)
-    assert "loss beyond stress on 2021-02-15" in details(young, "budget overrun")[0]
+    overrun = details(young, "budget overrun")[0]
+    assert "loss larger than the guard allows for on 2021-02-15" in overrun
 
 
 def test_a_delayed_trade_is_named_as_the_cause():
@@ -42,8 +43,8 @@ def test_an_old_event_is_no_cause_and_each_breach_is_told():
     }
     result = ra.backtest(prices_of(A=np.cumprod(steps)), constant(A=1), **options)
     first, second = details(result, "floor breached")
-    assert "loss beyond stress" in first
-    assert "above the guard's cap" in second
+    assert "loss larger than the guard allows for" in first
+    assert "more was invested than the guard allows" in second
 
 
 def test_an_account_tells_of_it_on_the_day():

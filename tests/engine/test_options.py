@@ -175,7 +175,7 @@ def test_flows_by_hand_and_running_out():
     prices = prices_of("2020-12-31", "YE", A=[1, 1, 2, 2, 2, 2])
     flows = {"2022-06-30": 202, "2023-12-31": -1000, "2024-12-31": -5, "2025-12-31": 101}
     options = FRICTIONLESS | {"capital": 101, "flows": flows, "cost_bps": 100}
-    with pytest.warns(ra.RckWarning, match="money ran out: Only 40%"):
+    with pytest.warns(ra.RckWarning, match="money ran out: Only 396.00 of .* 1,000.00"):
         result = ra.backtest(prices, constant(A=1), **options)
     assert result.balance.tolist() == pytest.approx([101, 400, 0, 0, 100])
     assert result.bars.flow.tolist() == pytest.approx([0, 202, -396, 0, 101])

@@ -45,28 +45,51 @@ def floors_of(bars: pd.DataFrame, settings: Settings) -> list[Floor]:
 
 
 def failure_events(
-    bars: pd.DataFrame, settings: Settings, events: list[Event] | None
+    bars: pd.DataFrame,
+    settings: Settings,
+    events: list[Event] | None,
+    capital: float | None = None,
 ) -> list[Event]:
     """Return an event for the first date of each failure.
 
     The run's `events` supply the causes. If they are not known, no cause is named.
+    With the `capital`, a fall through a floor also gives the balance.
     """
     failures = []
     for date in _first_dates(bars["budget_used"] > 1):
         cause = _cause(date, bars.index, settings, events)
-        detail = f"More entry dates have breached than the bound allows. {cause}"
+        detail = (
+            "The guard's allowance of falls is overdrawn: wealth has fallen far after more start "
+            f"dates than the promise allows. {cause}"
+        )
         failures.append(Event(date, "budget overrun", "", detail.strip()))
     breaches: dict[pd.Timestamp, list[str]] = {}
     for floor in floors_of(bars, settings):
         for date in _first_dates(floor.breached):
-            breaches.setdefault(date, []).append(
-                f"Wealth is {floor.falls[date]:.1%} below {floor.basis}, and {floor.setting} "
-                f"allows {floor.limit * 100:.3g}%."
-            )
+            breaches.setdefault(date, []).append(_fall_in_words(floor, date, settings))
     for date, sentences in breaches.items():
+        if capital is not None:
+            balance = capital * bars["units"][date] * bars["wealth"][date]
+            sentences.append(f"The balance is {balance:,.2f}.")
         detail = " ".join([*sentences, _cause(date, bars.index, settings, events)])
         failures.append(Event(date, "floor breached", "", detail.strip()))
     return failures
+
+
+def _fall_in_words(floor: Floor, date: pd.Timestamp, settings: Settings) -> str:
+    """Return how far wealth has fallen, and which setting was to prevent that."""
+    text = (
+        f"Wealth is {floor.falls[date]:.1%} below {floor.basis}, and {floor.setting} "
+        f"allows {floor.limit * 100:.3g}%."
+    )
+    if floor.setting == "max_loss" and floor.limit == 1 - settings.alpha:
+        text += " Unless you give max_loss, adaptive-rck sets it to 1 - alpha."
+    return text
+
+
+def kind_in_words(kind: str) -> str:
+    """Return the kind of an event as a person should read it."""
+    return "loss larger than the guard allows for" if kind == "loss beyond stress" else kind
 
 
 def _first_dates(failed: pd.Series) -> pd.DatetimeIndex:
@@ -92,6 +115,6 @@ def _cause(
         if event.kind in reach and dates[max(bar - reach[event.kind], 0)] <= event.date <= date:
             latest[event.kind] = event
     if not latest:
-        return "The cause: holdings were above the guard's cap, and fell before they were sold."
-    named = [f"the {event.kind} on {show(event.date)}" for event in latest.values()]
+        return "The cause: more was invested than the guard allows, and it fell before the sale."
+    named = [f"the {kind_in_words(event.kind)} on {show(event.date)}" for event in latest.values()]
     return f"The cause: {' and '.join(named)}."

@@ -20,6 +20,7 @@ from rck_alloc.engine.eligibility import (
     history_needed,
     longest_windows,
 )
+from rck_alloc.engine.guard.failures import kind_in_words
 from rck_alloc.engine.setting_checks import AUTO, UNDERWEIGHT
 from rck_alloc.engine.settings import Settings
 
@@ -41,7 +42,7 @@ def step_events(stretch: "Stretch") -> list[Event]:
 
 def _delays(stretch: "Stretch") -> Iterator[Event]:
     if stretch.log.delayed.any():
-        detail = "An order was due, and waits for a fresh price."
+        detail = "An order was due, but the asset has no price on this date. It waits for the next."
         for bar, column in np.argwhere(stretch.log.delayed):
             yield Event(stretch.dates[bar], "trade delayed", str(stretch.assets[column]), detail)
 
@@ -75,13 +76,14 @@ def _small_account(stretch: "Stretch") -> Iterator[Event]:
         yield Event(stretch.dates[bar], "too small for fees", "", detail)
     for bar in np.flatnonzero(log.left_undone > MUCH_LEFT_UNDONE):
         detail = (
-            f"Orders for {log.left_undone[bar]:.0%} of the account were below min_order, so it is "
-            "far from its target. Lower min_order, or hold fewer assets."
+            f"Orders for {log.left_undone[bar]:.0%} of the account were below min_order, so its "
+            f"{balances[bar]:,.2f} is invested far from the target. Lower min_order, or hold fewer "
+            "assets."
         )
         yield Event(stretch.dates[bar], "orders too small", "", detail)
 
 
-def fee_events(settings: Settings, bars: pd.DataFrame) -> list[Event]:
+def fee_events(settings: Settings, bars: pd.DataFrame, capital: float | None) -> list[Event]:
     """Return the first date by which a year's commissions were high, if no `min_order` is set."""
     if settings.min_order or not settings.commission or "commissions" not in bars:
         return []
@@ -91,7 +93,11 @@ def fee_events(settings: Settings, bars: pd.DataFrame) -> list[Event]:
     if not is_high.any():
         return []
     date = is_high.idxmax()
-    detail = f"Commissions have taken {yearly[date]:.1%} of the account within a year."
+    taken = f"{yearly[date]:.1%} of the account"
+    if capital is not None:
+        paid = capital * bars["commissions"].rolling(YEAR).sum()[date]
+        taken = f"{paid:,.2f}, or {taken},"
+    detail = f"Commissions have taken {taken} within a year."
     return [Event(date, "fees high", "", f"{detail} {fewer_orders(settings)}")]
 
 
@@ -108,17 +114,28 @@ def _guard_limits(stretch: "Stretch") -> Iterator[Event]:
     if not stretch.rules.guarded:
         return
     guard = stretch.guard_log
+    lag = stretch.rules.lag
+    when = f"within {lag + 1} closes" if lag else "from one close to the next"
+    if stretch.rules.stress_bars:
+        source = "fitted to their past"
+        remedy = "To allow for more, and invest less, set stress to a higher number."
+    else:
+        source = "the setting stress"
+        remedy = "To allow for more, and invest less, raise stress."
     for bar in np.flatnonzero(guard.worst_growth < 1):
         allowed = np.floor(guard.exceeded[bar] * 1e4 + 1e-6) / 100  # never above the loss
         detail = (
-            f"The risky assets lost {1 - guard.worst_growth[bar]:.1%} within "
-            f"{stretch.rules.lag + 1} bar(s). The guard allows for {allowed:g}%, so its guarantee "
-            "does not cover this."
+            f"The risky assets lost {1 - guard.worst_growth[bar]:.1%} {when}. The guard allows "
+            f"for {allowed:g}% ({source}), so its guarantee does not cover this loss. {remedy}"
         )
         yield Event(stretch.dates[bar], "loss beyond stress", "", detail)
     levered_bars = stretch.due[stretch.decisions.targets.sum(axis=1) > 1 + 1e-9]
     if len(levered_bars):
-        detail = f"The guard never borrows: it scaled down {len(levered_bars)} levered target(s)."
+        detail = (
+            f"The allocator asked to borrow at {len(levered_bars):,} of its decisions. The guard "
+            "never borrows, so it invested at most the whole account. To borrow, run without the "
+            "guard (guard=False)."
+        )
         yield Event(stretch.dates[levered_bars[0]], "leverage withheld", "", detail)
 
 
@@ -129,22 +146,34 @@ def _flow_troubles(stretch: "Stretch") -> Iterator[Event]:
         date = stretch.dates[bar]
         if log.units[bar] == 0 and stretch.moves.flows[bar] < 0:
             share = abs(log.flows[bar] / stretch.moves.flows[bar])
-            detail = f"Only {share:.0%} of this withdrawal was there to take."
+            wanted = abs(stretch.moves.flows[bar]) * stretch.moves.opening_sum[bar]
             if share > 0.995:
-                detail = "This withdrawal took all that was left."
+                detail = f"This withdrawal took all that was left, {share * wanted:,.2f}."
+            else:
+                detail = (
+                    f"Only {share * wanted:,.2f} of this withdrawal of {wanted:,.2f} was there to "
+                    "take. The account is now empty."
+                )
             yield Event(date, "money ran out", "", detail)
         for column in np.flatnonzero(~stretch.moves.tradable[bar] & (log.traded[bar] != 0)):
             asset = str(stretch.assets[column])
-            yield Event(date, "flow at a stale price", asset, "Its last price was used.")
+            detail = (
+                "It has no price on this date, so the deposit or withdrawal traded it at its last."
+            )
+            yield Event(date, "flow at a stale price", asset, detail)
 
 
 def _ruin(stretch: "Stretch") -> Iterator[Event]:
     state = stretch.state
     if state.totals.ruined:
-        detail = "Wealth ran out."
+        detail = "All wealth was lost, and nothing is traded after this date."
         debt = -(state.totals.cash + state.holdings.sum())
-        if debt > 1e-9:
-            detail += f" It left a debt of {debt:.1%} of the start."
+        opening_sum = stretch.moves.opening_sum[stretch.bars_closed]
+        has_balance = opening_sum != 1 or state.totals.units != 1
+        if debt > 1e-9 and has_balance:
+            detail += f" That left a debt of {debt * state.totals.units * opening_sum:,.2f}."
+        elif debt > 1e-9:
+            detail += f" That left a debt of {debt:.1%} of the starting wealth."
         yield Event(stretch.dates[stretch.bars_closed], "ruin", "", detail)
 
 
@@ -168,9 +197,9 @@ def eligibility_events(market: Market, settings: Settings, bars: Ints) -> list[E
         row = row_before + 1
         if may_hold[row, column]:
             age = ages[row, column]
-            detail = f"It may be held from now on, with {age} returns."
+            detail = f"It may be held from now on. Its history has {age:,} returns."
             if settings.min_window and age < min(windows[row], ages[row].max()):
-                detail += " The window of all assets is cut to that, and grows again."
+                detail += " All assets are now estimated from only that many, until it has more."
             events.append(Event(dates[row], "eligible", names[column], detail))
         elif has_history[row, column]:
             events.append(leaver_event(dates[row], names[column]))
@@ -191,7 +220,10 @@ def off_course_events(
         turnover = np.abs(traded.to_numpy() - for_flows).sum(axis=1)
         is_limited = turnover > 0.99 * settings.max_turnover * wealth * units_before + 1e-12
         if is_limited.any():
-            detail = "max_turnover stops short of these weights, and the rest is not traded later."
+            detail = (
+                "max_turnover stops short of these weights, and the rest is not traded later. "
+                "Raise max_turnover, or repeat the weights on later dates."
+            )
             events.append(Event(bars.index[is_limited][0], "off course", "", detail))
     is_outside = (weights != 0) & ~members(settings.universe, bars.index, weights.columns)
     for asset in weights.columns[is_outside.sum() > settings.lag + 1]:
@@ -219,21 +251,23 @@ def bar_length_notices(
         least = settings.min_window
         warm_up = years_in(least) if isinstance(least, str) else least * bar_years
         notices.append(
-            f"window={settings.window} counts bars: {_in_words(settings.window * bar_years)} of "
-            f"these {spacing} ones, and a warm-up of {_in_words(warm_up)}. "
-            'Give it as a time, such as window="5y" (--window 5y).'
+            f"The default window={settings.window} counts bars: "
+            f"{_in_words(settings.window * bar_years)} of these {spacing} ones. Nothing is "
+            f"invested until there is a history of {_in_words(warm_up)}. "
+            'Give the window as a time, such as window="5y" (--window 5y).'
         )
     if spacing == "intraday":
         return notices
     if "lag" in unstated:
         notices.append(
-            f"lag=1 fills each order one {spacing} bar after its decision. If you can trade near "
-            "the close that you decide on, set lag=0."
+            f"By default, lag=1 fills each order one {spacing} bar after its decision. If you can "
+            "trade near the close that you decide on, set lag=0."
         )
     if "stress" in unstated and settings.guard and settings.stress != AUTO:
         notices.append(
-            f"stress={settings.stress:g} is meant for daily bars, and {spacing} ones can lose "
-            'more. Set it higher, or to "auto".'
+            f"By default, the guard allows for a sudden loss of {settings.stress:.0%}. That is "
+            f"meant for daily bars, and {spacing} ones can lose more. Set stress above "
+            f'{settings.stress:g}, or to "auto".'
         )
     return notices
 
@@ -252,8 +286,8 @@ def warnings_of(runs: Mapping[str, pd.DataFrame]) -> list[str]:
                 continue
             first = alike.iloc[0]
             subject = first["asset"] or ("cash" if kind == "cash rate carried" else name)
-            message = f"{subject}, {first['date'].date()}, {kind}: {first['detail']}"
+            message = f"{subject}, {first['date'].date()}, {kind_in_words(kind)}: {first['detail']}"
             if len(alike) > 1:
-                message += f" The events list {len(alike) - 1} more."
+                message += f" The events list {len(alike) - 1} more like this."
             messages.append(message)
     return list(dict.fromkeys(messages))

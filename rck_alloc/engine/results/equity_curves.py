@@ -64,7 +64,10 @@ def curve_bars(
     if len(balance) < 2 or balance.iloc[0] == 0:
         raise InputError(f"The curve {name!r} needs two or more values, the first above zero.")
     gaps = values[balance.index[0] : balance.index[-1]].index.difference(balance.index)
-    events = [Event(date, "gap", name, "No value: left out.") for date in gaps]
+    events = [
+        Event(date, "gap", name, "The curve has no value on this date, so the date is left out.")
+        for date in gaps
+    ]
 
     wealth = balance / balance.iloc[0]
     money = {}

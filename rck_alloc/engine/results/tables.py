@@ -68,15 +68,19 @@ def history_events(
     market: Market,
     decision_dates: pd.DatetimeIndex,
     own_schedule: bool,
+    capital: float | None = None,
 ) -> list[Event]:
-    """Return the events that only the whole history shows. The run's `events` supply causes."""
+    """Return the events that only the whole history shows.
+
+    The run's `events` supply causes. With the `capital`, amounts are given in money.
+    """
     bars = steps.bars
     found = eligibility_events(market, settings, market.dates.get_indexer(decision_dates))
-    found += fee_events(settings, bars)
+    found += fee_events(settings, bars, capital)
     if own_schedule:
         found += off_course_events(settings, bars, steps.weights, steps.traded)
     if settings.guard:
-        found += failure_events(bars, settings, events)
+        found += failure_events(bars, settings, events, capital)
     return _before_ruin(found, bars)
 
 
