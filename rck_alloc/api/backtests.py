@@ -43,23 +43,39 @@ def backtest(
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Run one allocator over the prices.
+    """Run one allocator over a history of prices, and return its record.
+
+    The run starts in cash, at the first rebalance that has enough history. Each decision sees
+    only the prices up to its own date. Anything that changes what the result means, such as a
+    delisting, raises an `RckWarning` and is listed in the result's `events`.
 
     Args:
-        prices: A DataFrame of dates by assets, or anything else that `read_prices` would read.
-        allocator: A registered name, any callable that takes a `Context` and gives weights, or a
-            table of weights by date.
-        name: For tables and reports. By default the allocator's.
-        progress: Called with a label, the steps done and the steps in all.
-        **options: Any field of `Settings`, or all of them as `settings`; and the parameters of the
-            allocator and estimator, by name or in `parameters`.
-            The defaults are alpha=0.7, beta=0.1, window=252, rebalance="monthly", lag=1,
-            cost_bps=5 and cash_rate=0.0, unless the allocator prefers others.
+        prices: A DataFrame with a row for each date and a column for each asset, or the path of
+            a file that `read_prices` can read. Use closes that are adjusted for dividends.
+        allocator: A registered name, such as "adaptive-rck" (the recommended one); a function
+            that takes a `Context` and returns weights; or a table of weights by date.
+        name: The strategy's name in tables and reports. By default it is the allocator's.
+        progress: A function that is called with a label, the steps done and the steps in all.
+        **options: Any argument of `Settings`, and the parameters of the allocator and the
+            estimator: see `Options`. The defaults are alpha=0.7, beta=0.1, window=252,
+            rebalance="monthly", lag=1, cost_bps=5 and cash_rate=0.0, unless the allocator
+            prefers others.
 
-    >>> from rck_alloc import sample_prices
-    >>> result = backtest(sample_prices(), "rck", start="2020")
-    >>> str(result.wealth.index[0].date()), float(result.wealth.iloc[0])
-    ('2020-01-31', 1.0)
+    Returns:
+        The wealth, weights, trades and events of the run. Its `summary()` has the figures.
+
+    Raises:
+        InputError: The prices or an option cannot be used, or the history is too short.
+        AllocatorError: The allocator failed, or returned weights that cannot be traded.
+        SolverError: A solver found no answer that passed its check.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> prices = ra.sample_prices().loc["2015":, ["KO", "XOM"]]
+        >>> result = ra.backtest(prices, "rck", capital=10_000)
+        >>> summary = result.summary()
+        >>> round(summary["growth"], 3), round(summary["max_drawdown"], 3)
+        (0.056, 0.374)
     """
     is_collection = isinstance(allocator, list | tuple | Mapping)
     if is_collection and not assembly.is_table_of_weights(allocator):
@@ -75,13 +91,37 @@ def compare(
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Comparison:
-    """Run several strategies over the same dates: each waits for the one that starts last.
+    """Run several strategies over the same dates, and return their records by name.
+
+    Each strategy waits for the one that needs the most history, so that all start together.
 
     Args:
+        prices: A DataFrame with a row for each date and a column for each asset, or the path of
+            a file that `read_prices` can read. Use closes that are adjusted for dividends.
         strategies: A list of allocators, or a dict of them by name. In either, an entry may be
-            a dict of its own options, with its `"allocator"`. By default adaptive-rck, guarded-rck,
-            rck, qrck, fractional-kelly, kelly and equal-weight.
-        prices, progress, **options: As for `backtest`.
+            a dict of its own options, with its `"allocator"`. The default is adaptive-rck,
+            guarded-rck, rck, qrck, fractional-kelly, kelly and equal-weight, less any that
+            cannot run on these prices and options.
+        progress: A function that is called with a label, the steps done and the steps in all.
+        **options: Settings and parameters for all the strategies, as for `backtest`. A
+            strategy's own options override them.
+
+    Returns:
+        A mapping from each name to its `Result`. Its `summary()` has a row for each.
+
+    Raises:
+        InputError: The prices or an option cannot be used, the history is too short, or two
+            strategies have the same name.
+        AllocatorError: An allocator failed, or returned weights that cannot be traded.
+        SolverError: A solver found no answer that passed its check.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> prices = ra.sample_prices().loc["2015":, ["KO", "XOM"]]
+        >>> half = {"allocator": "fractional-kelly", "fraction": 0.5}
+        >>> runs = ra.compare(prices, {"rck": "rck", "half": half, "equal": "equal-weight"})
+        >>> runs.summary()["max_drawdown"].round(2).to_dict()
+        {'rck': 0.37, 'half': 0.19, 'equal': 0.44}
     """
     data = checked(prices)
     markets = Markets(data.prices)
@@ -106,11 +146,37 @@ def assess(
     flows: Dated | None = None,
     benchmark: Labelled | PathLike | None = None,
 ) -> Comparison:
-    """Hold equity curves from anywhere against the bound: a Series, a DataFrame or a file.
+    """Measure equity curves that were made elsewhere, and test them against a promise.
 
-    `flows` are its deposits (positive) and withdrawals, as for `backtest`. One on the date of a
-    value is taken to be in it. Any that are left out count as gains and losses.
-    `benchmark` is prices to compare with: a Series by date, or a file.
+    Args:
+        equity: The values of an account or a strategy by date: a Series, a DataFrame with a
+            column for each curve, or the path of a file. A curve ends in ruin if it reaches 0.
+        alpha: The share of starting wealth to stay above. The default is 0.7, or 30% down.
+        beta: The chance allowed of ever falling below `alpha`. The default is 0.1, or 10%.
+        lam: The risk aversion log(beta) / log(alpha), in place of those two.
+        cash_rate: The yearly rate on cash (0.03 is 3%): one number, or a Series by date.
+        seed: The seed of the simulation behind the verdict.
+        flows: The deposits (positive) and withdrawals of a single curve, in money, in any form
+            that `Settings` takes. One on the date of a value is taken to be in that value. Any
+            that are left out count as gains and losses.
+        benchmark: The prices of one asset to compare with: a Series by date, a DataFrame of
+            that asset, or the path of a file. They must start no later than each curve. An
+            asset's name is refused, since there are no assets to look it up in.
+
+    Returns:
+        A `Result` for each curve, by the name of its column. It has the figures of a backtest,
+        except for those of trading and the guard.
+
+    Raises:
+        InputError: A curve has under two values or recovers from zero, the flows do not fit it,
+            or another argument cannot be used.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> prices = ra.sample_prices().loc["2015":, ["KO", "XOM"]]
+        >>> summary = ra.assess(prices["KO"], benchmark=prices["XOM"])["KO"].summary()
+        >>> round(summary["sortino"], 2), round(summary["jensen_alpha"], 3)
+        (0.74, 0.072)
     """
     given: dict[str, Any] = {"alpha": alpha, "beta": beta, "lam": lam}
     if flows is not None:
@@ -140,17 +206,38 @@ def stress(
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> StressResult:
-    """Rerun whole strategies on histories drawn by a stationary block bootstrap of whole rows.
+    """Rerun strategies on many resampled histories, and return how often they fell.
+
+    A history is made of blocks of whole rows of the real returns, so the assets move together
+    as they did (a stationary block bootstrap). Each strategy estimates and trades anew in each.
 
     Args:
-        strategies: As for `compare`. By default guarded-rck and rck.
-        histories: How many to draw. Each is as long as the real one.
+        prices: A DataFrame with a row for each date and a column for each asset, or the path of
+            a file that `read_prices` can read. Use closes that are adjusted for dividends.
+        strategies: As for `compare`. The default is guarded-rck and rck.
+        histories: How many histories to draw, up to 100,000. Each is as long as the real one.
         block: The mean length of a block, in bars.
         haircut: The share taken off each asset's positive mean return over cash, from 0 to 1.
-        workers: Local processes. By default one for each core.
-        scheduler: The address of a Dask scheduler to use instead.
-        checkpoint: A folder that keeps finished cells, so that the same call resumes.
-        prices, progress, **options: As for `backtest`. `seed` fixes the histories.
+        workers: The number of local processes. By default there is one for each core.
+        scheduler: The address of a Dask scheduler, to use in place of local processes.
+        checkpoint: A folder that keeps finished work, so that the same call resumes.
+        progress: A function that is called with a label, the steps done and the steps in all.
+        **options: Settings and parameters, as for `backtest`. `seed` fixes the histories.
+
+    Returns:
+        The growth and the falls of each strategy in each history, relative to cash. A history
+        in which a strategy fails is left out, with a warning.
+
+    Raises:
+        InputError: An argument cannot be used; weights, forecasts or a universe are given by
+            date; the prices are too short for the blocks; or every history failed.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> prices = ra.sample_prices().loc["2015":, ["KO", "XOM"]]
+        >>> test = ra.stress(prices, "rck", histories=10, workers=1)
+        >>> test.summary().loc["rck", ["bound", "probability"]].round(2).to_dict()
+        {'bound': 0.1, 'probability': 0.2}
     """
     data = checked(prices)
     if strategies is None:
@@ -172,15 +259,37 @@ def sweep(
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> SweepResult:
-    """Backtest every combination of a grid of settings and parameters.
+    """Backtest every combination in a grid, and return how an early choice fared later.
 
     Args:
-        strategies: As for `compare`. By default guarded-rck, rck, qrck and fractional-kelly.
-        grid: Lists of values by name, such as `{"lam": [4, 8], "window": [252, 504]}`.
-            By default a range of λ, and of `fraction` for fractional Kelly.
-        split: The share of the history on which a setting is chosen, to be tried on the rest.
-        prices, workers, scheduler, checkpoint, progress, **options: As for `stress`. The
-            options' α and β are the yardstick for every cell.
+        prices: A DataFrame with a row for each date and a column for each asset, or the path of
+            a file that `read_prices` can read. Use closes that are adjusted for dividends.
+        strategies: As for `compare`. The default is guarded-rck, rck, qrck and fractional-kelly.
+        grid: Lists of values by the name of a setting or a parameter, such as
+            `{"lam": [4, 8], "window": [252, 504]}`. The default is a range of `lam`, or of
+            `fraction` for fractional Kelly.
+        split: The share of the dates on which a combination is chosen, to be tried on the rest.
+        workers: The number of local processes. By default there is one for each core.
+        scheduler: The address of a Dask scheduler, to use in place of local processes.
+        checkpoint: A folder that keeps finished work, so that the same call resumes.
+        progress: A function that is called with a label, the steps done and the steps in all.
+        **options: Settings and parameters, as for `backtest`. Every combination is measured
+            against the promise that these make, whatever `alpha`, `beta` or `lam` it runs with.
+
+    Returns:
+        The growth and the falls of each combination, over the same dates and relative to cash.
+        A combination that fails is left out, with a warning.
+
+    Raises:
+        InputError: An argument cannot be used, the history is too short, or every combination
+            failed.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> prices = ra.sample_prices().loc["2015":, ["KO", "XOM"]]
+        >>> grid = ra.sweep(prices, "rck", {"lam": [4, 16]}, workers=1)
+        >>> grid.summary().loc["rck", ["setting", "hindsight"]].to_dict()
+        {'setting': 'lam=16', 'hindsight': 'lam=4'}
     """
     data = checked(prices)
     if strategies is None:
@@ -198,9 +307,33 @@ def fetch_prices(
     source: NameOrCallable = "yahoo",
     **parameters: object,
 ) -> pd.DataFrame:
-    """Return prices from a price source, from `start` to `end`, both included.
+    """Return the prices of some tickers from a price source, by default Yahoo Finance.
 
-    `tickers` is a list, or one string with commas. Yahoo takes `refresh=True`, to download
-    whatever the cache holds; `cache_dir`; and `currency`, to convert all prices into.
+    Args:
+        tickers: A list of tickers, or one string with commas, such as "SPY,TLT".
+        start: The first date to include. By default it is the first that the source has.
+        end: The last date to include. By default it is the latest that the source has.
+        source: The name of a registered source, or a function that takes a `PriceRequest`.
+        **parameters: The source's own parameters. Yahoo takes `refresh=True`, to download again
+            even if the cache is recent; `cache_dir`, the folder of that cache; and `currency`,
+            such as "USD", to convert all prices into.
+
+    Returns:
+        A row for each date and a column for each ticker, with NaN where there is no price.
+        Yahoo gives daily closes that are adjusted for splits and dividends.
+
+    Raises:
+        InputError: The source is unknown or has failed, or a ticker has no price in the period.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> prices = ra.fetch_prices("SPY,TLT", start="2010")  # doctest: +SKIP
+
+        Any function can be the source:
+
+        >>> def sample(request):
+        ...     return ra.sample_prices()[list(request.tickers)]
+        >>> ra.fetch_prices("KO,XOM", "2022-01-01", "2022-01-31", source=sample).shape
+        (20, 2)
     """
     return fetch(tickers, start, end, source, parameters)

@@ -33,9 +33,38 @@ Strategies: TypeAlias = Allocator | Sequence[_Entry | object] | Mapping[str, _En
 
 
 class Options(SettingValues, total=False):
-    """The keywords of `backtest`: the fields of `Settings`, and the built-in parts' parameters.
+    """The keywords that `backtest` and the calls like it take, for editors and type checkers.
 
-    A plugin's parameters pass as keywords too, but a type checker needs them in `parameters`.
+    They are the arguments of `Settings`, and those below. Each is optional. A plugin's
+    parameters pass as keywords too, but a type checker needs them in `parameters`.
+
+    Attributes:
+        settings: Several settings together. Other keywords override them.
+        parameters: Parameters of the allocator or the estimator, by name. Use it for one that
+            has the name of a setting.
+        method: The solver of the built-in allocators: "auto", "native", "cvxpy",
+            "cvxpy-clarabel" or "cvxpy-ecos".
+        confidence: For rck, how sure to be that the constraint holds although the window is
+            only a sample: 0.9 is 90%.
+        weights: For fixed-mix and buy-and-hold, the share of wealth in each asset. For
+            weights-table, a table of those by date.
+        fraction: For fractional-kelly, the share of the Kelly bet. The default is 0.5.
+        gamma: For markowitz, the aversion to variance. The default is (λ + 1) / 2.
+        half_life: For the exponential, volatility-filtered and adaptive estimators, the years
+            over which the weight of a past return halves.
+        prior_years: For the shrunk, blended and adaptive estimators, how many years of data the
+            prior for the mean returns is worth. The default is 20.
+        prior_sharpe: The yearly Sharpe ratio of that prior. The default is 0.3.
+        recent_weight: For the blended and adaptive estimators, the weight of the latest year's
+            mean returns. The default is 0.1.
+        draws: For the lognormal estimators, the number of scenarios. The default is 2,000.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> prices = ra.sample_prices().loc["2015":, ["KO", "XOM"]]
+        >>> options: ra.Options = {"rebalance": "quarterly", "fraction": 0.25}
+        >>> ra.backtest(prices, "fractional-kelly", **options).parameters["fraction"]
+        0.25
     """
 
     settings: Settings

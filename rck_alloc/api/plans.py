@@ -38,9 +38,14 @@ class PlanResult(Plan):
 
     Attributes:
         about: The request, the data, the strategy's name and β, and any `notices`.
-        histories: A row for each `alpha` and future, with the figures that `summary` sums up.
-        fan: For each `alpha`, quantiles of the balance against `years` from today.
+        histories: A row for each `alpha` and future (`history`). It has the CAGR (`growth`),
+            the `final_balance`, the `max_drawdown` and the longest `years_under_water`; whether
+            wealth fell `below_alpha` of its start, relative to cash; and whether the money
+            `ran_out`.
+        fan: For each `alpha`, the quantiles `p10`, `p25`, `p50`, `p75` and `p90` of the
+            balance, against `years` from today.
         weights: What each α would buy today: a row for each α, and a column for each asset.
+            They are shares of wealth, and the rest is cash.
         past: For each α, the `years`, `growth`, `max_drawdown` and `breach_share` of its backtest.
         failures: The `history` and `error` of each future that is left out.
         stated: The settings that were given.
@@ -85,6 +90,12 @@ class PlanResult(Plan):
         Args:
             name: "fan", "growth" (against the bad-case fall) or "weights".
             alpha: One of the plan's. By default the middle one.
+
+        Returns:
+            The figure, to show or to change.
+
+        Raises:
+            InputError: The name is unknown, or the plan does not have that α.
         """
         if name not in report.FIGURES:
             raise unknown("figure", name, report.FIGURES)
@@ -99,10 +110,15 @@ class PlanResult(Plan):
 
         Args:
             path: The file to write. One that is there is replaced.
-            max_drawdown, chance: As for `choose`. The page then opens on that choice.
+            max_drawdown: The fall from a peak that you could not stand: 0.25 is 25%. The page
+                then opens on the α that `choose` would give.
+            chance: The most that you allow for the chance of that fall.
 
         Returns:
             The path of the file.
+
+        Raises:
+            InputError: The file cannot be written, or an argument is not between 0 and 1.
         """
         return write_atomically(path, report.document(self, self.arguments, max_drawdown, chance))
 
@@ -133,7 +149,9 @@ def plan(
     """Run a strategy from today through many possible futures, at each α of a ladder.
 
     Args:
-        prices, allocator: As for `backtest`. The plan starts on the last date of the prices.
+        prices: A DataFrame of dates by assets, or the path of a file, as for `backtest`. The
+            plan starts on their last date.
+        allocator: A registered name, or a function that takes a `Context` and returns weights.
         years: How far ahead to plan, up to 100.
         alphas: The values of α to compare. By default eight, from 0.95 to 0.5.
         histories: How many futures to draw. Every α meets the same ones.
@@ -141,21 +159,26 @@ def plan(
         block: The mean length of the pieces of history that make up a future: bars, or a time.
         estimation_error: Whether to allow for not knowing the true mean returns. If not, every
             future has those of the history, which is too sure of itself.
-        workers, scheduler, checkpoint, progress: As for `stress`.
-        **options: As for `backtest`, such as `beta`, `capital` and `flows`.
+        workers: The number of local processes. By default there is one for each core.
+        scheduler: The address of a Dask scheduler, to use in place of local processes.
+        checkpoint: A folder that keeps finished work, so that the same call resumes.
+        progress: A function that is called with a label, the steps done and the steps in all.
+        **options: Settings and parameters as for `backtest`, such as `beta`, `capital` and `flows`.
 
     Returns:
         The futures of each α. See its `summary`, `choose` and `report`.
 
     Raises:
-        InputError: An argument is wrong, or the assets share under three years of prices.
+        InputError: An argument cannot be used, the prices are intraday, the assets share under
+            three years of prices, or every future failed.
+        AllocatorError: The allocator failed on the real prices.
 
     Examples:
         >>> import rck_alloc as ra
         >>> prices = ra.sample_prices().loc["2015":, ["KO", "XOM"]]
         >>> done = ra.plan(prices, years=1, alphas=[0.9, 0.7], histories=5, workers=1)
-        >>> list(done.summary().index)
-        [0.9, 0.7]
+        >>> done.summary()["exposure"].round(2).to_dict()  # the share to invest today
+        {0.9: 0.19, 0.7: 0.57}
     """
     if isinstance(allocator, list | tuple) and not is_table_of_weights(allocator):
         raise InputError("plan takes one allocator.")

@@ -68,14 +68,90 @@ class _Stated:
 
 @dataclass(frozen=True, eq=False)
 class Settings(_Stated):
-    """How a strategy is run. Pass the fields by name, or all together as `settings=`.
+    """How a strategy is run: its promise, history, trading, money and guard.
 
-    A field that is left out takes the allocator's preference, if it has one. Once built, none of
-    α, β and λ is None.
+    Give these to `backtest` and the calls like it as keywords, or together as `settings=`. One
+    that is left out takes the allocator's preference if it has one, and otherwise its default.
+    A bar is one row of prices. Each argument becomes a read-only attribute of the same name.
 
-    >>> careful = Settings(alpha=0.8, cost_bps=20)
-    >>> round(careful.replace(beta=0.05).lam, 2)
-    13.43
+    Args:
+        alpha: The share of starting wealth to stay above, relative to cash. The default is
+            0.7, or 30% down.
+        beta: The chance allowed of ever falling below `alpha`. The default is 0.1, or 10%.
+        lam: The risk aversion log(beta) / log(alpha), in place of those two. Higher is safer.
+        estimator: What turns the window into scenarios: a registered name, or a function that
+            takes a `Window`.
+        window: The history that each decision uses: a number of returns, a time like "5y", or
+            "expanding" for all of it.
+        min_window: The history that an asset needs before it is held: a number of returns, or
+            a time. The default is `window`, but at most 504 returns or "2y".
+        horizon: The number of bars that one scenario covers.
+        rebalance: When the allocator decides: "daily", "weekly", "monthly", "quarterly" or
+            "yearly", on the last bar of each; every so many bars; on a list of dates; or
+            "never" after the first time.
+        lag: The number of bars from a decision to its trades. 0 trades at the same close.
+        cost_bps: The cost of a trade in basis points of its value (5 is 0.05%): one number, or
+            a dict by asset.
+        cash_rate: The yearly rate on cash (0.03 is 3%): one number, or a Series by date.
+        guard: Whether to sell as needed after losses, to keep the promise even if the estimates
+            are wrong. It holds only while no sudden loss is larger than `stress`. Giving
+            `max_loss`, `max_drawdown`, `guard_years` or `stress="auto"` turns it on.
+        stress: The sudden loss that the guard allows for, within `lag + 1` bars: 0.2 is 20%.
+            "auto" fits it to the past returns of the holdings.
+        start: Nothing is invested before this date. Earlier prices still fill the window.
+        end: No prices after this date are used.
+        delist_after: After this many bars without a price, an asset becomes cash.
+        delisting_return: The return that it then has from its last price: -0.3 loses 30%.
+        seed: The seed of every random draw.
+        limits: The limits on weights, leverage and short positions. The default is long only,
+            with no borrowing.
+        calendar: An exchange's code, such as "XNYS". Its holidays show whether the latest
+            close ends a week or a month. Without it, every weekday counts as a session.
+        holding_period: The Kelly and RCK allocators trade only if the gain over this period
+            pays the cost: a number of bars, or a time like "6mo".
+        band: A rebalance is skipped if every weight is this close to its target: 0.05 is 5% of
+            wealth.
+        max_turnover: The most to trade in one rebalance: purchases plus sales, as a share of
+            wealth.
+        capital: The opening sum, in money. A backtest needs it for `flows`, `commission` and
+            `min_order`.
+        flows: Deposits (positive) and withdrawals, in money: a dict or a Series by date, a
+            file, or regular ones like `{"monthly": -500}`.
+        benchmark: What to compare with: the name of one of the assets, a Series of prices by
+            date, or a file of them.
+        universe: A table by date, or a file, of the assets that may be held.
+        forecasts: Your own expected returns over cash (0.05 is 5% a year): a dict by asset, or
+            a table or file by date.
+        forecast_weight: How far the forecasts replace the estimated mean returns, from 0 to 1.
+        guard_years: The guard starts with this many years' allowance of falls, so that it
+            invests sooner. The promise is then kept from that age on.
+        max_loss: The guard limits the fall below the opening wealth to this: 0.3 is 30%.
+            adaptive-rck sets it to `1 - alpha` unless it is given.
+        max_drawdown: The guard limits the fall from a peak to this: 0.25 is 25%. Like
+            `max_loss`, it is relative to cash, and can leave the account in cash for good.
+        peak_years: For `max_drawdown`, a peak counts for only this many years.
+        commission: The fee for each order in money, on top of `cost_bps`: one number, or a dict
+            by asset.
+        min_order: The smallest order worth placing, in money.
+        flows_to: What deposits buy and withdrawals sell: "all" holdings in proportion, or with
+            "underweight" those furthest from their target.
+
+    Attributes:
+        alpha: As given, or 0.7. It is never None.
+        beta: As given, or `alpha ** lam` if `lam` was given, or 0.1. It is never None.
+        lam: As given, or derived from `alpha` and `beta`. It is never None.
+        min_window: As given, or derived from `window`.
+
+    Raises:
+        InputError: A value is out of range, a table cannot be read, or two values conflict.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> careful = ra.Settings(alpha=0.8, cost_bps=20)
+        >>> round(careful.lam, 2)
+        10.32
+        >>> round(careful.replace(beta=0.05).lam, 2)
+        13.43
     """
 
     alpha: float = _first_setting(
@@ -344,7 +420,18 @@ class Settings(_Stated):
         _check_together(self)
 
     def replace(self, **changes: Unpack[SettingValues]) -> "Settings":
-        """Return a copy with these changes. What was derived, such as λ, is derived anew."""
+        """Return a copy with some settings changed.
+
+        Args:
+            **changes: New values by name. `lam` replaces an earlier `alpha` and `beta`, and
+                either of those replaces an earlier `lam`.
+
+        Returns:
+            New settings, in which whatever was derived, such as `lam`, is derived anew.
+
+        Raises:
+            InputError: A name is unknown, or a value cannot be used.
+        """
         for name in changes:
             if name not in DECLARED:
                 raise unknown("setting", name, DECLARED)
@@ -358,10 +445,6 @@ class Settings(_Stated):
 DECLARED: dict[str, Declaration] = {
     field.name: field.metadata[Declaration] for field in fields(Settings)
 }
-
-Settings.__doc__ = f"{(Settings.__doc__ or '').rstrip()}\n\n    Args:\n" + "".join(
-    f"        {name}: {declaration.help}\n" for name, declaration in DECLARED.items()
-)
 
 
 def stated(settings: Settings) -> dict[str, Any]:

@@ -45,18 +45,7 @@ class Request(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """Sums are money of the day, before inflation and tax. With no `capital`, the start is 1.
-
-    Attributes:
-        about: The request, the data, the strategy's name and β, and any `notices`.
-        histories: A row for each `alpha` and future: its `growth` a year, `final_balance`,
-            `max_drawdown` from a peak and longest `years_under_water`; and whether it fell
-            `below_alpha` of its start, relative to cash, and whether the money `ran_out`.
-        fan: For each `alpha`, quantiles of the balance against `years` from today.
-        weights: What each α would buy today, by asset. The rest is cash.
-        past: For each α, the `growth`, `max_drawdown` and `breach_share` of its backtest.
-        failures: The `history` and `error` of each future that is left out.
-    """
+    """The tables of a plan. `PlanResult` describes and shows them."""
 
     about: dict[str, Any]
     histories: pd.DataFrame
@@ -66,7 +55,7 @@ class Plan:
     failures: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """Return a row for each α, strictest first.
+        """Return the range of outcomes, with a row for each α, strictest first.
 
         Returns:
             The 10%, 50% and 90% quantiles of `growth`, `final_balance`, `max_drawdown` and
@@ -97,6 +86,9 @@ class Plan:
 
         Returns:
             By α, the `chance`, and its 95% interval from `chance_low` to `chance_high`.
+
+        Raises:
+            InputError: `max_drawdown` is not between 0 and 1.
         """
         depth = number("max_drawdown", max_drawdown, 0, 1, strict=True)
         by_alpha = self.histories.groupby("alpha", sort=False)["max_drawdown"]
@@ -104,9 +96,17 @@ class Plan:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("alpha")
 
     def best_alpha(self, max_drawdown: float, chance: float) -> float | None:
-        """Return the α of the highest median growth whose chance of the fall is within `chance`.
+        """Return the α that grows fastest among those whose falls you can stand.
 
-        It is None if there is no such α.
+        Args:
+            max_drawdown: The fall from a peak that you could not stand: 0.25 is 25%.
+            chance: The most that you allow for the chance of it, within the plan's years.
+
+        Returns:
+            The α with the highest median CAGR among those that qualify, or None if none does.
+
+        Raises:
+            InputError: An argument is not between 0 and 1.
         """
         chances = self.chance_of_fall(max_drawdown)["chance"]
         allowed = chances <= number("chance", chance, 0, 1, strict=True)

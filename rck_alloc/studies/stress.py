@@ -36,19 +36,7 @@ FAN_QUANTILES = {"p5": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class StressTest:
-    """Wealth and growth are relative to cash throughout.
-
-    Attributes:
-        about: The options, the data, and each strategy's settings.
-        histories: One row for each strategy and history: `log_growth` a year, `min_wealth`,
-            `max_drawdown` from a peak, and `worst_ratio` of a breach share to its bound.
-        bounds: For each strategy and `alpha`: the `bound`; the `probability` of ever falling
-            below α from the start, with its 95% interval from `low` to `high`; the
-            `mean_breach_share` over all entry dates; and `share_above_bound`, the share of
-            histories in which that breach share exceeded the bound.
-        fan: Quantiles of wealth, for each strategy, against `years` since the start.
-        failures: The `history` and `error` of each one that is left out.
-    """
+    """The tables of a stress test. `StressResult` describes and shows them."""
 
     about: dict[str, Any]
     histories: pd.DataFrame
@@ -57,10 +45,14 @@ class StressTest:
     failures: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """Return, by strategy, the row of `bounds` at its own α, and quantiles of its histories.
+        """Return how often each strategy fell below its own α, and the range of its outcomes.
 
-        Those are of yearly `growth`, and of the `max_drawdown` from a peak. With
-        flows, also the chance that the money `ran_out`, and its 95% interval.
+        Returns:
+            A row for each strategy. It has the columns of `bounds` at the strategy's own α.
+            Then come the quantiles of the CAGR over cash (`growth_p5`, `growth_p25`,
+            `growth_median`, `growth_p75` and `growth_p95`) and of the max drawdown
+            (`max_drawdown_p50` and `max_drawdown_p90`). With flows, it also has the chance that
+            the money `ran_out`, with a 95% interval from `ran_out_low` to `ran_out_high`.
         """
         rows = {}
         for name, settings in self.about["strategies"].items():

@@ -28,26 +28,25 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep:
-    """Every cell is measured over the same dates, and against one α and λ: the sweep's own.
-
-    Attributes:
-        about: The dates, that α and λ, and the data.
-        cells: One row for each `strategy` and `setting`, with a column for each key of the grid.
-            `growth` (yearly, over cash), `breach_share` at α, `worst_ratio` and `max_drawdown`
-            cover the whole period. With `first_` and `rest_` they cover its two parts.
-        failures: The `strategy`, `setting` and `error` of each cell that is left out.
-    """
+    """The tables of a sweep. `SweepResult` describes and shows them."""
 
     about: dict[str, Any]
     cells: pd.DataFrame
     failures: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """Return, by strategy, the cell chosen on the first part, and how it did on the rest.
+        """Return the combination chosen on the first part of the dates, and how it did on the rest.
 
-        The choice is the fastest growth among cells that kept the bound in the first part or,
-        if none did (`kept_bound` is False), the one that came closest. `rest_rank` is its place
-        by growth on the rest, among `cells`. `hindsight` is the same choice made on everything.
+        The choice is the fastest-growing combination that stayed within the limit in the first
+        part. If none did, it is the one that came closest.
+
+        Returns:
+            A row for each strategy. `setting` is the choice, and `kept_bound` says whether it
+            stayed within the limit in the first part. `first_growth`, `first_worst_ratio`,
+            `rest_growth` and `rest_worst_ratio` are its CAGR over cash and its limit used in
+            each part. `rest_rank` is its place by CAGR on the rest, where 1 is best, among so
+            many `cells`. `hindsight` is the same choice made on all the dates, with its
+            `hindsight_growth` and `hindsight_worst_ratio`.
         """
         rows = {}
         for name, cells in self.cells.groupby("strategy", sort=False):

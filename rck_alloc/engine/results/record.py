@@ -83,26 +83,7 @@ class _BarsField:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Record:
-    """Money is in units of the starting wealth.
-
-    Attributes:
-        name: The strategy's name in tables and reports.
-        allocator: The allocator's name.
-        promises_bound: Whether the strategy aims to stay within α^λ.
-        settings: The settings in force, with the estimator given by its name.
-        parameters: Those of the allocator and the estimator.
-        data: Where the prices came from, and their hash.
-        bars: By date: `wealth`, the value of 1 left in `cash`, trading `costs` and borrowing
-            `fees`. With the guard, also its `floor`, whether it has `cut` the position, the
-            share of the `budget_used` at the tightest level, and the `unguarded` wealth.
-            With `capital`, also the `units` held, and the `flow` and `balance` in money. With a
-            `commission`, the `commissions` among the costs. With a `benchmark`, its wealth.
-        targets: The allocator's risky weights, by decision date. A decision to hold has no row.
-        weights: The risky weights held at each close, after trading.
-        traded: The value bought (positive) or sold at each close.
-        events: `date`, `kind`, `asset` and `detail` of everything out of the ordinary.
-        paid: What each of those trades cost. If it is not given, `cost_bps` says.
-    """
+    """The tables and figures of a run. `Result` describes the fields, and shows them."""
 
     name: str
     allocator: str
@@ -128,17 +109,23 @@ class Record:
 
     @property
     def wealth(self) -> pd.Series:
-        """The value of one unit, from 1 on the first decision date to the last bar."""
+        """The value of 1 invested at the first decision, by date and after costs.
+
+        Deposits and withdrawals do not count as gains or losses in it.
+        """
         return self._bars_so_far["wealth"]
 
     @property
     def balance(self) -> pd.Series:
-        """The money in the account, deposits and withdrawals included."""
+        """The money in the account by date, deposits and withdrawals included.
+
+        A backtest without `capital` starts with 1, so its balance equals its `wealth`.
+        """
         return self._bars_so_far.get("balance", self.wealth).rename("balance")
 
     @cached_property
     def benchmark(self) -> "Record | None":
-        """The benchmark's own record over the same dates, if the run has one."""
+        """The benchmark's own result over the same dates and at no cost, or None without one."""
         own = self._bars_so_far
         if "benchmark" not in own:
             return None
@@ -150,22 +137,31 @@ class Record:
 
     @property
     def relative_wealth(self) -> pd.Series:
-        """Wealth divided by the growth of cash: what the bound applies to."""
+        """Wealth divided by the growth of cash, by date. The promise applies to this."""
         return (self.wealth / self._bars_so_far["cash"]).rename("relative_wealth")
 
     @property
     def ruined(self) -> bool:
+        """Whether all wealth was lost. Withdrawing all the money is not ruin."""
         return bool(self.wealth.iloc[-1] <= 0)
 
     @cached_property
     def trades(self) -> pd.DataFrame:
-        """One row for each trade: `date`, `asset`, signed `value`, `cost`, and `weight` after."""
+        """A row for each trade, with its `date`, `asset`, `value`, `cost` and the `weight` after.
+
+        A purchase has a positive value. Values and costs are in units of the starting wealth:
+        multiply them by the opening sum for money.
+        """
         paid = _modelled_costs(self.traded, self.settings) if self.paid is None else self.paid
         return trade_list(self.traded, paid, self.weights)
 
     @cached_property
     def verdict(self) -> Verdict:
-        """Whether the breach shares kept to α^λ, allowing for chance."""
+        """Whether the run kept the promise of `alpha` and `beta`, allowing for luck.
+
+        Raises:
+            InputError: The record is that of an account with only its opening day.
+        """
         wealth = metrics.measurable(self)
         years = years_since_first(wealth.index)[-1]
         levels = levels_with(self.settings.alpha)
@@ -176,7 +172,78 @@ class Record:
         return metrics.figures(self)
 
     def summary(self) -> pd.Series:
-        """Return growth, risk, trading and the verdict. Rates are yearly fractions."""
+        """Return the run's growth, risk, trading and verdict.
+
+        Rates and shares are fractions: 0.1 is 10%. Returns are after costs, and deposits and
+        withdrawals do not count in them. A year is a calendar year, and figures are annualised
+        by the bars a year that the run had. A return over cash is a return of `relative_wealth`.
+        Volatility, Sharpe, Sortino, Calmar and the information ratio are NaN with under two
+        returns. So is any of those ratios if it would divide by zero, as Sortino does with no loss.
+
+        Every run has these keys:
+
+        - `start`, `end`: The first and the last date.
+        - `final_wealth`: What 1 has become.
+        - `growth`: The CAGR.
+        - `log_growth`: The log of `final_wealth`, divided by the years.
+        - `volatility`: The annualised sample standard deviation of the returns.
+        - `sharpe`: The annualised mean return over cash, divided by its volatility.
+        - `sortino`: The same mean, divided by the annualised downside deviation. That is the
+          root mean square of the returns over cash, on all bars, with each gain counted as 0.
+        - `max_drawdown`: The deepest fall from a peak, as a positive share.
+        - `calmar`: The CAGR divided by the max drawdown, both over the whole run.
+        - `bound`: The limit at your α: the share of start dates that may later fall below it.
+        - `breach_share`: The share of start dates after which `relative_wealth` was at some
+          time below α times its value on that date.
+        - `worst_ratio`: The limit used: the share that fell divided by the share allowed, at
+          the depth in `bound_table` where that is highest. Over 1 is too many falls.
+        - `lam`: The risk aversion λ of the promise.
+        - `realised_lam`: The highest λ whose constraint the run's own returns meet.
+        - `ruined`: Whether all wealth was lost.
+        - `promises_bound`: Whether the strategy makes the promise.
+        - `verdict`, `p_value`: The `status` and the `p_value` of the `Verdict`.
+
+        A backtest or an account also has:
+
+        - `exposure`: The mean share invested. Short positions count as positive.
+        - `largest_position`: The largest share of wealth that one asset ever had.
+        - `turnover`: Purchases plus sales, as a share of wealth a year.
+        - `costs`: The cost of trading, as a share of wealth a year.
+        - `commissions`: With a `commission`, the part of `costs` that is commissions.
+        - `borrowing_costs`: The fees on loans and short positions, as a share of wealth a year.
+        - `orders_per_year`: The orders a year. Each asset traded on a date is one.
+
+        With the guard:
+
+        - `time_cut_back`: The share of dates on which it cut the position.
+        - `growth_given_up`: The CAGR without the guard, less the CAGR with it.
+        - `peak_budget_used`: The highest share of its allowance of falls that was used.
+        - `losses_beyond_stress`: The number of dates with a loss larger than it allows for.
+        - `time_locked`: With `max_loss` or `max_drawdown`, the share of dates on which they
+          let under 5% be invested.
+
+        With `capital`, in an account, or from `assess` with flows:
+
+        - `final_balance`: The money at the end.
+        - `net_flows`: Deposits less withdrawals, in money.
+        - `money_weighted_return`: The yearly rate at which the opening sum and the flows would
+          have grown to the final balance.
+
+        With a benchmark:
+
+        - `excess_growth`: The CAGR less the benchmark's.
+        - `beta`: The slope of the regression of returns over cash on the benchmark's. It is
+          NaN if those never vary.
+        - `tracking_error`: The volatility of the returns less the benchmark's.
+        - `information_ratio`: The annualised mean of that difference, over the tracking error.
+        - `jensen_alpha`: The intercept of the regression for `beta`, times the bars a year.
+
+        Returns:
+            The figures by key, in a Series that has the strategy's name.
+
+        Raises:
+            InputError: The record is that of an account with only its opening day.
+        """
         verdict = {
             "promises_bound": self.promises_bound,
             "verdict": self.verdict.status,
@@ -185,21 +252,40 @@ class Record:
         return pd.Series(self._figures | verdict, name=self.name, dtype=object)
 
     def bound_table(self) -> pd.DataFrame:
-        """Return the share of entry dates that later fell below α times their wealth, and α^λ.
+        """Return how often wealth fell to each depth, beside how often the promise allows.
 
-        `band_low` to `band_high` holds 90% of the shares of simulated paths that just satisfy
-        the constraint, and `p_value` is how often they reach this run's share.
+        Returns:
+            A row for each `alpha`: 0.9, 0.8, 0.7, 0.6, 0.5 and your own. Of all start dates
+            (`entries`), `breaches` is the number after which `relative_wealth` was at some time
+            below α times its value on that date, and `breach_share` is their share. `bound` is
+            the share allowed, and `ratio` is the limit used. `band_low` to `band_high` holds
+            90% of the shares of simulated paths that just meet the constraint, and `p_value` is
+            how often those reach this run's share.
+
+        Raises:
+            InputError: The record is that of an account with only its opening day.
         """
         verdict = self.verdict
         table = metrics.breach_table(self)
         return table.assign(band_low=verdict.low, band_high=verdict.high, p_value=verdict.p_values)
 
     def drawdowns(self) -> pd.DataFrame:
-        """Return every fall from a peak, deepest first. The bound says nothing about these."""
+        """Return every fall from a peak, deepest first. The promise does not limit these.
+
+        Returns:
+            A row for each fall, with its `peak`, `trough` and `recovery` dates, its `depth`
+            (0.1 is 10%), and the calendar `days` from the peak to the recovery. A fall that has
+            not recovered has no such date, and its days run to the last bar.
+        """
         return drawdown_table(self.wealth)
 
     def yearly_returns(self) -> pd.Series:
-        """Return the gain in each calendar year. The first and last may be partial."""
+        """Return the gain in each calendar year.
+
+        Returns:
+            The gain by year: 0.1 is 10%. The first and last years may be partial, and are not
+            annualised.
+        """
         return metrics.yearly_returns(self.wealth).rename(self.name)
 
 
