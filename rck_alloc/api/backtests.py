@@ -187,8 +187,8 @@ def assess(
     settings = Settings(**given, cash_rate=cash_rate, seed=seed)
     settings = settings.replace(**tables_on(data.clock, settings))
     results = [
-        Result(name, EQUITY_CURVE, True, settings, {}, data.about, *tables)
-        for name, tables in curve_tables(data, settings)
+        Result(name, EQUITY_CURVE, True, own_settings, {}, data.about, *tables)
+        for name, own_settings, tables in curve_tables(data, settings)
     ]
     return Comparison(results)
 

@@ -119,7 +119,7 @@ def test_the_floor_is_the_order_statistic_of_its_definition():
 
 def test_a_loss_beyond_stress_is_recorded_and_reported():
     prices = prices_of(A=[1.0] * 60 + [0.85, 0.7, 0.7, 0.7])
-    with pytest.warns(ra.RckWarning, match="lost 30.0% within 2 bar"):
+    with pytest.warns(ra.RckWarning, match="lost 30.0% within 2 closes"):
         result = ra.backtest(prices, constant(A=1), window=1, rebalance=1, guard=True)
     assert result.summary().losses_beyond_stress == 1
     assert "its guarantee does not cover" in result.report("r.html").read_text()

@@ -166,6 +166,15 @@ def test_each_curve_meets_the_benchmark_on_its_own_dates_and_without_its_flows(p
     assert dict(alone.summary()[AGAINST_BENCHMARK]) == pytest.approx(dict(together))
 
 
+def test_curves_with_different_dates_each_show_their_own_benchmark(prices):
+    curves = prices[["AAPL", "XOM"]]
+    assert repr(ra.assess(curves, benchmark=prices.KO)).count("KO (benchmark)") == 1
+    ragged = ra.assess(curves.assign(XOM=prices.XOM["2019":]), benchmark=prices.KO)
+    shown = repr(ra.load(ragged.save("saved")))
+    assert "KO beside AAPL (benchmark)" in shown
+    assert "KO beside XOM (benchmark)" in shown
+
+
 def test_assess_says_what_is_wrong_with_a_benchmark(prices):
     for benchmark, message in [
         ("KO", "Give the benchmark's prices"),

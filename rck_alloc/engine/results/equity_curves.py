@@ -21,8 +21,10 @@ from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import InputError
 
 
-def curve_tables(data: ValidatedPrices, settings: Settings) -> Iterator[tuple[str, Tables]]:
-    """Yield the name and the record's tables of each column of values."""
+def curve_tables(
+    data: ValidatedPrices, settings: Settings
+) -> Iterator[tuple[str, Settings, Tables]]:
+    """Yield the name, the settings and the record's tables of each column of values."""
     if settings.flows is not None and data.prices.shape[1] > 1:
         raise InputError("flows belong to one account. Give one column of values with them.")
     if isinstance(settings.benchmark, str):
@@ -31,14 +33,21 @@ def curve_tables(data: ValidatedPrices, settings: Settings) -> Iterator[tuple[st
             "assets to look that name up in. Give the benchmark's prices: a Series by date, or "
             "the path of a file."
         )
+    has_value = data.prices.notna()
+    share_dates = has_value.all(axis=1).equals(has_value.any(axis=1))
     for label, column in data.prices.items():
         name = str(label)
         bars, events = curve_bars(name, column, settings)
+        own_settings = settings
         if isinstance(settings.benchmark, pd.Series):
             bars["benchmark"], gaps = _benchmark_beside(name, bars.index, settings.benchmark)
             events += gaps
+            if not share_dates:
+                # A report shows one benchmark of each name, and these cover different dates.
+                renamed = settings.benchmark.rename(f"{settings.benchmark.name} beside {name}")
+                own_settings = settings.replace(benchmark=renamed)
         about_it = [event for event in data.events if event.asset in ("", name)]
-        yield name, tables_without_positions(bars, about_it + events)
+        yield name, own_settings, tables_without_positions(bars, about_it + events)
 
 
 def _benchmark_beside(
