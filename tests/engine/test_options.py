@@ -340,7 +340,7 @@ def test_more_schedules(prices, rebalance, dates):
         ({"forecast_weight": 0.5}, "needs forecasts"),
         ({"universe": {"2018": ["K0"]}}, "Unknown asset in universe"),
         ({"universe": {"2018": {"KO": 0.5}}}, "'KO' is 0.5 on 2018-01-01"),
-        ({"universe": {"2030": ["KO"]}}, "never has a member"),
+        ({"universe": {"2030": ["KO"]}}, "is ever in the universe"),
         ({"flows": {"monthly": -5}}, "give capital"),
         ({"flows": -5, "capital": 100}, "regular like"),
         ({"benchmark": "SPY"}, "Unknown asset for the benchmark"),

@@ -104,7 +104,7 @@ def test_one_failed_cell_does_not_lose_the_rest(prices, how, error):
             os._exit(1)
         return {"KO": share * share / share}
 
-    with pytest.warns(ra.RckWarning, match="1 of 4 cells"):
+    with pytest.warns(ra.RckWarning, match="1 of 4 backtests of the sweep failed"):
         done = ra.sweep(prices, fragile, {"share": [0.2, 0, 0.4, 0.6]}, workers=2)
     assert done.cells.share.tolist() == [0.2, 0.4, 0.6]
     assert error in done.failures.error[0]
