@@ -26,20 +26,35 @@ from rck_alloc.trading.order_inputs import strategy_and_lots
 
 
 class Account:
-    """Trades what the backtest would, one update at a time. Each call reads its folder afresh.
+    """A live or paper account that trades what the backtest would, one update at a time.
 
-    The account keeps a journal of what it is told, and works out everything else from that. So
-    facts can be told late or in any order, and any entry can be taken back.
+    Get one from `open_account` or `load_account`. It keeps a journal of what it is told, and works
+    out everything else from that. So you can tell it things late, and take them back. Each call
+    reads the folder afresh, and a call that raises an error adds nothing to the journal.
 
-    Each `record_` method, `plan_withdrawal`, `change`, `accept` and `undo` adds one entry, and
-    returns today's `Allocation` as it then stands. Their `date` may be past. Without it, they take
-    the account's last date. They raise InputError for a wrong argument, and then add nothing.
+    A `date` may be in the past, back to the opening. A date after the account's last prices counts
+    once an update reaches it. Money is in the currency of the prices.
 
-    >>> import rck_alloc as ra, tempfile
-    >>> prices = ra.sample_prices()["2015":"2022-10-31"]
-    >>> account = ra.open_account(tempfile.mkdtemp(), prices, cash=100_000)
-    >>> account.record_flow(50_000).balance, account.undo().balance
-    (150000.0, 100000.0)
+    Args:
+        folder: The folder of an account. Unlike `load_account`, this does not check it.
+
+    Attributes:
+        folder: That folder, as an absolute path.
+
+    Examples:
+        Correct a deposit that was typed with one zero too many:
+
+        >>> import tempfile
+        >>> import rck_alloc as ra
+        >>> prices = ra.sample_prices().loc["2020":"2022-10-31", ["KO", "XOM"]]
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     account = ra.open_account(folder, prices, "adaptive-rck", cash=100_000)
+        ...     print(round(account.record_flow(50_000).balance))
+        ...     print(round(account.undo().balance))
+        ...     print(round(account.record_flow(5_000).balance))
+        150000
+        100000
+        105000
     """
 
     def __init__(self, folder: PathLike) -> None:
@@ -48,7 +63,10 @@ class Account:
 
     @property
     def today(self) -> Allocation:
-        """The account's latest answer."""
+        """The account's latest answer: its orders, balance, open questions and notices.
+
+        Reading it changes nothing. It raises `InputError` if the folder cannot be read.
+        """
         return accounts.load(self.folder).derived.answer.today(self._name)
 
     def update(
@@ -68,17 +86,37 @@ class Account:
     ) -> Allocation:
         """Bring the account up to the last date of the prices, and say whether to trade.
 
-        The same update again changes nothing, and its answer has `repeat` set. Prices that correct
-        a past close correct the record.
+        Call it after every close. It catches up on any dates since the last update, and prices
+        that correct a past close correct the record. The same update again changes nothing.
 
         Args:
-            prices: As for `backtest`. They must reach back to the account's last date.
-            holdings, cash: The real shares and cash at that close, as for `allocate`. Without
-                them, earlier orders count as filled the way the backtest fills them.
-            flow: Money paid in (positive) or taken out since the last update.
-            cash_rate, lot_size, weights, universe, forecasts, benchmark: New values or longer
-                tables, from this update on. Lots by asset change only the assets named.
-            dry_run: Give the answer, and save nothing.
+            prices: Closes by date and asset, or their file, as for `backtest`. They must reach
+                back to the account's last date.
+            holdings: The shares that the broker shows at the last close, as for `allocate`.
+                Without them the account is on paper: earlier orders count as filled the way the
+                backtest fills them.
+            flow: Money paid in (positive) or taken out (negative) since the last update. A second
+                flow of the same size on one date is taken for a repeat; `record_flow` always
+                counts.
+            cash: The cash that the broker shows, if `holdings` has no entry for it.
+            cash_rate: A new yearly rate on cash (0.04 is 4%), or a longer Series of rates.
+            lot_size: New lots, in shares, from this update on. Lots by asset change only the
+                assets named.
+            weights: New weights or a longer table of them, for an allocator that takes `weights`.
+            universe: A new or longer table of the assets that may be held.
+            forecasts: New forecasts, or a longer table of them.
+            benchmark: New or longer prices of the benchmark.
+            dry_run: Return the answer, and save nothing.
+
+        Returns:
+            The allocation at the last close. Settle its `questions` first. Then place its `orders`
+            if `trade_today` is true, unless `repeat` says that you were given them before.
+
+        Raises:
+            InputError: The prices do not continue the account's, lack an asset that it needs, or
+                end in a doubtful close; another argument is wrong; or the folder cannot be used.
+            AllocatorError: The allocator failed, or returned weights that cannot be traded.
+            SolverError: The solver found no answer that passed its check.
         """
         renewals = {
             "cash_rate": cash_rate,
@@ -91,13 +129,43 @@ class Account:
         return update_with_source(None, self, prices, holdings, flow, cash, renewals, dry_run)
 
     def record_flow(self, amount: float, date: Moment | None = None) -> Allocation:
-        """Record money that has moved: a deposit is positive, and a withdrawal negative."""
+        """Record a deposit or a withdrawal.
+
+        A flow changes the balance. It is no gain or loss, so it does not move the guard. To raise
+        the cash before you take it out, use `plan_withdrawal`.
+
+        Args:
+            amount: The money that moved: positive for a deposit, and negative for a withdrawal.
+            date: When it moved. By default, the account's last date.
+
+        Returns:
+            Today's allocation, as it stands with this entry.
+
+        Raises:
+            InputError: The amount is 0, a withdrawal would leave nothing, or the date is before
+                the opening.
+        """
         return self._add(lambda books: entries.checked_flow(books.timeline, amount, date))
 
     def record_holdings(
         self, holdings: Holdings, date: Moment | None = None, *, cash: float | None = None
     ) -> Allocation:
-        """Record the shares and cash that the broker showed at a close, in place of any."""
+        """Record the shares and the cash that the broker showed at a close.
+
+        They replace any holdings that were given for that date.
+
+        Args:
+            holdings: Shares by asset, as for `allocate`.
+            date: The date of that close. By default, the account's last date.
+            cash: The cash, if `holdings` has no entry for it.
+
+        Returns:
+            Today's allocation, as it stands with this entry.
+
+        Raises:
+            InputError: The holdings cannot be read, are worth nothing or name an asset that has
+                no prices, or the date is before the opening.
+        """
 
         def entry(books: Books) -> Entry:
             day = entries.checked_date(books.timeline, date, of_close=True)
@@ -106,49 +174,155 @@ class Account:
         return self._add(entry)
 
     def record_split(self, asset: Hashable, ratio: float, date: Moment | None = None) -> Allocation:
-        """Record that each share became `ratio` shares. `date` is the first with the new price."""
+        """Record a split, so that the change in shares is not taken for a gain or a loss.
+
+        Args:
+            asset: The asset's name.
+            ratio: The new shares for each old one: 4 for a 4:1 split, and 0.1 for a 1:10.
+            date: The first date with the new price. By default, the account's last date.
+
+        Returns:
+            Today's allocation, as it stands with this entry.
+
+        Raises:
+            InputError: The asset is unknown, the ratio is 1 or not positive, the split is
+                recorded already, or the date is before the opening.
+        """
         return self._add(lambda books: entries.split_entry(books.timeline, asset, ratio, date))
 
     def record_rename(self, old: Hashable, new: Hashable, date: Moment | None = None) -> Allocation:
-        """Record a change of ticker. Prices, holdings and settings may then use either name."""
+        """Record a change of ticker. Prices, holdings and settings may then use either name.
+
+        Args:
+            old: The name by which the account knows the asset.
+            new: Its new name.
+            date: When the name changed. By default, the account's last date.
+
+        Returns:
+            Today's allocation, as it stands with this entry.
+
+        Raises:
+            InputError: `old` is unknown, `new` is another asset with prices of its own, the
+                change is recorded already, or the date is before the opening.
+        """
         return self._add(lambda books: entries.rename_entry(books.timeline, old, new, date))
 
     def record_cash_out(
         self, asset: Hashable, price: float, date: Moment | None = None
     ) -> Allocation:
-        """Record a takeover or a liquidation that paid `price` for each share, which may be 0."""
+        """Record a takeover or a liquidation, which turned an asset's shares into cash.
+
+        Args:
+            asset: The asset's name.
+            price: The money paid for each share, which may be 0. For a takeover in shares, give
+                what they were worth, and then record the holdings.
+            date: When it was paid. By default, the account's last date.
+
+        Returns:
+            Today's allocation, as it stands with this entry.
+
+        Raises:
+            InputError: The asset is unknown or has been paid out already, the price is negative,
+                or the date is not after the opening.
+        """
         return self._add(lambda books: entries.cash_out_entry(books.timeline, asset, price, date))
 
     def plan_withdrawal(self, amount: float) -> Allocation:
-        """Sell now to raise a positive `amount`. It can leave later, in any number of parts."""
+        """Order the sales that raise money for a withdrawal, and set that money aside.
+
+        The money is no longer in the balance, and is not invested again. It can leave later, in any
+        number of parts: the holdings show that, or you record each part with `record_flow`.
+
+        Args:
+            amount: The money to raise, as a positive number.
+
+        Returns:
+            Today's allocation, as it stands with this entry.
+
+        Raises:
+            InputError: The amount is not positive, or would leave nothing after costs.
+        """
         return self._add(lambda books: entries.withdrawal_entry(books.timeline, amount))
 
     def change(self, **settings: object) -> Allocation:
-        """Change settings, parameters or `lot_size` from now on. The record stays.
+        """Change settings from now on. The record so far stays.
 
-        `universe` may also be a list of the assets to hold. A change that bears on the target or
-        on the guard, such as `alpha`, `limits` or `max_drawdown`, brings a decision at once.
+        A change that bears on the target or on the guard, such as `alpha`, `limits` or
+        `max_drawdown`, brings a decision at once. Others, such as `cost_bps`, count from the next
+        bar. A default that follows another setting follows its new value, as the `max_loss` of
+        `adaptive-rck` follows `alpha`.
+
+        Args:
+            **settings: Settings and parameters as for `backtest`, or `lot_size`. `universe` may
+                also be a list of the assets that may be held.
+
+        Returns:
+            Today's allocation, as it stands with this entry.
+
+        Raises:
+            InputError: A name is unknown, a value is wrong, nothing would change, or the setting
+                was fixed at the opening, as the allocator and `capital` are.
         """
         return self._add(lambda books: change_entry(books.timeline, settings))
 
     def accept(self, date: Moment | None = None) -> Allocation:
-        """Close the open questions of a date, or all: what they found is a real gain or loss."""
+        """Close open questions by saying that the records are right.
+
+        A difference in the holdings or a jump in a price then stands as a real gain or loss.
+
+        Args:
+            date: The date whose questions to close. By default, all questions are closed.
+
+        Returns:
+            Today's allocation, as it stands with this entry.
+
+        Raises:
+            InputError: No question is open, or none for that date.
+        """
         return self._add(lambda books: entries.acceptance_entry(books, date))
 
     def undo(self, entry_id: int | None = None) -> Allocation:
-        """Take back an entry of the journal; by default the last that still stands."""
+        """Take back an entry of the journal.
+
+        An undo is an entry too. Undo it by its id to bring the first entry back.
+
+        Args:
+            entry_id: The entry's `id` in `journal()`. By default, the last entry that still stands
+                and is not an undo.
+
+        Returns:
+            Today's allocation, as it stands with this entry.
+
+        Raises:
+            InputError: There is no such entry, it has been taken back already, it opens the
+                account or records an edit of your code, or a later entry builds on it.
+        """
         return self._add(lambda books: entries.undo_entry(books, entry_id))
 
     def journal(self) -> pd.DataFrame:
-        """Return a row for each entry, oldest first.
+        """Return all that the account has been told.
 
-        The columns are `id`, `date`, `kind`, any `amount`, the `detail` in words, whether it has
-        been `undone`, and when it was `recorded`.
+        Returns:
+            A row for each entry, oldest first. The columns are its `id`, the `date` on which it
+            happened, its `kind`, any `amount` of money, the `detail` in words, whether it has been
+            `undone`, and when it was `recorded`, in UTC.
+
+        Raises:
+            InputError: The folder cannot be read, or is damaged.
         """
         return accounts.load_journal(self.folder)
 
     def result(self) -> Result:
-        """Return the account's record, as a backtest would give it. Its report is a statement."""
+        """Return the account's record since its opening, as a backtest would give it.
+
+        Returns:
+            A `Result` whose report is the account's statement. Its `wealth` and `weights` follow
+            the holdings that you gave. Its trades and costs are the backtest's fills, since the
+            account never sees the broker's.
+
+        Raises:
+            InputError: The folder cannot be read, or is damaged.
+        """
         books = accounts.load(self.folder)
         with in_folder(self._name):
             heading, data, tables = review(books)
@@ -156,6 +330,7 @@ class Account:
         return result.with_statement(lambda: statement_of(books, self._name, against_paper=True))
 
     def _add(self, make_entry: Callable[[Books], Entry]) -> Allocation:
+        """Add the entry that `make_entry` draws up, and return today's allocation with it."""
         with in_folder(self._name), accounts.updating(self.folder) as books:
             written = entries.recorded(books, make_entry(books))
             accounts.save(self.folder, written)
@@ -183,14 +358,15 @@ def update_with_source(
     given = {name: value for name, value in renewals.items() if value is not None}
     update = updates.Update(checked(prices), holdings, cash, number("flow", flow), given, source)
     is_saved = not flag("dry_run", dry_run)
-    opening = accounts.updating if is_saved else accounts.reading
-    with in_folder(account._name), opening(account.folder) as books:
+    open_books = accounts.updating if is_saved else accounts.reading
+    with in_folder(account._name), open_books(account.folder) as books:
         written, warnings = updates.updated(books, update)
         if written and is_saved:
             accounts.save(account.folder, written)
     earlier = books.derived.answer
     answer = written.outcome.answer if written else earlier
-    warnings += written.warnings if written else []
+    if written:
+        warnings += written.warnings
     warn([with_folder(warning, account._name) for warning in warnings])
     is_repeat = answer is earlier or (answer.has_orders and answer.has_orders_of(earlier))
     return replace(answer.today(account._name), repeat=is_repeat)
@@ -206,18 +382,42 @@ def open_account(
     lot_size: ByAsset | None = None,
     **options: Unpack[Options],
 ) -> Account:
-    """Open an account on the last date of the prices. It decides at once: see its `today`.
+    """Open an account on the last date of the prices, and make its first decision.
 
     Args:
-        folder: A new or empty folder to keep it in.
-        cash, holdings, lot_size: As for `allocate`. Cash or holdings must be given.
-        prices, allocator, **options: As for `backtest`. `end` sets the opening date.
+        folder: A new or empty folder to keep the account in.
+        prices: Closes by date and asset, or their file, as for `backtest`. Orders are sized from
+            them, so they must be real prices in one currency.
+        allocator: A name, a callable or a table of weights, as for `backtest`. `"adaptive-rck"` is
+            the recommended one.
+        cash: The opening cash, in the currency of the prices. Give it, `holdings` or both; or
+            else `capital`.
+        holdings: The shares that are held already, as for `allocate`.
+        lot_size: Orders are multiples of this many shares, as for `allocate`. By default 1.
+        **options: Settings and parameters, as for `backtest`. `end` sets the opening date.
+            `flows` is refused: record each with `Account.record_flow`.
 
-    >>> import rck_alloc as ra, tempfile
-    >>> prices = ra.sample_prices()["2015":]
-    >>> account = ra.open_account(tempfile.mkdtemp(), prices[:"2022-10-31"], cash=100_000)
-    >>> account.today.reason, account.update(prices[:"2022-11-01"]).reason
-    ('a rebalance', 'nothing is due')
+    Returns:
+        The account, saved in `folder`. Its `today` has the first orders.
+
+    Raises:
+        InputError: The folder is in use or cannot be written, no opening money is given, the
+            history is too short, the last prices are in doubt, or another argument is wrong.
+        AllocatorError: The allocator failed, or returned weights that cannot be traded.
+        SolverError: The solver found no answer that passed its check.
+
+    Examples:
+        >>> import tempfile
+        >>> import rck_alloc as ra
+        >>> prices = ra.sample_prices().loc["2020":, ["KO", "XOM"]]
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     account = ra.open_account(
+        ...         folder, prices[:"2022-10-31"], "adaptive-rck", cash=10_000
+        ...     )
+        ...     print(account.today.orders["shares"].to_dict())
+        ...     print(account.update(prices[:"2022-11-01"]).headline)
+        {'KO': 14, 'XOM': 30}
+        No trade today: nothing is due (adaptive-rck, at the close of 2022-11-01).
     """
     return open_with_source(None, folder, prices, allocator, cash, holdings, lot_size, options)
 
@@ -244,7 +444,32 @@ def open_with_source(
 
 
 def load_account(folder: PathLike) -> Account:
-    """Return the account in a folder. Writing to one with its own allocator runs that code."""
+    """Return the account that is kept in a folder.
+
+    Loading changes nothing, and runs no code from the folder. But an account with an allocator or
+    an estimator of your own keeps a copy of it, and an update or any other write runs that code.
+    Write only to folders that you trust.
+
+    Args:
+        folder: The folder that `open_account` was given, or a copy of it.
+
+    Returns:
+        The account as its last write left it.
+
+    Raises:
+        InputError: The folder holds no account, cannot be read, is damaged, or has a newer format
+            than this version knows.
+
+    Examples:
+        >>> import tempfile
+        >>> import rck_alloc as ra
+        >>> prices = ra.sample_prices().loc["2020":"2022-10-31", ["KO", "XOM"]]
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     opened = ra.open_account(folder, prices, "adaptive-rck", cash=10_000)
+        ...     today = ra.load_account(folder).today
+        >>> print(today.date.date(), today.balance)
+        2022-10-31 10000.0
+    """
     account = Account(folder)
     accounts.load(account.folder)
     return account

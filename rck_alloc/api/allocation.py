@@ -20,18 +20,46 @@ def allocate(
     lot_size: ByAsset | None = None,
     **options: Unpack[Options],
 ) -> Allocation:
-    """Rebalance now: decide as a backtest would if the last date of the prices were a decision's.
+    """Return what to hold now, and the orders that get there from your holdings.
 
-    To follow a strategy from day to day, use `open_account`, which knows when a trade is due.
+    It decides as a backtest would if the last date of the prices were a rebalance date, and saves
+    nothing. Following it every day trades far more than the backtest does. To follow a strategy,
+    use `open_account`, which knows when a trade is due.
 
     Args:
-        holdings: Shares by asset, as a dict, a Series or a file, with `cash` as one entry.
-        cash: The account's cash, if `holdings` does not give it.
-        equity: For the guard: the account's value by date up to today, free of deposits and
-            withdrawals, as a Series or a file. Without it, the account is taken to be new.
-        lot_size: Orders are multiples of this many shares: one number, or by asset with "*" for
-            the others, such as `{"BTC": 0.0001}`. By default 1.
-        prices, allocator, **options: As for `backtest`.
+        prices: Closes by date and asset, or their file, as for `backtest`. For orders, they must
+            be real prices in one currency.
+        allocator: A name, a callable or a table of weights, as for `backtest`. `"adaptive-rck"` is
+            the recommended one.
+        holdings: Shares by asset, as a dict, a Series, a frame or a file such as a broker's
+            export. The entry `"cash"` is money.
+        cash: The cash, in the currency of the prices, if `holdings` has no entry for it.
+        equity: For the guard, the account's value on each date up to the last price, free of
+            deposits and withdrawals, as a Series or a file. Without it, the guard takes the
+            account to be new.
+        lot_size: Orders are multiples of this many shares. Give one number, or one by asset with
+            `"*"` for the others, such as `{"BTC": 0.0001, "*": 1}`. By default 1.
+        **options: Settings and parameters, as for `backtest`.
+
+    Returns:
+        The allocation at the last close. It has `orders` if you gave `holdings`, `cash` or
+        `capital`. They never borrow.
+
+    Raises:
+        InputError: The history is too short, a holding has no price, the last prices are in doubt,
+            `equity` ends before the prices or is given without the guard, or another argument is
+            wrong.
+        AllocatorError: The allocator failed, or returned weights that cannot be traded.
+        SolverError: The solver found no answer that passed its check.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> prices = ra.sample_prices().loc["2020":, ["KO", "XOM"]]
+        >>> now = ra.allocate(prices, "adaptive-rck", holdings={"KO": 40, "cash": 10_000})
+        >>> now.weights.round(2).to_dict()
+        {'KO': 0.13, 'XOM': 0.36}
+        >>> now.orders["shares"].to_dict()
+        {'KO': -15, 'XOM': 42}
     """
     data = checked(prices)
     strategy, lots = strategy_and_lots(allocator, options, lot_size, data.clock)

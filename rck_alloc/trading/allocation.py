@@ -13,28 +13,53 @@ from rck_alloc.report.style import Colours
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Allocation:
-    """What to hold after the last date of the prices.
+    """What to hold after the last close, and the orders that get there.
+
+    `allocate` returns one, and so does each call that writes to an `Account`. Weights are shares of
+    wealth (0.1 is 10%), and money is in the currency of the prices.
 
     Attributes:
-        strategy, date: The allocator's name, and that date.
-        age_days: Days from it to today.
-        targets: The allocator's latest weights: a row of a backtest's `targets`.
-        weights, cash: What to hold. The guard may have scaled the targets down.
-        growth: The yearly growth over cash of `weights`, if the estimator's scenarios are right.
-        risk: Their E x^-λ on those scenarios.
-        binds: Whether the risk constraint holds the targets back; None if there is none, or no
-            decision on this date.
-        floor: The guard's floor as a share of today's wealth; None without the guard.
-        orders: By asset: signed `shares`, `price`, `value` and `shares_after`.
-            None from `allocate` without holdings.
-        cash_after: The account's cash after those orders and their costs.
-        notices: What was assumed, and what could not be done.
-        trade_today, reason: Whether to place orders now, and why or why not.
-        next_decision: When an account's allocator is next asked. The guard may act on any bar.
-        balance: The money in the account, if it is known.
+        strategy: The strategy's name.
+        date: The date of the last close.
+        age_days: The calendar days from `date` to today.
+        targets: The allocator's latest weights, by asset: a row of a backtest's `targets`.
+        weights: The weights to hold, by asset. They differ from `targets` where the guard, `band`
+            or `max_turnover` holds them back, and as prices move between rebalances.
+        cash: The share of wealth to hold in cash: 1 minus the sum of `weights`.
+        growth: The CAGR over cash that `weights` would have if the estimator's scenarios were
+            right. NaN if there is too little history for scenarios.
+        risk: E x^-λ of `weights` on those scenarios, or NaN likewise. The risk constraint keeps
+            it to at most 1.
+        binds: Whether the risk constraint holds the targets back. None if the allocator has no
+            such constraint, or made no decision on this date.
+        floor: The guard's floor as a share of today's wealth: 0.8 is 20% below it. None without
+            the guard, or once wealth has run out.
+        orders: A row for each asset to trade, sales first. The columns are `shares` (negative to
+            sell), `price`, `value` (shares times price) and `shares_after`. None if `allocate` was
+            given no holdings or money.
+        cash_after: The money in cash after the orders and their costs. None if `orders` is.
+        notices: Sentences on what was assumed, and on what could not be done.
+        trade_today: Whether to trade now.
+        reason: Why or why not, such as "a rebalance" or "nothing is due".
+        next_decision: The date of an account's next rebalance, if it has one. The guard may trade
+            on any date before it.
+        balance: The money in the account before the orders, without any that is set aside for a
+            withdrawal. None if `orders` is.
         questions: What an account cannot explain, each with its likely causes and their commands.
             Settle them before you trade. They are the first of the `notices` too.
-        repeat: An account's update has given this answer already. Do not place its orders twice.
+        repeat: Whether an account's update has given this answer before. If so, do not place its
+            orders a second time.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> prices = ra.sample_prices().loc["2020":, ["KO", "XOM"]]
+        >>> now = ra.allocate(prices, "fixed-mix", weights={"KO": 0.5, "XOM": 0.3}, cash=10_000)
+        >>> now.headline
+        'Trade today: rebalance now (fixed-mix, at the close of 2022-12-28).'
+        >>> now.orders["shares"].to_dict()
+        {'XOM': 28, 'KO': 80}
+        >>> round(now.cash_after, 2)
+        2001.73
     """
 
     strategy: str
@@ -72,4 +97,5 @@ class Allocation:
 
 
 def days_since(date: pd.Timestamp) -> int:
+    """Return the calendar days from a date to today."""
     return int((pd.Timestamp.now().normalize() - date.normalize()).days)
