@@ -1,7 +1,10 @@
-"""A copy of all that follows from an account's journal, so that a daily update reads little.
+"""A cache of all that is derived from an account's journal, so that a daily update reads little.
 
-It can be deleted at any time. It counts only if it is whole, and was written by this very code for
-the journal's latest write. Reading it runs no code.
+It can be deleted at any time. It is used only if it is whole, and was written by the same source
+code for the journal's latest write. Reading it runs no code.
+
+The file is one line of JSON (the key, the size of the text and a checksum), then the packed text,
+and then the packed numbers.
 """
 
 import hashlib
@@ -29,18 +32,46 @@ from rck_alloc.trading.account.terms import Change
 from rck_alloc.trading.account.transfers import Transfer
 
 CACHE = "cache.bin"
+# The only classes that the cache may hold.
 _CLASSES = (
-    *(Derived, facts.Facts, facts.OwnCode, Entry, closes.Closes, closes.LateHistory, Event),
-    *(ToldStatements, Change, DecisionLog, Memory, answer.Answer, Question),
-    *(replay.Course, replay.Checkpoint, StepTables, reconcile.Ledger, reconcile.Difference),
-    *(PendingOrders, Order, Transfer),
+    Derived,
+    facts.Facts,
+    facts.OwnCode,
+    Entry,
+    closes.Closes,
+    closes.LateHistory,
+    Event,
+    ToldStatements,
+    Change,
+    DecisionLog,
+    Memory,
+    answer.Answer,
+    Question,
+    replay.Course,
+    replay.Checkpoint,
+    StepTables,
+    reconcile.Ledger,
+    reconcile.Difference,
+    PendingOrders,
+    Order,
+    Transfer,
 )
 
 
 @cache
 def _code_digest() -> str:
+    """Return a hash of the package's source, so that any edit or upgrade outdates the cache."""
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))
     return hashlib.sha256(b"".join(file.read_bytes() for file in sources)).hexdigest()
+
+
+def _key(head: Head) -> list[object]:
+    """Return what a cache must have been written for: this journal, by this code."""
+    return [*head, _code_digest()]
+
+
+def _checksum(text: bytes, block: bytes) -> int:
+    return zlib.crc32(block, zlib.crc32(text))
 
 
 def read_cache(folder: Path, head: Head) -> Derived | None:
@@ -48,23 +79,22 @@ def read_cache(folder: Path, head: Head) -> Derived | None:
     try:
         with (folder / CACHE).open("rb") as file:
             key, text_size, checksum = json.loads(file.readline())
-            if key != [*head, _code_digest()]:
+            if key != _key(head):
                 return None
             text = file.read(text_size)
             block = file.read()
     except (OSError, ValueError, TypeError):
         return None
-    if zlib.crc32(block, zlib.crc32(text)) != checksum:
+    if _checksum(text, block) != checksum:
         return None
     return unpack(Packed(text.decode(), block), _CLASSES)
 
 
 def write_cache(folder: Path, head: Head, derived: Derived) -> None:
-    """Write the cache, as private as the journal. A failure costs only time, so it is no error."""
+    """Write the cache with the journal's permissions. A failure costs only time, and is ignored."""
     packed = pack(derived, _CLASSES)
     text = packed.text.encode()
-    checksum = zlib.crc32(packed.block, zlib.crc32(text))
-    first_line = json.dumps([[*head, _code_digest()], len(text), checksum]) + "\n"
+    first_line = json.dumps([_key(head), len(text), _checksum(text, packed.block)]) + "\n"
     path = folder / CACHE
     with suppress(OSError):
         mode = mode_of(folder / JOURNAL) or 0o600

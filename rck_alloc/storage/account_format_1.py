@@ -27,7 +27,8 @@ from rck_alloc.trading.account.updates import prices_entry, source_entry
 from rck_alloc.trading.allocation import Allocation
 
 FORMAT_1 = Format("account", 1, "Restore it from a backup.")
-_RUNS = {ACCOUNT: "line", UNGUARDED: "unguarded"}  # as format 1 names them
+# Format 1 calls the account's own run "line". Each run's tables start with its name.
+_RUNS = {ACCOUNT: "line", UNGUARDED: "unguarded"}
 
 Tables = dict[str, pd.DataFrame]
 
@@ -38,6 +39,7 @@ def read_format_1(folder: Path) -> Write:
 
 
 def _read(folder: Path, manifest: dict[str, Any]) -> Write:
+    """Return the write that stands for the account which this manifest describes."""
     tables = {
         key: read_table(folder, entry, dated=key not in ("events", "orders"))
         for key, entry in manifest["tables"].items()
@@ -54,7 +56,8 @@ def _read(folder: Path, manifest: dict[str, Any]) -> Write:
     ]
     if manifest["source"]:
         entries.append(source_entry(manifest["source"], last))
-    if "shares" not in entries[0].facts and (held := _positions(manifest, prices.columns)):
+    held = _positions(manifest, prices.columns)
+    if held and "shares" not in entries[0].facts:  # On its first day, the opening has them.
         entries.append(statement_entry(held["shares"], held["cash"], last))
     entries += [flow_entry(flow, last) for flow in manifest["statement"]["flows"]]
 
@@ -69,16 +72,16 @@ def _read(folder: Path, manifest: dict[str, Any]) -> Write:
 
 def _positions(manifest: dict[str, Any], assets: pd.Index) -> dict[str, Any] | None:
     """Return the shares and the cash that were given for the last date, if any were."""
-    real = manifest["statement"]["positions"]
-    if real is None:
+    positions = manifest["statement"]["positions"]
+    if positions is None:
         return None
-    shares = {
-        str(asset): count for asset, count in zip(assets, real["shares"], strict=False) if count
-    }
-    return {"shares": shares, "cash": real["cash"]}
+    counts = zip(assets, positions["shares"], strict=False)
+    shares = {str(asset): count for asset, count in counts if count}
+    return {"shares": shares, "cash": positions["cash"]}
 
 
 def _opening_entry(folder: Path, manifest: dict[str, Any], tables: Tables) -> Entry:
+    """Return the entry that opens the journal. It carries the whole record of format 1."""
     dates = tables["line-bars"].index
     assets = tables["prices"].columns
     heading = cast(Heading, read_strategy(folder, manifest["strategy"]))
@@ -90,9 +93,14 @@ def _opening_entry(folder: Path, manifest: dict[str, Any], tables: Tables) -> En
         "backdated": manifest["statement"]["backdated"],
         "latest": _close(folder, manifest["latest"], tables, dates[-1]),
         "previous": None,
-        ACCOUNT: {name: tables[name] for name in ("weights", "traded", "paid")},
+        ACCOUNT: {
+            "weights": tables["weights"],
+            "traded": tables["traded"],
+            "paid": tables["paid"],
+            "targets": tables["line-targets"],
+            "bars": _bars(tables, "line"),
+        },
     }
-    facts["carried"][ACCOUNT] |= {"targets": tables["line-targets"], "bars": _bars(tables, "line")}
     if "unguarded-bars" in tables:
         facts["carried"][UNGUARDED] = {"bars": _bars(tables, "unguarded")}
     if len(dates) > 1:
@@ -101,7 +109,7 @@ def _opening_entry(folder: Path, manifest: dict[str, Any], tables: Tables) -> En
         held = _positions(manifest, assets) or {}
         facts |= held | {"from_broker": bool(held["shares"])}
         facts["code"]["copy"] = _memory(folder, manifest["previous"]["line"], tables["line-found"])
-    if dates[-1] in tables["line-found"].index:  # It may have been a late one.
+    if dates[-1] in tables["line-found"].index:  # That decision may have come a bar late.
         facts["postponed"] = dates[-1], dates[-1]
     summary = (
         f"Opened with {manifest['latest']['capital']:,.2f}, to run {heading['name']}. The record "
@@ -111,6 +119,7 @@ def _opening_entry(folder: Path, manifest: dict[str, Any], tables: Tables) -> En
 
 
 def _bars(tables: Tables, name: str) -> pd.DataFrame:
+    """Return a run's table of bars, with a column that says whether each had a decision."""
     bars = tables[f"{name}-bars"]
     return bars.assign(decided=bars.index.isin(tables[f"{name}-found"].index))
 
@@ -118,6 +127,7 @@ def _bars(tables: Tables, name: str) -> pd.DataFrame:
 def _close(
     folder: Path, saved: dict[str, Any], tables: Tables, date: pd.Timestamp
 ) -> dict[str, Any]:
+    """Return the saved state of the account and of each run at one of the last two closes."""
     close = {key: saved[key] for key in ("capital", "pending", "unexplained")}
     close |= {
         "date": date,
@@ -136,13 +146,20 @@ def _close(
 
 
 def _memory(folder: Path, saved: dict[str, Any], found: pd.DataFrame) -> dict[str, Any]:
+    """Return the fields of a `Memory`: the stored copy of the user's own parts, and its date.
+
+    `found` has a row for each decision, with the wealth and the weights that the allocator found.
+    """
     memory = saved["memory"]
     content = memory["content"] and read_file(folder, memory["content"])
-    decided = found.index[memory["decisions"] - 1] if content and memory["decisions"] else None
+    decided = None
+    if content and memory["decisions"]:
+        decided = found.index[memory["decisions"] - 1]
     return Memory(content, decided, memory["python"])._asdict()
 
 
 def _decisions(tables: Tables, name: str) -> DecisionLog:
+    """Return a run's past decisions. What format 1 did not save of them is NaN."""
     found = tables[f"{name}-found"]
     unknown = np.full(len(found), np.nan)
     return DecisionLog(
@@ -158,6 +175,7 @@ def _decisions(tables: Tables, name: str) -> DecisionLog:
 
 
 def _answer(manifest: dict[str, Any], tables: Tables) -> Answer:
+    """Return the account's last answer. Format 1 had no questions."""
     saved = manifest["today"]
     assets = tables["prices"].columns
     orders = tables["orders"]
@@ -168,15 +186,19 @@ def _answer(manifest: dict[str, Any], tables: Tables) -> Answer:
         "targets": pd.Series(saved["targets"], assets, float),
         "weights": pd.Series(saved["weights"], assets, float),
         "orders": orders.drop(columns="asset").set_axis(ordered),
-        **{key: np.nan for key in ("growth", "risk") if saved[key] is None},
     }
-    today = Allocation(**saved | converted)
+    for key in ("growth", "risk"):
+        if saved[key] is None:  # JSON has no NaN.
+            converted[key] = np.nan
+    today = Allocation(**(saved | converted))
     latest = manifest["latest"]
-    amount = latest["unexplained"]
+    unrecorded = []
+    if latest["unexplained"]:
+        unrecorded.append(Difference(today.date, latest["unexplained"], np.nan, 0.0))
     return Answer(
         allocation=allocation_fields(today),
         questions=[],
-        unrecorded=[Difference(today.date, amount, np.nan, 0.0)] if amount else [],
+        unrecorded=unrecorded,
         shares=np.array(latest["shares"], float),
         prices=np.nan_to_num(np.array(latest["marks"], float), nan=1.0),
         on_paper=manifest["statement"]["positions"] is None,

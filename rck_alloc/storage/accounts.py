@@ -1,4 +1,4 @@
-"""Account folders. docs/account-format.md describes them."""
+"""Creates, loads and saves account folders. docs/account-format.md describes them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +14,7 @@ from rck_alloc.storage.folder import Format, is_left_over
 from rck_alloc.storage.journal_file import JOURNAL, JournalFile, Write
 from rck_alloc.storage.lock import locked
 from rck_alloc.trading.account.books import Books, Written, derived_from
-from rck_alloc.trading.account.journal import journal_table
+from rck_alloc.trading.account.journal import Entry, journal_table
 
 ACCOUNT = Format("account", 2, "Restore it from a backup.")
 OLD_MANIFEST = "account-format-1.json"
@@ -30,7 +30,7 @@ def _is_format_1(folder: Path) -> bool:
     manifest = ACCOUNT.manifest(folder)
     if manifest and manifest.get("format_version") == FORMAT_1.version:
         return True
-    # An opening may have stopped between its journal and its manifest.
+    # A journal with no manifest is valid: an opening may have stopped between writing the two.
     if exists(folder / ACCOUNT.manifest_name) or not exists(folder / JOURNAL):
         ACCOUNT.required_manifest(folder)
     return False
@@ -45,11 +45,14 @@ def check_destination(folder: Path) -> None:
     with reading_from(folder):
         is_empty = folder.is_dir() and all(map(is_left_over, folder.iterdir()))
     if not is_empty:
-        raise InputError(f"{folder} is in use. Open the account in a new or empty folder.")
+        raise InputError(
+            f"{folder} is in use: it is a file, or has files in it. Open the account in a new or "
+            "empty folder."
+        )
 
 
 def create(folder: Path, written: Written) -> None:
-    """Save a new account, unless another has been opened in the folder meanwhile."""
+    """Save a new account. Raises InputError if the folder has come into use meanwhile."""
     with locked(folder):
         check_destination(folder)
         head = JournalFile(folder).create([Write(written.entries, written.outcome)], None)
@@ -58,21 +61,30 @@ def create(folder: Path, written: Written) -> None:
 
 
 def load(folder: Path) -> Books:
-    """Return the account's books. It takes no lock, writes nothing and runs no code."""
+    """Return the account's books. This takes no lock, writes nothing and runs no stored code."""
     if _is_format_1(folder):
-        entries, outcome = read_format_1(folder)
-        derived = derived_from(entries, [outcome])
-        return Books(derived, lambda first, stop: [e for e in entries if first <= e.id < stop])
+        return _load_format_1(folder)
     journal = JournalFile(folder)
     head = journal.head()
-    cached = read_cache(folder, head)
-    if cached is None:
-        cached = derived_from(journal.entries(1, head.last_id + 1), journal.outcomes(head.last_id))
-    return Books(cached, journal.entries)
+    derived = read_cache(folder, head)
+    if derived is None:
+        entries = journal.entries(1, head.last_id + 1)
+        derived = derived_from(entries, journal.outcomes(head.last_id))
+    return Books(derived, journal.entries)
+
+
+def _load_format_1(folder: Path) -> Books:
+    """Return the books of a format 1 folder, whose entries are kept in memory only."""
+    entries, outcome = read_format_1(folder)
+
+    def entries_between(first: int, stop: int) -> list[Entry]:
+        return [entry for entry in entries if first <= entry.id < stop]
+
+    return Books(derived_from(entries, [outcome]), entries_between)
 
 
 def load_journal(folder: Path) -> pd.DataFrame:
-    """Return a row for each entry. Those of a format 1 account have not been recorded yet."""
+    """Return a row for each entry. In format 1, the times of recording are not known."""
     if _is_format_1(folder):
         entries = read_format_1(folder).entries
         return journal_table(entries, [pd.NaT] * len(entries))
@@ -83,20 +95,20 @@ def load_journal(folder: Path) -> pd.DataFrame:
 
 @contextmanager
 def reading(folder: Path) -> Iterator[Books]:
-    """Give the account's books, for an update that is not saved."""
+    """Yield the account's books without a lock, for an update that is not saved."""
     yield load(folder)
 
 
 @contextmanager
 def updating(folder: Path) -> Iterator[Books]:
-    """Give the account's books, and keep other writers out until the block ends."""
-    _is_format_1(folder)  # Locking would make a missing folder.
+    """Yield the account's books, and keep other writers out until the block ends."""
+    _is_format_1(folder)  # Raises if there is no account, before the lock makes a folder for it.
     with locked(folder):
         yield load(folder)
 
 
 def save(folder: Path, written: Written) -> None:
-    """Add to the journal of an account that is being updated. Format 1 is migrated on the way."""
+    """Add a write to the journal, inside `updating`. A folder of format 1 is migrated first."""
     write = Write(written.entries, written.outcome)
     journal = JournalFile(folder)
     manifest = folder / ACCOUNT.manifest_name

@@ -43,21 +43,28 @@ _TABLES = re.compile(r"tables-[0-9a-f]{8}")
 _DRAFT = re.compile(
     r"\.((run|account)\.json|report\.html|journal\.sqlite)\.[0-9a-f]{8}\.tmp(-journal)?"
 )
-_SYSTEMS = re.compile(r"\.DS_Store|\._.+|Thumbs\.db|desktop\.ini")
+_SYSTEM_FILES = re.compile(r"\.DS_Store|\._.+|Thumbs\.db|desktop\.ini")
 _PACKAGES = ("rck-alloc", "numpy", "pandas", "scipy", "numba")
 
 
 @cache
 def _versions() -> dict[str, str]:
+    """Return the versions of Python and the main packages, for a manifest."""
     found = {name: version(name) for name in _PACKAGES}
     return {"python": platform.python_version(), **found, "cvxpy": _cvxpy_version()}
 
 
 def _cvxpy_version() -> str:
-    """From the files that run, which cvxpy-base may have laid over cvxpy's. An import is slow."""
+    """Return CVXPY's version without importing it, which is slow.
+
+    It is read from the installed files, since cvxpy-base may have overwritten those of cvxpy.
+    """
     spec = importlib.util.find_spec("cvxpy")
-    file = Path((spec and spec.origin) or "").parent / "version.py"
-    return runpy.run_path(str(file))["version"] if file.is_file() else version("cvxpy")
+    if spec and spec.origin:
+        file = Path(spec.origin).parent / "version.py"
+        if file.is_file():
+            return runpy.run_path(str(file))["version"]
+    return version("cvxpy")
 
 
 class DamagedError(InputError):
@@ -65,8 +72,8 @@ class DamagedError(InputError):
 
 
 def is_left_over(entry: Path) -> bool:
-    """Return whether an interrupted save, or the system, may have put it there."""
-    patterns = (_TABLES, _DRAFT, _SYSTEMS)
+    """Return whether a file or subfolder is only left by a save, or by the operating system."""
+    patterns = (_TABLES, _DRAFT, _SYSTEM_FILES)
     return entry.name == LOCK or any(pattern.fullmatch(entry.name) for pattern in patterns)
 
 
@@ -75,7 +82,11 @@ def _table_folders(folder: Path) -> list[Path]:
 
 
 class Writer:
-    """Fills one new subfolder, and gives the manifest's entry for each file."""
+    """Fills one new subfolder with the files of a save.
+
+    Attributes:
+        manifest: What the caller wants in the manifest, which is written when the save ends.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.name = f"tables-{uuid.uuid4().hex[:8]}"
@@ -84,7 +95,7 @@ class Writer:
         self._file_mode: int | None = None
 
     def start(self, manifest: Path) -> None:
-        """Make the subfolder. It is as private as the manifest and the tables that it replaces."""
+        """Make the subfolder, as private as the manifest and the tables that it replaces."""
         earlier = _table_folders(manifest.parent)
         make_folder(self.path)
         if mode_of(manifest) is None or not earlier:
@@ -94,10 +105,12 @@ class Writer:
         set_mode(self.path, _shared_mode(earlier) | 0o700)
 
     def file(self, file: str, content: bytes) -> dict[str, Any]:
+        """Write a file, and return the manifest's entry for it: its path and its hash."""
         write_atomically(self.path / file, content, self._file_mode)
         return {"file": f"{self.name}/{file}", "sha256": hashlib.sha256(content).hexdigest()}
 
     def table(self, file: str, frame: pd.DataFrame, *, dated: bool = False) -> dict[str, Any]:
+        """Write a table as CSV, and return its entry. With `dated`, its index is saved too."""
         if dated:
             frame = frame.rename_axis("date").reset_index(allow_duplicates=True)
         entry = self.file(file, to_csv(frame).encode())
@@ -113,18 +126,24 @@ def _shared_mode(paths: list[Path]) -> int:
 
 
 def read_file(folder: Path, entry: dict[str, Any]) -> bytes:
+    """Return the content of the file that a manifest's entry names.
+
+    Raises ValueError if it is outside the folder or has changed.
+    `Format.read` reports that as damage.
+    """
     path = folder / entry["file"]
     if not path.resolve().is_relative_to(folder.resolve()):
         raise ValueError(f"{entry['file']} is outside the folder")
     content = path.read_bytes()
     # Git and editors may change line ends, which does no harm.
-    spellings = (content, content.replace(b"\r\n", b"\n").replace(b"\n", b"\r\n"))
-    if all(hashlib.sha256(each).hexdigest() != entry["sha256"] for each in spellings):
+    with_crlf = content.replace(b"\r\n", b"\n").replace(b"\n", b"\r\n")
+    if all(hashlib.sha256(each).hexdigest() != entry["sha256"] for each in (content, with_crlf)):
         raise ValueError(f"{entry['file']} was changed after it was saved")
     return content
 
 
 def read_table(folder: Path, entry: dict[str, Any], *, dated: bool = False) -> pd.DataFrame:
+    """Return the table that `Writer.table` saved. `dated` must be as it was then."""
     frame = from_csv(read_file(folder, entry), entry["kinds"])
     if dated:
         return frame.set_index(0).rename_axis("Date").set_axis(entry["columns"][1:], axis=1)
@@ -133,9 +152,17 @@ def read_table(folder: Path, entry: dict[str, Any], *, dated: bool = False) -> p
 
 @dataclass(frozen=True)
 class Format:
+    """One version of one kind of folder, and the reading and writing of its manifest.
+
+    Attributes:
+        noun: "run" or "account". It names the manifest, and the folder in messages.
+        version: The `format_version` that is written, and the only one that is read.
+        remedy: The sentence that says what to do about a damaged folder.
+    """
+
     noun: str
     version: int
-    remedy: str  # for a damaged one
+    remedy: str
 
     @property
     def manifest_name(self) -> str:
@@ -152,8 +179,8 @@ class Format:
                 manifest = json.loads(path.read_bytes())
             except (FileNotFoundError, NotADirectoryError, ValueError):
                 return None
-        ours = isinstance(manifest, dict) and manifest.get("application") == "rck-alloc"
-        return manifest if ours else None
+        is_ours = isinstance(manifest, dict) and manifest.get("application") == "rck-alloc"
+        return manifest if is_ours else None
 
     def required_manifest(self, folder: Path) -> dict[str, Any]:
         """Return the manifest. Raises InputError if there is none that this version can use."""
@@ -163,13 +190,18 @@ class Format:
             return manifest
         if exists(folder / self.manifest_name):
             raise self._damaged(folder, f"{self.manifest_name} is not as rck-alloc saves it")
-        raise InputError(f"{folder} is not a saved {self.noun}: it has no {self.manifest_name}.")
+        raise InputError(
+            f"{folder} is not a saved {self.noun}: it has no {self.manifest_name}. Check the "
+            "folder's name."
+        )
 
     def check_version(self, folder: Path, manifest: dict[str, Any]) -> None:
+        """Raise InputError unless the manifest has this format's version."""
         if manifest.get("format_version") != self.version:
             raise InputError(
-                f"{folder} has format {manifest.get('format_version')}, and this version knows "
-                f"format {self.version}. Upgrade rck-alloc."
+                f"The {self.noun} in {folder} was saved in format "
+                f"{manifest.get('format_version')}, and this version of rck-alloc knows format "
+                f"{self.version}. Upgrade rck-alloc to open it."
             )
 
     def write_manifest(self, folder: Path, content: dict[str, Any]) -> None:
@@ -179,7 +211,7 @@ class Format:
 
     @contextmanager
     def writing(self, folder: Path) -> Iterator[Writer]:
-        """Lock the folder and give a writer, whose `manifest` takes effect when the block ends."""
+        """Lock the folder and yield a writer, whose `manifest` takes effect when the block ends."""
         path = folder / self.manifest_name
         writer = Writer(folder)
         with locked(folder):
@@ -199,9 +231,10 @@ class Format:
                         shutil.rmtree(tables, ignore_errors=True)
 
     def _discard_if_unused(self, writer: Writer) -> None:
-        """Delete a failed save's tables, if the manifest is seen not to point at them."""
+        """Delete a failed save's tables, unless the manifest names them or cannot be read."""
         with suppress(InputError, OSError):
-            if f'"{writer.name}/' not in json.dumps(self.manifest(writer.path.parent)):
+            manifest_text = json.dumps(self.manifest(writer.path.parent))
+            if f'"{writer.name}/' not in manifest_text:
                 shutil.rmtree(writer.path, ignore_errors=True)
 
     def read(self, folder: Path, parse: Callable[[Path, dict[str, Any]], T]) -> T:

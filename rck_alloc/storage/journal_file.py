@@ -23,7 +23,7 @@ from rck_alloc.trading.account.books import Outcome
 from rck_alloc.trading.account.journal import Entry
 
 JOURNAL = "journal.sqlite"
-_TABLES = """
+_SCHEMA = """
 CREATE TABLE entries (
     id INTEGER PRIMARY KEY, kind TEXT NOT NULL, date TEXT NOT NULL, recorded TEXT NOT NULL,
     summary TEXT NOT NULL, facts TEXT NOT NULL, numbers BLOB NOT NULL, checksum TEXT NOT NULL
@@ -36,13 +36,15 @@ CREATE TABLE outcomes (
 
 
 class Head(NamedTuple):
-    """The latest write, which tells one state of a journal from any other."""
+    """The last entry's id and the last write's checksum, which identify a state of the journal."""
 
     last_id: int
     checksum: str
 
 
 class Write(NamedTuple):
+    """The entries that one call adds, and the answer and decisions that came of them."""
+
     entries: list[Entry]
     outcome: Outcome
 
@@ -62,41 +64,51 @@ class JournalFile:
         self.path = folder / JOURNAL
 
     def head(self) -> Head:
-        """Return the latest write."""
+        """Return the head of the latest write. Raises DamagedError if there is none."""
         rows = self._rows("SELECT last_entry, checksum FROM outcomes ORDER BY 1 DESC LIMIT 1")
         if not rows:
             raise self._damaged("it is empty")
         return Head(*rows[0])
 
     def entries(self, first: int, stop: int) -> list[Entry]:
-        """Return the entries from one id up to another."""
-        rows = self._checked(
+        """Return the entries with ids from `first` up to, but not including, `stop`."""
+        rows = self._checked_rows(
             "SELECT * FROM entries WHERE id >= ? AND id < ? ORDER BY id", first, stop
         )
         if len(rows) != stop - max(first, 1):
             raise self._damaged("an entry is missing")
-        return [
-            Entry(number, kind, pd.Timestamp(date).as_unit("us"), unpack(Packed(*packed)), summary)
-            for number, kind, date, _, summary, *packed in rows
-        ]
+        entries = []
+        for entry_id, kind, iso_date, _recorded, summary, text, numbers in rows:
+            date = pd.Timestamp(iso_date).as_unit("us")
+            facts = unpack(Packed(text, numbers))
+            entries.append(Entry(entry_id, kind, date, facts, summary))
+        return entries
 
     def times_recorded(self, stop: int) -> list[pd.Timestamp]:
-        """Return when each entry before an id was written, in UTC."""
+        """Return when each entry with an id below `stop` was written, in UTC."""
         rows = self._rows("SELECT recorded FROM entries WHERE id < ? ORDER BY id", stop)
         return [pd.Timestamp(recorded).floor("s") for (recorded,) in rows]
 
     def outcomes(self, last_id: int) -> list[Outcome]:
-        """Return the outcome of each write up to that of an entry."""
-        rows = self._checked("SELECT * FROM outcomes WHERE last_entry <= ? ORDER BY 1", last_id)
-        return [Outcome.from_facts(unpack(Packed(*packed))) for _, _, *packed in rows]
+        """Return the outcome of each write, up to the write that ends with the entry `last_id`."""
+        rows = self._checked_rows(
+            "SELECT * FROM outcomes WHERE last_entry <= ? ORDER BY 1", last_id
+        )
+        return [
+            Outcome.from_facts(unpack(Packed(text, numbers)))
+            for _last_entry, _recorded, text, numbers in rows
+        ]
 
     def append(self, write: Write) -> Head:
-        """Add a write, and return once it is on the disk. If that fails, nothing has changed."""
+        """Add a write, and return the new head once it is on disk. A failure changes nothing."""
         with self._connected(self.path, "write") as database:
             return _insert(database, [write])
 
     def create(self, writes: list[Write], mode: int | None) -> Head:
-        """Make the file with these writes, in one step. `mode` are its permissions."""
+        """Make the journal with these writes in one step, and return its head.
+
+        `mode` gives the file's permissions. With None, it gets the usual ones.
+        """
         draft = self.folder / f".{JOURNAL}.{uuid.uuid4().hex[:8]}.tmp"
         with writing_to(self.path):
             try:
@@ -104,7 +116,7 @@ class JournalFile:
                 if mode is not None:
                     set_mode(draft, mode)
                 with self._connected(draft, "write") as database:
-                    head = _insert(database, writes, _TABLES)
+                    head = _insert(database, writes, _SCHEMA)
                 draft.replace(self.path)
             except BaseException:
                 with suppress(OSError):
@@ -117,7 +129,7 @@ class JournalFile:
         with self._connected(self.path, "read") as database:
             return database.execute(query, values).fetchall()
 
-    def _checked(self, query: str, *values: object) -> list[Any]:
+    def _checked_rows(self, query: str, *values: object) -> list[Any]:
         """Return whole rows without their checksums. Raises DamagedError if one does not fit."""
         rows = self._rows(query, *values)
         for row in rows:
@@ -127,6 +139,7 @@ class JournalFile:
 
     @contextmanager
     def _connected(self, path: Path, verb: str) -> Iterator[sqlite3.Connection]:
+        """Yield a connection, and turn SQLite's errors into ours. `verb` is for the message."""
         if not exists(path):  # Connecting would make an empty one.
             raise self._damaged("it is missing")
         try:
@@ -148,17 +161,21 @@ class JournalFile:
         )
 
 
-def _insert(database: sqlite3.Connection, writes: list[Write], tables: str = "") -> Head:
-    """Add the writes in one transaction. Closing the connection before its end rolls it back."""
+def _insert(database: sqlite3.Connection, writes: list[Write], schema: str = "") -> Head:
+    """Add the writes in one transaction, after any SQL in `schema`, and return the new head.
+
+    If this fails, closing the connection rolls the transaction back.
+    """
     recorded = datetime.now(UTC).isoformat()
-    database.executescript(f"PRAGMA synchronous = EXTRA; BEGIN IMMEDIATE; {tables}")
+    database.executescript(f"PRAGMA synchronous = EXTRA; BEGIN IMMEDIATE; {schema}")
     for entries, outcome in writes:
         for entry in entries:
             date = entry.date.isoformat()
             row = (entry.id, str(entry.kind), date, recorded, entry.summary, *pack(entry.facts))
             database.execute("INSERT INTO entries VALUES (?,?,?,?,?,?,?,?)", (*row, _checksum(row)))
-        values = (entries[-1].id, recorded, *pack(outcome.as_facts()))
-        head = Head(entries[-1].id, _checksum(values))
+        last_id = entries[-1].id
+        values = (last_id, recorded, *pack(outcome.as_facts()))
+        head = Head(last_id, _checksum(values))
         database.execute("INSERT INTO outcomes VALUES (?,?,?,?,?)", (*values, head.checksum))
     database.execute("COMMIT")
     return head

@@ -12,7 +12,8 @@ from rck_alloc.errors import InputError
 LOCK = ".lock"
 LONGEST_WAIT = 600  # seconds
 
-_held: set[tuple[int, str]] = set()  # The thread and the folder of each lock that is held.
+# The thread and the folder of each lock that this process holds.
+_held: set[tuple[int, str]] = set()
 
 
 @contextmanager
@@ -34,7 +35,8 @@ def locked(folder: Path) -> Iterator[None]:
             lock.acquire()
         except Timeout:
             raise InputError(
-                f"Another save or update of {folder} is still running. Try again later."
+                f"Another save or update of {folder} is still running, so this one was not "
+                "saved. Try again when that has ended."
             ) from None
     _held.add(holder)
     try:

@@ -1,4 +1,4 @@
-"""Run folders. docs/runs.md describes the format."""
+"""Saves and loads run folders. docs/runs.md describes the format."""
 
 import os
 import re
@@ -23,10 +23,12 @@ SavedRun = tuple[list[dict[str, Any]], dict[str, dict[str, Any]]]
 
 
 def is_run(folder: Path) -> bool:
+    """Return whether the folder holds a saved run. Raises InputError if it cannot be read."""
     return RUN.manifest(folder) is not None
 
 
 def _is_ours(entry: Path) -> bool:
+    """Return whether a file or subfolder is one that a save may share a folder with, or replace."""
     if entry.name == REPORT and entry.is_file():
         with entry.open("rb") as file:
             return SIGNATURE.encode() in file.read(500)
@@ -59,17 +61,22 @@ def check_destination(folder: Path) -> None:
 
 
 def _write_record(writer: Writer, number: int, record: Record) -> dict[str, Any]:
-    place = f"{number}-{re.sub(r'[^A-Za-z0-9]+', '-', record.name)[:40]}/"
+    """Write one strategy's tables into a subfolder, and return the manifest's entry for it."""
+    safe_name = re.sub(r"[^A-Za-z0-9]+", "-", record.name)[:40]
+    prefix = f"{number}-{safe_name}/"
     dated = {"wealth": record.bars, "targets": record.targets, "weights": record.weights}
-    tables = {key: writer.table(f"{place}{key}.csv", f, dated=True) for key, f in dated.items()}
-    tables["trades"] = write_trades(writer, f"{place}trades.csv", record.trades)
-    tables["events"] = writer.table(f"{place}events.csv", record.events)
+    tables = {
+        key: writer.table(f"{prefix}{key}.csv", frame, dated=True) for key, frame in dated.items()
+    }
+    tables["trades"] = write_trades(writer, f"{prefix}trades.csv", record.trades)
+    tables["events"] = writer.table(f"{prefix}events.csv", record.events)
     names = ("name", "allocator", "promises_bound", "parameters", "data", "settings")
     heading = {key: getattr(record, key) for key in names}
-    return write_strategy(writer, place, heading) | {"tables": tables}
+    return write_strategy(writer, prefix, heading) | {"tables": tables}
 
 
 def _write_study(writer: Writer, label: str, study: Any) -> dict[str, Any]:
+    """Write each table of a study, such as a sweep, and return the manifest's entry for it."""
     keys = [field.name for field in fields(study) if field.name != "about"]
     tables = {key: writer.table(f"{label}/{key}.csv", getattr(study, key)) for key in keys}
     return {"about": study.about, "tables": tables}
@@ -82,12 +89,17 @@ def save(
     render_report: Callable[[], str],
     always_report: bool,
 ) -> Path:
-    """Save the run, and return its folder. A report that is there already is renewed."""
+    """Save the run, and return its folder.
+
+    The report is written if `always_report` is set, or if the folder has one already.
+    """
     folder = Path(path)
-    check_destination(folder)  # Before the lock's file is put among someone else's.
+    check_destination(folder)  # Check first, so that no lock file is left in a foreign folder.
     with locked(folder):
         check_destination(folder)
-        report = render_report() if always_report or exists(folder / REPORT) else None
+        report = None
+        if always_report or exists(folder / REPORT):
+            report = render_report()
         earlier = RUN.manifest(folder)
         try:
             _write_run(folder, records, studies)
@@ -102,18 +114,24 @@ def save(
 
 
 def _write_run(folder: Path, records: Sequence[Record], studies: Mapping[str, Any]) -> None:
+    """Replace the folder's tables and manifest in one step."""
     with RUN.writing(folder) as writer:
-        writer.manifest = {
-            "strategies": [_write_record(writer, n, each) for n, each in enumerate(records, 1)],
-            "studies": {k: _write_study(writer, k, s) for k, s in studies.items() if s is not None},
+        writer.manifest["strategies"] = [
+            _write_record(writer, number, record) for number, record in enumerate(records, 1)
+        ]
+        writer.manifest["studies"] = {
+            label: _write_study(writer, label, study)
+            for label, study in studies.items()
+            if study is not None
         }
 
 
 def _read_record(folder: Path, entry: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of one strategy's `Record`."""
     tables = entry["tables"]
-    bars, targets, weights = (
-        read_table(folder, tables[key], dated=True) for key in ("wealth", "targets", "weights")
-    )
+    bars = read_table(folder, tables["wealth"], dated=True)
+    targets = read_table(folder, tables["targets"], dated=True)
+    weights = read_table(folder, tables["weights"], dated=True)
     traded, paid = read_trades(folder, tables["trades"], weights)
     return read_strategy(folder, entry) | {
         "bars": bars,
@@ -125,6 +143,12 @@ def _read_record(folder: Path, entry: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _read_study(folder: Path, entry: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields of one study: its tables, and `about`."""
+    tables = {key: read_table(folder, table) for key, table in entry["tables"].items()}
+    return tables | {"about": entry["about"]}
+
+
 def load(path: str | os.PathLike[str]) -> SavedRun:
     """Return the fields of each record, and those of each study by its label."""
     return RUN.read(Path(path), _read)
@@ -132,9 +156,5 @@ def load(path: str | os.PathLike[str]) -> SavedRun:
 
 def _read(folder: Path, manifest: dict[str, Any]) -> SavedRun:
     records = [_read_record(folder, entry) for entry in manifest["strategies"]]
-    studies = {
-        label: {key: read_table(folder, table) for key, table in study["tables"].items()}
-        | {"about": study["about"]}
-        for label, study in manifest["studies"].items()
-    }
+    studies = {label: _read_study(folder, entry) for label, entry in manifest["studies"].items()}
     return records, studies
