@@ -1,4 +1,4 @@
-"""The one builder of an `Allocation`: it reads the last bar as orders, a reason and notices."""
+"""Builds every `Allocation`: the orders, the reason and the notices that follow the last bar."""
 
 import math
 from dataclasses import dataclass
@@ -18,15 +18,16 @@ from rck_alloc.solvers.certificate import growth_and_risk
 from rck_alloc.solvers.limits import region_of
 from rck_alloc.solvers.scenarios import unpack
 from rck_alloc.trading.allocation import Allocation, days_since
-from rck_alloc.trading.day_orders import Day, listed, trades_after
+from rck_alloc.trading.day_orders import Day, listed, share_in_words, trades_after
 from rck_alloc.trading.share_orders import DUST, order_table
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Today:
-    """The market's last bar, closed, and what the allocator made of it.
+    """The last bar after its close, with the allocator's latest decision.
 
     Attributes:
+        allocator: The allocator's registered name.
         account: The account as the allocator would see it.
         targets: The allocator's latest weights.
         binds: Whether the risk constraint held back a decision at this bar, if that is known.
@@ -34,6 +35,7 @@ class Today:
     """
 
     day: Day
+    allocator: str
     decider: Decider
     account: AccountView
     targets: Floats
@@ -42,6 +44,7 @@ class Today:
 
     @property
     def has_decision(self) -> bool:
+        """Whether the allocator was asked at this bar."""
         return self.day.stretch.decisions.rows[-1] != NO_DECISION
 
     @property
@@ -52,7 +55,9 @@ class Today:
 
 def constraint_binds(answer: object) -> bool | None:
     """Return whether the risk constraint held an allocator's answer back. None if it has none."""
-    return bool(answer.kappa > 1e-9) if isinstance(answer, Bet) and answer.lam > 0 else None
+    if isinstance(answer, Bet) and answer.lam > 0:
+        return bool(answer.kappa > 1e-9)
+    return None
 
 
 def advise(today: Today, notices: list[str]) -> Allocation:
@@ -60,15 +65,17 @@ def advise(today: Today, notices: list[str]) -> Allocation:
     day = today.day
     market = today.decider.market
     weights, reasons, held, orders, _, order_notices = trades_after(day)
-    table, cash_after, balance = None, None, None
+    table = None
+    cash_after = None
+    balance = None
     if held is not None and day.positions is not None:
         table = order_table(orders, held, day.quotes)
         cash_after = day.quotes.after(held, orders).cash
         balance = day.quotes.worth(day.positions)
 
     # On paper the step trades fractions, so only `min_order` can leave it nothing to do.
-    is_under_a_lot = table is not None and not orders.any()
-    is_under_a_lot &= not day.on_paper or bool(day.settings.min_order)
+    has_smallest_order = not day.on_paper or bool(day.settings.min_order)
+    is_under_a_lot = has_smallest_order and table is not None and not orders.any()
     growth, risk = _outlook(today, weights)
     return Allocation(
         strategy=today.decider.name,
@@ -83,7 +90,12 @@ def advise(today: Today, notices: list[str]) -> Allocation:
         floor=today.floor,
         orders=table,
         cash_after=cash_after,
-        notices=(*notices, *_decision_notices(today), *order_notices, *_state_notices(today)),
+        notices=(
+            *notices,
+            *_decision_notices(today, balance),
+            *order_notices,
+            *_state_notices(today),
+        ),
         trade_today=bool(reasons) and not is_under_a_lot,
         reason=_in_words(today, reasons, is_under_a_lot),
         balance=balance,
@@ -112,8 +124,8 @@ def _in_words(today: Today, reasons: list[str], is_under_a_lot: bool) -> str:
     return "nothing is due"
 
 
-def _decision_notices(today: Today) -> list[str]:
-    """Return what kept today's order from the allocator's weights."""
+def _decision_notices(today: Today, balance: float | None) -> list[str]:
+    """Return a notice of each thing that kept today's order from the allocator's weights."""
     stretch = today.day.stretch
     if not today.has_decision:
         return []
@@ -125,36 +137,59 @@ def _decision_notices(today: Today) -> list[str]:
         turnover_left = np.abs(today.targets - allowed).sum()
         if settings.max_turnover and not today.holds and turnover_left > DUST:
             notices.append(
-                f"max_turnover stops this rebalance short: {turnover_left:.1%} of wealth would "
-                "have to be traded as well to reach the target."
+                "max_turnover stops this rebalance short. Reaching the target would take further "
+                f"trades of {share_in_words(turnover_left, balance)} of the account."
             )
         wanted = np.abs(allowed).sum()
         ordered = stretch.log.ordered[-1]
         if ordered < wanted - DUST:
-            notices.append(f"The guard cuts the risky share from {wanted:.1%} to {ordered:.1%}.")
+            notices.append(
+                f"The guard cuts the share invested from {share_in_words(wanted, balance)} to "
+                f"{share_in_words(ordered, balance)}, to leave room for a sudden loss."
+            )
     elif settings.band is not None and not today.holds:
         notices.append(f"The band of {settings.band:.1%} skips this rebalance.")
     too_young = market.assets[~has_enough_history(market, settings)[-1]]
     if len(too_young):
-        notices.append(f"No weight, for want of history or prices: {listed(too_young)}.")
+        notices.append(
+            "These get no weight, as their history is too short or they have no recent price: "
+            f"{listed(too_young)}."
+        )
     return notices
 
 
 def _state_notices(today: Today) -> list[str]:
+    """Return a notice of a lock in cash, and one of orders that wait for a price."""
     stretch = today.day.stretch
     notices = []
     if stretch.guard_log.locked[-1]:
-        settings = today.decider.settings
-        floors = " or ".join(
-            name for name in ("max_loss", "max_drawdown") if getattr(settings, name)
-        )
-        notices.append(
-            f"Wealth is at or below the floor of {floors}, which locks the account in cash."
-        )
+        notices.append(_lock_notice(today))
     if stretch.state.waiting.any():
         waiting = listed(stretch.assets[stretch.state.waiting])
-        notices.append(f"An earlier order still waits for a fresh price: {waiting}.")
+        notices.append(
+            f"An earlier order for {waiting} still waits for a fresh price. Update with prices "
+            "that have one."
+        )
     return notices
+
+
+def _lock_notice(today: Today) -> str:
+    """Return the notice that a floor keeps the account in cash, and where that floor comes from."""
+    settings = today.decider.settings
+    floors = [name for name in ("max_loss", "max_drawdown") if getattr(settings, name)]
+    sentences = [
+        f"Wealth is near or below the floor of {' or '.join(floors)}, which locks the account in "
+        "cash: the guard lets it invest little or nothing."
+    ]
+    follows_alpha = math.isclose(settings.max_loss or 0.0, 1 - settings.alpha)
+    if today.allocator == "adaptive-rck" and follows_alpha:
+        sentences.append(
+            "Unless you set max_loss, adaptive-rck takes it from alpha: wealth may fall at most "
+            f"{100 * (1 - settings.alpha):g}% below the opening value."
+        )
+    if today.day.is_one_off:  # An account's answer gives the command instead.
+        sentences.append("To invest again, allow a deeper fall.")
+    return " ".join(sentences)
 
 
 def _outlook(today: Today, weights: Floats) -> tuple[float, float]:
@@ -166,10 +201,11 @@ def _outlook(today: Today, weights: Floats) -> tuple[float, float]:
         return math.nan, math.nan
     context = Context(past)
     returns, probabilities, assets = unpack(context.scenarios, None)
-    own = weights[past.columns]
-    region = region_of(context.limits, len(own), assets)
-    outcomes = region.gross_returns(returns, own, 1 - own.sum())
+    eligible = weights[past.columns]
+    region = region_of(context.limits, len(eligible), assets)
+    outcomes = region.gross_returns(returns, eligible, 1 - eligible.sum())
     log_growth, risk = growth_and_risk(outcomes, probabilities, settings.lam)
     dates = context.prices.index
     periods_a_year = (len(dates) - 1) / years_since_first(dates)[-1] / settings.horizon
-    return math.expm1(min(log_growth * periods_a_year, 700)), risk
+    yearly_log_growth = min(log_growth * periods_a_year, 700)  # More would overflow.
+    return math.expm1(yearly_log_growth), risk

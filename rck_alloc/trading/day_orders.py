@@ -59,7 +59,7 @@ class Trades(NamedTuple):
     reasons: list[str]  # Without any, there is nothing to trade.
     held: Positions | None  # once the orders of earlier days are filled
     orders: Floats  # shares, by asset
-    wanted: Floats  # the same, if the cash of earlier sales could be spent already
+    wanted: Floats  # the orders that there would be if the cash of earlier sales had come in
     notices: list[str]  # what the orders fall short of
 
 
@@ -81,18 +81,25 @@ def trades_after(day: Day) -> Trades:
     held = day.positions
     if held is not None and (earlier_orders or day.still_to_make is not None):
         held = _after_earlier_orders(day, held, standing)
-        on_top = " Any orders here come on top of it." if reasons else ""
-        notices.append(f"An earlier order is not due yet.{on_top}")
+        notice = "An earlier order is not due yet, and still stands."
+        if reasons:
+            notice += " Any orders here come on top of it."
+        notices.append(notice)
     wanted = orders
     if held is not None and reasons:
         to_come = _cash_to_come(day, held)
         orders = _share_orders(day, weights, held, to_come, notices)
-        wanted = _share_orders(day, weights, held, 0.0, []) if to_come else orders
+        wanted = orders
+        if to_come:
+            wanted = _share_orders(day, weights, held, cash_to_come=0.0, notices=[])
     return Trades(weights, reasons, held, orders, wanted, notices)
 
 
 def _is_overdrawn(day: Day, weights: Floats) -> bool:
-    """Return whether a flow would be spread like holdings that poor fills have put on credit."""
+    """Return whether there is a flow while the cash is negative, although borrowing is not allowed.
+
+    Poor fills can overdraw the cash. A flow that was spread at those weights would borrow too.
+    """
     may_borrow = day.settings.limits.max_leverage > 1
     return bool(day.flow) and weights.sum() > 1 + DUST and not may_borrow
 
@@ -108,7 +115,8 @@ def _reasons_to_trade(day: Day, standing: Floats, weights: Floats) -> list[str]:
         is_dropped = stretch.log.left_undone[stretch.bar] > DUST
         will_trade = stretch.log.traded[stretch.bar].any() or is_dropped
     else:  # Prices move before the fill, which undoes any mix but one of a single holding.
-        holdings = np.count_nonzero(np.abs(np.append(weights, 1 - weights.sum())) > 1e-12)
+        with_cash = np.append(weights, 1 - weights.sum())
+        holdings = np.count_nonzero(np.abs(with_cash) > 1e-12)
         will_trade = holdings > 1 or np.abs(weights - standing).max() > DUST
     reasons = []
     if has_order and will_trade:
@@ -145,7 +153,10 @@ def _share_orders(
     if not day.is_one_off:
         most = max(most, invested)
     elif invested > 1 + DUST:
-        notices.append("The weights need borrowing. The orders spend only the cash there is.")
+        notices.append(
+            "The weights need borrowing, but these orders spend only the cash that you have. They "
+            "fall short of the weights."
+        )
     cap = day.stretch.guard_log.cap[day.stretch.bar]
     # Rounding up must not take the holdings to where the guard would sell again.
     most_rounded = min(most, max(TRIM_ABOVE * cap, invested))
@@ -154,24 +165,32 @@ def _share_orders(
     if _picks_orders(day):
         notices += _cost_notices(day, weights, exact, orders, held, quotes)
         weights = (held.shares + exact.shares) * quotes.prices / exact.wealth
+    notices += _withdrawal_cost_notices(day, orders, held, quotes)
 
-    reached = quotes.weights(quotes.after(held, orders))
+    after = quotes.after(held, orders)
+    reached = quotes.weights(after)
     misses = np.abs(reached - weights) * quotes.tradable
     stuck = quotes.assets[(held.shares != 0) & ~quotes.tradable]
     remedy = "If your broker trades fractions, set lot_size (--lot-size)."
     if cash_to_come and misses.sum() > FAR_IN_ALL:
         notices.append(
-            "Some purchases wait for the cash of earlier sales, which the holdings do not show yet."
+            "Some purchases wait for the cash of earlier sales, which the holdings do not show "
+            "yet. Give the holdings again once they do."
         )
     elif reached.sum() > cap >= invested:
+        cause = f"The cause is rounding to lots. {remedy}"
+        if len(stuck):
+            cause = f"Without a fresh price, {listed(stuck)} cannot be sold."
+        worth = quotes.worth(after)
         notices.append(
-            f"Rounding to lots leaves {reached.sum():.1%} at risk, above the guard's cap of "
-            f"{cap:.1%}, so its guarantee does not hold. {remedy}"
+            f"After the orders, {share_in_words(reached.sum(), worth)} of the account is invested. "
+            f"The guard allows {share_in_words(cap, worth)}, so its guarantee does not hold. "
+            f"{cause}"
         )
     elif len(stuck) and misses.sum() > FAR_IN_ALL:
         notices.append(
-            f"{listed(stuck)} cannot be sold, and takes up a part of the {invested:.1%} that is to "
-            "be invested. So the others get less than their targets."
+            f"Without a fresh price, {listed(stuck)} cannot be sold. That takes up a part of the "
+            f"{invested:.1%} that is to be invested, so the others get less than their targets."
         )
     elif invested <= most + DUST and (misses.max() > FAR_IN_ONE or misses.sum() > FAR_IN_ALL):
         worst = int(misses.argmax())
@@ -182,8 +201,24 @@ def _share_orders(
     return orders
 
 
+def _withdrawal_cost_notices(
+    day: Day, orders: Floats, held: Positions, quotes: Quotes
+) -> list[str]:
+    """Return a notice if the sales for a withdrawal cost much of what it leaves in the account."""
+    costs = quotes.costs_of(orders).sum()
+    balance = quotes.worth(held)
+    if day.flow >= 0 or costs <= FAR_IN_ALL * balance:
+        return []
+    after = quotes.after(held, orders)
+    return [
+        f"These orders cost {costs:,.2f}, out of the {balance:,.2f} that the withdrawal leaves. "
+        f"After them, {after.shares @ quotes.prices:z,.2f} is invested and {after.cash:z,.2f} is "
+        "in cash."
+    ]
+
+
 def _picks_orders(day: Day) -> bool:
-    """Return whether the step chooses which assets to trade, and does not trade all."""
+    """Return whether the step trades only some assets, to save on orders or to place a flow."""
     rules = day.stretch.rules
     return counts_orders(rules.costs) or (rules.flows_to_underweight and bool(day.flow))
 
@@ -229,10 +264,15 @@ def _cost_notices(
         ]
     if min_order:
         differences = np.abs(weights * exact.wealth - held.shares * quotes.prices)
-        is_left = quotes.tradable & (orders == 0) & (differences >= quotes.lots * quotes.prices / 2)
+        is_half_a_lot_off = differences >= quotes.lots * quotes.prices / 2
+        is_left = quotes.tradable & (orders == 0) & is_half_a_lot_off
         left = listed(quotes.assets[is_left])
-        notice = f"No order in whole lots fits the min_order of {min_order:,.2f} for: {left}."
-        return [notice] if left else []
+        if not left:
+            return []
+        return [
+            f"No order in whole lots fits the min_order of {min_order:,.2f} for: {left}. They stay "
+            "off their targets for now."
+        ]
     commissions = quotes.costs.commissions[orders != 0].sum()
     traded = np.abs(orders) @ quotes.prices
     if commissions <= DEAR_ORDER * traded:
@@ -244,7 +284,8 @@ def _cost_notices(
 def _usable_quotes(day: Day, weights: Floats, held: Positions, notices: list[str]) -> Quotes:
     """Return the quotes with the assets that can be ordered, and add a notice of stale prices."""
     quotes = day.quotes
-    is_stale = ((np.abs(weights) > DUST) | (held.shares != 0)) & ~quotes.tradable
+    is_wanted_or_held = (np.abs(weights) > DUST) | (held.shares != 0)
+    is_stale = is_wanted_or_held & ~quotes.tradable
     is_carried = is_stale & day.is_listed
     # By the time of a later fill, a price may be fresh.
     if day.settings.lag and not day.is_one_off and is_carried.any():
@@ -252,11 +293,14 @@ def _usable_quotes(day: Day, weights: Floats, held: Positions, notices: list[str
         is_stale &= ~is_carried
         date = show(day.stretch.dates[day.stretch.bar])
         notices.append(
-            f"Sized at an older price, as there is none for {date}: "
-            f"{listed(quotes.assets[is_carried])}."
+            f"There is no close of {date} for {listed(quotes.assets[is_carried])}, so an older one "
+            "is used. Check the price before you trade."
         )
     if is_stale.any():
-        notices.append(f"No order, as the last price is stale: {listed(quotes.assets[is_stale])}.")
+        notices.append(
+            f"There is no fresh price for {listed(quotes.assets[is_stale])}, and so no order. If "
+            "trading goes on, add the latest close to the prices."
+        )
     return quotes
 
 
@@ -265,6 +309,13 @@ def _cash_to_come(day: Day, held: Positions) -> float:
     if day.positions is None or day.on_paper or day.settings.limits.max_leverage > 1:
         return 0.0
     return max(held.cash - day.positions.cash, 0.0)
+
+
+def share_in_words(share: float, balance: float | None) -> str:
+    """Return a share of wealth as "12.5% (1,250.00)", or without the money if there is none."""
+    if balance is None:
+        return f"{share:.1%}"
+    return f"{share:.1%} ({share * balance:z,.2f})"
 
 
 def listed(assets: pd.Index) -> str:

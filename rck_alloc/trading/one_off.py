@@ -28,8 +28,9 @@ from rck_alloc.trading.day_orders import Day
 from rck_alloc.trading.order_inputs import positions_in, quotes_in, refuse_unfit
 
 NOW = (
-    "This is a rebalance now, whatever the schedule says. To trade as the backtest does, keep an "
-    "account: open_account (rck-alloc account open)."
+    "This is a rebalance now, whatever the schedule says, so following it every day trades more "
+    "than the backtest. To trade as that does, keep an account: open_account (rck-alloc account "
+    "open)."
 )
 
 
@@ -70,9 +71,13 @@ def rebalance_now(
     weights = pd.Series(held, market.assets)
     stretch = external.step(bars.index[-1], weights, wealth_now, target, lambda: market, balance)
 
-    sells_all = stretch.log.ordered[0] == 0 and held.sum() > stretch.guard_log.cap[0]
+    is_above_cap = held.sum() > stretch.guard_log.cap[0]
+    sells_all = is_above_cap and stretch.log.ordered[0] == 0
     if sells_all and settings.lag and equity is not None:
-        notices.append("The holdings could reach the floor before an order fills: sell them all.")
+        notices.append(
+            "A sudden loss could take the holdings to the guard's floor before an order fills, so "
+            "the guard sells them all."
+        )
     events = decider.events + external.events(stretch)
     events += [event for event in market.events if event.kind == "cash rate high"]
     floor = float(stretch.guard_log.floor[0] / wealth_now)
@@ -89,6 +94,7 @@ def rebalance_now(
     )
     today = Today(
         day=day,
+        allocator=strategy.allocator,
         decider=decider,
         account=account,
         targets=held if target is HOLD else target,
@@ -117,23 +123,34 @@ def _warmed_up(strategy: Strategy, market: Market, balance: float) -> Decider:
     return decider
 
 
+def _new_account_notice(settings: Settings) -> str:
+    """Return what it means that the guard has no equity history."""
+    effect = "It knows of no earlier gain or loss."
+    if not settings.guard_years:
+        effect = "That has no allowance of falls yet, and holds less in its first days."
+    return (
+        f"No equity history was given, so the guard assumes a new account. {effect} If yours is "
+        "not new, give its value by date with equity= (--equity)."
+    )
+
+
 def _equity_so_far(
     equity: object, settings: Settings, dates: pd.DatetimeIndex, notices: list[str]
 ) -> pd.DataFrame:
     """Return the account's `wealth`, and the value of 1 left in `cash`, by date."""
     new_account = pd.DataFrame({"wealth": 1.0, "cash": 1.0}, dates[-1:])
     if settings.guard and settings.lag > 1:
-        notices.append("The guard assumes that no earlier order is still open.")
+        notices.append(
+            "The guard assumes that none of your earlier orders is still open. Cancel any that is."
+        )
     if equity is None:
         if settings.guard:
-            notices.append(
-                "No equity history was given, so the guard assumes a new account. That has no "
-                "budget for breaches yet, and holds less in its first days. Give it with equity= "
-                "(--equity)."
-            )
+            notices.append(_new_account_notice(settings))
         return new_account
     if not settings.guard:
-        raise InputError("Only the guard uses an equity history. Add guard=True (--guard).")
+        raise InputError(
+            "Only the guard uses an equity history. Add guard=True (--guard), or leave out equity."
+        )
     table = checked(equity).prices
     if table.shape[1] != 1:
         raise InputError("The equity history must have dates and one column of values.")
@@ -152,6 +169,8 @@ def _equity_so_far(
         return new_account
     if frequency(values.index) != frequency(dates):
         notices.append(
-            f"The guard sees only the {frequency(values.index)} values that it was given."
+            f"The equity history is {frequency(values.index)} and the prices are "
+            f"{frequency(dates)}. The guard sees only the values that it was given, and no fall "
+            "between them."
         )
     return curve_bars(str(values.name), values, settings)[0]

@@ -34,7 +34,9 @@ def strategy_and_lots(
     strategy = assemble([allocator], {**options, **offered}, clock, strict=False)[0]
     refuse_unused(options, [strategy])
     refuse_unsupported(strategy.settings)
-    return strategy, checked_lots(None if "lot_size" in strategy.parameters else lot_size)
+    if "lot_size" in strategy.parameters:
+        lot_size = None
+    return strategy, checked_lots(lot_size)
 
 
 def refuse_unsupported(settings: Settings) -> None:
@@ -46,6 +48,7 @@ def refuse_unsupported(settings: Settings) -> None:
 
 
 def checked_lots(lot_size: ByAsset | None) -> ByAsset:
+    """Return the shares in a lot, by default 1. Raises InputError unless each is positive."""
     return 1.0 if lot_size is None else checked_by_asset("lot_size", lot_size, 1e-10)
 
 
@@ -60,10 +63,13 @@ def refuse_unfit(data: ValidatedPrices, end: pd.Timestamp | None) -> None:
                 f"No orders, as a last price is in doubt. {doubt.reason} Download it again later, "
                 "or give the prices in a file."
             )
-    if jumps := unfit_for_orders(prices):
+    jumps = unfit_for_orders(prices)
+    if jumps:
         raise InputError(f"No orders, as a last price is in doubt. {jumps[0].detail}")
     if data.rebased:
-        raise InputError("Orders need real prices, and these were rebuilt from returns.")
+        raise InputError(
+            "Orders need real prices, and these were rebuilt from returns. Give the closes."
+        )
 
 
 def positions_in(
@@ -77,14 +83,20 @@ def positions_in(
     prices = market.prices[-1]
     unpriced = market.assets[np.isnan(prices) & (shares != 0)]
     if len(unpriced):
-        raise InputError(f"{unpriced[0]!r} is held, but has no recent price. Add one.")
+        raise InputError(
+            f"{unpriced[0]!r} is held, but has no recent price, so the account cannot be valued. "
+            "Add its latest close to the prices, or take it out of the holdings."
+        )
     if money + np.nansum(shares * prices) <= 0:
-        raise InputError("The account is worth nothing, so there is nothing to allocate.")
+        raise InputError(
+            "The account is worth nothing, so there is nothing to allocate. Check the holdings "
+            "and the cash."
+        )
     return Positions(shares, money)
 
 
 def quotes_in(market: Market, settings: Settings, lot_size: ByAsset) -> Quotes:
-    """Return the terms for orders at the market's last bar."""
+    """Return the prices, lots and costs with which to size orders at the market's last bar."""
     return Quotes(
         assets=market.assets,
         prices=np.nan_to_num(market.prices[-1], nan=1.0),

@@ -14,13 +14,15 @@ DUST = 1e-9  # A smaller weight, or part of a lot, is only rounding.
 
 
 class Positions(NamedTuple):
+    """The shares held, by asset, and the cash in money."""
+
     shares: Floats
     cash: float
 
 
 @dataclass(frozen=True, eq=False)
 class Quotes:
-    """The terms on which orders are drawn up."""
+    """The prices, lots and costs with which orders are sized. Each array is by asset."""
 
     assets: pd.Index
     prices: Floats  # 1 for an asset that has none
@@ -29,9 +31,11 @@ class Quotes:
     costs: CostModel
 
     def worth(self, positions: Positions) -> float:
+        """Return the value of the shares and the cash, in money."""
         return float(positions.cash + positions.shares @ self.prices)
 
     def weights(self, positions: Positions) -> Floats:
+        """Return each position as a share of wealth."""
         return positions.shares * self.prices / self.worth(positions)
 
     def costs_of(self, orders: Floats) -> Floats:
@@ -49,7 +53,7 @@ class Quotes:
 
 
 class ExactTrades(NamedTuple):
-    """The shares to buy (positive) or sell if lots were no matter, and the wealth they leave."""
+    """The shares to buy (positive) or sell before rounding to lots, and the wealth after costs."""
 
     shares: Floats
     wealth: float
@@ -65,7 +69,8 @@ def trades_toward(
 ) -> ExactTrades:
     """Return the trades with which the step would fill an order for these weights now.
 
-    The last three arguments are those of `choose_trades`.
+    `members`, `ceiling` and `most_traded` matter only with a commission or `min_order`, and are
+    passed on to `choose_orders`.
     """
     from rck_alloc.engine.kernel.drafts import Draft
     from rck_alloc.engine.kernel.fills import size_trades
@@ -106,10 +111,12 @@ def in_whole_lots(
     least = quotes.least_shares()
 
     # Rounding must not open a short position.
-    largest_sale = np.where(tradable & (weights < -DUST), np.inf, held.shares.clip(0) * tradable)
+    may_go_short = tradable & (weights < -DUST)
+    largest_sale = np.where(may_go_short, np.inf, held.shares.clip(0) * tradable)
     nearest = _in_lots(exact, quotes.lots, np.round)
     is_short_of_least = (exact != 0) & (np.abs(nearest) < least)
-    nearest = np.where(is_short_of_least, _raised(exact, held, quotes), nearest).clip(-largest_sale)
+    nearest = np.where(is_short_of_least, _raised_to_min_order(exact, held, quotes), nearest)
+    nearest = nearest.clip(-largest_sale)
     is_closing = tradable & (np.abs(held.shares + exact) * quotes.prices <= DUST * wealth)
     orders = np.where(is_closing, -held.shares, nearest)
 
@@ -119,7 +126,11 @@ def in_whole_lots(
         reserve = max(reserve, unspendable)
     wanted = orders
     orders = _within_cash(wanted, exact, is_buying, held, quotes, reserve)
-    while (is_too_small := is_buying & (orders > 0) & (orders < least)).any():
+    # Drop the smallest purchase that the cash has cut below `min_order`, and share its cash out.
+    while True:
+        is_too_small = is_buying & (orders > 0) & (orders < least)
+        if not is_too_small.any():
+            break
         dropped = np.where(is_too_small, exact * quotes.prices, np.inf).argmin()
         wanted[dropped] = 0.0
         is_buying[dropped] = False
@@ -128,8 +139,11 @@ def in_whole_lots(
     return _raising_cash(orders, exact, largest_sale, held, quotes, least_cash)
 
 
-def _raised(exact: Floats, held: Positions, quotes: Quotes) -> Floats:
-    """Return the least order in each trade's direction, or 0 where that would add too much."""
+def _raised_to_min_order(exact: Floats, held: Positions, quotes: Quotes) -> Floats:
+    """Return the smallest order that reaches `min_order`, in the direction of each exact trade.
+
+    It is 0 where it would enlarge a position past its `max_weight`, or by over twice the trade.
+    """
     raised = np.copysign(quotes.least_shares(), exact)
     sizes = np.abs(held.shares + raised)
     is_past_cap = sizes * quotes.prices > quotes.costs.max_weights * quotes.worth(held)
@@ -138,7 +152,9 @@ def _raised(exact: Floats, held: Positions, quotes: Quotes) -> Floats:
 
 
 def _in_lots(shares: Floats, lots: Floats, rounding: Callable[[Floats], Floats]) -> Floats:
-    return np.round(rounding(np.round(shares / lots, 9)) * lots, 12)
+    """Return the shares as a multiple of `lots`. Floating-point noise does not cost a lot."""
+    whole_lots = rounding(np.round(shares / lots, 9))
+    return np.round(whole_lots * lots, 12)
 
 
 def _within_cash(
@@ -179,10 +195,14 @@ def _raising_cash(
     quotes: Quotes,
     least_cash: float,
 ) -> Floats:
-    """Return the orders with further sales, where they miss least, until there is `least_cash`."""
+    """Return the orders with further sales, until they leave `least_cash` or nothing can be sold.
+
+    Each further sale is of the asset that it leaves nearest to its exact trade.
+    """
     proceeds_per_share = quotes.prices * (1 - quotes.costs.rates)
     least = quotes.least_shares()
-    while (lacking := least_cash - quotes.after(held, orders).cash) > 0:
+    lacking = least_cash - quotes.after(held, orders).cash
+    while lacking > 0:
         more = _in_lots(lacking / proceeds_per_share, quotes.lots, np.ceil).clip(quotes.lots)
         candidates = orders - more
         is_too_small = np.abs(candidates) < least
@@ -194,7 +214,9 @@ def _raising_cash(
         misses = np.where(sells_more, np.abs(candidates - exact) * quotes.prices, np.inf)
         if counts_orders(quotes.costs) and (sells_more & (orders != 0)).any():
             misses[orders == 0] = np.inf  # A larger order is better than one more.
-        orders[misses.argmin()] = candidates[misses.argmin()]
+        best = misses.argmin()
+        orders[best] = candidates[best]
+        lacking = least_cash - quotes.after(held, orders).cash
     return orders
 
 

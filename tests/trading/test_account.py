@@ -224,7 +224,7 @@ def test_a_month_end_before_a_holiday(sample):
 def test_it_says_what_was_missed(sample):
     account = ra.open_account("a", sample[:"2008-08-29"], "rck", cash=1e5)
     told = " ".join(account.update(sample[:"2008-10-03"]).notices)
-    assert "23 missed bar(s)" in told
+    assert "23 closes that had no update" in told
     assert "2008-09-30 (a rebalance). They were filled on paper" in told
 
 

@@ -158,6 +158,7 @@ def _today(timeline: Timeline, course: Course, day: Day, targets: Targets) -> To
     rows = course.steps.targets
     return Today(
         day=day,
+        allocator=timeline.terms[-1].about["allocator"],
         decider=decider,
         account=account,
         targets=rows.to_numpy()[-1] if len(rows) else stretch.state.target,
@@ -230,8 +231,9 @@ def _missed(timeline: Timeline, course: Course, first_new: int) -> list[str]:
     sentences = []
     if first_new < timeline.last:
         count = timeline.last - first_new
+        closes = "1 close" if count == 1 else f"{count} closes"
         sentences.append(
-            f"Caught up on {count} missed bar(s) from {show(timeline.dates[first_new])}."
+            f"Caught up on {closes} that had no update, from {show(timeline.dates[first_new])}."
         )
     missed = missed_orders(timeline, course, first)
     if missed:
@@ -239,8 +241,16 @@ def _missed(timeline: Timeline, course: Course, first_new: int) -> list[str]:
         if len(missed) > MOST_MISSED:
             named.append(f"and {len(missed) - MOST_MISSED} more")
         on_paper = attended[timeline.bar_of(missed[0].date) - timeline.opening]
-        fate = "They were filled on paper." if on_paper else "The holdings show none was made."
-        sentences.append(f"Missed orders: {', '.join(named)}. {fate}")
+        sentences.append(f"Missed orders: {', '.join(named)}.")
+        if not on_paper:
+            sentences.append("The holdings show none was made.")
+        elif timeline.last in statement_bars:
+            sentences.append("They were filled on paper.")
+        else:
+            sentences.append(
+                "They were filled on paper. If you did not make them, update with the holdings "
+                "that your broker shows (--holdings)."
+            )
     elif sentences:
         sentences.append("No order was due.")
     return [" ".join(sentences)] if sentences else []
@@ -260,7 +270,8 @@ def _money_on_its_way(
     if amount := set_aside(ledger.transfers):
         yield (
             f"{amount:,.2f} is set aside to be withdrawn. It is not in the balance, and is not "
-            "invested. Holdings or a flow can show that it has left, in any number of parts."
+            "invested. Once all or a part of it has left, give the holdings, or record that part "
+            "as a negative flow."
         )
 
 

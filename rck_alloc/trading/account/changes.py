@@ -140,7 +140,9 @@ def _new_values(
             values[LOT_SIZE] = lots
     for name in OPENING_ONLY:
         if name in options and name not in old["parameters"]:
-            raise InputError(f"{name} is fixed when an account opens. Open another one for that.")
+            raise InputError(
+                f"{name} is fixed when an account opens. To change it, open another account."
+            )
     chosen, given = sort_options(options, old["parameters"])
     settings = _new_settings(old, hashes, chosen | guard_if_needed(chosen, options), clock)
     refuse_unsupported(settings)

@@ -29,7 +29,10 @@ def recorded(books: Books, entry: Entry) -> Written:
         )
     for other in books.facts.in_force(Kind.FLOW) if entry.kind == Kind.FLOW else []:
         if (other.date, other.facts["amount"]) == (entry.date, entry.facts["amount"]):
-            warnings.append(f"Entry {other.id} has the same flow on that date. Both count.")
+            warnings.append(
+                f"Entry {other.id} has the same flow on that date. Both count. If the money moved "
+                f"only once, take this one back: {command('undo', entry_id)}"
+            )
     undo = f"To take it back: {command('undo', entry_id)}"
     written = books.written([entry], [f"{notice} {undo}", *warnings])
     return written._replace(warnings=warnings + written.warnings)
@@ -65,7 +68,7 @@ def _refuse_too_early(timeline: Timeline, date: pd.Timestamp) -> None:
     if carried is not None and date < carried:
         raise InputError(
             f"{show(date)} is too early. Up to {show(carried)} this account was kept in format 1, "
-            f"which has no journal to replay. Date it {show(carried)} or later."
+            f"by an older version, and that record cannot change. Date it {show(carried)} or later."
         )
 
 
@@ -217,10 +220,14 @@ def undo_entry(books: Books, entry_id: object) -> Entry:
     entry_id = whole("The entry's id", entry_id, OPENING_ID)
     if entry_id > last_id:
         raise InputError(
-            f"There is no entry {entry_id}. The last is {last_id}: {command('journal')}"
+            f"There is no entry {entry_id}: the last is {last_id}. To see them all: "
+            f"{command('journal')}"
         )
     if entry_id in undone:
-        raise InputError(f"Entry {entry_id} has been taken back already: {command('journal')}")
+        raise InputError(
+            f"Entry {entry_id} has been taken back already. To see which entries stand: "
+            f"{command('journal')}"
+        )
     entry = books.entry(entry_id)
     root = books.root_of(entry)
     _refuse_if_needed(books, root, undone)
@@ -237,7 +244,10 @@ def _refuse_if_needed(books: Books, entry: Entry, undone: set[int]) -> None:
             "opening positions, record the holdings of that date."
         )
     if entry.kind == Kind.CODE:
-        raise InputError(f"Entry {entry.id} follows the code itself. Edit that back, and update.")
+        raise InputError(
+            f"Entry {entry.id} records an edit of your own code, so it cannot be taken back. "
+            "Change the code back, and update."
+        )
     if entry.kind not in CUMULATIVE:
         return
     for later in reversed(books.read_entries(entry.id + 1, books.facts.last_id + 1)):

@@ -20,12 +20,15 @@ def with_flow(
     alike = [amount for amount in told if abs(amount) == abs(flow)]
     if sum(alike) * flow > 0:
         warning = (
-            f"The flow of {flow:+,.2f} is booked already, and is not counted again. For a second "
+            f"The flow of {flow:+,.2f} is recorded already, and is not counted again. For a second "
             f"one of that size: {command('flow', f'{flow:.2f}', date=date)}"
         )
         return (books.written(entries, notices) if entries else None), [warning]
     if told:
-        total = f"With those booked before, the date's flows come to {sum(told) + flow:+,.2f}."
+        total = (
+            f"Other flows were recorded for {show(date)} already. With this one, they come to "
+            f"{sum(told) + flow:+,.2f}."
+        )
         notices = [*notices, total]
 
     written = books.written([*entries, flow_entry(flow, date)], notices)
@@ -33,8 +36,9 @@ def with_flow(
     if earlier is None or _is_shown(written, date):
         return written, []
     notice = (
-        f"The flow of {flow:+,.2f} is booked on {show(earlier.date)}, whose holdings showed it. If "
-        f"it is another one, take it back and record it with its date: "
+        f"The flow of {flow:+,.2f} is dated {show(earlier.date)}, since that date's holdings "
+        "showed about that much money to move. If this is other money, take it back and record it "
+        "with its own date: "
         f"{command('undo', written.entries[-1].id)}"
     )
     return books.written([*entries, flow_entry(flow, earlier.date, date)], [*notices, notice]), []

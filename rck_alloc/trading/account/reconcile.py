@@ -202,9 +202,10 @@ class Reconciler:
         if span.stretch.moves.flows[place] < 0 and log.units[place] <= 0:
             capital = self.ledger.capital
             raise InputError(
-                f"A withdrawal of {-span.stretch.moves.flows[place] * capital:,.2f} on "
+                f"Taking out {-span.stretch.moves.flows[place] * capital:,.2f} in all on "
                 f"{show(self._timeline.dates[bar])} would leave nothing of the account's "
-                f"{-log.flows[place] * capital:,.2f}, after costs."
+                f"{-log.flows[place] * capital:,.2f}, after costs. Take out less. If an earlier "
+                f"entry is wrong, find its id and undo it first: {command('journal')}"
             )
 
     def _enter_statement(self, span: Span, bar: int) -> None:
@@ -252,7 +253,7 @@ class Reconciler:
 
     def _worth_nothing(self, bar: int) -> InputError:
         timeline = self._timeline
-        remedy = "Check them, and the flows."
+        remedy = f"Check them, and the deposits and withdrawals: {command('journal')}"
         plans = timeline.facts.in_force(Kind.WITHDRAW)
         if plans and any(each.is_planned for each in self.ledger.transfers):
             remedy = (
@@ -260,8 +261,8 @@ class Reconciler:
                 f"smaller one: {command('undo', plans[-1].id)}"
             )
         return InputError(
-            f"The holdings of {show(timeline.dates[bar])} are worth nothing, apart from money that "
-            f"came or is to go. {remedy}"
+            f"The holdings of {show(timeline.dates[bar])} are worth nothing, apart from new "
+            f"deposits and money that is set aside to be withdrawn. {remedy}"
         )
 
     def _gains_on_unsold(self, span: Span, bar: int) -> tuple[float, float]:
@@ -370,7 +371,8 @@ class Reconciler:
             state.totals.behind = True
             if bar == self._timeline.last:
                 self.notices.append(
-                    f"The holdings are {distance:.1%} of the account away from those expected."
+                    f"The holdings differ from those expected by {distance * worth:,.2f} in all "
+                    f"({distance:.1%} of the account), so the account goes back to its target."
                 )
 
     def _lacks_last_fill(self, span: Span, bar: int, miss: Floats) -> bool:

@@ -53,7 +53,8 @@ def check_fit(known: pd.DatetimeIndex, latest: pd.DatetimeIndex) -> None:
         )
     if len(latest) > 5 and (theirs := frequency(latest)) != frequency(known):
         raise InputError(
-            f"The prices are {theirs}, but the account runs on {frequency(known)} bars."
+            f"The prices are {theirs}, but the account was opened on {frequency(known)} ones. Give "
+            f"{frequency(known)} prices."
         )
 
 
@@ -110,8 +111,8 @@ def _notices_of_dates(passed: np.ndarray) -> list[str]:
     if not len(passed):
         return []
     return [
-        f"{len(passed)} date(s) that the account had passed, from {show(pd.Timestamp(passed[0]))}, "
-        "are new in the prices. The record now has them."
+        f"The prices have earlier dates that the account lacked: {len(passed)} in all, from "
+        f"{show(pd.Timestamp(passed[0]))}. The record now has them."
     ]
 
 

@@ -262,7 +262,7 @@ class Targets:
             self._own_parts = memory.load(account_at)
         except Exception as error:  # whatever importing the user's module raises
             trouble = f"The account's copy of {name!r} cannot be used ({error})."
-            self.notices.append(trouble)
+            self.notices.append(f"{trouble} It is built anew from the code under that name.")
         if memory.content is not None and not trouble:
             return memory.decided
         try:

@@ -60,14 +60,25 @@ def opened(
     """Return a new account after its first decision."""
     settings = strategy.settings
     refuse_unfit(data, settings.end)
-    if (cash is None and holdings is None) == (settings.capital is None):
-        raise InputError("Give the opening cash (cash=, --cash) or the holdings, or else capital.")
+    has_positions = cash is not None or holdings is not None
+    if not has_positions and settings.capital is None:
+        raise InputError(
+            "The account needs money to open with. Give the opening cash (cash=, --cash), the "
+            "holdings (holdings=, --holdings) or both."
+        )
+    if has_positions and settings.capital is not None:
+        raise InputError(
+            "capital is another way to give the opening cash. With cash or holdings, leave it out."
+        )
     prices = up_to(data.prices, settings.end)
     market = strategy.market(data.prices)
     date = market.dates[-1]
     check_history(market, settings, strategy.name)
     if settings.start is not None and on_clock_of(market.dates, settings.start) > date:
-        raise InputError(f"An account opens on the last date, {show(date)}: drop start.")
+        raise InputError(
+            f"An account opens on the last date of its prices, {show(date)}, and start is later. "
+            "Leave out start."
+        )
     held = positions_in(market, settings, holdings, settings.capital or cash)
     shares = {str(asset): count for asset, count in zip(market.assets, held.shares, strict=True)}
 
@@ -91,7 +102,10 @@ def opened(
     notices = bar_length_notices(market.dates, settings, strategy.unstated)
     if len(prices) < len(data.prices):
         last_date = show(data.prices.index[-1])
-        notices.append(f"The prices go on to {last_date}, but end opens it earlier.")
+        notices.append(
+            f"The account opens on {show(date)}, because you set end (--end). The prices go on to "
+            f"{last_date}, and an update catches up on them."
+        )
     return first_written(entries, notices)
 
 
@@ -129,7 +143,10 @@ def updated(books: Books, update: Update) -> tuple[Written | None, list[str]]:
     data = update.data
     refuse_unfit(data, None)
     if update.holdings is None and update.cash is not None:
-        raise InputError("Give the holdings with the cash. For a deposit, use flow (--flow).")
+        raise InputError(
+            "cash is the cash that the broker shows, so give the holdings with it. For a deposit, "
+            "use flow (--flow)."
+        )
     old = books.timeline
     revisions.check_fit(old.dates, data.prices.index)
     _refuse_lost_columns(books, data.prices.columns)
@@ -200,8 +217,8 @@ def _new_closes(
         is_kept &= ~is_lost
         if is_lost.any():
             notices.append(
-                f"{is_lost.sum()} date(s) before {show(carried)} are new in the prices. The "
-                "account was in format 1 then, so they are left out."
+                f"The prices have new dates before {show(carried)}, {is_lost.sum()} in all. They "
+                "are left out, since an older version of rck-alloc kept the record until then."
             )
     news = revisions.news_in(data.prices[is_kept], data.about, old.facts.closes)
     if news is None:
@@ -213,7 +230,10 @@ def _new_closes(
     ]
     notices += news.notices
     if carried is not None and any(event.date < carried for event in news.facts["events"]):
-        notices.append(f"The record before {show(carried)} is from format 1, and stays as it is.")
+        notices.append(
+            f"The record before {show(carried)} stays as it is, since an older version of "
+            "rck-alloc kept it."
+        )
     news.facts["events"] += [each for each in data.events if each.date >= first_new and each.asset]
     return prices_entry(news.facts, old.dates[-1])
 
@@ -269,6 +289,9 @@ def _postpones(
         f"was due on {show(new.dates[missed[-1]])}, which was not known on the day."
     )
     if not settings.calendar and isinstance(settings.rebalance, str):
-        notice += " An account with calendar (--calendar XNYS) knows it."
+        notice += (
+            " To know such dates in time, name your exchange's calendar, as with: "
+            f"{command('set', '--calendar', 'XNYS')}"
+        )
     notices.append(notice)
     return True
