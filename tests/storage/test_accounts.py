@@ -159,13 +159,16 @@ import os, random, signal, time, pandas as pd, rck_alloc as ra
 prices, account = pd.read_csv("p.csv", index_col=0, parse_dates=True), ra.load_account("a")
 account.update(prices[:6], dry_run=True)
 moments = random.Random(0)
-for _ in range(12):
+for attempt in range(12):
     if (child := os.fork()) == 0:
         while True:
             bars = prices.index.get_loc(account.today.date) + 2
             account.update(prices[:bars], flow=100)
             with open("confirmed", "a") as file:
                 file.write("x")
+    deadline = time.monotonic() + 60  # On a busy machine, no update ends within 0.2 seconds.
+    while attempt == 6 and not os.path.exists("confirmed") and time.monotonic() < deadline:
+        time.sleep(0.01)
     time.sleep(moments.uniform(0.02, 0.2))
     os.kill(child, signal.SIGKILL)
     os.waitpid(child, 0)
