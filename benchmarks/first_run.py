@@ -1,9 +1,12 @@
-"""What the first compilation costs: the demo with an empty cache, and again with a full one."""
+"""What a user waits for: the help beside `import pandas`, and the demo's first compilation."""
 
 import os
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
+
+import numpy as np
 
 from benchmarks.peers import timed
 
@@ -21,7 +24,20 @@ def demo(folder, cores):
     return seconds, "compiling" in done.stderr
 
 
+def help_against_pandas():
+    """The runs take turns, so that a slow spell of the machine hits both."""
+    program = Path(sys.executable).with_name("rck-alloc")
+    commands = [[program, "--help"], [sys.executable, "-c", "import pandas"]]
+    rounds = [
+        [timed(subprocess.run, each, capture_output=True, check=True)[0] for each in commands]
+        for _ in range(15)
+    ]
+    ours, pandas = np.median(rounds, axis=0)
+    print(f"rck-alloc --help: {ours:.2f} s, which is {ours / pandas:.2f} of importing pandas")
+
+
 def main():
+    help_against_pandas()
     for cores in (2, 1):
         with tempfile.TemporaryDirectory() as folder:
             (first, said), (second, said_again) = demo(folder, cores), demo(folder, cores)

@@ -18,6 +18,7 @@ from rck_alloc.extension.options import sort_options
 from rck_alloc.report import page
 from rck_alloc.report import plan as report
 from rck_alloc.report.commands import Arguments, arguments_of
+from rck_alloc.report.plan_figures import FIGURES
 from rck_alloc.report.section import Section
 from rck_alloc.report.style import Colours
 from rck_alloc.studies.cells import Execution
@@ -97,11 +98,11 @@ class PlanResult(Plan):
         Raises:
             InputError: The name is unknown, or the plan does not have that α.
         """
-        if name not in report.FIGURES:
-            raise unknown("figure", name, report.FIGURES)
+        if name not in FIGURES:
+            raise unknown("figure", name, FIGURES)
         if alpha is not None and alpha not in self.weights.index:
             raise unknown("alpha", alpha, map(str, self.weights.index))
-        return report.FIGURES[name](self, alpha or report.middle_alpha(self))
+        return FIGURES[name](self, alpha or report.middle_alpha(self))
 
     def report(
         self, path: PathLike, max_drawdown: float | None = None, chance: float = 0.1

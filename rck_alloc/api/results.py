@@ -15,7 +15,9 @@ from rck_alloc.api.options import PathLike
 from rck_alloc.engine.results.record import Record
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.extension.registry import SECTION, registry
-from rck_alloc.report import account, backtest, figures, page, studies, tables
+from rck_alloc.report import account, backtest, figures, page, tables
+from rck_alloc.report import stress as stress_report
+from rck_alloc.report import sweep as sweep_report
 from rck_alloc.report.document import colours_of, document
 from rck_alloc.report.section import Section
 from rck_alloc.report.style import Colours
@@ -197,21 +199,20 @@ class StressResult(StressTest):
         Raises:
             InputError: The name is unknown.
         """
-        makers = {"fan": studies.fan, "bound": studies.stress_bound}
+        makers = {"fan": stress_report.fan, "bound": stress_report.bound}
         if name not in makers:
             raise unknown("figure", name, makers)
         return makers[name](self, Colours())
 
     def __repr__(self) -> str:
-        return (
-            f"{studies.stress_risk(self).to_string()}\n\n{studies.stress_growth(self).to_string()}"
-        )
+        shown = (stress_report.risk_table(self), stress_report.growth_table(self))
+        return "\n\n".join(table.to_string() for table in shown)
 
     def _repr_html_(self) -> str:
         blocks = [
-            studies.stress_method(self),
-            studies.stress_risk(self),
-            studies.stress_growth(self),
+            stress_report.method(self),
+            stress_report.risk_table(self),
+            stress_report.growth_table(self),
         ]
         return page.fragment(Section("", blocks), Colours())
 
@@ -240,13 +241,13 @@ class SweepResult(Sweep):
 
     def figure(self) -> "Figure":
         """Return a Plotly figure of each combination's growth against its realised risk."""
-        return studies.frontier(self, Colours())
+        return sweep_report.frontier(self, Colours())
 
     def __repr__(self) -> str:
-        return studies.sweep_choice(self).to_string()
+        return sweep_report.choice_table(self).to_string()
 
     def _repr_html_(self) -> str:
-        blocks = [studies.sweep_method(self), studies.sweep_choice(self)]
+        blocks = [sweep_report.method(self), sweep_report.choice_table(self)]
         return page.fragment(Section("", blocks), Colours())
 
 

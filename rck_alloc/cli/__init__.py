@@ -1,4 +1,4 @@
-"""The command line: parses, calls the library, prints."""
+"""The command line: it parses the arguments, calls the library and prints."""
 
 from rck_alloc.cli.app import main
 

@@ -46,8 +46,11 @@ class Source:
     def _found(self, path: str) -> Path:
         """Return a file's path beside the folder if it is there, and else its old one."""
         relative = self.facts.get("from_folder", {}).get(path)
-        moved = relative and Path(os.path.abspath(self._folder / relative))
-        return moved if moved and moved.exists() else Path(path)
+        if relative:
+            beside_the_folder = Path(os.path.abspath(self._folder / relative))
+            if beside_the_folder.exists():
+                return beside_the_folder
+        return Path(path)
 
     def latest_prices(self) -> dict[str, Any]:
         """Return the [data] by which to read today's prices. Raises InputError if there is none."""
@@ -66,11 +69,12 @@ class Source:
     def _current(self, tickers: str | list[str]) -> list[str]:
         """Return the tickers under today's names, without those that have been paid out."""
         facts = self._books.facts
-        names = (
-            [each.strip() for each in tickers.split(",")] if isinstance(tickers, str) else tickers
-        )
+        names = tickers
+        if isinstance(names, str):
+            names = [each.strip() for each in names.split(",")]
         for entry in sorted(facts.in_force(Kind.RENAME), key=lambda entry: entry.date):
-            old, new = entry.facts["asset"], str(entry.facts["new_name"])
+            old = entry.facts["asset"]
+            new = str(entry.facts["new_name"])
             names = [new if name.upper() == old.upper() else name for name in names]
         gone = {entry.facts["asset"].upper() for entry in facts.in_force(Kind.CASH_OUT)}
         return [name for name in dict.fromkeys(names) if name.upper() not in gone]

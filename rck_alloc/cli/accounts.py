@@ -3,28 +3,40 @@
 from dataclasses import fields, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
+import pandas as pd
 import typer
 
 import rck_alloc as ra
+from rck_alloc._support.topics import Topic
 from rck_alloc.api.account import open_with_source, update_with_source
-from rck_alloc.cli import options
+from rck_alloc.cli import options, values
 from rck_alloc.cli.account_source import Source, source_facts
 from rck_alloc.cli.allocations import (
-    Cash,
-    Holdings,
-    Lots,
+    OneAllocator,
     allocation_json,
     one_strategy,
     positions,
     warn_if_stale,
 )
+from rck_alloc.cli.help import Command, new_app, with_help
 from rck_alloc.cli.inputs import gather_inputs, load_plugins, prices_from
-from rck_alloc.cli.options import with_options
+from rck_alloc.cli.messages import is_on_screen
+from rck_alloc.cli.options import (
+    Cash,
+    Files,
+    Holdings,
+    Json,
+    Lots,
+    argument,
+    flag,
+    option,
+    with_options,
+)
 from rck_alloc.cli.output import emit_json, say, show_blocks, show_table
-from rck_alloc.cli.runs import Allocators, Files, Json
 from rck_alloc.data.time.dates import moment, show, up_to
+from rck_alloc.engine.settings import DECLARED
 from rck_alloc.report import allocation
 from rck_alloc.report.account import holdings_source, holdings_table
 from rck_alloc.storage import accounts
@@ -32,28 +44,52 @@ from rck_alloc.trading.account.books import Books
 from rck_alloc.trading.account.journal import Kind
 from rck_alloc.trading.account.review import statement_of
 
+# The exit codes of `update --exit-code`.
 NEW_ORDERS = 3
 OPEN_QUESTION = 4
 
-app = typer.Typer(no_args_is_help=True, help="Keep a live or paper account in a folder.")
+ROUTINE_ENTRIES_SHOWN = 20
 
-Folder = Annotated[Path, typer.Argument(help="The account's folder.")]
-Asset = Annotated[str, typer.Argument(help="The asset, as the prices name it.")]
+commands = new_app()
+app = new_app()
+app.add_typer(commands, name="account")
+
+Folder = Annotated[Path, argument("FOLDER", "The account's folder.")]
+Asset = Annotated[str, argument("ASSET", "The asset, as the prices name it.")]
 Date = Annotated[
+    str | None, option("YYYY-MM-DD", "When it happened. Default: the account's last date.")
+]
+Weights = Annotated[
     str | None,
-    typer.Option(metavar="YYYY-MM-DD", help="When it happened. Default: the account's last date."),
+    option("MIX", "A new mix, as SPY=0.6,IEF=0.4, or a file of weights by date.", Topic.STRATEGY),
 ]
 _TAKES_NEGATIVE = {"ignore_unknown_options": True}  # Otherwise -500 would pass for an option.
 _LATEST = options.DOWNLOADS | options.FILES
-_PLUGINS = {"Plugins": options.PLUGINS}
+
+
+@commands.callback()
+@with_help(
+    examples={
+        "rck-alloc account open my-account prices.csv -a adaptive-rck --cash 100000": (
+            "Open an account, and get the first orders."
+        ),
+        "rck-alloc account update my-account": ("After each close: find out whether to trade."),
+    }
+)
+def _account_commands() -> None:
+    """Run a live or paper account, which is kept in a folder.
+
+    Whatever you tell it goes into its journal, and `undo` takes any of that back.
+    """
 
 
 def _conclude(today: ra.Allocation, as_json: bool) -> None:
     warn_if_stale(today)
     if as_json:
         emit_json(allocation_json(today))
-    else:
-        show_blocks(allocation.blocks(today, weights=False))
+        return
+    notices = [each for each in today.notices if each in today.questions or not is_on_screen(each)]
+    show_blocks(allocation.blocks(replace(today, notices=tuple(notices)), weights=False))
 
 
 def _prepared(folder: Path, shared: dict[str, Any]) -> tuple[ra.Account, Books, Source]:
@@ -69,82 +105,98 @@ def _account(folder: Path) -> ra.Account:
 
 
 def _spelling(source: Source, shared: dict[str, Any]) -> dict[str, Any]:
+    """Return how to read a file: as the account's prices are read, unless the options differ."""
     return (source.data or {}) | options.given(shared, options.SPELLING)
 
 
-@app.command("open")
-@with_options(options.RUNNING)
+@commands.command("open", cls=Command)
+@with_help(
+    examples={
+        "rck-alloc account open my-account prices.csv -a adaptive-rck --cash 100000": (
+            "Start from cash."
+        ),
+        "rck-alloc account open brokerage prices.csv -a adaptive-rck --holdings holdings.csv": (
+            "Start from what you hold now."
+        ),
+    },
+    common=(
+        *("alpha", "beta", "allocator", "plugin", "max_weight", "rebalance", "cost_bps"),
+        *("commission", "min_order", "lot_size", "cash", "holdings", "tickers", "as_json"),
+    ),
+)
+@with_options(options.OF_A_RUN)
 def open_account(
     folder: Folder,
     files: Files = None,
-    allocator: Allocators = None,
+    allocator: OneAllocator = None,
     cash: Cash = None,
     holdings: Holdings = None,
     lot_size: Lots = None,
     as_json: Json = False,
     **shared: Any,
 ) -> None:
-    """Open an account (by default guarded-rck) on the last date of the prices, and decide."""
+    """Open an account at the last close, and get its first orders."""
     accounts.check_destination(folder)
     inputs, chosen = one_strategy(files, allocator, shared)
     held = positions(holdings, inputs.spelling)
-    lots = options.by_asset("lot-size", lot_size)
+    lots = values.by_asset("lot-size", lot_size)
     source = source_facts(folder, inputs.source, inputs.plugins)
-    account = open_with_source(
+    opened = open_with_source(
         source, folder, inputs.prices, chosen, cash, held, lots, inputs.options
     )
-    _conclude(account.today, as_json)
+    _conclude(opened.today, as_json)
 
 
-@app.command()
-@with_options({"Data": _LATEST, "New values": options.RENEWABLE, **_PLUGINS})
+@commands.command(cls=Command)
+@with_help(
+    examples={
+        "rck-alloc account update my-account": (
+            "Read the same price file again, and count the last orders as filled."
+        ),
+        "rck-alloc account update my-account prices.csv --holdings holdings.csv": (
+            "Use these prices, and what the broker really shows."
+        ),
+    },
+    common=("dry_run", "exit_code", "holdings", "cash", "flow", "tickers", "end", "as_json"),
+)
+@with_options(_LATEST | options.RENEWABLE | options.PLUGINS)
 def update(
     folder: Folder,
     files: Annotated[
         list[Path] | None,
-        typer.Argument(help="Price files or a spec. Default: the files or tickers last given."),
+        argument("FILE", "The latest prices, or a spec. Default: the files or tickers last given."),
     ] = None,
     holdings: Holdings = None,
     cash: Cash = None,
-    flow: Annotated[float, typer.Option(help="A deposit, or a withdrawal (negative).")] = 0.0,
+    flow: Annotated[
+        float, option("AMOUNT", "A deposit, or a withdrawal such as -500.", Topic.MONEY)
+    ] = 0.0,
     lot_size: Lots = None,
-    weights: Annotated[str | None, typer.Option(help="A new mix, or a longer table.")] = None,
-    end: Annotated[str | None, typer.Option(help="The last date used.")] = None,
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Answer, and save nothing.")] = False,
+    weights: Weights = None,
+    end: Annotated[str | None, option("DATE", DECLARED["end"].help, Topic.PRICES)] = None,
+    dry_run: Annotated[bool, flag("--dry-run", "Answer, and save nothing.")] = False,
     exit_code: Annotated[
-        bool,
-        typer.Option("--exit-code", help="Exit with 3 for new orders, and 4 for an open question."),
+        bool, flag("--exit-code", "Exit with 3 for new orders, and 4 for an open question.")
     ] = False,
     as_json: Json = False,
     **shared: Any,
 ) -> None:
-    """Bring an account up to the latest prices, and say whether to trade today."""
+    """Take in the latest prices, and say whether to trade today."""
     account, _, source = _prepared(folder, shared)
-    data = source.data
-    if files or shared["tickers"]:
-        inputs = gather_inputs(files, None, options.given(shared, _LATEST), has_other_files=True)
-        prices = inputs.prices
-        data = inputs.source
-    else:
-        latest = source.latest_prices()
-        fitting = options.FILES if "files" in latest else options.DOWNLOADS
-        prices = prices_from(latest | options.given(shared, fitting), None)
-    plugins = list(dict.fromkeys([*source.plugins, *map(Path.absolute, shared["plugin"] or ())]))
-    facts = source_facts(folder, data or {}, plugins)
+    prices, data = _latest_prices(source, files, shared)
+    if end is not None:
+        prices = up_to(prices, moment("end", end, last=True))
+    new_plugins = [path.absolute() for path in shared["plugin"] or ()]
+    plugins = list(dict.fromkeys([*source.plugins, *new_plugins]))
+    facts = source_facts(folder, data, plugins)
     is_new_source = facts["data"] != source.facts.get("data") or plugins != source.plugins
 
     spelling = _spelling(source, shared)
-    renewals = options.with_files(options.setting_values(shared) | {"weights": weights}, spelling)
-    today = update_with_source(
-        facts if is_new_source else None,
-        account,
-        prices if end is None else up_to(prices, moment("end", end, last=True)),
-        positions(holdings, spelling),
-        flow,
-        cash,
-        renewals | {"lot_size": options.by_asset("lot-size", lot_size)},
-        dry_run,
-    )
+    renewals = values.with_files(values.setting_values(shared) | {"weights": weights}, spelling)
+    renewals["lot_size"] = values.by_asset("lot-size", lot_size)
+    held = positions(holdings, spelling)
+    new_source = facts if is_new_source else None
+    today = update_with_source(new_source, account, prices, held, flow, cash, renewals, dry_run)
     if dry_run:
         today = replace(today, notices=(*today.notices, "This is a dry run. Nothing was saved."))
     _conclude(today, as_json)
@@ -154,11 +206,24 @@ def update(
         raise typer.Exit(NEW_ORDERS)
 
 
-@app.command()
+def _latest_prices(
+    source: Source, files: list[Path] | None, shared: dict[str, Any]
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Return the prices for an update, and the source to remember for the next one."""
+    if files or shared["tickers"]:
+        inputs = gather_inputs(files, None, options.given(shared, _LATEST), has_other_files=True)
+        return inputs.prices, inputs.source
+    remembered = source.latest_prices()
+    fitting = options.FILES if "files" in remembered else options.DOWNLOADS
+    prices = prices_from(remembered | options.given(shared, fitting), None)
+    return prices, source.data or {}
+
+
+@commands.command(cls=Command)
 def status(folder: Folder, as_json: Json = False) -> None:
-    """Show the open questions, the last orders, the holdings and the floor. It changes nothing."""
+    """Show the last orders, the holdings and any open questions."""
     statement = statement_of(accounts.load(folder), str(folder), against_paper=False)
-    today = statement.today
+    today = cast(ra.Allocation, statement.today)
     warn_if_stale(today)
     if as_json:
         held = statement.shares[statement.shares != 0]
@@ -176,54 +241,68 @@ def status(folder: Folder, as_json: Json = False) -> None:
     )
 
 
-@app.command()
+@commands.command(cls=Command)
 def journal(
     folder: Folder,
     everything: Annotated[
-        bool, typer.Option("--all", help="Also show the prices and holdings of earlier days.")
+        bool, flag("--all", "Also show the prices and holdings of earlier days.")
     ] = False,
     as_json: Json = False,
 ) -> None:
-    """List what the account has been told, with each entry's id. It changes nothing."""
+    """List what the account has been told, with each entry's id."""
     entries = ra.Account(folder).journal()
     if as_json:
         emit_json(entries)
         return
     is_routine = entries["kind"].isin([Kind.PRICES, Kind.HOLDINGS]) & ~entries["undone"]
-    is_shown = ~is_routine | everything | entries.index.isin(entries.index[is_routine][-20:])
+    is_recent = entries.index.isin(entries.index[is_routine][-ROUTINE_ENTRIES_SHOWN:])
+    is_shown = ~is_routine | is_recent | everything
     shown = entries[is_shown]
     details = shown["detail"].where(~shown["undone"], "(taken back) " + shown["detail"])
-    table = shown[["kind"]].assign(date=shown["date"].map(show), detail=details)
-    show_table(
-        table[["date", "kind", "detail"]].rename(columns=str.capitalize).rename_axis("id"),
-        whole=True,
+    table = pd.DataFrame(
+        {"Date": shown["date"].map(show), "Kind": shown["kind"], "Detail": details}
     )
+    show_table(table.rename_axis("id"), whole=True)
     if not is_shown.all():
         say(f"{(~is_shown).sum():,} earlier entries of prices and holdings are shown with --all.")
 
 
-@app.command(context_settings=_TAKES_NEGATIVE)
+@commands.command(context_settings=_TAKES_NEGATIVE, cls=Command)
+@with_help(
+    examples={
+        "rck-alloc account flow my-account 5000": ("A deposit arrived at the last close."),
+        "rck-alloc account flow my-account -500 --date 2025-03-14": (
+            "A withdrawal left on an earlier date."
+        ),
+    }
+)
 def flow(
     folder: Folder,
-    amount: Annotated[float, typer.Argument(help="A deposit, or a withdrawal such as -500.")],
+    amount: Annotated[float, argument("AMOUNT", "A deposit, or a withdrawal such as -500.")],
     date: Date = None,
     as_json: Json = False,
 ) -> None:
-    """Record money that has come in or gone out."""
+    """Record money that has come in or gone out.
+
+    To correct a mistyped one, `undo` it and record it again.
+    """
     _conclude(_account(folder).record_flow(amount, date), as_json)
 
 
-@app.command()
-@with_options({"Data": options.SPELLING})
+@commands.command(cls=Command)
+@with_options(options.SPELLING)
 def holdings(
     folder: Folder,
-    file: Annotated[Path, typer.Argument(help="A file of asset,shares with a row for cash.")],
+    file: Annotated[Path, argument("FILE", "A file of asset,shares with a row for cash.")],
     date: Date = None,
     cash: Cash = None,
     as_json: Json = False,
     **shared: Any,
 ) -> None:
-    """Record what the broker showed at a close. It replaces that date's holdings."""
+    """Record what the broker showed at a close.
+
+    It replaces any holdings that were given for that date.
+    """
     account, _, source = _prepared(folder, shared)
     held = positions(file, _spelling(source, shared))
     assert held is not None
@@ -241,23 +320,26 @@ def _ratio(text: str) -> float:
         ) from None
 
 
-@app.command()
+@commands.command(cls=Command)
 def split(
     folder: Folder,
     asset: Asset,
-    ratio: Annotated[str, typer.Argument(help="New shares to old: 4 or 4:1, or 1:10 in reverse.")],
+    ratio: Annotated[str, argument("RATIO", "New shares to old: 4 or 4:1, or 1:10 in reverse.")],
     date: Date = None,
     as_json: Json = False,
 ) -> None:
-    """Record a split. Its date is the first with the new price."""
+    """Record a split.
+
+    Its date is the first with the new price.
+    """
     _conclude(_account(folder).record_split(asset, _ratio(ratio), date), as_json)
 
 
-@app.command()
+@commands.command(cls=Command)
 def rename(
     folder: Folder,
-    old: Annotated[str, typer.Argument(help="The ticker until then.")],
-    new: Annotated[str, typer.Argument(help="The ticker since.")],
+    old: Annotated[str, argument("OLD", "The ticker until then.")],
+    new: Annotated[str, argument("NEW", "The ticker since.")],
     date: Date = None,
     as_json: Json = False,
 ) -> None:
@@ -265,11 +347,11 @@ def rename(
     _conclude(_account(folder).record_rename(old, new, date), as_json)
 
 
-@app.command("cash-out")
+@commands.command("cash-out", cls=Command)
 def cash_out(
     folder: Folder,
     asset: Asset,
-    price: Annotated[float, typer.Argument(help="What was paid for each share. It may be 0.")],
+    price: Annotated[float, argument("PRICE", "What was paid for each share. It may be 0.")],
     date: Date = None,
     as_json: Json = False,
 ) -> None:
@@ -277,57 +359,81 @@ def cash_out(
     _conclude(_account(folder).record_cash_out(asset, price, date), as_json)
 
 
-@app.command(context_settings=_TAKES_NEGATIVE)
+@commands.command(context_settings=_TAKES_NEGATIVE, cls=Command)
 def withdraw(
     folder: Folder,
-    amount: Annotated[float, typer.Argument(help="The sum to raise.")],
+    amount: Annotated[float, argument("AMOUNT", "The sum to raise.")],
     as_json: Json = False,
 ) -> None:
-    """Sell now for money that will leave later, in any number of parts."""
+    """Get the sales that raise a sum which you will take out later.
+
+    When the money leaves, in any number of parts, record each with `flow`.
+    """
     _conclude(_account(folder).plan_withdrawal(amount), as_json)
 
 
-@app.command("set")
-@with_options({"Settings": options.CHANGEABLE, "Limits": options.LIMITS, "Data": options.SPELLING})
+@commands.command("set", cls=Command)
+@with_help(
+    examples={
+        "rck-alloc account set my-account --alpha 0.8 --max-weight 0.4": (
+            "Make the promise stricter, and cap each asset."
+        ),
+        "rck-alloc account set my-account --universe KO,XOM --max-drawdown none": (
+            "Hold only these assets, and remove a limit."
+        ),
+    },
+    common=(
+        *("alpha", "beta", "weights", "universe", "max_drawdown", "max_weight", "rebalance"),
+        *("cost_bps", "commission", "min_order", "cash_rate", "as_json"),
+    ),
+)
+@with_options(options.CHANGEABLE | options.LIMITS | options.SPELLING)
 def change(
     folder: Folder,
     lot_size: Lots = None,
-    weights: Annotated[str | None, typer.Option(help="A new mix or table.")] = None,
+    weights: Weights = None,
     as_json: Json = False,
     **shared: Any,
 ) -> None:
-    """Change settings from now on, and keep the record. --universe KO,XOM sets the assets.
+    """Change settings from now on, and keep the record.
 
-    The value none removes a limit, as in --max-drawdown none.
+    The value none removes a setting.
     """
     account, books, source = _prepared(folder, shared)
-    values = options.setting_values(shared)
-    own = {"weights": weights, "lot_size": options.by_asset("lot-size", lot_size)}
-    values |= {name: value for name, value in own.items() if value is not None}
-    if limits := options.limit_values(shared):
+    changes = values.setting_values(shared)
+    changes |= values.without_none(weights=weights, lot_size=values.by_asset("lot-size", lot_size))
+    new_limits = values.limit_values(shared)
+    if new_limits:
         current = books.timeline.terms[-1].settings.limits
         kept = {field.name: getattr(current, field.name) for field in fields(current)}
-        values["limits"] = ra.Limits(**options.merged_limits(kept, limits))
-    _conclude(account.change(**options.with_files(values, _spelling(source, shared))), as_json)
+        changes["limits"] = ra.Limits(**values.merged_limits(kept, new_limits))
+    changes = values.with_files(changes, _spelling(source, shared))
+    _conclude(account.change(**changes), as_json)
 
 
-@app.command()
+@commands.command(cls=Command)
 def accept(
     folder: Folder,
     date: Annotated[
-        str | None, typer.Option(metavar="YYYY-MM-DD", help="The question's date. Default: all.")
+        str | None, option("YYYY-MM-DD", "The question's date. Default: all open ones.")
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Close an open question: its difference is a real gain or loss."""
+    """Close an open question, as a real gain or loss."""
     _conclude(_account(folder).accept(date), as_json)
 
 
-@app.command()
+@commands.command(cls=Command)
+@with_help(
+    examples={
+        "rck-alloc account undo my-account": ("Take back the last thing that you told it."),
+        "rck-alloc account undo my-account 12": ("Take back entry 12 of `account journal`."),
+    }
+)
 def undo(
     folder: Folder,
     entry: Annotated[
-        int | None, typer.Argument(help="The entry's id in the journal. Default: the last.")
+        int | None, argument("ID", "The entry's id in the journal. Default: the last.")
     ] = None,
     as_json: Json = False,
 ) -> None:

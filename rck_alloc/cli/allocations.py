@@ -1,113 +1,155 @@
-"""The command that says what to hold now, and what it shares with the account's commands."""
+"""The command `weights`, and what it shares with the account's commands."""
 
 from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
+import pandas as pd
 
 import rck_alloc as ra
-from rck_alloc.cli import options
-from rck_alloc.cli.inputs import Inputs, gather_inputs
-from rck_alloc.cli.options import with_options
-from rck_alloc.cli.output import emit_json, say, show_table, tell
-from rck_alloc.cli.runs import Allocators, Files, Json
+from rck_alloc._support.topics import Topic
+from rck_alloc.cli import options, values
+from rck_alloc.cli.help import Command, new_app, with_help
+from rck_alloc.cli.inputs import RECOMMENDED, Inputs, gather_inputs, recommend_adaptive
+from rck_alloc.cli.messages import is_on_screen, tell
+from rck_alloc.cli.options import Cash, Files, Holdings, Json, Lots, option, with_options
+from rck_alloc.cli.output import emit_json, say, show_table
 from rck_alloc.data.reader.source import read_file
 from rck_alloc.data.tables.positions import read_positions
 from rck_alloc.data.time.dates import show
-from rck_alloc.report.allocation import order_list, weight_table
-from rck_alloc.report.tables import percent
+from rck_alloc.report.allocation import floor_sentence, order_list, weight_table
+from rck_alloc.report.formats import percent
+
+app = new_app()
 
 STALE_DAYS = 5
-
-Holdings = Annotated[Path | None, typer.Option(help="A file of asset,shares with a row for cash.")]
-Cash = Annotated[float | None, typer.Option(help="The cash, if no holdings file gives it.")]
-Lots = Annotated[
+OneAllocator = Annotated[
     list[str] | None,
-    typer.Option(help="Shares in a lot: one number, or ASSET=0.0001. May be repeated. Default: 1."),
+    options.allocator_option(f"We recommend {RECOMMENDED}. Default: guarded-rck."),
 ]
 
 
 def positions(holdings: Path | None, spelling: dict[str, Any]) -> dict[str, float] | None:
+    """Return the shares and the cash in a file of holdings, or None if there is no file."""
     if holdings is None:
         return None
-    file = options.table_file(holdings, spelling)
+    file = values.table_file(holdings, spelling)
     return read_file(file, lambda each: read_positions(each, each.options))
 
 
 def one_strategy(
     files: list[Path] | None, allocator: list[str] | None, shared: dict[str, Any]
 ) -> tuple[Inputs, Any]:
+    """Return the inputs of a command that gives orders, and its strategy."""
     inputs = gather_inputs(files, allocator, shared, has_other_files=True)
-    chosen, *others = inputs.strategies or ["guarded-rck"]
-    if others:
-        raise ra.InputError("This command takes one strategy. Choose it with -a NAME.")
-    return inputs, chosen
+    recommend_adaptive(inputs)
+    return inputs, inputs.only_strategy("guarded-rck")
 
 
-@with_options(options.RUNNING)
+@app.command(cls=Command)
+@with_help(
+    examples={
+        "rck-alloc weights prices.csv -a adaptive-rck": "Show what to hold now.",
+        "rck-alloc weights prices.csv -a adaptive-rck --holdings holdings.csv": (
+            "Also list the orders that get there."
+        ),
+    },
+    common=(
+        *("alpha", "beta", "allocator", "max_weight", "cost_bps", "lot_size"),
+        *("holdings", "cash", "equity", "tickers", "as_json"),
+    ),
+)
+@with_options(options.OF_A_RUN)
 def weights(
     files: Files = None,
-    allocator: Allocators = None,
+    allocator: OneAllocator = None,
     holdings: Holdings = None,
     cash: Cash = None,
     equity: Annotated[
-        Path | None, typer.Option(help="For the guard: a file of the account's value by date.")
+        Path | None, option("FILE", "Your account's value by date, for the guard.", Topic.MONEY)
     ] = None,
-    equity_column: Annotated[str | None, typer.Option(help="Its column of values.")] = None,
+    equity_column: Annotated[
+        str | None, option("COLUMN", "That file's column of values.", Topic.MONEY)
+    ] = None,
     lot_size: Lots = None,
     as_json: Json = False,
     **shared: Any,
 ) -> None:
-    """Rebalance now: weights and orders for the last date. To follow a backtest, use account."""
-    inputs, chosen = one_strategy(files, allocator, shared)
-    values = None
-    if equity:
-        file = options.table_file(equity, inputs.spelling, column=equity_column)
-        values = read_file(file, lambda each: ra.read_prices(each, **vars(each.options)))
-    found = ra.allocate(
+    """Rebalance once: get the weights and orders for the last date of the prices.
+
+    To follow a backtest from day to day, use `rck-alloc account`.
+    """
+    inputs, strategy = one_strategy(files, allocator, shared)
+    today = ra.allocate(
         inputs.prices,
-        chosen,
+        strategy,
+        equity=_equity_curve(equity, equity_column, inputs.spelling),
         holdings=positions(holdings, inputs.spelling),
         cash=cash,
-        equity=values,
-        lot_size=options.by_asset("lot-size", lot_size),
+        lot_size=values.by_asset("lot-size", lot_size),
         **inputs.options,
     )
-    warn_if_stale(found)
+    warn_if_stale(today)
     if as_json:
-        emit_json(allocation_json(found))
+        emit_json(allocation_json(today))
     else:
-        _print_rebalance(found)
+        _print_rebalance(today)
 
 
-def warn_if_stale(found: ra.Allocation) -> None:
-    if found.age_days > STALE_DAYS:
-        tell(f"Warning: the last price is {found.age_days:,} days old.")
+def _equity_curve(
+    path: Path | None, column: str | None, spelling: dict[str, Any]
+) -> pd.DataFrame | None:
+    if path is None:
+        return None
+    file = values.table_file(path, spelling, column=column)
+    return read_file(file, lambda each: ra.read_prices(each, **vars(each.options)))
 
 
-def allocation_json(found: ra.Allocation) -> dict[str, Any]:
-    """Return an allocation's fields, with any open questions first."""
-    values = {field.name: getattr(found, field.name) for field in fields(found)}
-    orders = None if found.orders is None else found.orders.reset_index()
-    return {"questions": found.questions} | values | {"orders": orders}
-
-
-def _print_rebalance(found: ra.Allocation) -> None:
-    say(f"{found.strategy} on {show(found.date)}; the data is {found.age_days:,} day(s) old.\n")
-    show_table(weight_table(found))
-    say(f"Expected growth: {percent(found.growth)} a year over cash, if the estimate is right.")
-    if found.binds is None:
-        say(
-            f"This allocator has no risk constraint. E x^-λ is {found.risk:.6f}; RCK keeps it to 1."
+def warn_if_stale(today: ra.Allocation) -> None:
+    if today.age_days > STALE_DAYS:
+        tell(
+            f"Warning: the last price is {today.age_days:,} days old. Get newer prices before you "
+            "trade."
         )
+
+
+def allocation_json(today: ra.Allocation) -> dict[str, object]:
+    """Return an allocation's fields, with any open questions first."""
+    answer: dict[str, object] = {"questions": today.questions}
+    answer |= {field.name: getattr(today, field.name) for field in fields(today)}
+    if today.orders is not None:
+        answer["orders"] = today.orders.reset_index()
+    return answer
+
+
+def _what_holds_it_back(today: ra.Allocation) -> str:
+    """Return whether the promise is what limits the allocator's targets."""
+    if today.binds is None:
+        meets = "meet" if today.risk <= 1 else "do not meet"
+        return (
+            "This allocator does not size for the promise. If the estimate is right, these "
+            f"weights {meets} it."
+        )
+    if today.binds:
+        return "The promise limits the targets: a looser one would take more risk."
+    return "The promise does not limit the targets: a looser one would not change them."
+
+
+def _print_rebalance(today: ra.Allocation) -> None:
+    say(f"{today.strategy} on {show(today.date)}; the data is {today.age_days:,} day(s) old.\n")
+    show_table(weight_table(today))
+    say(f"Expected growth: {percent(today.growth)} a year over cash, if the estimate is right.")
+    say(_what_holds_it_back(today))
+    if today.floor is not None:
+        say(floor_sentence(today.floor, today.balance))
+    for notice in today.notices:
+        if not is_on_screen(notice):
+            say(notice)
+    if today.orders is None:
+        return
+    say()
+    if len(today.orders):
+        show_table(order_list(today.orders))
     else:
-        say(f"The risk constraint {'binds' if found.binds else 'does not bind'}.")
-    if found.floor is not None:
-        say(f"The guard's floor is at {percent(found.floor)} of today's wealth.")
-    for notice in found.notices:
-        say(notice)
-    if found.orders is not None:
-        say()
-        show_table(order_list(found.orders)) if len(found.orders) else say("No order is needed.")
-        say(f"Cash after the orders and their costs: {found.cash_after:,.2f}")
+        say("No order is needed.")
+    say(f"Cash after the orders and their costs: {today.cash_after:,.2f}")

@@ -1,94 +1,123 @@
-"""The `rck-alloc` command, and how it fails."""
+"""The `rck-alloc` command, and how it fails.
 
-import re
+The list of commands and the version are shown without NumPy or pandas. So a command's module is
+imported only when that command is used.
+"""
+
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, MutableMapping, Sequence
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 import rck_alloc as ra
-from rck_alloc.cli import accounts, allocations, decisions, plans, runs
-from rck_alloc.cli.output import emit_json, messages, tell
+from rck_alloc.cli.help import Group, new_app, with_help
+from rck_alloc.cli.messages import messages, tell
+from rck_alloc.errors import InputError, RckError
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for _command in (plans.plan, runs.backtest, runs.report, allocations.weights, decisions.bet):
-    app.command()(_command)
-for _command in (runs.stress, runs.sweep, decisions.plugins):
-    app.command()(_command)
-app.add_typer(accounts.app, name="account")
+# By command: its module in this package, and its line in the list.
+COMMANDS = {
+    "plan": ("plans", "Choose your promise, by looking at the years ahead."),
+    "backtest": ("backtests", "Compare strategies on past prices, and write a report."),
+    "report": ("backtests", "Report on a saved run, an account or any equity curve."),
+    "account": ("accounts", "Run a live or paper account, and get each day's orders."),
+    "weights": ("allocations", "Get today's weights and orders, without an account."),
+    "bet": ("bets", "Size a bet from its outcomes, its odds or past trades."),
+    "stress": ("studies", "Rerun strategies on resampled histories."),
+    "sweep": ("studies", "Backtest a grid of settings."),
+    "plugins": ("plugins", "List the allocators and the other parts."),
+}
 
 
-def _print_version(asked: bool) -> None:
-    if asked:
+class _LazyCommands(MutableMapping[str, Any]):
+    """The commands by name. Each is built when it is first asked for."""
+
+    def __init__(self) -> None:
+        self._commands: dict[str, Any] = dict.fromkeys(COMMANDS)
+
+    def __getitem__(self, name: str) -> Any:
+        if self._commands[name] is None:
+            module_name, _ = COMMANDS[name]
+            module = import_module(f"rck_alloc.cli.{module_name}")
+            self._commands[name] = typer.main.get_group(module.app).commands[name]
+        return self._commands[name]
+
+    def __setitem__(self, name: str, command: Any) -> None:
+        self._commands[name] = command
+
+    def __delitem__(self, name: str) -> None:
+        del self._commands[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._commands)
+
+    def __len__(self) -> int:
+        return len(self._commands)
+
+
+class _Root(Group):
+    def __init__(self, **attributes: Any) -> None:
+        super().__init__(**attributes)
+        self.commands = _LazyCommands()
+
+    def summaries(self) -> dict[str, str]:
+        return {name: summary for name, (_, summary) in COMMANDS.items()}
+
+
+app = new_app(cls=_Root, add_completion=True)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
         print(f"rck-alloc {ra.__version__}")
         raise typer.Exit
 
 
 @app.callback()
+@with_help(
+    examples={
+        "rck-alloc backtest": "Try it on the sample prices.",
+        "rck-alloc plan prices.csv --worst-fall 0.25": "Find the promise for a fall you can stand.",
+    }
+)
 def _root(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Size a portfolio for the fastest growth under a drawdown limit."""
-
-
-def _with_parameters(arguments: list[str], group: Any) -> list[str]:
-    """Turn `--NAME VALUE` into `--param NAME=VALUE` where NAME is no option of the command.
-
-    A plugin's parameters are not known until it is loaded, which is after the parsing.
+    """Size a portfolio for the fastest growth under a drawdown limit, such as "at most a 10% chance
+    of ever being 30% down". That sentence is called the promise.
     """
-    command = group
-    for word in arguments[:2]:
-        command = getattr(command, "commands", {}).get(word, command)
-    known = {
-        name for each in getattr(command, "params", ()) for name in each.opts + each.secondary_opts
-    }
-    if "--param" not in known:
-        return arguments
-    rest, rewritten = list(arguments), []
-    while rest:
-        word = rest.pop(0)
-        match = re.fullmatch(r"--([A-Za-z][\w-]*)(?:=(.*))?", word)
-        if match and f"--{match[1]}" not in {*known, "--help"}:
-            has_value = match[2] is None and rest and not re.match(r"-[-a-z]", rest[0])
-            rewritten += [
-                "--param",
-                f"{match[1]}={rest.pop(0) if has_value else match[2] or 'true'}",
-            ]
-        else:
-            rewritten.append(word)
-    return rewritten
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exits with 2 for bad input and 1 if a solver fails, each with one message."""
+    """Run the command and exit: with 2 for bad input and 1 if a solver fails, after one message."""
     for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a legacy code page has no λ
+        if hasattr(stream, "reconfigure"):  # A legacy code page has no λ.
             stream.reconfigure(errors="replace")
-    group = typer.main.get_command(app)
-    given = list(sys.argv[1:] if arguments is None else arguments)
-    wants_json = given[:1] == ["account"] and "--json" in given
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    wants_errors_as_json = words[:1] == ["account"] and "--json" in words
     try:
         with messages():
-            _run(group, _with_parameters(given, group), wants_json)
-    except ra.RckError as error:
+            _run(words, raise_usage_errors=wants_errors_as_json)
+    except RckError as error:
         code = 2 if isinstance(error, ValueError) else 1
-        if wants_json:
+        if wants_errors_as_json:
+            from rck_alloc.cli.output import emit_json
+
             emit_json({"error": str(error), "exit_code": code})
         tell(f"Error: {error}")
         sys.exit(code)
 
 
-def _run(group: Any, arguments: list[str], wants_json: bool) -> None:
-    """Run the command and exit. For JSON, a wrong use of it is raised like any other bad input."""
-    if not wants_json:
-        group(arguments, prog_name="rck-alloc")
+def _run(words: list[str], raise_usage_errors: bool) -> None:
+    """Run the command and exit. A wrong use is printed by Typer, or else raised as InputError."""
+    root = typer.main.get_command(app)
     try:
-        code = group(arguments, prog_name="rck-alloc", standalone_mode=False)
+        code = root(words, prog_name="rck-alloc", standalone_mode=not raise_usage_errors)
     except Exception as error:
         if not hasattr(error, "format_message"):  # Typer does not export its usage errors' class.
             raise
-        raise ra.InputError(error.format_message()) from None
+        raise InputError(error.format_message()) from None
     sys.exit(code)

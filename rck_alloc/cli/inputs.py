@@ -8,25 +8,55 @@ from typing import Any
 import pandas as pd
 
 import rck_alloc as ra
-from rck_alloc.cli import options
-from rck_alloc.cli.output import tell
+from rck_alloc.cli import options, values
+from rck_alloc.cli.messages import tell
 from rck_alloc.cli.spec import Spec, read_spec
 from rck_alloc.data.prices import SOURCE, describe
 from rck_alloc.extension.options import merged
 
+RECOMMENDED = "adaptive-rck"
+Strategy = dict[str, Any]  # Its "allocator", and any settings of its own.
+
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
+    """What a command was given.
+
+    Attributes:
+        prices: The table of prices, read or downloaded.
+        strategies: Those that were named, or None for the command's default.
+        options: The keywords for the library's call.
+        spec: The spec file's content, which is empty if there was none.
+        source: Where the prices came from, as `prices_from` takes it.
+        plugins: The plugin files that were loaded.
+        spelling: The options for reading any other file.
+    """
+
     prices: pd.DataFrame
-    strategies: list[Any] | None
+    strategies: list[Strategy] | None
     options: dict[str, Any]
     spec: Spec
-    source: dict[str, Any]  # what `prices_from` takes
+    source: dict[str, Any]
     plugins: list[Path]
-    spelling: dict[str, Any]  # the options for reading any other file
+    spelling: dict[str, Any]
+
+    def only_strategy(self, default: str) -> Any:
+        """Return the strategy of a command that takes one. Raises InputError if there are more."""
+        if self.strategies is None:
+            return default
+        if len(self.strategies) > 1:
+            raise ra.InputError("This command takes one strategy. Choose it with -a NAME.")
+        return self.strategies[0]
+
+
+def recommend_adaptive(inputs: Inputs) -> None:
+    """Name the recommended allocator, if the command is about to fall back on guarded-rck."""
+    if inputs.strategies is None:
+        tell(f"Using guarded-rck, since no allocator is named. We recommend -a {RECOMMENDED}.")
 
 
 def load_plugins(shared: Mapping[str, Any], *more: Path) -> list[Path]:
+    """Load these plugin files and those of --plugin, and return them all."""
     paths = [*more, *(shared.get("plugin") or ())]
     for path in paths:
         ra.load_plugin(path)
@@ -39,59 +69,91 @@ def gather_inputs(
     shared: Mapping[str, Any],
     has_other_files: bool = False,
 ) -> Inputs:
-    """Options override a spec's [settings] and [data], but not a strategy's own keys.
+    """Read the prices, and join the options to any spec.
 
-    `has_other_files`: the command reads more tables itself, such as holdings.
+    Options override a spec's [settings] and [data], but not a strategy's own keys. A command that
+    reads more tables itself, such as holdings, says so with `has_other_files`.
     """
-    files, spec = list(files or ()), Spec()
-    if any(path.suffix.lower() == ".toml" for path in files):
-        if len(files) > 1:
-            raise ra.InputError(
-                "Give one spec file by itself. It lists the price files under [data]."
-            )
-        spec = read_spec(files.pop())
+    spec, price_files = _spec_or_prices(files or [])
     plugins = load_plugins(shared, *spec.plugins)
-    chosen = merged(spec.settings, options.setting_values(shared))
-    for name in ("name", "allocator", "progress", "prices", "strategies"):
-        if name in chosen:
-            raise ra.InputError(f"{name!r} is not a setting. Name allocators under [[strategies]].")
-    limits = spec.settings.get("limits", {}) | options.limit_values(shared)
-    strategies: list[Any] = [
-        own | ({"limits": ra.Limits(**limits | own["limits"])} if "limits" in own else {})
-        for own in spec.strategies
-    ]
-    if allocators:
-        by_name = {own.get("name", own["allocator"]): own for own in strategies}
-        strategies = [by_name.get(n, n) for each in allocators for n in each.split(",")]
+    settings = _settings(spec, shared)
+    limits = spec.settings.get("limits", {}) | values.limit_values(shared)
+    strategies = _strategies(spec, allocators, limits)
+
     data = spec.data | options.given(shared, options.DOWNLOADS | options.FILES)
-    data |= {"files": files} if files else {}
+    if price_files:
+        data["files"] = price_files
     spelling = options.given(data, options.SPELLING)
-    entries = [{"allocator": each} if isinstance(each, str) else each for each in strategies]
-    if "files" not in data and (has_other_files or any(map(options.has_files, [chosen, *entries]))):
+    reads_tables = has_other_files or any(map(values.has_files, [settings, *strategies]))
+    if reads_tables and "files" not in data:  # The spelling is meant for those tables alone.
         data = {name: value for name, value in data.items() if name not in spelling}
-    chosen = options.with_files(chosen, spelling)
-    strategies = [options.with_files(entry, spelling) for entry in entries]
-    prices = prices_from(data, chosen.get("end"))
+    settings = values.with_files(settings, spelling)
+    strategies = [values.with_files(strategy, spelling) for strategy in strategies]
+    prices = prices_from(data, settings.get("end"))
+    if limits:
+        settings["limits"] = ra.Limits(**limits)
+    return Inputs(prices, strategies or None, settings, spec, _lasting(data), plugins, spelling)
+
+
+def _spec_or_prices(files: list[Path]) -> tuple[Spec, list[Path]]:
+    """Return the spec and no price files, or an empty spec and the price files."""
+    if not any(path.suffix.lower() == ".toml" for path in files):
+        return Spec(), list(files)
+    if len(files) > 1:
+        raise ra.InputError("Give one spec file by itself. It lists the price files under [data].")
+    return read_spec(files[0]), []
+
+
+def _settings(spec: Spec, shared: Mapping[str, Any]) -> dict[str, Any]:
+    settings = merged(spec.settings, values.setting_values(shared))
+    for name in ("name", "allocator", "progress", "prices", "strategies"):
+        if name in settings:
+            raise ra.InputError(f"{name!r} is not a setting. Name allocators under [[strategies]].")
+    return settings
+
+
+def _strategies(spec: Spec, allocators: list[str] | None, limits: dict[str, Any]) -> list[Strategy]:
+    """Return the strategies that -a names, which may be the spec's, or else all of the spec's."""
+    in_spec = [dict(strategy) for strategy in spec.strategies]
+    for strategy in in_spec:
+        if "limits" in strategy:
+            strategy["limits"] = ra.Limits(**limits | strategy["limits"])
+    if not allocators:
+        return in_spec
+    by_name = {strategy.get("name", strategy["allocator"]): strategy for strategy in in_spec}
+    names = ",".join(allocators).split(",")
+    return [by_name.get(name, {"allocator": name}) for name in names]
+
+
+def _lasting(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the source of prices in a form that works on a later day, and from any folder."""
     source = {name: value for name, value in data.items() if name != "refresh"}
-    source |= {"files": [path.absolute() for path in data["files"]]} if "files" in data else {}
-    chosen |= {"limits": ra.Limits(**limits)} if limits else {}
-    return Inputs(prices, strategies or None, chosen, spec, source, plugins, spelling)
+    if "files" in source:
+        source["files"] = [path.absolute() for path in source["files"]]
+    return source
 
 
-def prices_from(source: Mapping[str, Any], end: Any) -> pd.DataFrame:
-    """`source` has the keys of a spec's [data]."""
+def prices_from(source: Mapping[str, Any], end: str | None) -> pd.DataFrame:
+    """Return the prices that the keys of a spec's [data] describe, or else the sample."""
     data = dict(source)
     files = data.pop("files", [])
     if files and "tickers" in data:
         raise ra.InputError("Give files or --tickers, not both.")
-    fitting = options.FILES if files else options.DOWNLOADS if "tickers" in data else {}
-    for name in data.keys() - fitting.keys():
-        needs = "a file" if name in options.FILES else "--tickers"
-        raise ra.InputError(f"--{name.replace('_', '-')} applies only with {needs}.")
     if files:
+        _refuse_others(data, options.FILES)
         return ra.read_prices(files, **data)
     if "tickers" in data:
+        _refuse_others(data, options.DOWNLOADS)
         return ra.fetch_prices(end=end, **data)
+    _refuse_others(data, {})
     prices = ra.sample_prices()
     tell(f"No prices given. Using {describe(prices, prices.attrs[SOURCE])}.")
     return prices
+
+
+def _refuse_others(data: Mapping[str, Any], fitting: options.Options) -> None:
+    """Raise InputError for an option that does not apply to this source of prices."""
+    for name in data:
+        if name not in fitting:
+            needs = "a file" if name in options.FILES else "--tickers"
+            raise ra.InputError(f"--{name.replace('_', '-')} applies only with {needs}.")

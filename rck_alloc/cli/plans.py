@@ -1,63 +1,85 @@
-"""The command that helps to choose α."""
+"""The command `plan`, which helps to choose α."""
 
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import rck_alloc as ra
 from rck_alloc._support.checks import number
-from rck_alloc.cli import options
-from rck_alloc.cli.inputs import gather_inputs
-from rck_alloc.cli.options import with_options
-from rck_alloc.cli.output import emit_json, progress_bars, say, show_blocks
-from rck_alloc.cli.runs import Allocators, Files, Json, Scheduler, Workers
+from rck_alloc._support.topics import Topic
+from rck_alloc.cli import options, values
+from rck_alloc.cli.help import Command, new_app, with_help
+from rck_alloc.cli.inputs import RECOMMENDED, gather_inputs
+from rck_alloc.cli.options import Files, Json, Scheduler, Workers, option, with_options
+from rck_alloc.cli.output import emit_json, say, show_blocks
+from rck_alloc.cli.progress import progress_bars
 from rck_alloc.report import plan as report
 from rck_alloc.report.commands import arguments_of, commands
 from rck_alloc.storage import runs as storage
 from rck_alloc.storage.folder import REPORT
 
+app = new_app()
 
-@with_options(options.RUNNING)
+
+@app.command(cls=Command)
+@with_help(
+    examples={
+        "rck-alloc plan prices.csv --worst-fall 0.25": (
+            "Find the fastest growth with a 10% chance of a 25% drawdown."
+        ),
+        "rck-alloc plan prices.csv --years 20 --capital 400000 --flows monthly=-1500": (
+            "See whether the money would last."
+        ),
+    },
+    common=(
+        *("years", "worst_fall", "chance", "histories", "beta", "allocator", "max_weight"),
+        *("capital", "flows", "goal", "cash_rate", "tickers", "out", "as_json"),
+    ),
+)
+@with_options(options.OF_A_RUN)
 def plan(
     files: Files = None,
-    allocator: Allocators = None,
-    years: Annotated[float | None, typer.Option(help="How far ahead. Default: 10.")] = None,
+    allocator: Annotated[
+        list[str] | None, options.allocator_option(f"Default: {RECOMMENDED}.")
+    ] = None,
+    years: Annotated[float | None, option("YEARS", "How far to look ahead. Default: 10.")] = None,
     worst_fall: Annotated[
-        float | None, typer.Option(help="Choose α for this fall from a peak, such as 0.25.")
+        float | None, option("SHARE", "The deepest fall from a peak that you could stand, as 0.25.")
     ] = None,
-    chance: Annotated[float, typer.Option(help="The chance of that fall to allow.")] = 0.1,
-    goal: Annotated[float | None, typer.Option(help="A final balance to reach.")] = None,
+    chance: Annotated[float, option("CHANCE", "The chance of that fall to accept.")] = 0.1,
+    goal: Annotated[float | None, option("SUM", "A final balance to reach.", Topic.MONEY)] = None,
     alphas: Annotated[
-        str | None, typer.Option(help="Those to compare, as 0.9,0.8. Default: 0.95 to 0.5.")
+        str | None,
+        option("LIST", "The alphas to compare, as 0.9,0.8. Default: 0.95 to 0.5.", Topic.PROMISE),
     ] = None,
-    histories: Annotated[int | None, typer.Option(help="Futures to draw. Default: 400.")] = None,
+    histories: Annotated[int | None, option("COUNT", "Futures to draw. Default: 400.")] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
-    out: Annotated[Path, typer.Option(help="The folder for the page.")] = Path("rck-plan"),
+    out: Annotated[Path, option("FOLDER", "Save the page here.", Topic.OUTPUT)] = Path("rck-plan"),
     as_json: Json = False,
     **shared: Any,
 ) -> None:
-    """Compare promises over the years ahead, and choose one. Run it again to resume."""
+    """Compare promises over the years ahead, and choose one.
+
+    It takes a minute or two. If it is stopped, run it again to resume.
+    """
     _check_destination(out)
     if worst_fall is not None:
         number("--worst-fall", worst_fall, 0, 1, strict=True)
     number("--chance", chance, 0, 1, strict=True)
     inputs = gather_inputs(files, allocator, shared)
-    chosen, *others = inputs.strategies or ["adaptive-rck"]
-    if others:
-        raise ra.InputError("This command takes one strategy. Choose it with -a NAME.")
-    own: dict[str, Any] = {"years": years, "goal": goal, "histories": histories}
-    own["alphas"] = alphas and [options.literal(each.strip()) for each in alphas.split(",")]
-    own = inputs.spec.plan | {name: value for name, value in own.items() if value is not None}
+    strategy = inputs.only_strategy(RECOMMENDED)
+    own = inputs.spec.plan | values.without_none(years=years, goal=goal, histories=histories)
+    if alphas is not None:
+        own["alphas"] = values.literals(alphas)
     own |= {"workers": workers, "scheduler": scheduler, "checkpoint": out / storage.CELLS}
     with progress_bars() as progress:
-        done = ra.plan(inputs.prices, chosen, progress=progress, **inputs.options | own)
+        done = ra.plan(inputs.prices, strategy, progress=progress, **inputs.options | own)
 
-    typed = {name: value for name, value in shared.items() if value not in (None, [], ())}
+    # The commands that the plan prints repeat what was typed, and name the allocator.
+    typed = options.given(shared, shared)
     if allocator or not inputs.strategies:
-        typed = {"allocator": allocator or ["adaptive-rck"]} | typed
+        typed = {"allocator": allocator or [RECOMMENDED]} | typed
     done = replace(done, arguments=arguments_of(files or (), typed, {}))
     path = done.report(out / REPORT, worst_fall, chance)
     if as_json:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from rck_alloc.cli.options import MAY_BE_FILES
+from rck_alloc.cli.values import MAY_BE_FILES
 from rck_alloc.data.reader.files import as_utf8
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.source import as_file, is_file
@@ -30,9 +30,11 @@ _TABLES = {
 
 @dataclass
 class Spec:
+    """The tables of a spec file, by their names. Under `settings`, `limits` is still a dict."""
+
     plugins: list[Path] = field(default_factory=list)
     data: dict[str, Any] = field(default_factory=dict)
-    settings: dict[str, Any] = field(default_factory=dict)  # `limits` is still a dict
+    settings: dict[str, Any] = field(default_factory=dict)
     strategies: list[dict[str, Any]] = field(default_factory=list)
     stress: dict[str, Any] = field(default_factory=dict)
     sweep: dict[str, Any] = field(default_factory=dict)
@@ -40,9 +42,13 @@ class Spec:
 
 
 def read_spec(path: Path) -> Spec:
-    """Keys of the settings and strategies are checked later, when the plugins are known."""
+    """Return a spec file's content. Raises InputError if it cannot be read, or has a wrong shape.
+
+    The keys of the settings and strategies are checked later, when the plugins are known.
+    """
     try:
-        content = tomllib.loads(as_utf8(path.name, path.read_bytes(), None)[0].decode())
+        utf8 = as_utf8(path.name, path.read_bytes(), None)[0]
+        content = tomllib.loads(utf8.decode())
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
     except ValueError as error:
@@ -54,6 +60,7 @@ def read_spec(path: Path) -> Spec:
 
 
 def _table(name: str, value: Any, keys: Iterable[str] | None = None) -> dict[str, Any]:
+    """Return a TOML table. Raises InputError if it is none, or has a key that is not in `keys`."""
     if not isinstance(value, dict):
         raise InputError(f"{name} must be a table of keys and values, not {value!r}.")
     for key in value:
@@ -63,6 +70,7 @@ def _table(name: str, value: Any, keys: Iterable[str] | None = None) -> dict[str
 
 
 def _paths(name: str, value: Any, folder: Path) -> list[Path]:
+    """Return one path or a list of them, as seen from the spec's folder."""
     listed = [value] if isinstance(value, str) else value
     if not isinstance(listed, list) or not all(isinstance(each, str) for each in listed):
         raise InputError(f"{name} must be a path in quotes, or a list of them.")
@@ -70,17 +78,27 @@ def _paths(name: str, value: Any, folder: Path) -> list[Path]:
 
 
 def _settings(name: str, value: Any, folder: Path) -> dict[str, Any]:
+    """Return a table of settings, with its files as seen from the spec's folder."""
     settings = _table(name, value)
     _table("limits", settings.get("limits", {}), [each.name for each in fields(Limits)])
     _table("parameters", settings.get("parameters", {}))
     for key in settings.keys() & MAY_BE_FILES:
-        value = settings[key]
-        if isinstance(value, dict) and "file" in value:
-            own = value | {"file": str(_paths(f"The file of {key}", value["file"], folder)[0])}
-            settings[key] = own if "unit" in own or key == "cash_rate" else as_file(own)
-        elif is_file(value) and (path := folder / Path(value).expanduser()).exists():
-            settings[key] = str(path)
+        settings[key] = _with_path(key, settings[key], folder)
     return settings
+
+
+def _with_path(key: str, value: Any, folder: Path) -> object:
+    """Return a setting with its file found in the folder. One that names no file is unchanged."""
+    if isinstance(value, dict) and "file" in value:
+        path = _paths(f"The file of {key}", value["file"], folder)[0]
+        described = value | {"file": str(path)}
+        is_of_rates = "unit" in described or key == "cash_rate"
+        return described if is_of_rates else as_file(described)
+    if is_file(value):
+        path = folder / Path(value).expanduser()
+        if path.exists():
+            return str(path)
+    return value
 
 
 def _interpret(content: dict[str, Any], folder: Path) -> Spec:

@@ -16,6 +16,21 @@ SERIOUS = (
     *("money ran out", "flows left out", "too small for fees", "orders too small", "fees high"),
 )
 
+# Programs read the kinds, so they stay. People are shown these words for the ones that are terse.
+_IN_WORDS = {
+    "loss beyond stress": "loss larger than the guard allows for",
+    "budget overrun": "more falls than the promise allows",
+    "leverage withheld": "borrowing left out",
+    "off course": "holdings off target",
+    "cash rate carried": "old cash rate used",
+    "benchmark carried": "old benchmark price used",
+}
+
+
+def in_words(kind: str) -> str:
+    """Return a kind of event as it is shown to people."""
+    return _IN_WORDS.get(kind, kind)
+
 
 class Event(NamedTuple):
     date: pd.Timestamp
@@ -24,7 +39,9 @@ class Event(NamedTuple):
     detail: str
 
     def told(self) -> str:
-        return f"{', '.join(filter(None, (self.asset, show(self.date), self.kind)))}: {self.detail}"
+        """Return the event as one line of a warning or a notice."""
+        heading = [self.asset, show(self.date), in_words(self.kind)]
+        return f"{', '.join(filter(None, heading))}: {self.detail}"
 
 
 def event_table(events: Iterable[Event]) -> pd.DataFrame:

@@ -5,6 +5,8 @@ from dataclasses import MISSING, dataclass, field
 from enum import Enum
 from typing import Any
 
+from rck_alloc._support.topics import Topic
+
 Check = Callable[[str, Any], object]  # It takes the name and the value, and returns a clean value.
 
 
@@ -35,6 +37,8 @@ class Declaration:
         default: The value if none is given. If it is None, then None is not checked.
         help: A sentence or two, with the unit, for the command's help.
         check: Raises InputError for a wrong value, and returns a right one in its usual form.
+        topic: The heading under which the command's help lists it.
+        placeholder: What stands for its value in that help. A flag has none.
         by_asset: It can be a mapping by asset.
         by_date: Whether, and how, it can be given by date.
         needs_guard: Whether a value needs the guard, and so turns it on.
@@ -51,6 +55,8 @@ class Declaration:
     default: object
     help: str
     check: Check
+    topic: Topic
+    placeholder: str = ""
     by_asset: bool = False
     by_date: Dates = Dates.NONE
     needs_guard: Callable[[object], bool] = lambda value: False

@@ -15,6 +15,7 @@ import pandas as pd
 
 from rck_alloc._support.by_asset import ByAsset, only_for, values_in
 from rck_alloc._support.checks import flag, number
+from rck_alloc._support.topics import Topic
 from rck_alloc.data.reader.source import Dated
 from rck_alloc.data.tables.benchmark import checked_benchmark
 from rck_alloc.data.tables.cash_rate import checked_rate
@@ -158,24 +159,32 @@ class Settings(_Stated):
         None,
         "Stay above this share of starting wealth. Default: 0.7.",
         check.checked_elsewhere,
+        topic=Topic.PROMISE,
+        placeholder="SHARE",
         shapes_decision=True,
     )
     beta: float = _first_setting(
         None,
         "Allowed chance of falling below alpha. Default: 0.1.",
         check.checked_elsewhere,
+        topic=Topic.PROMISE,
+        placeholder="CHANCE",
         shapes_decision=True,
     )
     lam: float = _first_setting(
         None,
         "The risk aversion, log(beta) / log(alpha), in place of those two. Higher is safer.",
         check.checked_elsewhere,
+        topic=Topic.PROMISE,
+        placeholder="NUMBER",
         shapes_decision=True,
     )
     estimator: NameOrCallable = _first_setting(
         "empirical",
         "The method that estimates future returns from the window of past ones.",
         check.checked_elsewhere,
+        topic=Topic.STRATEGY,
+        placeholder="NAME",
         shapes_decision=True,
     )
     window: Span = _first_setting(
@@ -183,6 +192,8 @@ class Settings(_Stated):
         "The history that each decision uses: a number of bars (rows of prices), a time like 5y, "
         'or "expanding" for all of it.',
         check.window,
+        topic=Topic.STRATEGY,
+        placeholder="SPAN",
         shapes_decision=True,
     )
     min_window: Span = _first_setting(
@@ -190,35 +201,47 @@ class Settings(_Stated):
         "The history that an asset needs before it is held: bars, or a time like 1y. Default: "
         "window, at most 504 bars or 2y.",
         check.min_window,
+        topic=Topic.STRATEGY,
+        placeholder="SPAN",
         shapes_decision=True,
     )
     horizon: int = _first_setting(
         1,
         "The number of bars that each estimated return covers.",
         check.count(1),
+        topic=Topic.STRATEGY,
+        placeholder="BARS",
         shapes_decision=True,
     )
     rebalance: Rebalance = _first_setting(
         "monthly",
         "daily to yearly, never, every n bars, or dates.",
         check.rebalance,
+        topic=Topic.TRADING,
+        placeholder="WHEN",
     )
     lag: int = _first_setting(
         1,
         "The number of bars from a decision to its trades. 0 trades at the same close.",
         check.count(0, 10_000),
+        topic=Topic.TRADING,
+        placeholder="BARS",
         in_hosts=Support.REFUSED,
     )
     cost_bps: ByAsset = _first_setting(
         DEFAULT_BPS,
         "Trading cost in basis points: 5 is 0.05%.",
         check.numbers_by_asset(0, 1000),
+        topic=Topic.TRADING,
+        placeholder="BPS",
         by_asset=True,
     )
     cash_rate: "float | pd.Series" = _first_setting(
         0.0,
         "Yearly rate on cash: 0.03 is 3%.",
         checked_rate,
+        topic=Topic.MONEY,
+        placeholder="RATE",
         by_date=Dates.SERIES,
         shapes_market=True,
         in_hosts=Support.REFUSED,
@@ -229,6 +252,7 @@ class Settings(_Stated):
         False,
         "Sell as needed after losses, to keep the promise even if the estimates are wrong.",
         flag,
+        topic=Topic.GUARD,
         shapes_decision=True,
     )
     stress: float | Literal["auto"] = _first_setting(
@@ -236,6 +260,8 @@ class Settings(_Stated):
         'The sudden loss that the guard allows for, within lag + 1 bars: 0.2 is 20%. "auto" fits '
         "it to the holdings.",
         check.stress,
+        topic=Topic.GUARD,
+        placeholder="LOSS",
         needs_guard=lambda value: value == AUTO,
         shapes_decision=True,
     )
@@ -243,12 +269,16 @@ class Settings(_Stated):
         None,
         "Invest nothing before this date.",
         moment,
+        topic=Topic.PRICES,
+        placeholder="DATE",
         in_hosts=Support.REFUSED,
     )
     end: "pd.Timestamp | None" = _first_setting(
         None,
         "Use no prices after this date.",
         check.last_moment,
+        topic=Topic.PRICES,
+        placeholder="DATE",
         shapes_market=True,
         in_hosts=Support.REFUSED,
     )
@@ -256,22 +286,31 @@ class Settings(_Stated):
         10,
         "After this many bars without a price, an asset counts as delisted and becomes cash.",
         check.count(0),
+        topic=Topic.PRICES,
+        placeholder="BARS",
         shapes_market=True,
     )
     delisting_return: float = _first_setting(
         0.0,
         "The return on a delisted asset, from its last price: -0.3 loses 30%.",
         check.between(-1, 1),
+        topic=Topic.PRICES,
+        placeholder="RETURN",
         shapes_market=True,
         in_hosts=Support.REFUSED,
     )
     seed: int = _first_setting(
-        0, "The seed of every random draw. The same seed gives the same figures.", check.count(0)
+        0,
+        "The seed of every random draw. The same seed gives the same figures.",
+        check.count(0),
+        topic=Topic.RUNNING,
+        placeholder="NUMBER",
     )
     limits: Limits = _first_setting(
         Limits(),
         "The limits on weights, leverage and short positions.",
         check.limits,
+        topic=Topic.LIMITS,
         factory=Limits,
         shapes_decision=True,
     )
@@ -279,34 +318,46 @@ class Settings(_Stated):
         None,
         "An exchange's code, such as XNYS. Its holidays show which close ends a week or a month.",
         check.calendar,
+        topic=Topic.TRADING,
+        placeholder="CODE",
     )
     holding_period: Span | None = setting(
         None,
         "Kelly and RCK allocators trade only if the gain over this period pays the cost: bars, or "
         "a time like 6mo.",
         checked_span,
+        topic=Topic.TRADING,
+        placeholder="SPAN",
         shapes_decision=True,
     )
     band: float | None = setting(
         None,
         "Skip a rebalance if every weight is this close to its target: 0.05 is 5% of wealth.",
         check.between(0, 1),
+        topic=Topic.TRADING,
+        placeholder="SHARE",
     )
     max_turnover: float | None = setting(
         None,
         "The most to trade in one rebalance: purchases plus sales, as a share of wealth.",
         check.between(1e-6, 4),
+        topic=Topic.TRADING,
+        placeholder="SHARE",
     )
     capital: float | None = setting(
         None,
         "The opening sum, in money.",
         check.between(1e-6),
+        topic=Topic.MONEY,
+        placeholder="SUM",
         in_hosts=Support.REFUSED,
     )
     flows: Dated | None = setting(
         None,
         "Money in (+) or out (-): monthly=-500, or a file.",
         checked_flows,
+        topic=Topic.MONEY,
+        placeholder="FLOWS",
         by_date=Dates.SUMS,
         in_hosts=Support.REFUSED,
         in_stress=Support.USED,
@@ -320,6 +371,8 @@ class Settings(_Stated):
         None,
         "An asset, or a file of prices, to compare with.",
         checked_benchmark,
+        topic=Topic.PRICES,
+        placeholder="ASSET|FILE",
         by_date=Dates.SERIES,
         in_hosts=Support.REFUSED,
         in_stress=Support.IGNORED,
@@ -329,6 +382,8 @@ class Settings(_Stated):
         None,
         "A table by date of the assets that may be held, such as an index's members.",
         checked_universe,
+        topic=Topic.STRATEGY,
+        placeholder="FILE",
         by_date=Dates.TABLE,
         in_accounts=Support.RENEWABLE,
         shapes_decision=True,
@@ -337,6 +392,8 @@ class Settings(_Stated):
         None,
         "Your own expected returns over cash, by asset or as a table by date: 0.05 is 5% a year.",
         checked_forecasts,
+        topic=Topic.STRATEGY,
+        placeholder="RETURNS",
         by_asset=True,
         by_date=Dates.TABLE,
         in_accounts=Support.RENEWABLE,
@@ -346,12 +403,16 @@ class Settings(_Stated):
         1.0,
         "How far the forecasts replace the estimated mean returns, from 0 (not at all) to 1.",
         check.between(0, 1),
+        topic=Topic.STRATEGY,
+        placeholder="SHARE",
         shapes_decision=True,
     )
     guard_years: float | None = setting(
         None,
         "Start the guard with this many years' allowance of falls, so that it invests sooner.",
         check.between(0, 100),
+        topic=Topic.GUARD,
+        placeholder="YEARS",
         needs_guard=bool,
         shapes_decision=True,
     )
@@ -359,6 +420,8 @@ class Settings(_Stated):
         None,
         "The guard limits the fall below the opening wealth to this: 0.3 is 30%.",
         check.share,
+        topic=Topic.GUARD,
+        placeholder="SHARE",
         needs_guard=bool,
         shapes_decision=True,
     )
@@ -366,6 +429,8 @@ class Settings(_Stated):
         None,
         "Limit on the fall from a peak: 0.25 is 25%.",
         check.share,
+        topic=Topic.GUARD,
+        placeholder="SHARE",
         needs_guard=bool,
         shapes_decision=True,
     )
@@ -373,6 +438,8 @@ class Settings(_Stated):
         None,
         "For max_drawdown, a peak counts for this many years. Without it, a peak counts for good.",
         check.between(0.01, 200),
+        topic=Topic.GUARD,
+        placeholder="YEARS",
         shapes_decision=True,
     )
     # A new setting goes below this line, so that it can be given only by name.
@@ -381,6 +448,8 @@ class Settings(_Stated):
         None,
         "The fee for each order, in money, on top of cost_bps.",
         check.numbers_by_asset(0),
+        topic=Topic.TRADING,
+        placeholder="FEE",
         by_asset=True,
         is_money=True,
         shapes_decision=True,
@@ -390,6 +459,8 @@ class Settings(_Stated):
         None,
         "The smallest order worth placing, in money.",
         check.between(0),
+        topic=Topic.TRADING,
+        placeholder="SUM",
         is_money=True,
         shapes_decision=True,
         in_hosts=Support.REFUSED,
@@ -399,6 +470,8 @@ class Settings(_Stated):
         'What deposits buy and withdrawals sell: "all" holdings in proportion, or with '
         '"underweight" those furthest from their target.',
         check.flows_to,
+        topic=Topic.MONEY,
+        placeholder="RULE",
         shapes_decision=True,
         in_hosts=Support.REFUSED,
     )

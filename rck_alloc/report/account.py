@@ -1,7 +1,7 @@
 """An account's statement: where it stands, ahead of its history."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,14 @@ import pandas as pd
 from rck_alloc.data.time.dates import show, years_since_first
 from rck_alloc.engine.results.record import Record
 from rck_alloc.report import allocation, figures, sentences
+from rck_alloc.report.allocation import Advice, weight_text
+from rck_alloc.report.formats import MISSING, Column, decimal, formatted, percent
 from rck_alloc.report.section import Finding, Group, Note, Section, Tiles
-from rck_alloc.report.style import DATES, INK, PERCENT, Colours, label, new_figure, thinned
-from rck_alloc.report.tables import decimal, formatted, percent
+from rck_alloc.report.style import DATES, INK, PERCENT, Colours, Figure, label, new_figure, thinned
 from rck_alloc.risk.drawdowns import underwater
 
 FEWEST_YEARS = 1.0  # A shorter record gets no figures by the year.
+PROMISE_TITLE = "Falls against the promise"
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +25,14 @@ class Statement:
 
     Attributes:
         today: Its `Allocation`.
-        shares, prices: By asset, what it holds before today's orders, and what a share is worth.
+        shares: What it holds before today's orders, by asset.
+        prices: What a share of each asset is worth.
         on_paper: Those shares were worked out, and not shown by a broker.
         paper_wealth: The same strategy with every order filled on paper. It is None if the account
             has been given no holdings since it opened, and so is that itself.
     """
 
-    today: Any
+    today: Advice
     shares: pd.Series
     prices: pd.Series
     on_paper: bool
@@ -43,9 +46,30 @@ def is_young(run: Record) -> bool:
 
 def holdings_table(statement: Statement) -> pd.DataFrame:
     """Return each asset that is held or wanted, and the cash, against their targets."""
+    rows = _holdings(statement)
+    share_format = "{:,.2f}" if statement.on_paper else "{:,.10g}"
+    columns = {
+        "shares": Column("Shares", partial(_unless_cash, share_format)),
+        "price": Column("Price", partial(_unless_cash, "{:,.6g}")),
+        "value": Column("Value", decimal),
+        "weight": Column("Weight", weight_text),
+        "target": Column("Target", weight_text),
+    }
+    ends_at_target = np.allclose(rows["hold"], rows["target"], atol=5e-4)
+    if statement.today.trade_today and not ends_at_target:
+        columns["hold"] = Column("After the orders", weight_text)
+    return formatted(rows, columns)
+
+
+def _unless_cash(template: str, value: float) -> str:
+    return MISSING if np.isnan(value) else template.format(value)
+
+
+def _holdings(statement: Statement) -> pd.DataFrame:
     today = statement.today
+    balance = today.balance or 0.0
     values = statement.shares * statement.prices
-    rows = pd.DataFrame(
+    assets = pd.DataFrame(
         {
             "shares": statement.shares,
             "price": statement.prices,
@@ -54,26 +78,12 @@ def holdings_table(statement: Statement) -> pd.DataFrame:
             "hold": today.weights,
         }
     )
-    rows = rows[(rows[["value", "target"]].abs() > 1e-6).any(axis=1)]
-    rows = rows.sort_values(["value", "target"], ascending=False).rename(index=str)
-    cash = {
-        "value": today.balance - values.sum(),
-        "target": 1 - today.targets.sum(),
-        "hold": today.cash,
-    }
-    rows = pd.concat([rows, pd.DataFrame(cash, ["(cash)"])]).rename_axis("asset")
-    rows["weight"] = rows["value"] / today.balance if today.balance > 0 else np.nan
-    digits = "{:,.2f}" if statement.on_paper else "{:,.10g}"
-    columns: dict[str, Any] = {
-        "shares": ("Shares", lambda count: "–" if np.isnan(count) else digits.format(count)),
-        "price": ("Price", lambda price: "–" if np.isnan(price) else f"{price:,.6g}"),
-        "value": ("Value", decimal),
-        "weight": ("Weight", lambda weight: percent(round(weight, 9))),
-        "target": ("Target", lambda weight: percent(round(weight, 9))),
-    }
-    if today.trade_today and not np.allclose(rows["hold"], rows["target"], atol=5e-4):
-        columns["hold"] = ("After the orders", lambda weight: percent(round(weight, 9)))
-    return formatted(rows, columns)
+    is_held_or_wanted = (assets[["value", "target"]].abs() > 1e-6).any(axis=1)
+    assets = assets[is_held_or_wanted].sort_values(["value", "target"], ascending=False)
+    cash = {"value": balance - values.sum(), "target": 1 - today.targets.sum(), "hold": today.cash}
+    rows = pd.concat([assets.rename(index=str), pd.DataFrame(cash, ["(cash)"])])
+    rows["weight"] = rows["value"] / balance if balance > 0 else np.nan
+    return rows.rename_axis("asset")
 
 
 def holdings_source(statement: Statement) -> str:
@@ -90,13 +100,17 @@ def so_far(run: Record) -> str:
     if len(run.wealth) < 2:
         return f"It opened on {opening}, and has no history yet."
     gain = run.wealth.iloc[-1] - 1
-    flows = run.bars["flow"].sum()
-    moved = f" {abs(flows):,.2f} has been {'paid in' if flows > 0 else 'taken out'}, net."
-    return (
-        f"Since it opened on {opening} it has {'gained' if gain >= 0 else 'lost'} "
-        f"{percent(abs(gain))} in all, and its worst fall from a peak was "
-        f"{percent(underwater(run.wealth.to_numpy()).max())}.{moved if abs(flows) > 0.005 else ''}"
+    max_drawdown = underwater(run.wealth.to_numpy()).max()
+    verb = "gained" if gain >= 0 else "lost"
+    sentence = (
+        f"Since it opened on {opening} it has {verb} {percent(abs(gain))} in all, with a max "
+        f"drawdown of {percent(max_drawdown)}."
     )
+    net_flows = run.bars["flow"].sum()
+    if abs(net_flows) > 0.005:
+        direction = "paid in" if net_flows > 0 else "taken out"
+        sentence += f" {abs(net_flows):,.2f} has been {direction}, net."
+    return sentence
 
 
 def against_paper(run: Record, statement: Statement) -> str:
@@ -104,25 +118,28 @@ def against_paper(run: Record, statement: Statement) -> str:
     if statement.paper_wealth is None:
         return "It has been given no holdings since it opened, so it is the strategy on paper."
     on_paper = statement.paper_wealth.iloc[-1]
-    gap = run.wealth.iloc[-1] - on_paper
-    money = gap * run.balance.iloc[-1] / run.wealth.iloc[-1] if run.wealth.iloc[-1] > 0 else np.nan
+    wealth = run.wealth.iloc[-1]
+    gap = wealth - on_paper
+    money = gap * run.balance.iloc[-1] / wealth if wealth > 0 else np.nan
+    side = "ahead" if gap >= 0 else "behind"
     causes = "Fills, lots, fees and missed orders make that gap."
     if statement.today.questions:
         causes = "That gap includes what the open questions are about."
     return (
         f"The same strategy on paper has returned {percent(on_paper - 1, 2)}, so the real account "
-        f"is {abs(gap) * 100:.2f} points {'ahead' if gap >= 0 else 'behind'}: "
+        f"is {abs(gap) * 100:.2f} points {side}: "
         f"{decimal(abs(money))} at today's size. {causes}"
     )
 
 
 def _tiles(run: Record, statement: Statement) -> Tiles:
     today = statement.today
-    tiles = {"Balance": decimal(today.balance)}
-    if today.balance > 0:
-        tiles["Invested"] = percent(statement.shares @ statement.prices / today.balance)
+    balance = today.balance or 0.0
+    tiles = {"Balance": decimal(balance)}
+    if balance > 0:
+        tiles["Invested"] = percent(statement.shares @ statement.prices / balance)
     if today.floor is not None:
-        tiles["The guard's floor"] = decimal(today.floor * today.balance)
+        tiles["The guard's floor"] = decimal(today.floor * balance)
     tiles["Return since opening"] = percent(run.wealth.iloc[-1] - 1)
     if statement.paper_wealth is not None:
         tiles["The same on paper"] = percent(statement.paper_wealth.iloc[-1] - 1)
@@ -132,11 +149,19 @@ def _tiles(run: Record, statement: Statement) -> Tiles:
 def statement_sections(run: Record, statement: Statement, colours: Colours) -> list[Section]:
     """Return the top of an account's report."""
     today = statement.today
-    sections = [Section("", [*allocation.question_blocks(today), _tiles(run, statement)])]
-    day = [*allocation.order_blocks(today), *allocation.standing_blocks(today)]
-    sections.append(Section("Today", [*day, *map(Note, allocation.notes(today))]))
-    note = Note(f"{holdings_source(statement)} The target is the allocator's latest.")
-    sections.append(Section("Holdings", [holdings_table(statement), note]))
+    top = [*allocation.question_blocks(today), _tiles(run, statement)]
+    notes = [Note(note) for note in allocation.notes(today)]
+    day = [*allocation.order_blocks(today), *allocation.standing_blocks(today), *notes]
+    source = Note(f"{holdings_source(statement)} The target is the allocator's latest.")
+    return [
+        Section("", top),
+        Section("Today", day),
+        Section("Holdings", [holdings_table(statement), source]),
+        _since_the_opening(run, statement, colours),
+    ]
+
+
+def _since_the_opening(run: Record, statement: Statement, colours: Colours) -> Section:
     history: list[object] = [f"{so_far(run)} {against_paper(run, statement)}"]
     if len(run.wealth) > 1:
         charts = [_wealth(run, statement, colours), figures.balance([run], colours)]
@@ -148,29 +173,31 @@ def statement_sections(run: Record, statement: Statement, colours: Colours) -> l
                 "below hold the whole record against those of today."
             )
         )
-    return [*sections, Section("Since the opening", history)]
+    return Section("Since the opening", history)
 
 
 def young_section(run: Record, colours: Colours) -> Section:
     """Return what can be said of the promise before a year is over."""
-    note = Note("Figures by the year, such as growth and volatility, appear after the first year.")
+    note = Note("Figures by the year, such as CAGR and volatility, appear after the first year.")
     blocks = [
         sentences.promises([run]),
         Finding(run.name, sentences.verdict(run)),
         *map(Note, sentences.doubts(run)),
         Group("row", [figures.below_peak([run], colours), figures.bound([run], colours)]),
     ]
-    return Section("Falls against the bound", [*blocks, note])
+    return Section(PROMISE_TITLE, [*blocks, note])
 
 
-def _wealth(run: Record, statement: Statement, colours: Colours) -> Any:
+def _wealth(run: Record, statement: Statement, colours: Colours) -> Figure:
+    """Draw the return since the opening, beside that on paper and that of any benchmark."""
     axis = {"title": "Return since opening", "tickformat": PERCENT, "hoverformat": ".2%"}
     figure = new_figure(DATES, axis, 320)
     figure.add_scatter(**thinned(run.wealth - 1), name=label(run.name), line=colours.line(run.name))
     if statement.paper_wealth is not None:
         line = {"color": INK, "width": 1.2, "dash": "dot"}
         figure.add_scatter(**thinned(statement.paper_wealth - 1), name="on paper", line=line)
-    if (benchmark := run.benchmark) is not None:
+    benchmark = run.benchmark
+    if benchmark is not None:
         line = colours.line(benchmark.name)
         figure.add_scatter(**thinned(benchmark.wealth - 1), name=label(benchmark.name), line=line)
     return figure.update_traces(mode="lines")

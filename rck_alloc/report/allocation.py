@@ -1,82 +1,128 @@
 """An allocation in words and tables, for the terminal and for notebooks."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
 
 import pandas as pd
 
 from rck_alloc.data.time.dates import show
+from rck_alloc.report.formats import Column, formatted, percent
 from rck_alloc.report.section import Alert, Lead
-from rck_alloc.report.tables import Columns, formatted, percent
+
+Block: TypeAlias = str | pd.DataFrame
 
 
-def weight_table(found: Any) -> pd.DataFrame:
-    table = pd.DataFrame({"Target": found.targets, "Hold": found.weights})
-    table = table[table.any(axis=1)].sort_values("Target", ascending=False).rename(index=str)
-    cash = pd.DataFrame({"Target": 1 - found.targets.sum(), "Hold": found.cash}, ["(cash)"])
-    table = pd.concat([table, cash]).rename_axis("asset").map(lambda w: percent(round(w, 9), 2))
+@dataclass(frozen=True, match_args=False)
+class Advice(Protocol):
+    """What is shown of an `Allocation`. That class, in a later layer, describes each field."""
+
+    date: pd.Timestamp
+    targets: pd.Series
+    weights: pd.Series
+    cash: float
+    floor: float | None
+    orders: pd.DataFrame | None
+    cash_after: float | None
+    balance: float | None
+    trade_today: bool
+    repeat: bool
+    next_decision: pd.Timestamp | None
+    questions: tuple[str, ...]
+    notices: tuple[str, ...]
+
+    @property
+    def headline(self) -> str: ...
+
+
+def weight_text(weight: float, digits: int = 1) -> str:
+    """Return a weight in percent. The dust that rounding leaves is shown as none."""
+    return percent(round(weight, 9), digits)
+
+
+def weight_table(today: Advice) -> pd.DataFrame:
+    """Return what to hold, beside the allocator's targets if the two differ."""
+    assets = pd.DataFrame({"Target": today.targets, "Hold": today.weights})
+    assets = assets[assets.any(axis=1)]
+    assets = assets.sort_values("Target", ascending=False).rename(index=str)
+    cash = pd.DataFrame({"Target": 1 - today.targets.sum(), "Hold": today.cash}, ["(cash)"])
+    table = pd.concat([assets, cash]).rename_axis("asset").map(weight_text, digits=2)
     return table[["Hold"]] if table["Target"].equals(table["Hold"]) else table
 
 
 def order_list(orders: pd.DataFrame) -> pd.DataFrame:
-    columns: Columns = {
-        "side": ("Order", str),
-        "shares": ("Shares", lambda count: f"{abs(count):,.10g}"),
-        "price": ("Price", "{:,.6g}".format),
-        "value": ("Value", lambda value: f"{abs(value):,.2f}"),
-        "shares_after": ("Shares after", "{:,.10g}".format),
+    """Return the orders as a broker takes them: a side, and a number of shares without a sign."""
+    rows = orders.assign(
+        side=["buy" if count > 0 else "sell" for count in orders["shares"]],
+        shares=orders["shares"].abs(),
+        value=orders["value"].abs(),
+    )
+    columns = {
+        "side": Column("Order", str),
+        "shares": Column("Shares", "{:,.10g}".format),
+        "price": Column("Price", "{:,.6g}".format),
+        "value": Column("Value", "{:,.2f}".format),
+        "shares_after": Column("Shares after", "{:,.10g}".format),
     }
-    sides = ["buy" if count > 0 else "sell" for count in orders.shares]
-    return formatted(orders.assign(side=sides), columns)
+    return formatted(rows, columns)
 
 
-def blocks(today: Any, *, weights: bool) -> list[Any]:
+def blocks(today: Advice, *, weights: bool) -> list[Block]:
     """Return any open questions, the orders, where the account stands, and the notices."""
     found = [*question_blocks(today), *order_blocks(today)]
     if weights:
         found.append(weight_table(today))
-    return found + standing_blocks(today) + notes(today)
+    return [*found, *standing_blocks(today), *notes(today)]
 
 
-def question_blocks(today: Any) -> list[Any]:
+def question_blocks(today: Advice) -> list[Alert]:
     """Return each open question, which comes before any order."""
     return [Alert(f"Open question: {question}") for question in today.questions]
 
 
-def order_blocks(today: Any) -> list[Any]:
+def order_blocks(today: Advice) -> list[Block]:
     """Return whether to trade, and the orders."""
-    found: list[Any] = [Lead(today.headline)]
+    found: list[Block] = []
     has_orders = today.orders is not None and len(today.orders) > 0
     if today.repeat:
         advice = " Do not place these orders a second time." if has_orders else ""
-        found.insert(0, Alert(f"This is a repeat of an answer that was given already.{advice}"))
+        found.append(Alert(f"This is a repeat of an answer that was given already.{advice}"))
+    found.append(Lead(today.headline))
     if has_orders and today.questions:
         found.append("Settle the open questions first, since the answers may change these orders.")
     if has_orders:
         found.append(order_list(today.orders))
         found.append(f"Cash after the orders and their costs: {today.cash_after:z,.2f}")
     elif today.trade_today and today.orders is not None:
-        found.append("At today's prices, less than a lot would change.")
+        found.append("There is no order to place: each would be for less than one share or lot.")
     return found
 
 
-def standing_blocks(today: Any) -> list[Any]:
+def floor_sentence(floor: float, balance: float | None) -> str:
+    """Return where the guard's floor is, given as a share of today's wealth."""
+    side = "below" if floor <= 1 else "above"
+    in_money = f", at {floor * balance:,.2f}" if balance else ""
+    return f"The guard's floor is {percent(abs(1 - floor))} {side} today's wealth{in_money}."
+
+
+def standing_blocks(today: Advice) -> list[str]:
     """Return the balance, the floor and the next decision."""
     found = []
     if today.balance and today.cash_after is not None:
-        invested = percent(1 - today.cash_after / today.balance)
-        after = " after the orders" if today.trade_today else ""
-        found.append(f"Balance: {today.balance:,.2f}, with {invested} invested{after}.")
+        in_cash = today.cash_after / today.balance
+        share = f"{percent(1 - in_cash)} invested"
+        if today.trade_today:  # What is not in cash then is not all invested: some pays the costs.
+            share = f"{percent(in_cash)} in cash after the orders"
+        found.append(f"Balance: {today.balance:,.2f}, with {share}.")
     if today.floor is not None:
-        side = "below" if today.floor <= 1 else "above"
-        in_money = f", at {today.floor * today.balance:,.2f}" if today.balance else ""
-        distance = percent(abs(1 - today.floor))
-        found.append(f"The guard's floor is {distance} {side} today's wealth{in_money}.")
+        found.append(floor_sentence(today.floor, today.balance))
     if today.next_decision is not None:
-        daily = "" if today.floor is None else " The guard needs an update at every bar until then."
-        found.append(f"Next decision: {show(today.next_decision)}.{daily}")
+        sentence = f"Next decision: {show(today.next_decision)}."
+        if today.floor is not None:
+            sentence += " Update after every close until then, since the guard may have to sell."
+        found.append(sentence)
     return found
 
 
-def notes(today: Any) -> list[Any]:
+def notes(today: Advice) -> list[str]:
     """Return the notices that are no questions."""
     return [f"Note: {notice}" for notice in today.notices[len(today.questions) :]]

@@ -15,8 +15,10 @@ _ONLY_IN_BACKTESTS = ("flows", "start", "end", "capital")
 
 
 class Arguments(NamedTuple):
+    """The price files of a run and, by setting, the words that give it on the command line."""
+
     files: list[str]
-    options: dict[str, list[str]]  # by setting: its words on the command line
+    options: dict[str, list[str]]
 
 
 def arguments_of(
@@ -26,7 +28,8 @@ def arguments_of(
 ) -> Arguments:
     """Return the words for these options. A table that is in no file gets a name to fill in."""
     options = dict(options)
-    if limits := options.pop("limits", None):
+    limits = options.pop("limits", None)
+    if limits:
         options |= _limit_options(limits)
     if isinstance(options.get("cash_rate"), pd.Series):
         options["cash_rate_unit"] = "yearly"
@@ -38,7 +41,8 @@ def arguments_of(
     return Arguments([os.fspath(file) for file in files], words)
 
 
-def _limit_options(limits: Limits) -> dict[str, Any]:
+def _limit_options(limits: Limits) -> dict[str, object]:
+    """Return the limits that are not the default, by the names of their options."""
     values = {field.name: getattr(limits, field.name) for field in fields(limits)}
     options = {name: value for name, value in values.items() if value != getattr(Limits(), name)}
     groups = options.pop("groups", {})
@@ -46,16 +50,22 @@ def _limit_options(limits: Limits) -> dict[str, Any]:
     return options | {"group": texts}
 
 
-def _words(name: str, value: Any) -> list[str]:
+def _words(name: str, value: object) -> list[str]:
+    """Return the words that give an option this value."""
     flag = name.replace("_", "-")
     if isinstance(value, bool):
         return [f"--{flag}" if value else f"--no-{flag}"]
-    is_repeated = isinstance(value, list) and name != "rebalance"
-    texts = [_text(name, each) for each in (value if is_repeated else [value])]
-    return [word for text in texts for word in (f"--{flag}", text)]
+    values = [value]
+    if isinstance(value, list) and name != "rebalance":  # The option is repeated for each.
+        values = value
+    words = []
+    for each in values:
+        words += [f"--{flag}", _text(name, each)]
+    return words
 
 
-def _text(name: str, value: Any) -> str:
+def _text(name: str, value: object) -> str:
+    """Return a value as it is typed. A table gets the name of a file, for the user to fill in."""
     if isinstance(value, Mapping) and not any(isinstance(v, Iterable) for v in value.values()):
         return ",".join(f"{key}={_text(name, each)}" for key, each in value.items())
     if isinstance(value, pd.Series) and not isinstance(value.index, pd.DatetimeIndex):
@@ -66,7 +76,9 @@ def _text(name: str, value: Any) -> str:
         return ",".join(_text(name, each) for each in value)
     if isinstance(value, float):
         return f"{value:.10g}"
-    return getattr(value, "__name__", None) or ("none" if value is None else str(value))
+    if value is None:
+        return "none"
+    return getattr(value, "__name__", str(value))
 
 
 def commands(arguments: Arguments, alpha: float, beta: float) -> tuple[str, str]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -22,38 +22,52 @@ from rck_alloc.report.section import (
 )
 from rck_alloc.report.style import Colours
 
+if TYPE_CHECKING:
+    import jinja2
+
+Prepared = dict[str, Any]  # A section or a block, as the templates take it.
+
 SIGNATURE = '<meta name="generator" content="rck-alloc">'
 _PARAGRAPHS = Note | Alert | Lead | Code
-_NUMERIC = tuple("0123456789-+–≤∞")
+_NUMBER_STARTS = tuple("0123456789-+–≤∞")
+_LONGEST_NUMBER = 21  # characters, as in a range of two percentages
 
 
 @cache
-def _templates() -> Any:
+def _templates() -> "jinja2.Environment":
     import jinja2
 
     loader = jinja2.PackageLoader("rck_alloc.report")
     return jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
 
 
-def _table(frame: pd.DataFrame, colours: Colours) -> dict[str, Any]:
-    cells = frame.map(lambda cell: f"{cell:.4g}" if isinstance(cell, float) else str(cell))
-    names, by_strategy = [str(name) for name in frame.index], frame.index.name == "strategy"
-    rows = [
-        {
-            "name": name,
-            "first": not (by_strategy and place and name == names[place - 1]),
-            "colour": colours.of(name) if by_strategy else None,
-            "cells": row,
-        }
-        for place, (name, row) in enumerate(zip(names, cells.to_numpy().tolist(), strict=True))
-    ]
+def _cell_text(cell: object) -> str:
+    return f"{cell:.4g}" if isinstance(cell, float) else str(cell)
+
+
+def aligns_right(cell: str) -> bool:
+    """Return whether a table's cell is a number or a date, or stands in for one."""
+    if cell in ("", "not yet"):
+        return True
+    return cell.startswith(_NUMBER_STARTS) and len(cell) <= _LONGEST_NUMBER
+
+
+def _table(frame: pd.DataFrame, colours: Colours) -> Prepared:
+    """Return a table. Where a strategy has several rows, only the first of them shows its name."""
+    cells = frame.map(_cell_text)
+    is_by_strategy = frame.index.name == "strategy"
+    rows = []
+    name_above = None
+    for name, row in zip(map(str, frame.index), cells.to_numpy().tolist(), strict=True):
+        is_continued = is_by_strategy and name == name_above
+        colour = colours.of(name) if is_by_strategy else None
+        rows.append({"name": name, "first": not is_continued, "colour": colour, "cells": row})
+        name_above = name
     columns = [
         {
             "title": str(title),
             "colour": colours.of(str(title)) if title in colours else None,
-            "numeric": all(
-                (c.startswith(_NUMERIC) and len(c) < 22) or c == "not yet" for c in column
-            ),
+            "numeric": all(map(aligns_right, column)),
         }
         for title, column in cells.items()
     ]
@@ -61,7 +75,8 @@ def _table(frame: pd.DataFrame, colours: Colours) -> dict[str, Any]:
     return {"kind": "table", "corner": corner, "columns": columns, "rows": rows}
 
 
-def _block(block: Any, colours: Colours) -> dict[str, Any]:
+def _block(block: Any, colours: Colours) -> Prepared:
+    """Return a block, which may come from a plugin. Raises InputError if it is of no known kind."""
     if isinstance(block, str):
         kind = type(block).__name__.lower() if isinstance(block, _PARAGRAPHS) else "text"
         return {"kind": kind, "text": block}
@@ -82,30 +97,30 @@ def _block(block: Any, colours: Colours) -> dict[str, Any]:
     )
 
 
-def prepared(section: Section, colours: Colours) -> dict[str, Any]:
+def prepared(section: Section, colours: Colours) -> Prepared:
+    """Return a section as the templates take it. Raises InputError if it is not a Section."""
     if not isinstance(section, Section):
         raise InputError(f"Expected a Section, not {type(section).__name__}.")
     blocks = section.blocks if isinstance(section.blocks, list | tuple) else [section.blocks]
     return {"title": section.title, "blocks": [_block(block, colours) for block in blocks]}
 
 
-def render(title: str, subtitle: str, sections: Iterable[dict[str, Any]]) -> str:
+def render(title: str, subtitle: str, sections: Iterable[Prepared]) -> str:
+    """Return the whole page, with Plotly's script in it."""
     from plotly.offline import get_plotlyjs
 
-    return (
-        _templates()
-        .get_template("page.html")
-        .render(
-            title=title,
-            subtitle=subtitle,
-            sections=list(sections),
-            signature=SIGNATURE,
-            version=version("rck-alloc"),
-            plotly=get_plotlyjs(),
-        )
+    template = _templates().get_template("page.html")
+    return template.render(
+        title=title,
+        subtitle=subtitle,
+        sections=list(sections),
+        signature=SIGNATURE,
+        version=version("rck-alloc"),
+        plotly=get_plotlyjs(),
     )
 
 
 def fragment(section: Section, colours: Colours) -> str:
-    """Text and tables for a notebook cell, with no script."""
-    return _templates().get_template("fragment.html").render(section=prepared(section, colours))
+    """Return text and tables as HTML for a notebook's cell, with no script."""
+    template = _templates().get_template("fragment.html")
+    return template.render(section=prepared(section, colours))

@@ -1,23 +1,27 @@
-"""A plan in words, tables and figures, and its page."""
-
-from collections.abc import Callable
-from typing import Any
+"""A plan in words and tables, and its page."""
 
 import pandas as pd
 
 from rck_alloc.report import page
 from rck_alloc.report.commands import Arguments, commands
+from rck_alloc.report.failed_cells import left_out
+from rck_alloc.report.formats import (
+    Column,
+    depth_of,
+    formatted,
+    percent,
+    percent_range,
+    short_percent,
+    whole_percent,
+)
+from rck_alloc.report.plan_figures import fan, growth_against_fall, weights
 from rck_alloc.report.section import Alert, Code, Group, Lead, Note, Section, Slider, Tiles
-from rck_alloc.report.studies import left_out
-from rck_alloc.report.style import INK, PALETTE, PERCENT, Colours, label, new_figure
-from rck_alloc.report.tables import Columns, formatted, percent, short_percent
+from rck_alloc.report.style import Colours
 from rck_alloc.studies.plan import Plan
-
-MOST_ASSETS = 12  # in the chart of weights
-_BAND = "rgba(0,114,178,0.16)"
 
 
 def middle_alpha(plan: Plan) -> float:
+    """Return the α that is shown until the user picks one."""
     return float(plan.weights.index[(len(plan.weights) - 1) // 2])
 
 
@@ -25,17 +29,19 @@ def _money(plan: Plan, value: float) -> str:
     """Return a sum to three digits, since the futures support no more; or a multiple."""
     if plan.about["capital"] is None:
         return f"{value:,.2f}×"
-    return f"{float(f'{value:.3g}'):,.0f}"
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.0f}"
 
 
 def _chance(row: pd.Series, name: str) -> str:
-    low, high = (percent(row[f"{name}_{end}"], 0) for end in ("low", "high"))
-    return f"{percent(row[name], 0)} ({low} to {high})"
+    """Return a chance, with its sampling interval in brackets."""
+    interval = percent_range((row[f"{name}_low"], row[f"{name}_high"]), 0)
+    return f"{whole_percent(row[name])} ({interval})"
 
 
 def _promise(plan: Plan, alpha: float) -> str:
     beta = short_percent(plan.about["beta"])
-    depth = short_percent(1 - alpha)
+    depth = depth_of(alpha)
     return f"α = {alpha:g} promises at most a {beta} chance of ever being {depth} below the start"
 
 
@@ -75,32 +81,32 @@ def ladder_tables(plan: Plan) -> list[pd.DataFrame]:
     def money(value: float) -> str:
         return _money(plan, value)
 
-    growth: Columns = {
-        "growth_p10": ("CAGR: bad", percent),
-        "growth_p50": ("Typical", percent),
-        "growth_p90": ("Good", percent),
-        "max_drawdown_p50": ("Max drawdown: typical", percent),
-        "max_drawdown_p90": ("Bad", percent),
-        "years_under_water_p90": ("Years under water: bad", "{:.1f}".format),
-        "exposure": ("Invested today", lambda share: percent(share, 0)),
+    growth = {
+        "growth_p10": Column("CAGR: bad", percent),
+        "growth_p50": Column("Typical", percent),
+        "growth_p90": Column("Good", percent),
+        "max_drawdown_p50": Column("Max drawdown: typical", percent),
+        "max_drawdown_p90": Column("Bad", percent),
+        "years_under_water_p90": Column("Years under water: bad", "{:.1f}".format),
+        "exposure": Column("Invested today", whole_percent),
     }
-    sums: Columns = {
-        "final_balance_p10": ("Final: bad", money),
-        "final_balance_p50": ("Typical", money),
-        "final_balance_p90": ("Good", money),
-        "below_alpha": ("Falls below α", str),
-        "ran_out": ("Runs out", str),
-        "reached_goal": ("Reaches the goal", str),
+    sums = {
+        "final_balance_p10": Column("Final: bad", money),
+        "final_balance_p50": Column("Typical", money),
+        "final_balance_p90": Column("Good", money),
+        "below_alpha": Column("Falls below α", str),
+        "ran_out": Column("Runs out", str),
+        "reached_goal": Column("Reaches the goal", str),
     }
     return [formatted(rows, growth), formatted(rows, sums)]
 
 
 def past_table(plan: Plan) -> pd.DataFrame:
     """Return what each α did on the real history."""
-    columns: Columns = {
-        "growth": ("Past CAGR", percent),
-        "max_drawdown": ("Past max drawdown", percent),
-        "breach_share": ("Start dates that fell below α", percent),
+    columns = {
+        "growth": Column("Past CAGR", percent),
+        "max_drawdown": Column("Past max drawdown", percent),
+        "breach_share": Column("Start dates that fell below α", percent),
     }
     return formatted(plan.past.rename(index="{:g}".format), columns)
 
@@ -139,8 +145,9 @@ def _story(plan: Plan, row: pd.Series) -> list[str]:
     start = "It starts today"
     if about["capital"]:
         start += f" with {about['capital']:,.0f}"
-    if flows := about["net_flows"]:
-        start += f", and {abs(flows):,.0f} is to be {'paid in' if flows > 0 else 'taken out'}"
+    if about["net_flows"]:
+        direction = "paid in" if about["net_flows"] > 0 else "taken out"
+        start += f", and {abs(about['net_flows']):,.0f} is to be {direction}"
     outcome = (
         f"{start}. After {about['years']:g} years it typically has {typical}. In eight futures of "
         f"ten it has {bad} to {good}, and grows {percent(row.growth_p10)} to "
@@ -152,116 +159,19 @@ def _story(plan: Plan, row: pd.Series) -> list[str]:
     if "ran_out" in row:
         outcome += f" The chance that the money runs out is {_chance(row, 'ran_out')}."
     falls = (
-        f"Its deepest fall from a peak is typically {percent(row.max_drawdown_p50, 0)}, and "
-        f"{percent(row.max_drawdown_p90, 0)} in a bad case. The longest wait for a new peak is "
+        "Its max drawdown, the deepest fall from a peak, is "
+        f"typically {whole_percent(row.max_drawdown_p50)}, and "
+        f"{whole_percent(row.max_drawdown_p90)} in a bad case. The longest wait for a new peak is "
         f"typically {row.years_under_water_p50:.1f} years, and {row.years_under_water_p90:.1f} in "
-        f"a bad case. The chance of ever being {short_percent(1 - row.name)} below the start is "
+        f"a bad case. The chance of ever being {depth_of(row.name)} below the start is "
         f"{_chance(row, 'below_alpha')}."
     )
     if pd.notna(row.past_growth):
         falls += (
             f" In the last {row.past_years:.0f} real years it grew {percent(row.past_growth)} a "
-            f"year, and fell {percent(row.past_max_drawdown, 0)} at worst."
+            f"year, and fell {whole_percent(row.past_max_drawdown)} at worst."
         )
     return [outcome, falls]
-
-
-def fan(plan: Plan, alpha: float) -> Any:
-    """Return the range of the balance over the years, on an axis that suits every α."""
-    has_money = plan.about["capital"] is not None
-    goal = plan.about["goal"]
-    axis = {
-        "title": "Balance" if has_money else "Times the opening sum",
-        "range": [0, 1.04 * max(plan.fan["p90"].max(), goal or 0)],
-        "hoverformat": ",.0f" if has_money else ".2f",
-    }
-    figure = new_figure({"title": "Years from today", "hoverformat": ".1f"}, axis, 340)
-    rows = plan.fan[plan.fan["alpha"] == alpha]
-    for low, high, name in (("p10", "p90", "8 futures in 10"), ("p25", "p75", "half of them")):
-        figure.add_scatter(
-            x=[*rows.years, *rows.years[::-1]],
-            y=[*rows[high], *rows[low][::-1]],
-            fill="toself",
-            fillcolor=_BAND if low == "p10" else _BAND.replace("0.16", "0.28"),
-            mode="none",
-            name=name,
-            hoverinfo="skip",
-        )
-    line = {"color": PALETTE[0], "width": 2.2}
-    figure.add_scatter(x=rows.years, y=rows.p50, name="typical", line=line, mode="lines")
-    if goal:
-        line = {"color": INK, "width": 1.2, "dash": "dash"}
-        ends = rows.years.iloc[[0, -1]]
-        figure.add_scatter(x=ends, y=[goal, goal], name="goal", line=line, mode="lines")
-    return figure
-
-
-def growth_against_fall(plan: Plan, alpha: float) -> Any:
-    """Return each α's typical growth against its bad-case fall, with this one marked."""
-    rows = plan.summary()
-    figure = new_figure(
-        {"title": "Fall from a peak, in a bad case", "tickformat": PERCENT, "rangemode": "tozero"},
-        {"title": "Typical growth a year", "tickformat": PERCENT, "rangemode": "tozero"},
-        340,
-        hovermode="closest",
-        showlegend=False,
-    )
-    is_picked = rows.index == alpha
-    return figure.add_scatter(
-        x=rows.max_drawdown_p90,
-        y=rows.growth_p50,
-        text=[f"α = {each:g}" for each in rows.index],
-        texttemplate=["%{text}" if picked else " " for picked in is_picked],
-        textposition="top left",
-        mode="lines+markers+text",
-        cliponaxis=False,
-        line={"color": "#999", "width": 1.2},
-        marker={
-            "size": [15 if picked else 8 for picked in is_picked],
-            "color": [PALETTE[1] if picked else PALETTE[0] for picked in is_picked],
-            "opacity": 1,
-        },
-        hovertemplate="%{text}<br>growth %{y:.1%}, fall %{x:.1%}<extra></extra>",
-    )
-
-
-def weights(plan: Plan, alpha: float) -> Any:
-    """Return today's weights, with the same assets in the same places for every α."""
-    largest = plan.weights.abs().max().sort_values(ascending=False, kind="stable")
-    shown = largest[largest > 5e-4].index[:MOST_ASSETS]
-    own = plan.weights.loc[alpha]
-    names = [label(asset) for asset in shown]
-    values = list(own[shown])
-    if (largest > 5e-4).sum() > MOST_ASSETS:
-        names.append("(others)")
-        values.append(own.drop(shown).sum())
-    names.append("(cash)")
-    values.append(1 - own.sum())
-    least = min(plan.weights.min().min(), 1 - plan.weights.sum(axis=1).max(), 0)
-    span = [1.1 * least, 1.1 * max(largest.max(), 1)]
-    figure = new_figure(
-        {"title": "Share of the account today", "tickformat": PERCENT, "range": span},
-        {"type": "category", "autorange": "reversed"},
-        90 + 24 * len(names),
-        hovermode="closest",
-        showlegend=False,
-    )
-    return figure.add_bar(
-        x=values,
-        y=names,
-        orientation="h",
-        marker_color=[*[PALETTE[0]] * (len(names) - 1), "#aaa"],
-        texttemplate="%{x:.0%}",
-        textposition="outside",
-        hovertemplate="%{x:.1%}<extra></extra>",
-    )
-
-
-FIGURES: dict[str, Callable[[Plan, float], Any]] = {
-    "fan": fan,
-    "growth": growth_against_fall,
-    "weights": weights,
-}
 
 
 def _panel(plan: Plan, row: pd.Series, arguments: Arguments) -> Group:
@@ -269,9 +179,9 @@ def _panel(plan: Plan, row: pd.Series, arguments: Arguments) -> Group:
     tiles = {
         "Typical CAGR": percent(row.growth_p50),
         "Bad-case CAGR": percent(row.growth_p10),
-        "Typical max drawdown": percent(row.max_drawdown_p50, 0),
-        "Bad-case max drawdown": percent(row.max_drawdown_p90, 0),
-        "Invested today": percent(row.exposure, 0),
+        "Typical max drawdown": whole_percent(row.max_drawdown_p50),
+        "Bad-case max drawdown": whole_percent(row.max_drawdown_p90),
+        "Invested today": whole_percent(row.exposure),
     }
     blocks = [
         Tiles(tiles),

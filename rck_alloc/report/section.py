@@ -6,10 +6,20 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """A title and its blocks, in order.
+    """A part of a report, as a function that is registered with `report_section` returns it.
 
-    A block is a paragraph (a str), a table (a DataFrame or Series, with its index) or a Plotly
-    figure. Paragraphs and tables are shown as text, never as HTML.
+    Attributes:
+        title: The heading.
+        blocks: What stands under it, in order. A block is a paragraph (a str), a table (a
+            DataFrame or Series, with its index) or a Plotly figure. Paragraphs and tables are
+            shown as text, never as HTML.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import rck_alloc as ra
+        >>> fees = pd.Series({"broker": 120.0, "custody": 40.0}, name="Paid")
+        >>> ra.Section("Fees", ["These were paid last year.", fees]).title
+        'Fees'
     """
 
     title: str
@@ -70,9 +80,16 @@ class Picker:
 
 @dataclass(frozen=True)
 class Slider:
-    """Lets the reader move along the panels with these labels, from the one at `start`."""
+    """Lets the reader move from one panel to the next.
+
+    Attributes:
+        names: The panels' labels, in order.
+        start: The place of the one that is shown first.
+        left: What the left end stands for.
+        right: What the right end stands for.
+    """
 
     names: list[str]
     start: int
-    left: str  # what each end stands for
+    left: str
     right: str

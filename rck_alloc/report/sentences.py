@@ -1,15 +1,15 @@
 """What was promised and what happened, in plain words."""
 
 import math
-from collections.abc import Sequence
 
 import pandas as pd
 
-from rck_alloc.data.events import SERIOUS
+from rck_alloc.data.events import SERIOUS, in_words
 from rck_alloc.data.time.dates import show, years_since_first
 from rck_alloc.engine.guard.failures import floors_of
 from rck_alloc.engine.results.record import Record
-from rck_alloc.report.tables import failed_level, p_value, percent, short_percent
+from rck_alloc.report.formats import depth_of, p_value, percent, short_percent, whole_percent
+from rck_alloc.report.tables import Runs, failed_level
 from rck_alloc.risk.verdict import BROKEN, CHANCE, TOO_SHORT
 
 # These put the results in doubt, so the first section points to them.
@@ -20,81 +20,107 @@ _DOUBTS = (
 )
 
 
-def promises(runs: Sequence[Record]) -> str:
-    wording = {
-        (run.settings.alpha, run.settings.beta): None
-        for run in [run for run in runs if run.promises_bound] or runs
-    }
+def _relative_to_cash(runs: Runs) -> str:
+    """Return the words to add to a fall if cash earned interest, and otherwise none."""
+    earns_interest = any(run.bars["cash"].iloc[-1] != 1 for run in runs)
+    return ", relative to cash" if earns_interest else ""
+
+
+def promises(runs: Runs) -> str:
+    """Return the promise that the runs are held against."""
+    promising = [run for run in runs if run.promises_bound]
+    pairs = dict.fromkeys((run.settings.alpha, run.settings.beta) for run in promising or runs)
     limits = "; or ".join(
-        f"at most a {short_percent(beta)} chance of ever being {short_percent(1 - alpha)} down"
-        for alpha, beta in wording
+        f"at most a {short_percent(beta)} chance of ever being {depth_of(alpha)} down"
+        for alpha, beta in pairs
     )
-    opening = "The promise" if any(run.promises_bound for run in runs) else "The yardstick"
-    relative = " and relative to cash" * any(run.bars["cash"].iloc[-1] != 1 for run in runs)
+    opening = "The promise" if promising else "The yardstick"
     return (
-        f"{opening}: {limits}, counted from the day of entry{relative}. It implies a limit for "
-        "every other depth too. Each date of the history is checked as a day of entry."
+        f"{opening}: {limits}, counted from the day the money goes in{_relative_to_cash(runs)}. "
+        "Every date of the history is tried as that start date."
     )
+
+
+def own_figures(depth: str) -> list[str]:
+    """Return what the two figures mean that only this package has, for a promise of this depth."""
+    fall = f"{depth} down" if depth.endswith("%") else "below the strategy's α"
+    return [
+        f"Fell {depth} is the share of start dates after which wealth was at some time {fall}.",
+        "Limit used is the share that fell, divided by the share that the promise allows. The "
+        "promise sets a limit for every depth of fall, and the worst depth counts. Over 100% means "
+        "too many falls.",
+    ]
+
+
+def _falls(run: Record) -> str:
+    """Return how many start dates fell to the promised depth, and to any that was worse."""
+    levels = run.bound_table()
+    alpha = run.settings.alpha
+    share = percent(run.summary().breach_share)
+    falls = f"{share} of start dates were later {depth_of(alpha)} down"
+    worst = failed_level(run) if run.verdict.status == BROKEN else levels.ratio.idxmax()
+    if levels.ratio.max() > 1 and worst != alpha:
+        falls += (
+            f", and {percent(levels.breach_share[worst])} were {depth_of(worst)} down, "
+            f"where {percent(levels.bound[worst])} are allowed"
+        )
+    return falls
+
+
+def _against_the_promise(run: Record) -> str:
+    falls = _falls(run)
+    if not run.promises_bound:
+        return f"makes no promise, and is shown for comparison: {falls}."
+    status = run.verdict.status
+    p = p_value(run.summary().p_value)
+    evidence = f"p {p}" if p.startswith("≤") else f"p = {p}"
+    if status == BROKEN:
+        return (
+            f"broke the promise at {depth_of(failed_level(run))} down: {falls}. "
+            f"Bad luck is an unlikely cause ({evidence})."
+        )
+    if status == CHANCE:
+        return f"went over the limit, which may be bad luck ({evidence}): {falls}."
+    if status == TOO_SHORT:
+        side = "over" if run.bound_table().ratio.max() > 1 else "within"
+        return f"has too short a history to tell. So far it is {side} the limit: {falls}."
+    return f"kept the promise: {falls}."
 
 
 def verdict(run: Record) -> str:
-    summary, table, status = run.summary(), run.bound_table(), run.verdict.status
-    above = table.ratio.max() > 1
-    happened = (
-        f"{percent(summary.breach_share)} of entry dates were later "
-        f"{short_percent(1 - run.settings.alpha)} down"
-    )
-    level = failed_level(run) if status == BROKEN else table.ratio.idxmax()
-    if above and level != run.settings.alpha:
-        happened += (
-            f", and {percent(table.breach_share[level])} were {short_percent(1 - level)} down "
-            f"where the bound is {percent(table.bound[level])}"
-        )
-    odds = p_value(summary.p_value)
-    odds = f"(p {odds})" if odds.startswith("≤") else f"(p = {odds})"
-    if not run.promises_bound:
-        verdict = f"makes no promise, and is shown for comparison: {happened}."
-    elif status == BROKEN:
-        verdict = (
-            f"broke the promise at {short_percent(1 - level)} down: {happened}. "
-            f"Bad luck is an unlikely cause {odds}."
-        )
-    elif status == CHANCE:
-        verdict = f"went above the bound, but within chance {odds}: {happened}."
-    elif status == TOO_SHORT:
-        so_far = "above" if above else "within"
-        verdict = f"has too short a history to tell. So far it is {so_far} the bound: {happened}."
-    else:
-        verdict = f"stayed within the bound: {happened}."
+    """Return the verdict, as words that follow the strategy's name."""
+    parts = [_against_the_promise(run)]
     if run.ruined:
-        verdict += " It was ruined: all wealth was lost."
-    return " ".join([verdict, *floor_outcomes(run)])
+        parts.append("It was ruined: all wealth was lost.")
+    return " ".join([*parts, *floor_outcomes(run)])
 
 
 def finding(run: Record) -> str:
-    """The verdict, with the main figures."""
+    """Return the verdict, followed by the CAGR and the max drawdown."""
     if run.ruined:
         return verdict(run)
     summary = run.summary()
-    growth = f"{'grew' if summary.growth >= 0 else 'lost'} {percent(abs(summary.growth))} a year"
-    worst = percent(summary.max_drawdown)
-    return f"{verdict(run)} It {growth}, and its worst fall from a peak was {worst}."
+    verb = "grew" if summary.growth >= 0 else "lost"
+    return (
+        f"{verdict(run)} It {verb} {percent(abs(summary.growth))} a year, with a max drawdown of "
+        f"{percent(summary.max_drawdown)}."
+    )
 
 
 def floor_outcomes(run: Record) -> list[str]:
     """Return a sentence for each floor, which says whether it held."""
+    against_cash = _relative_to_cash([run])
     outcomes = []
     for floor in floors_of(run.bars, run.settings):
         outcome = f"broke on {show(floor.breached.idxmax())}" if floor.breached.any() else "held"
-        against_cash = ", relative to cash" if run.bars["cash"].iloc[-1] != 1 else ""
         outcomes.append(
-            f"The {floor.setting} floor of {short_percent(floor.limit)} {outcome}: at worst, "
-            f"wealth was {percent(floor.falls.max())} below {floor.basis}{against_cash}."
+            f"Its floor of {short_percent(floor.limit)} down ({floor.setting}) {outcome}: at "
+            f"worst, wealth was {percent(floor.falls.max())} below {floor.basis}{against_cash}."
         )
     return outcomes
 
 
-def broken_floors(runs: Sequence[Record]) -> list[str]:
+def broken_floors(runs: Runs) -> list[str]:
     """Return a sentence that names the strategies whose floor broke, if there are any."""
     names = [
         f"{run.name} ({floor.setting})"
@@ -107,65 +133,90 @@ def broken_floors(runs: Sequence[Record]) -> list[str]:
 
 def doubts(run: Record) -> list[str]:
     """Return a sentence that points to the events which put the results in doubt, if any do."""
-    kinds = run.events["kind"][run.events["date"] >= run.wealth.index[0]].value_counts()
-    counts = ", ".join(f"{kind} ({kinds[kind]})" for kind in _DOUBTS if kind in kinds)
-    return [f"Before relying on this, see the events: {counts}."] if counts else []
+    during_the_run = run.events[run.events["date"] >= run.wealth.index[0]]
+    counts = during_the_run["kind"].value_counts()
+    listed = ", ".join(f"{in_words(kind)} ({counts[kind]})" for kind in _DOUBTS if kind in counts)
+    return [f"Before relying on this, see the events: {listed}."] if listed else []
 
 
 def cautions(run: Record) -> list[str]:
-    """What a reader of the verdict alone would miss."""
-    settings, summary, found = run.settings, run.summary(), []
-    years = years_since_first(run.wealth.index)[-1]
-    if settings.guard and years < (settings.guard_years or 0):
-        found.append(
-            "The guard keeps the share of entry dates only from an age of "
-            f"{settings.guard_years:g} "
-            "years, which this run has not reached."
-        )
-    if "locked" in run.bars and (locked := run.bars["locked"]).any():
-        since = locked.index[locked & ~locked.shift(fill_value=False)][-1]
-        still = f", and has been since {show(since)}" * bool(locked.iloc[-1])
-        found.append(f"A floor left it locked in cash on {percent(locked.mean())} of dates{still}.")
-    if summary.get("largest_position", 0) > 0.5 and run.weights.shape[1] > 2:
-        found.append(
-            f"It held up to {percent(summary.largest_position, 0)} of wealth in "
-            f"{run.weights.abs().max().idxmax()}; --max-weight caps that."
-        )
-    return found
+    """Return a sentence on each thing that a reader of the verdict alone would miss."""
+    return [*_too_young(run), *_locked_in_cash(run), *_concentrated(run)]
+
+
+def _too_young(run: Record) -> list[str]:
+    years = run.settings.guard_years or 0
+    if not run.settings.guard or years_since_first(run.wealth.index)[-1] >= years:
+        return []
+    return [
+        f"The guard keeps Limit used within 100% only from an age of {years:g} years, which this "
+        "run has not reached."
+    ]
+
+
+def _locked_in_cash(run: Record) -> list[str]:
+    if "locked" not in run.bars or not run.bars["locked"].any():
+        return []
+    locked = run.bars["locked"]
+    sentence = f"A floor left it locked in cash on {percent(locked.mean())} of dates"
+    if locked.iloc[-1]:
+        beginnings = locked.index[locked & ~locked.shift(fill_value=False)]
+        sentence += f", and it has been since {show(beginnings[-1])}"
+    return [f"{sentence}."]
+
+
+def _concentrated(run: Record) -> list[str]:
+    largest = run.summary().get("largest_position", 0)
+    if largest <= 0.5 or len(run.weights.columns) <= 2:
+        return []
+    asset = run.weights.abs().max().idxmax()
+    return [f"It held up to {whole_percent(largest)} of wealth in {asset}; --max-weight caps that."]
 
 
 def guard_terms(run: Record) -> str:
-    settings = run.settings
-    age = (
-        f" from an age of {settings.guard_years:g} years on"
-        if settings.guard_years
-        else " at every date"
-    )
-    terms = [f"the share of entry dates within the bound{age}"]
-    for floor in floors_of(run.bars, settings):
+    """Return a sentence on what the guard undertakes in this run."""
+    years = run.settings.guard_years
+    when = f"from an age of {years:g} years on" if years else "at every date"
+    terms = [f"Limit used within 100% {when}"]
+    for floor in floors_of(run.bars, run.settings):
         terms.append(f"wealth within {short_percent(floor.limit)} of {floor.basis}")
-    return f"The guard is to keep {', and '.join(terms)}, relative to cash."
+    return f"The guard is to keep {', and '.join(terms)}{_relative_to_cash([run])}."
 
 
 def guard_story(run: Record) -> str:
-    summary, settings = run.summary(), run.settings
-    cost = summary.growth_given_up
-    effect = f"{'gave up' if cost >= 0 else 'added'} {abs(cost) * 100:.2f} points of yearly growth"
-    effect = "had an effect that could not be measured" if math.isnan(cost) else effect
-    stresses = run.bars.get("stress", pd.Series([settings.stress])).loc[lambda each: each > 0]
-    span = " to ".join(dict.fromkeys(map(short_percent, (stresses.min(), stresses.max()))))
-    limit = f"{span} within {settings.lag + 1} bar(s)"
-    assumption = f"The risky assets never lost more than the {limit} that it allows for."
-    if summary.losses_beyond_stress:
-        assumption = (
-            f"On {summary.losses_beyond_stress} date(s) the risky assets lost more than the "
-            f"{limit} that it allows for; its guarantee does not cover those. They are listed "
-            "under the events."
-        )
-    if (run.events["kind"] == "trade delayed").any():
-        assumption += " Some trades waited for a fresh price, which it does not allow for either."
+    """Return what the guard did, as words that follow the strategy's name."""
+    summary = run.summary()
     return (
-        f"was cut back by the guard on {percent(summary.time_cut_back)} of dates, which {effect}. "
-        f"At most {percent(summary.peak_budget_used, 0)} of the budget of breaches was used. "
-        f"{assumption}"
+        f"was cut back by the guard on {percent(summary.time_cut_back)} of dates, which "
+        f"{_effect_on_growth(summary.growth_given_up)}. At most "
+        f"{whole_percent(summary.peak_budget_used)} of the allowance of falls was used. "
+        f"{_sudden_losses(run)}"
     )
+
+
+def _effect_on_growth(given_up: float) -> str:
+    if math.isnan(given_up):
+        return "had an effect that could not be measured"
+    verb = "gave up" if given_up >= 0 else "added"
+    return f"{verb} {abs(given_up) * 100:.2f} points of yearly growth"
+
+
+def _sudden_losses(run: Record) -> str:
+    """Return whether the losses that the guard allows for were ever exceeded."""
+    allowed = run.bars.get("stress", pd.Series([run.settings.stress]))
+    allowed = allowed[allowed > 0]
+    ends = dict.fromkeys([short_percent(allowed.min()), short_percent(allowed.max())])
+    closes = run.settings.lag + 1
+    time = "one close" if closes == 1 else f"{closes} closes"
+    sentences = [f"The guard allows for a sudden loss of {' to '.join(ends)} within {time}."]
+    count = run.summary().losses_beyond_stress
+    if count:
+        sentences.append(
+            f"On {count} date(s) the risky assets lost more, which its guarantee does not cover. "
+            "Those dates are listed under the events."
+        )
+    else:
+        sentences.append("The risky assets never lost more.")
+    if (run.events["kind"] == "trade delayed").any():
+        sentences.append("Some trades waited for a fresh price, which it does not allow for.")
+    return " ".join(sentences)

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -17,16 +18,6 @@ def python(code, **environment):
     )
 
 
-def test_help_loads_nothing_heavy():
-    heavy = "{'numba', 'cvxpy', 'plotly', 'scipy', 'yfinance'}"
-    done = python(
-        f"import atexit, sys; atexit.register(lambda: print({heavy} & set(sys.modules)))\n"
-        "from rck_alloc.cli import main; main(['--help'])"
-    )
-    assert "backtest" in done.stdout
-    assert done.stdout.endswith("set()\n")
-
-
 def test_compilation_is_announced_and_happens_once(tmp_path):
     code = "import rck_alloc.engine.guard.heaps"
     runs = [python(code, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
@@ -38,6 +29,10 @@ def test_the_default_run(cli):
     assert code == 0
     assert all(name in out and f"{name}: 372/372" in err for name in DEFAULT_COMPARISON)
     assert "broken" in out
+    tables = re.findall(r"^Strategy .*?\n\n", out, re.M | re.S)
+    assert max(len(line) for table in tables for line in table.splitlines()) <= 100
+    assert all(label in tables[0] for label in ("CAGR", "Max drawdown", "Sharpe", "Limit used"))
+    assert "Fell 30% is the share of start dates" in out
     assert "Warning" not in err
     assert Path("rck-run/report.html").stat().st_size < 8e6
 

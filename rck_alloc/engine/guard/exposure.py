@@ -1,4 +1,4 @@
-"""How much the guard lets the account hold. docs/guard.md proves that this keeps the bound.
+"""How much the guard lets the account hold. docs/guard-proofs.md proves that this keeps the bound.
 
 An exposure is the share of wealth that is in risky assets.
 """

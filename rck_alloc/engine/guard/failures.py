@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rck_alloc.data.events import Event
+from rck_alloc.data.events import Event, in_words
 from rck_alloc.data.time.dates import YEAR, show
 from rck_alloc.engine.settings import Settings
 
@@ -87,11 +87,6 @@ def _fall_in_words(floor: Floor, date: pd.Timestamp, settings: Settings) -> str:
     return text
 
 
-def kind_in_words(kind: str) -> str:
-    """Return the kind of an event as a person should read it."""
-    return "loss larger than the guard allows for" if kind == "loss beyond stress" else kind
-
-
 def _first_dates(failed: pd.Series) -> pd.DatetimeIndex:
     """Return the date on which each spell of failure begins."""
     return failed.index[failed & ~failed.shift(fill_value=False)]
@@ -116,5 +111,5 @@ def _cause(
             latest[event.kind] = event
     if not latest:
         return "The cause: more was invested than the guard allows, and it fell before the sale."
-    named = [f"the {kind_in_words(event.kind)} on {show(event.date)}" for event in latest.values()]
+    named = [f"the {in_words(event.kind)} on {show(event.date)}" for event in latest.values()]
     return f"The cause: {' and '.join(named)}."

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Ints
 from rck_alloc._support.by_asset import values_in
-from rck_alloc.data.events import SERIOUS, Event
+from rck_alloc.data.events import SERIOUS, Event, in_words
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.universe import members
 from rck_alloc.data.time.calendar import calendar_notice
@@ -20,7 +20,6 @@ from rck_alloc.engine.eligibility import (
     history_needed,
     longest_windows,
 )
-from rck_alloc.engine.guard.failures import kind_in_words
 from rck_alloc.engine.setting_checks import AUTO, UNDERWEIGHT
 from rck_alloc.engine.settings import Settings
 
@@ -286,7 +285,7 @@ def warnings_of(runs: Mapping[str, pd.DataFrame]) -> list[str]:
                 continue
             first = alike.iloc[0]
             subject = first["asset"] or ("cash" if kind == "cash rate carried" else name)
-            message = f"{subject}, {first['date'].date()}, {kind_in_words(kind)}: {first['detail']}"
+            message = f"{subject}, {first['date'].date()}, {in_words(kind)}: {first['detail']}"
             if len(alike) > 1:
                 message += f" The events list {len(alike) - 1} more like this."
             messages.append(message)

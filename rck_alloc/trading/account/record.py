@@ -30,6 +30,7 @@ def events_since(timeline: Timeline, course: Course, more: list[Event], first: i
     ]
     events = [*course.events, *more, *in_files, *timeline.listings.events]
     events += missed_orders(timeline, course, first)
+    capital = course.checkpoints[-1].ledger.capital
     found = []
     for terms, bars in timeline.spans(first):
         market = timeline.held_market(terms)
@@ -38,7 +39,7 @@ def events_since(timeline: Timeline, course: Course, more: list[Event], first: i
         decided = steps.bars.index[steps.bars["decided"]]
         strategy = strategy_of(terms.heading(), timeline.facts.code.hashes)
         own += history_events(
-            steps, events + own, terms.settings, market, decided, strategy.own_schedule
+            steps, events + own, terms.settings, market, decided, strategy.own_schedule, capital
         )
         own += _holes(timeline, bars, terms.settings.calendar)
         first_date, last_date = timeline.dates[[bars.start, bars.stop - 1]]

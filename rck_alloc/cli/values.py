@@ -1,0 +1,172 @@
+"""Turns the options, as they were typed, into the values that the library takes."""
+
+import os
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+
+from rck_alloc._support.by_asset import ByAsset, from_text, merged_by_asset
+from rck_alloc._support.notices import warn
+from rck_alloc.cli.options import LIMITS, SETTINGS, SPELLING, given, stays_text
+from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.reader.source import TableFile, as_file, is_file
+from rck_alloc.data.tables.cash_rate import UNITS, read_rates
+from rck_alloc.engine.declaration import Dates
+from rck_alloc.engine.settings import DECLARED, Settings
+from rck_alloc.errors import InputError
+from rck_alloc.extension.parts import Typed
+
+MAY_BE_FILES = {
+    "allocator",
+    "weights",
+    *(name for name, each in DECLARED.items() if each.by_date is not Dates.NONE),
+}
+_WORDS = {"true": True, "false": False, "none": None}
+
+
+def pair(option: str, text: str, example: str) -> tuple[str, str]:
+    """Return the two sides of NAME=VALUE. Raises InputError if one is missing."""
+    name, equals, value = text.partition("=")
+    if not (name and equals and value):
+        raise InputError(f"--{option} takes the form {example}, not {text!r}.")
+    return name, value
+
+
+def literal(text: str) -> float | str | None:
+    """Return the number, truth value or None that the text spells, or else the text."""
+    for convert in (int, float):
+        try:
+            return convert(text)
+        except ValueError:
+            continue
+    return _WORDS.get(text.lower(), text)
+
+
+def literals(text: str) -> list[float | str | None]:
+    """Return the values of a list that is written with commas."""
+    return [literal(each.strip()) for each in text.split(",")]
+
+
+def without_none(**values: object) -> dict[str, Any]:
+    """Return the values that were given."""
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def by_asset(option: str, texts: list[str] | None) -> ByAsset | None:
+    """Return a repeated option's VALUE and ASSET=VALUE as one value, or None if it is not given."""
+    return from_text(f"--{option}", ",".join(texts)) if texts else None
+
+
+def setting_values(shared: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keywords of `backtest` that were given, apart from the limits."""
+    values = given(shared, SETTINGS)
+    for field in fields(Settings):
+        if field.name in values and stays_text(field):
+            text = values[field.name]
+            if DECLARED[field.name].by_asset:
+                text = ",".join(text)
+            values[field.name] = Typed(text)
+
+    unit = values.pop("cash_rate_unit", None)
+    column = values.pop("cash_rate_column", None)
+    if "cash_rate" in values:
+        values["cash_rate"] = literal(values["cash_rate"])
+    if isinstance(values.get("cash_rate"), str):
+        values["cash_rate"] = _rate_file(values["cash_rate"], unit, column)
+    elif unit or column:
+        raise InputError("--cash-rate-unit and --cash-rate-column need a file as --cash-rate.")
+
+    if "param" in values:
+        values["parameters"] = _parameters(values.pop("param"))
+    return values
+
+
+def _rate_file(path: str, unit: str | None, column: str | None) -> dict[str, str | None]:
+    if unit is None:
+        raise InputError(
+            f"--cash-rate is a fraction like 0.03 or a file, not {path!r}. For a file, state "
+            f"--cash-rate-unit: {', '.join(UNITS)}."
+        )
+    return {"file": path, "unit": unit, "column": column}
+
+
+def _parameters(texts: list[str]) -> dict[str, Typed]:
+    """Return an allocator's or an estimator's parameters, and warn of any that is given twice."""
+    pairs = [pair("param", text, "fraction=0.3") for text in texts]
+    counts = Counter(name for name, _ in pairs)
+    warn(
+        [
+            f"{name} is given {count} times, and only the last counts. Join values with commas."
+            for name, count in counts.items()
+            if count > 1
+        ]
+    )
+    return {name.replace("-", "_"): Typed(value) for name, value in pairs}
+
+
+def limit_values(shared: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keywords of `Limits` that were given."""
+    values = given(shared, LIMITS)
+    if "max_weight" in values:
+        values["max_weight"] = by_asset("max-weight", values["max_weight"])
+    if "group" in values:
+        values["groups"] = dict(map(_group, values.pop("group")))
+    return values
+
+
+def _group(text: str) -> tuple[str, tuple[list[str], object]]:
+    """Return a group's name, and its members with their cap."""
+    name, rest = pair("group", text, "tech=AAPL,MSFT:0.3")
+    members, colon, cap = rest.rpartition(":")
+    if not colon:
+        raise InputError(f"--group needs a cap, as in tech=AAPL,MSFT:0.3, but is {text!r}.")
+    assets = [member.strip() for member in members.split(",")]
+    return name, (assets, literal(cap))
+
+
+def merged_limits(kept: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the limits with the new ones. Caps by asset and groups change only those named."""
+    limits = {**kept, **new}
+    if isinstance(new.get("max_weight"), dict) and isinstance(kept["max_weight"], dict | float):
+        limits["max_weight"] = merged_by_asset(kept["max_weight"], new["max_weight"])
+    limits["groups"] = {**kept["groups"], **new.get("groups", {})}
+    return limits
+
+
+def table_file(path: str | os.PathLike[str], spelling: Mapping[str, Any], **own: Any) -> TableFile:
+    """Return a file that is to be read with the options that all the command's files share."""
+    options = ReadOptions(**given(spelling, SPELLING) | own)
+    return TableFile(os.fspath(path), options, shared=True)
+
+
+def with_files(values: Mapping[str, Any], spelling: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the values with each path of a table set to be read by `spelling`."""
+    values = dict(values)
+    for name in values.keys() & MAY_BE_FILES:
+        value = values[name]
+        if isinstance(value, dict) and "file" in value and "unit" in value:
+            values[name] = _rates(value, spelling)
+        elif is_file(value) and not isinstance(value, TableFile):
+            values[name] = table_file(value, spelling)
+    if "weights" in values.get("parameters", ()):
+        values["parameters"] = with_files(values["parameters"], spelling)
+    return values
+
+
+def _rates(described: Mapping[str, Any], spelling: Mapping[str, Any]) -> pd.Series:
+    """Read a file of cash rates. The options that describe it override the shared `spelling`."""
+    stated = without_none(**described)
+    unit = stated.pop("unit", None)
+    file = as_file(stated)
+    own = {name: value for name, value in vars(file.options).items() if value} if file else {}
+    return read_rates(table_file(described["file"], spelling, **own), unit)
+
+
+def has_files(values: Mapping[str, Any]) -> bool:
+    """Return whether any of the values names the file of a table."""
+    candidates = [values[name] for name in values.keys() & MAY_BE_FILES]
+    candidates.append(values.get("parameters", {}).get("weights"))
+    return any(is_file(each) or (isinstance(each, dict) and "file" in each) for each in candidates)
