@@ -1,1 +1,1 @@
-"""The bound, and the measures that a wealth path is held to."""
+"""How far wealth falls, on real and simulated paths, and whether that keeps the promise."""

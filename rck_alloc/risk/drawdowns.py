@@ -1,4 +1,4 @@
-"""Falls from a peak: the familiar drawdown, which α^λ does not bound."""
+"""Falls from a peak: the familiar drawdown, which α^λ does not limit."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from rck_alloc._support.arrays import Floats
 
 
 def underwater(wealth: Floats) -> Floats:
-    """The share of wealth lost since the highest point so far, the start included."""
+    """Return the share of wealth lost at each bar since the highest point, the start included."""
     return 1 - wealth / np.maximum.accumulate(wealth)
 
 
@@ -20,15 +20,19 @@ def longest_under_water(wealth: Floats, years: Floats) -> float:
 
 
 def drawdown_table(wealth: pd.Series) -> pd.DataFrame:
-    """Every spell below a peak, deepest first.
+    """Return every spell below a peak, deepest first.
 
-    Columns: `peak`, `trough` and `recovery` dates, `depth`, and the calendar `days` from the peak
-    to the recovery. A spell still open has no recovery date, and its days run to the last bar.
+    The columns are the `peak`, `trough` and `recovery` dates, the `depth` (0.2 is 20%), and the
+    calendar `days` from the peak to the recovery. A spell still open has no recovery date, and its
+    days run to the last bar.
     """
-    depth, dates = underwater(wealth.to_numpy()), wealth.index
+    dates = wealth.index
+    depth = underwater(wealth.to_numpy())
     edges = np.diff((depth > 0).astype(int), prepend=0, append=0)
-    starts, stops = np.flatnonzero(edges == 1), np.flatnonzero(edges == -1)
-    troughs = np.array([a + depth[a:b].argmax() for a, b in zip(starts, stops, strict=True)], int)
+    starts = np.flatnonzero(edges == 1)  # the first bar of each spell
+    stops = np.flatnonzero(edges == -1)  # the bar after its last
+    spells = zip(starts, stops, strict=True)
+    troughs = np.array([start + depth[start:stop].argmax() for start, stop in spells], int)
     ends = dates[np.minimum(stops, len(dates) - 1)]
     table = pd.DataFrame(
         {

@@ -11,23 +11,36 @@ from rck_alloc.solvers.limits import Limits
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bet:
-    """Shares of wealth, and what they yield in one period.
+    """A solver's answer: the shares of wealth to hold, and what they yield in one period.
+
+    Below, x is the bet's gross return, and a period is that of the returns it was solved on.
 
     Attributes:
-        values: The risky weights as a plain array. `weights` is the same with its labels.
-        cash: The rest of wealth; negative if it is borrowed.
-        growth: E log x, where x is the bet's gross return. Exact on the scenarios.
-        risk: E x^-λ, exact too. At 1 or less, the chance of ever falling below α is under α^λ.
-        lam: The λ of `risk`; 0 for a bet with no risk constraint.
-        kappa: The multiplier of the risk constraint; 0 where it does not bind.
-        gap: The certificate: no allowed bet beats this one by more in the problem that was
-            solved. For fractional Kelly, that is the Kelly bet before scaling; with `confidence`,
-            RCK at a stricter λ.
-        method: The back end that gave the answer.
-        assets: The labels of the returns' columns, if there were any.
-        limits: Those that it was solved under.
-        cost: That of moving to it from `held`, per period. `growth` is before this.
-        reason: Why it is all cash, if `confidence` left nothing to bet on.
+        values: The risky weights as a plain array, one for each asset (0.1 is 10% of wealth).
+            `weights` is the same with its labels.
+        cash: The share of wealth left in cash. It is negative if cash is borrowed.
+        growth: The mean log growth per period, E log x, before `cost`. It is exact on the
+            scenarios.
+        risk: E x^-λ, also exact. If it is 1 or less, the chance of ever falling below α times the
+            starting wealth is under α^λ.
+        lam: The λ of `risk`. It is 0 for a bet with no risk constraint.
+        kappa: The multiplier κ of the risk constraint. It is 0 where that does not bind.
+        gap: The certificate: no allowed bet beats this one by more, in the problem that was
+            solved. For fractional Kelly, that is the Kelly bet before scaling. With `confidence`,
+            it is RCK at a stricter λ.
+        method: The back end that gave the answer, such as "native".
+        assets: The labels of the returns' columns, or None if they had none.
+        limits: The limits that the bet was solved under.
+        cost: The cost of moving to the bet from `held`, as a share of wealth per period.
+        reason: Why the bet is all cash, if `confidence` left nothing to bet on. Otherwise None.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> bet = ra.solve_rck([[2.0], [0.0]], [0.6, 0.4])
+        >>> bet.weights.round(4), round(bet.cash, 4)
+        (array([0.0543]), 0.9457)
+        >>> round(bet.growth, 4), round(bet.risk, 4)
+        (0.0094, 1.0)
     """
 
     values: Floats
@@ -45,7 +58,7 @@ class Bet:
 
     @cached_property
     def weights(self) -> "pd.Series | Floats":
-        """The risky weights: a Series if the returns had labels, otherwise an array."""
+        """The risky weights, as shares of wealth: a Series if there are labels, or an array."""
         if self.assets is None:
             return self.values
         return pd.Series(self.values, index=self.assets, name="weight")
@@ -54,8 +67,9 @@ class Bet:
         names = range(len(self.values)) if self.assets is None else self.assets
         pairs = zip(names, self.values, strict=True)
         held = ", ".join(f"{name!r}: {weight:.4g}" for name, weight in pairs if weight)
+        reason = f", reason={self.reason!r}" if self.reason else ""
         return (
             f"Bet(weights={{{held}}}, cash={self.cash:.4g}, growth={self.growth:.6g}, "
             f"risk={self.risk:.6g}, lam={self.lam:.5g}, gap={self.gap:.1e}, method={self.method!r}"
-            + (f", reason={self.reason!r})" if self.reason else ")")
+            f"{reason})"
         )

@@ -28,48 +28,69 @@ def solve_rck(
     cost: ByAsset | Numbers | None = None,
     confidence: float | None = None,
 ) -> Bet:
-    """The fastest-growing bet with at most a chance `beta` of ever falling below `alpha`.
+    """Return the fastest-growing bet with at most a chance `beta` of ever falling below `alpha`.
 
-    Maximises E log x subject to E x^-λ <= 1, where x is the bet's gross return.
+    With x the bet's gross return and λ = log β / log α, it maximises E log x subject to
+    E x^-λ <= 1. The promise is about falls below the starting wealth, not falls from a peak. It
+    holds if every period is an independent draw from `returns`, and the same shares of wealth
+    are bet each time.
 
     Args:
-        returns: Gross returns (1.01 is +1%), outcomes by risky assets: an array, a DataFrame or
-            `Scenarios`. Cash is implicit and returns 1.
-        probabilities: One for each outcome. Equal by default.
-        alpha: The share of starting wealth to stay above. 0.7 by default.
-        beta: The chance allowed of falling below it. 0.1 by default.
-        lam: λ itself, in place of `alpha` and `beta`.
-        method: "native", "cvxpy", "cvxpy-clarabel" or "cvxpy-ecos". "auto" is native.
+        returns: Gross returns for one period (1.01 is +1%, and 0 is a total loss), with a row for
+            each outcome and a column for each risky asset: an array, a DataFrame or `Scenarios`.
+            A flat list is one asset. Cash has no column, and returns 1.
+        probabilities: One for each outcome, summing to 1. Equal by default.
+        alpha: The share of the starting wealth to stay above. The default, 0.7, is 30% down.
+        beta: The chance allowed of ever falling below `alpha`. The default, 0.1, is 10%.
+        lam: The risk aversion λ, in place of `alpha` and `beta`. 0 gives the Kelly bet.
+        method: The back end: "native", "cvxpy", "cvxpy-clarabel" or "cvxpy-ecos". "auto" is
+            "native", which is by far the fastest.
         limits: Position limits. The default is long only, with no borrowing.
-        held: The risky weights held now, in the returns' order or by asset. By default none.
-        cost: Per unit traded and per period: the cost of a trade, divided by the periods that
-            the position will be held. One number, or by asset. It comes off the objective.
-        confidence: If the rows are past observations and not the true distribution: how often
-            the true constraint should hold, such as 0.9. The bet is smaller, or all cash.
+        held: The risky weights held now, as shares of wealth, in the order of the columns or by
+            asset. They matter only with `cost`. By default, all is in cash.
+        cost: The cost per unit traded and per period (0.001 is 0.1%): what a trade costs, divided
+            by the periods for which the position will be held. One number, or one by asset.
+            It comes off the objective, and does not enter the risk constraint.
+        confidence: For rows that are past observations, and not the true distribution: the share
+            of samples in which the true constraint should hold, such as 0.9. At least 0.5, and
+            below 1. The bet may then be smaller. If the rows show too little, it is all cash, and
+            an `RckWarning` and the bet's `reason` say why.
+
+    Returns:
+        The bet: its `weights` and `cash` as shares of wealth, and its log `growth` per period.
 
     Raises:
-        InputError: The input is not valid.
-        SolverError: No answer passed its check.
+        InputError: An argument is not valid, such as net returns in place of gross ones. Or `lam`
+            comes with `alpha` or `beta`, or `confidence` comes with `probabilities`.
+        SolverError: No answer passed the solver's check of optimality and feasibility.
 
-    >>> bet = solve_rck([[2.0], [0.0]], [0.6, 0.4], alpha=0.7, beta=0.1)
-    >>> round(float(bet.weights[0]), 7), round(bet.risk, 9)
-    (0.0542573, 1.0)
+    Examples:
+        On double or nothing, won 60% of the time, Kelly stakes 20% of wealth. For at most a 10%
+        chance of ever being 30% down, stake 5.4%:
+
+        >>> import rck_alloc as ra
+        >>> bet = ra.solve_rck([[2.0], [0.0]], [0.6, 0.4], alpha=0.7, beta=0.1)
+        >>> bet.weights.round(4), round(bet.cash, 4)
+        (array([0.0543]), 0.9457)
+
+        The columns of a DataFrame label the weights:
+
+        >>> import pandas as pd
+        >>> returns = pd.DataFrame({"stock": [1.30, 1.05, 0.70], "bond": [0.98, 1.02, 1.03]})
+        >>> ra.solve_rck(returns, [0.4, 0.4, 0.2]).weights.round(2).to_dict()
+        {'stock': 0.5, 'bond': 0.5}
     """
-    lam, task = risk_aversion(alpha, beta, lam), task_of(returns, probabilities, limits, held, cost)
+    lam = risk_aversion(alpha, beta, lam)
+    task = task_of(returns, probabilities, limits, held, cost)
     if confidence is None:
-        return solve_task(task, lam, False, method)
+        return solve_task(task, lam, quadratic=False, method=method)
     if probabilities is not None:
         raise InputError(
             "confidence is for rows that are past observations, and rows with probabilities are "
             "a distribution. Leave one of the two out."
         )
-    bet = solve_with_confidence(
-        task,
-        lam,
-        confidence,
-        returns.observations if isinstance(returns, Scenarios) else None,
-        method,
-    )
+    observations = returns.observations if isinstance(returns, Scenarios) else None
+    bet = solve_with_confidence(task, lam, confidence, observations, method)
     if bet.reason:
         warnings.warn(bet.reason, RckWarning, stacklevel=2)
     return bet
@@ -84,12 +105,35 @@ def solve_kelly(
     held: ByAsset | Numbers | None = None,
     cost: ByAsset | Numbers | None = None,
 ) -> Bet:
-    """The fastest-growing bet, whatever its drawdowns. Arguments are those of `solve_rck`.
+    """Return the Kelly bet: the one that grows fastest, whatever its drawdowns.
 
-    >>> solve_kelly([[2.0], [0.0]], [0.6, 0.4]).weights.round(9)
-    array([0.2])
+    It maximises E log x, where x is the bet's gross return, and makes no promise.
+
+    Args:
+        returns: Gross returns for one period (1.01 is +1%), outcomes by risky assets, as for
+            `solve_rck`.
+        probabilities: One for each outcome, summing to 1. Equal by default.
+        method: The back end, as for `solve_rck`.
+        limits: Position limits. The default is long only, with no borrowing.
+        held: The risky weights held now, as shares of wealth. By default, all is in cash.
+        cost: The cost per unit traded and per period (0.001 is 0.1%), as for `solve_rck`.
+
+    Returns:
+        The bet, in shares of wealth. It has no risk constraint, so its `lam` is 0.
+
+    Raises:
+        InputError: An argument is not valid, such as net returns in place of gross ones.
+        SolverError: No answer passed the solver's check of optimality and feasibility.
+
+    Examples:
+        Double or nothing, won 60% of the time:
+
+        >>> import rck_alloc as ra
+        >>> ra.solve_kelly([[2.0], [0.0]], [0.6, 0.4]).weights.round(4)
+        array([0.2])
     """
-    return solve_task(task_of(returns, probabilities, limits, held, cost), 0.0, False, method)
+    task = task_of(returns, probabilities, limits, held, cost)
+    return solve_task(task, lam=0.0, quadratic=False, method=method)
 
 
 def solve_qrck(
@@ -104,16 +148,39 @@ def solve_qrck(
     held: ByAsset | Numbers | None = None,
     cost: ByAsset | Numbers | None = None,
 ) -> Bet:
-    """RCK with growth and risk expanded to second order. Arguments are those of `solve_rck`.
+    """Return the QRCK bet: RCK with its growth and risk expanded to second order.
 
-    It carries no guarantee. The bet's `growth` and `risk` are the exact ones, so `risk` shows
-    whether the true constraint holds.
+    It depends on the returns' means and covariances alone, and **carries no guarantee**.
 
-    >>> solve_qrck([[2.0], [0.0]], [0.6, 0.4], lam=3).weights.round(9)
-    array([0.1])
+    Args:
+        returns: Gross returns for one period (1.01 is +1%), outcomes by risky assets, as for
+            `solve_rck`.
+        probabilities: One for each outcome, summing to 1. Equal by default.
+        alpha: The share of the starting wealth to stay above. The default, 0.7, is 30% down.
+        beta: The chance aimed for of ever falling below `alpha`. The default, 0.1, is 10%.
+        lam: The risk aversion λ, in place of `alpha` and `beta`.
+        method: The back end, as for `solve_rck`.
+        limits: Position limits. The default is long only, with no borrowing.
+        held: The risky weights held now, as shares of wealth. By default, all is in cash.
+        cost: The cost per unit traded and per period (0.001 is 0.1%), as for `solve_rck`.
+
+    Returns:
+        The bet, in shares of wealth. Its `growth` and `risk` are the exact ones, so a `risk` of
+            1 or less shows that the true constraint holds too.
+
+    Raises:
+        InputError: An argument is not valid, such as net returns in place of gross ones.
+        SolverError: No answer passed the solver's check of optimality and feasibility.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> bet = ra.solve_qrck([[2.0], [0.0]], [0.6, 0.4], lam=3)
+        >>> bet.weights.round(4), round(bet.risk, 4)
+        (array([0.1]), 0.9995)
     """
-    lam, task = risk_aversion(alpha, beta, lam), task_of(returns, probabilities, limits, held, cost)
-    return solve_task(task, lam, True, method)
+    lam = risk_aversion(alpha, beta, lam)
+    task = task_of(returns, probabilities, limits, held, cost)
+    return solve_task(task, lam, quadratic=True, method=method)
 
 
 def solve_fractional_kelly(
@@ -126,15 +193,41 @@ def solve_fractional_kelly(
     held: ByAsset | Numbers | None = None,
     cost: ByAsset | Numbers | None = None,
 ) -> Bet:
-    """`fraction` times the Kelly bet within `limits`, and the rest in cash.
+    """Return a fraction of the Kelly bet, with the rest of wealth in cash.
 
-    >>> solve_fractional_kelly([[2.0], [0.0]], [0.6, 0.4], fraction=0.5).weights.round(9)
-    array([0.1])
+    The Kelly bet is solved within `limits`, and then scaled down. It makes no promise.
+
+    Args:
+        returns: Gross returns for one period (1.01 is +1%), outcomes by risky assets, as for
+            `solve_rck`.
+        probabilities: One for each outcome, summing to 1. Equal by default.
+        fraction: The share of the Kelly bet to place, from 0 to 1. 0.5 is half Kelly.
+        method: The back end, as for `solve_rck`.
+        limits: Position limits. The default is long only, with no borrowing.
+        held: The risky weights held now, as shares of wealth. By default, all is in cash.
+        cost: The cost per unit traded and per period (0.001 is 0.1%), as for `solve_rck`.
+
+    Returns:
+        The bet, in shares of wealth. Its `growth` is that of the scaled bet, and its `gap` that
+            of the Kelly bet before scaling.
+
+    Raises:
+        InputError: An argument is not valid, such as net returns in place of gross ones.
+        SolverError: No answer passed the solver's check of optimality and feasibility.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> ra.solve_fractional_kelly([[2.0], [0.0]], [0.6, 0.4], fraction=0.5).weights.round(4)
+        array([0.1])
     """
     fraction = number("fraction", fraction, 0, 1)
-    task = scaled = task_of(returns, probabilities, limits, held, cost)
-    if task.costs and fraction:  # this makes it the move of the scaled bet that is paid for
-        scaled = task._replace(costs=task.costs._replace(held=task.costs.held / fraction))
-    kelly = solve_task(scaled, 0.0, False, method)
-    values, cash = fraction * kelly.values, (1 - fraction) + fraction * kelly.cash
+    task = task_of(returns, probabilities, limits, held, cost)
+    kelly_task = task
+    if task.costs and fraction:
+        # Scale the holdings up, so that the move paid for is that of the scaled bet.
+        scaled_costs = task.costs._replace(held=task.costs.held / fraction)
+        kelly_task = task._replace(costs=scaled_costs)
+    kelly = solve_task(kelly_task, lam=0.0, quadratic=False, method=method)
+    values = fraction * kelly.values
+    cash = (1 - fraction) + fraction * kelly.cash
     return restated(replace(kelly, values=values, cash=cash), task)

@@ -23,18 +23,40 @@ from rck_alloc.solvers.region import Region
 class Limits:
     """What a bet may hold, in shares of wealth. The default is long only, with no borrowing.
 
+    The size of a position is its weight without the sign. In a backtest, the limits apply to the
+    target weights, and holdings may drift past them between trades.
+
     Args:
-        max_weight: The largest size of a position: one number for all, one for each column, or
-            a mapping by asset in which `"*"` stands for those not named.
-        min_cash: The least cash to keep.
+        max_weight: The largest size of a position (0.4 is 40% of wealth): one number for all, one
+            for each column, or a mapping by asset in which `"*"` stands for those not named.
+        min_cash: The least share of wealth to keep in cash. It must be below 1.
         max_leverage: The largest sum of the positions' sizes. Above 1, cash may be borrowed.
         borrow_spread: The charge, above the cash rate, on borrowed cash and on the value of short
-            positions. A solver takes it for one period of its returns; a backtest for a year.
+            positions (0.01 is 1%). A solver takes it for one period of its returns, and a
+            backtest for a year.
         allow_short: Whether weights may be negative.
-        groups: `{name: (assets, cap)}`, a cap on the summed sizes.
+        groups: Caps on the summed sizes of several assets, as `{name: (assets, cap)}`. Groups may
+            overlap.
 
-    >>> Limits(max_weight={"AAPL": 0.1, "*": 0.25}, min_cash=0.05).min_cash
-    0.05
+    Attributes:
+        max_weight: The caps: None, one number, a tuple by column, or a dict by asset.
+        min_cash: The least share of wealth in cash.
+        max_leverage: The largest sum of the positions' sizes.
+        borrow_spread: The charge on borrowed cash and on short positions.
+        allow_short: Whether weights may be negative.
+        groups: Each group's assets, as a tuple, and its cap.
+
+    Raises:
+        InputError: A value is out of its range, a cap looks like a percentage, or a long-only bet
+            is asked both to keep cash and to borrow it.
+
+    Examples:
+        >>> import pandas as pd
+        >>> import rck_alloc as ra
+        >>> returns = pd.DataFrame({"stock": [1.30, 1.05, 0.70], "bond": [0.98, 1.02, 1.03]})
+        >>> limits = ra.Limits(max_weight={"stock": 0.2, "*": 0.6}, min_cash=0.1)
+        >>> ra.solve_rck(returns, [0.4, 0.4, 0.2], limits=limits).weights.round(2).to_dict()
+        {'stock': 0.2, 'bond': 0.6}
     """
 
     max_weight: ByAsset | Sequence[float] | None = None
@@ -52,12 +74,15 @@ class Limits:
             "borrow_spread": number("borrow_spread", self.borrow_spread, 0, 1),
             "allow_short": flag("allow_short", self.allow_short),
             "groups": _checked_groups(self.groups),
-            "_regions": {},
+            "_regions": {},  # the cache of `region_of`
         }
         vars(self).update(checked)
-        caps = values_in(self.max_weight or 0.0) + [cap for _, cap in self.groups.values()]
-        if (most := max(caps, default=0)) > max(self.max_leverage, 2):
-            raise InputError(f"A cap of {most:g} limits nothing. Give a fraction: 0.4 means 40%.")
+        group_caps = [cap for _, cap in self.groups.values()]
+        largest_cap = max(values_in(self.max_weight or 0.0) + group_caps, default=0)
+        if largest_cap > max(self.max_leverage, 2):
+            raise InputError(
+                f"A cap of {largest_cap:g} limits nothing. Give a fraction: 0.4 means 40%."
+            )
         if self.min_cash == 1:
             raise InputError("min_cash=1 leaves nothing to invest. Give a share below 1.")
         if self.min_cash > 0 and self.max_leverage > 1 and not self.allow_short:
@@ -65,21 +90,24 @@ class Limits:
 
 
 def region_of(limits: Limits | None, count: int, assets: pd.Index | None) -> Region:
-    """`limits` as arrays for these assets. Without labels, assets are named by position."""
+    """Return `limits` as arrays for these assets. Without labels, assets are named by position."""
     if limits is None:
         limits = NO_LIMITS
     elif not isinstance(limits, Limits):
         raise InputError(f"limits must be an rck_alloc.Limits, not {limits!r}.")
-    by_name = assets is not None and (limits.groups or type(limits.max_weight) is dict)
-    key = tuple(assets) if by_name and assets is not None else count
-    known = vars(limits)["_regions"]
-    if key not in known:
-        known[key] = _region(limits, range(count) if assets is None else list(assets))
-    return known[key]
+    # Limits that name no asset make the same region for any labels.
+    key: Hashable = count
+    if assets is not None and (limits.groups or type(limits.max_weight) is dict):
+        key = tuple(assets)
+    regions = vars(limits)["_regions"]
+    if key not in regions:
+        names = range(count) if assets is None else list(assets)
+        regions[key] = _build_region(limits, names)
+    return regions[key]
 
 
 def narrowed(limits: Limits, assets: pd.Index, kept: pd.Index, spread: float) -> Limits:
-    """The same limits for the `kept` part of `assets`, with another spread."""
+    """Return the limits for the `kept` part of `assets`, with `spread` as the borrowing spread."""
     caps = limits.max_weight
     if isinstance(caps, tuple):
         caps = dict(zip(assets, caps, strict=True))
@@ -90,28 +118,31 @@ def narrowed(limits: Limits, assets: pd.Index, kept: pd.Index, spread: float) ->
     return replace(limits, max_weight=only_for(caps, kept), groups=groups, borrow_spread=spread)
 
 
-def _checked_caps(caps: Any) -> Any:
+def _checked_caps(caps: Any) -> float | tuple[float, ...] | dict[Hashable, float] | None:
+    if caps is None:
+        return None
     if not isinstance(caps, pd.Series) and np.ndim(caps) == 1:
         return tuple(number("max_weight", cap, 0) for cap in caps)
-    return None if caps is None else checked_by_asset("max_weight", caps, 0)
+    return checked_by_asset("max_weight", caps, 0)
 
 
 def _checked_groups(groups: Any) -> dict[str, tuple[tuple[Hashable, ...], float]]:
-    shape = "groups must look like {'tech': (['AAPL', 'MSFT'], 0.3)}"
+    expected = "groups must look like {'tech': (['AAPL', 'MSFT'], 0.3)}"
     if not isinstance(groups, Mapping):
-        raise InputError(f"{shape}, not {groups!r}.")
+        raise InputError(f"{expected}, not {groups!r}.")
     checked = {}
     for name, group in groups.items():
-        pair = isinstance(group, tuple | list) and len(group) == 2
-        if not pair or isinstance(group[0], str) or not isinstance(group[0], Collection):
-            raise InputError(f"{shape}, but {name!r} is {group!r}.")
-        if (cap := number(f"The cap of group {name!r}", group[1])) < 0:
-            raise InputError(f"Group {name!r} cannot hold: its cap is {cap:g}. Give 0 or more.")
+        is_pair = isinstance(group, tuple | list) and len(group) == 2
+        if not is_pair or isinstance(group[0], str) or not isinstance(group[0], Collection):
+            raise InputError(f"{expected}, but {name!r} is {group!r}.")
+        cap = number(f"The cap of group {name!r}", group[1])
+        if cap < 0:
+            raise InputError(f"The cap of group {name!r} is negative: {cap:g}. Give 0 or more.")
         checked[str(name)] = tuple(group[0]), cap
     return checked
 
 
-def _region(limits: Limits, names: Sequence[Hashable]) -> Region:
+def _build_region(limits: Limits, names: Sequence[Hashable]) -> Region:
     places = {name: place for place, name in enumerate(names)}
 
     def place_of(name: Hashable) -> int:
@@ -128,12 +159,14 @@ def _region(limits: Limits, names: Sequence[Hashable]) -> Region:
     members = np.zeros((len(limits.groups), len(names)))
     for row, (assets, _) in enumerate(limits.groups.values()):
         members[row, [place_of(name) for name in assets]] = 1.0
-    most = limits.max_leverage
+    max_net = limits.max_leverage
+    if limits.min_cash > 0:
+        max_net = min(max_net, 1 - limits.min_cash)
     return Region(
         limits=limits,
         caps=for_each_asset("the limits", given, names, np.inf),
-        max_net=min(most, 1 - limits.min_cash) if limits.min_cash > 0 else most,
-        max_gross=most,
+        max_net=max_net,
+        max_gross=limits.max_leverage,
         spread=limits.borrow_spread,
         short=limits.allow_short,
         group_names=tuple(limits.groups),

@@ -10,25 +10,42 @@ from rck_alloc.solvers.scenarios import as_floats, check_probabilities
 
 
 def covariance_root(covariance: Floats) -> Floats:
-    """A matrix L with L L' = `covariance`, which may be singular. It is the symmetric root,
-    since that one does not depend on the signs that LAPACK gives to eigenvectors."""
-    values, vectors = np.linalg.eigh(covariance)
-    if values.min() < -1e-8 * values.max() or not np.allclose(covariance, covariance.T):
+    """Return a matrix L with L L' = `covariance`, which may be singular.
+
+    It is the symmetric root, since that one does not depend on the signs that LAPACK gives to
+    eigenvectors.
+    """
+    eigenvalues, eigenvectors = np.linalg.eigh(covariance)
+    is_indefinite = eigenvalues.min() < -1e-8 * eigenvalues.max()
+    if is_indefinite or not np.allclose(covariance, covariance.T):
         raise InputError("A covariance must be symmetric and positive semidefinite.")
-    return (vectors * np.sqrt(values.clip(0))) @ vectors.T
+    return (eigenvectors * np.sqrt(eigenvalues.clip(0))) @ eigenvectors.T
 
 
 class LognormalMixture:
     """A sampler of gross returns whose logarithms are a mixture of normal distributions.
 
-    Args:
-        probabilities: One for each component.
-        log_means: Components by assets.
-        log_covariances: Components by assets by assets.
+    Give it to `solve_stochastic`, or in place of `returns` to `check_bet`, `simulate_bet`,
+    `frontier` and `tune_to_risk`.
 
-    >>> sampler = LognormalMixture([1.0], [[0.05]], [[[0.04]]])
-    >>> sampler(np.random.default_rng(0), 3).shape
-    (3, 1)
+    Args:
+        probabilities: The chance of each component, summing to 1.
+        log_means: The means of the log returns for one period, components by assets.
+        log_covariances: Their covariances, components by assets by assets.
+
+    Raises:
+        InputError: The shapes do not match, a number is not finite, the probabilities do not sum
+            to 1, or a covariance is not symmetric and positive semidefinite.
+
+    Examples:
+        One asset, which is in a crisis in one period out of ten:
+
+        >>> import numpy as np
+        >>> import rck_alloc as ra
+        >>> sampler = ra.LognormalMixture([0.9, 0.1], [[0.05], [-0.1]], [[[0.04]], [[0.2]]])
+        >>> returns = sampler(np.random.default_rng(0), 10_000)
+        >>> returns.shape, round(float(returns.mean()), 2)
+        ((10000, 1), 1.07)
     """
 
     def __init__(
@@ -51,8 +68,18 @@ class LognormalMixture:
         self._roots = [covariance_root(covariance) for covariance in covariances]
 
     def __call__(self, rng: np.random.Generator, count: int) -> Floats:
+        """Draw independent gross returns.
+
+        Args:
+            rng: The source of randomness.
+            count: The number of outcomes to draw.
+
+        Returns:
+            Gross returns (1.01 is +1%), with `count` rows and a column for each asset.
+        """
         components = rng.choice(len(self._means), count, p=self._probabilities)
-        logs = rng.standard_normal((count, self._means.shape[1]))
-        for index, (mean, root) in enumerate(zip(self._means, self._roots, strict=True)):
-            logs[components == index] = mean + logs[components == index] @ root.T
-        return np.exp(logs, out=logs)
+        log_returns = rng.standard_normal((count, self._means.shape[1]))
+        for component, (mean, root) in enumerate(zip(self._means, self._roots, strict=True)):
+            rows = components == component
+            log_returns[rows] = mean + log_returns[rows] @ root.T
+        return np.exp(log_returns, out=log_returns)

@@ -1,6 +1,7 @@
 """Kelly and RCK for a distribution that can only be sampled, by stochastic gradients."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,14 +18,24 @@ from rck_alloc.solvers.optimality import BetCheck, check_bet
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SampledBet(Bet):
-    """A Bet whose `growth`, `risk` and `gap` are estimates from fresh samples.
+    """What `solve_stochastic` gives: a `Bet` whose `growth`, `risk` and `gap` are estimates.
+
+    They come from fresh samples, which the search for the bet did not use.
 
     Attributes:
         check: The optimality conditions on those samples, with standard errors.
-        scaled_by: Below 1 if those samples showed the constraint broken, and the stakes were
-            cut by this factor until it held.
-        epsilon_valid: Cash ended clear of its floor ε. If not, the best bet may hold less.
-        kappa_valid: κ ended clear of its ceiling M. If not, raise `max_kappa`.
+        scaled_by: The factor by which the stakes were cut until the constraint held on those
+            samples. It is 1 if they needed no cut.
+        epsilon_valid: Whether cash ended clear of its floor, `epsilon`. If not, the best bet may
+            hold less cash.
+        kappa_valid: Whether the multiplier κ ended clear of its ceiling. If not, raise `max_kappa`.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> sampler = ra.LognormalMixture([1.0], [[0.02]], [[[0.04]]])
+        >>> bet = ra.solve_stochastic(sampler, iterations=1000)
+        >>> bet.check.feasible, bet.epsilon_valid, bet.kappa_valid
+        (True, True, True)
     """
 
     check: BetCheck
@@ -34,20 +45,21 @@ class SampledBet(Bet):
 
 
 def project(point: Floats, epsilon: float) -> Floats:
-    """The nearest point with no negative entry, a sum of 1 and a last entry of at least ε.
+    """Return the nearest point with no negative entry, a sum of 1 and a last entry of at least ε.
 
     The paper's lemma finds the shift by bisection; sorting gives it exactly.
 
     >>> project(np.array([0.9, 0.5, 0.0]), 0.1).round(9)
     array([0.65, 0.25, 0.1 ])
     """
-    above = point.copy()
-    above[-1] -= epsilon
-    sums = np.sort(above)[::-1].cumsum() - (1 - epsilon)
-    above -= (sums / np.arange(1, len(point) + 1)).max()
-    np.maximum(above, 0.0, out=above)
-    above[-1] += epsilon
-    return above
+    projected = point.copy()
+    projected[-1] -= epsilon
+    surpluses = np.sort(projected)[::-1].cumsum() - (1 - epsilon)
+    shift = (surpluses / np.arange(1, len(point) + 1)).max()
+    projected -= shift
+    np.maximum(projected, 0.0, out=projected)
+    projected[-1] += epsilon
+    return projected
 
 
 def solve_stochastic(
@@ -64,63 +76,81 @@ def solve_stochastic(
     warm_start: bool = True,
     seed: int = 0,
 ) -> SampledBet:
-    """The RCK bet by the paper's primal-dual method; with `lam=0`, Kelly's by projected gradients.
+    """Return the RCK bet for a distribution that can only be sampled.
 
-    Long only, with no borrowing. Memory does not depend on the number of samples. The answer is
-    approximate, so read its `check`.
+    This is the paper's primal-dual method. With `lam=0`, it finds the Kelly bet by projected
+    gradients. The bet is long only, with no borrowing, and memory does not depend on the number
+    of samples. The answer is approximate, so read its `check`.
 
     Args:
-        sampler: `sampler(rng, count)` gives `count` rows of gross returns of the risky assets.
-        alpha, beta, lam: As for `solve_rck`.
-        iterations: Gradient steps.
-        batch: Samples averaged in each.
-        step: C in the step size C / √k. By default it is scaled to the curvature of the problem.
-        epsilon: The least cash, which keeps the gradients bounded.
-        max_kappa: M, the largest multiplier considered.
-        warm_start: Start from the QRCK bet of a first sample, and not from cash.
-        seed: Of all the draws.
+        sampler: A function `(rng, count)` that gives `count` rows of gross returns (1.01 is +1%),
+            with a column for each risky asset.
+        alpha: The share of the starting wealth to stay above. The default, 0.7, is 30% down.
+        beta: The chance allowed of ever falling below `alpha`. The default, 0.1, is 10%.
+        lam: The risk aversion λ, in place of `alpha` and `beta`.
+        iterations: The number of gradient steps.
+        batch: The number of samples averaged in each step.
+        step: The C in the size C / √k of step k. By default it is scaled to the curvature of the
+            problem.
+        epsilon: The least share of wealth in cash, which keeps the gradients bounded.
+        max_kappa: The largest multiplier κ considered: the paper's M.
+        warm_start: Whether to start from the QRCK bet of a first sample, and not from cash.
+        seed: The seed of all the draws.
 
-    >>> def coin(rng, count):
-    ...     return 2.0 * (rng.random((count, 1)) < 0.6)
-    >>> solve_stochastic(coin, lam=0, iterations=2000).weights.round(2)
-    array([0.2])
+    Returns:
+        The bet, in shares of wealth, with the result of checking it on fresh samples.
+
+    Raises:
+        InputError: An argument is not valid, or the sampler does not give gross returns.
+        SolverError: The first guess failed its check, or the final check could not be made.
+
+    Examples:
+        Double or nothing, won 60% of the time, where the exact stake is 5.4%:
+
+        >>> import rck_alloc as ra
+        >>> def coin(rng, count):
+        ...     return 2.0 * (rng.random((count, 1)) < 0.6)
+        >>> bet = ra.solve_stochastic(coin, iterations=2000)
+        >>> bet.weights.round(2), bet.check.feasible
+        (array([0.05]), True)
     """
-    lam, (count, assets) = risk_aversion(alpha, beta, lam), sampling.describe(sampler)
-    iterations, batch = whole("iterations", iterations, 1), whole("batch", batch, 1, 1e7)
+    lam = risk_aversion(alpha, beta, lam)
+    count, assets = sampling.describe(sampler)
+    iterations = whole("iterations", iterations, 1)
+    batch = whole("batch", batch, 1, 1e7)
     whole("iterations times batch", iterations * batch, 1, 1e10)
     epsilon = number("epsilon", epsilon, 0, 1, strict=True)
     max_kappa = number("max_kappa", max_kappa, 0, strict=True)
     rng = np.random.default_rng(whole("seed", seed, 0))
+
     samples = max(iterations * batch, 10_000)
     mean, covariance = _moments(sampler, rng, samples, count)
-    guess = qrck_from_moments(
-        mean, covariance, lam, region_of(Limits(min_cash=epsilon), count, None)
-    )
-    steps = _Steps(mean, covariance, guess, lam, batch, step)
-    bet, kappa = np.eye(1, count + 1, count)[0], 0.0
+    region = region_of(Limits(min_cash=epsilon), count, None)
+    guess = qrck_from_moments(mean, covariance, lam, region)
+    steps = _StepSizes(mean, covariance, guess, lam, batch, step)
+    # Here a bet is the risky weights, followed by cash.
     if flag("warm_start", warm_start):
-        bet, kappa = np.append(guess.values, guess.cash), min(guess.kappa, max_kappa)
-    bet_sum, kappa_sum, weight_sum, k = np.zeros(count + 1), 0.0, 0.0, 0
-    for chunk in sampling.chunks(sampler, rng, iterations * batch, count, batch):
-        for excess in (chunk - 1).reshape(-1, batch, count):
-            k += 1
-            size = 1 / math.sqrt(k)
-            bet_sum += size * bet
-            kappa_sum, weight_sum = kappa_sum + size * kappa, weight_sum + size
-            gradient, strain = _gradients(excess, bet, kappa, lam)
-            bet = project(bet + steps.primal(size, gradient), epsilon)
-            kappa = min(max(kappa + steps.dual(size, strain), 0.0), max_kappa)
-    bet, kappa = bet_sum / weight_sum, kappa_sum / weight_sum
-    check_seed, scale = int(rng.integers(2**62)), 1.0
-    while True:
-        values = scale * bet[:-1]
-        check = check_bet(values, sampler, lam=lam, samples=samples, seed=check_seed)
-        if check.feasible:
-            break
-        scale = max(scale / 2, min(2 * scale - 1, 0.98))
+        bet = np.append(guess.values, guess.cash)
+        kappa = min(guess.kappa, max_kappa)
+    else:
+        bet = np.append(np.zeros(count), 1.0)
+        kappa = 0.0
+
+    batches = _batches(sampler, rng, iterations, batch, count)
+    bet, kappa = _averaged_iterates(batches, bet, kappa, lam, steps, epsilon, max_kappa)
+    check_seed = int(rng.integers(2**62))
+    scale, check = _scale_until_feasible(bet[:-1], sampler, lam, samples, check_seed)
+    values = scale * bet[:-1]
     return SampledBet(
-        *(values, float(1 - values.sum()), check.growth, check.risk, lam, kappa, check.gap),
-        *("stochastic", assets),
+        values=values,
+        cash=float(1 - values.sum()),
+        growth=check.growth,
+        risk=check.risk,
+        lam=lam,
+        kappa=kappa,
+        gap=check.gap,
+        method="stochastic",
+        assets=assets,
         scaled_by=scale,
         check=check,
         # Noise keeps an average a little off a bound that the iterates are pressed against.
@@ -132,24 +162,25 @@ def solve_stochastic(
 def _moments(
     sampler: sampling.Sampler, rng: np.random.Generator, samples: int, count: int
 ) -> tuple[Floats, Floats]:
-    mean, second = np.zeros(count), np.zeros((count, count))
+    """Return the mean and the covariance of the net returns in `samples` draws."""
+    mean = np.zeros(count)
+    second_moment = np.zeros((count, count))
     for chunk in sampling.chunks(sampler, rng, samples, count):
         mean += (chunk - 1).sum(axis=0) / samples
-        second += (chunk - 1).T @ (chunk - 1) / samples
-    return mean, second - np.outer(mean, mean) + 1e-12 * np.diag(np.diag(second))
+        second_moment += (chunk - 1).T @ (chunk - 1) / samples
+    ridge = 1e-12 * np.diag(np.diag(second_moment))  # so that rounding leaves no variance negative
+    return mean, second_moment - np.outer(mean, mean) + ridge
 
 
-def _gradients(excess: Floats, bet: Floats, kappa: float, lam: float) -> tuple[Floats, float]:
-    """Of the Lagrangian in the bet and in κ. Using r - 1 for r moves every entry of the first
-    by the same amount, which the projection ignores."""
-    x = 1 + excess @ bet[:-1]
-    power = np.exp(np.minimum(-lam * np.log(x), 200.0))
-    gradient = np.zeros(len(bet))
-    gradient[:-1] = (1 + kappa * lam * power) / x @ excess / len(x)
-    return gradient, float(power.sum()) / len(x) - 1
+def _batches(
+    sampler: sampling.Sampler, rng: np.random.Generator, iterations: int, batch: int, count: int
+) -> Iterator[Floats]:
+    """Yield the net returns for each iteration: `batch` rows of `count` assets."""
+    for chunk in sampling.chunks(sampler, rng, iterations * batch, count, batch):
+        yield from (chunk - 1).reshape(-1, batch, count)
 
 
-class _Steps:
+class _StepSizes:
     """Step sizes in the units of the problem, so that one default suits daily and yearly data."""
 
     def __init__(
@@ -161,25 +192,85 @@ class _Steps:
         batch: int,
         step: float | None,
     ) -> None:
-        second, nu = covariance + np.outer(mean, mean), guess.kappa * lam
-        variance = max(float(np.trace(second)) / len(mean), 1e-300)
-        curvature = (1 + nu * (lam + 1)) * variance
-        # A batch's gradient is mostly noise of size (1 + nu) sqrt(variance / batch).
-        noise = (1 + nu) * math.sqrt(variance / batch)
+        second_moment = covariance + np.outer(mean, mean)
+        nu = guess.kappa * lam
+        variance = max(float(np.trace(second_moment)) / len(mean), 1e-300)
         stake = max(float(guess.values.sum()), 1e-3)
-        natural = min(1 / curvature, 0.2 * stake / noise)
-        self._primal = natural if step is None else number("step", step, 0, strict=True)
-        # E x^-λ moves by about λ² w'Sw for each unit of κλ.
-        own = max(float(guess.values @ second @ guess.values), 1e-6 * variance)
-        self._dual = (
-            min(1 / (lam**3 * own), 0.1 / lam**2 / math.sqrt(own / batch)) if lam > 1 else 0
-        )
-        self._most, self._lam = 0.5 * stake, max(lam, 1.0)
+        if step is None:
+            curvature = (1 + nu * (lam + 1)) * variance
+            # A batch's gradient is mostly noise of size (1 + nu) sqrt(variance / batch).
+            noise = (1 + nu) * math.sqrt(variance / batch)
+            self._primal = min(1 / curvature, 0.2 * stake / noise)
+        else:
+            self._primal = number("step", step, 0, strict=True)
+        self._dual = 0.0
+        if lam > 1:  # a smaller λ never binds
+            # E x^-λ moves by about λ² w'Sw for each unit of κλ.
+            bet_moment = max(float(guess.values @ second_moment @ guess.values), 1e-6 * variance)
+            self._dual = min(
+                1 / (lam**3 * bet_moment), 0.1 / lam**2 / math.sqrt(bet_moment / batch)
+            )
+        self._max_move = 0.5 * stake
+        self._max_kappa_rise = 0.5 / max(lam, 1.0)
 
-    def primal(self, size: float, gradient: Floats) -> Floats:
-        """One rare loss can make x^-λ huge, so a move is capped. The cap fades as steps shrink."""
-        move = self._primal * size * gradient
-        return move * min(1.0, self._most / (np.abs(move).max() + 1e-300))
+    def primal(self, decay: float, gradient: Floats) -> Floats:
+        """Return the move of the bet.
 
-    def dual(self, size: float, strain: float) -> float:
-        return min(self._dual * size * strain, 0.5 / self._lam)
+        One rare loss can make x^-λ huge, so a move is capped. The cap fades as steps shrink.
+        """
+        move = self._primal * decay * gradient
+        return move * min(1.0, self._max_move / (np.abs(move).max() + 1e-300))
+
+    def dual(self, decay: float, strain: float) -> float:
+        """Return the move of κ, whose rise is capped for the same reason."""
+        return min(self._dual * decay * strain, self._max_kappa_rise)
+
+
+def _averaged_iterates(
+    batches: Iterator[Floats],
+    bet: Floats,
+    kappa: float,
+    lam: float,
+    steps: _StepSizes,
+    epsilon: float,
+    max_kappa: float,
+) -> tuple[Floats, float]:
+    """Take one step for each batch. Return the means of the bet and of κ, weighted by step size."""
+    bet_sum = np.zeros(len(bet))
+    kappa_sum = 0.0
+    decay_sum = 0.0
+    for iteration, net_returns in enumerate(batches, start=1):
+        decay = 1 / math.sqrt(iteration)
+        bet_sum += decay * bet
+        kappa_sum += decay * kappa
+        decay_sum += decay
+        gradient, strain = _gradients(net_returns, bet, kappa, lam)
+        bet = project(bet + steps.primal(decay, gradient), epsilon)
+        kappa = min(max(kappa + steps.dual(decay, strain), 0.0), max_kappa)
+    return bet_sum / decay_sum, kappa_sum / decay_sum
+
+
+def _gradients(net_returns: Floats, bet: Floats, kappa: float, lam: float) -> tuple[Floats, float]:
+    """Return the Lagrangian's gradient in the bet, and E x^-λ - 1, which drives κ.
+
+    Using r - 1 for r moves every entry of the gradient by the same amount, which the projection
+    ignores.
+    """
+    x = 1 + net_returns @ bet[:-1]
+    risks = np.exp(np.minimum(-lam * np.log(x), 200.0))
+    gradient = np.zeros(len(bet))
+    gradient[:-1] = (1 + kappa * lam * risks) / x @ net_returns / len(x)
+    return gradient, float(risks.sum()) / len(x) - 1
+
+
+def _scale_until_feasible(
+    weights: Floats, sampler: sampling.Sampler, lam: float, samples: int, seed: int
+) -> tuple[float, BetCheck]:
+    """Return the first factor on `weights` that passes the check, and that check."""
+    scale = 1.0
+    while True:
+        check = check_bet(scale * weights, sampler, lam=lam, samples=samples, seed=seed)
+        if check.feasible:
+            return scale, check
+        # Cut by 2% at first. Then double the cut, but never more than halve the stakes.
+        scale = max(scale / 2, min(2 * scale - 1, 0.98))

@@ -113,8 +113,8 @@ def test_the_second_back_end_takes_costs_too(solve):
     assert ours.weights == pytest.approx(theirs.weights, abs=2e-3)
 
 
-def test_a_group_that_cannot_hold_is_refused():
-    with pytest.raises(ra.InputError, match="Group 'tech' cannot hold"):
+def test_a_negative_cap_on_a_group_is_refused():
+    with pytest.raises(ra.InputError, match="cap of group 'tech' is negative"):
         ra.Limits(groups={"tech": (["A"], -0.1)})
 
 
