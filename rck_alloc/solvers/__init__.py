@@ -1,1 +1,1 @@
-"""Scenarios in, bet out."""
+"""The solvers, which turn the possible returns of one period into a bet."""

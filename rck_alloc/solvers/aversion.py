@@ -5,13 +5,17 @@ import math
 from rck_alloc._support.checks import number
 from rck_alloc.errors import InputError
 
-ALPHA, BETA = 0.7, 0.1
+# The default promise: at most a 10% chance of ever being 30% down.
+ALPHA = 0.7
+BETA = 0.1
 
 
 def risk_aversion(
     alpha: float | None = None, beta: float | None = None, lam: float | None = None
 ) -> float:
-    """λ = log β / log α: at most a chance `beta` of ever falling below `alpha` of the start.
+    """Return `lam` if it is given, and otherwise λ = log β / log α.
+
+    That λ allows at most a chance `beta` of ever falling below `alpha` times the starting wealth.
 
     >>> round(risk_aversion(alpha=0.7, beta=0.1), 4)
     6.4557

@@ -1,7 +1,10 @@
-"""What a given bet yields, and how far from the best it can be. Plain NumPy, for any limits."""
+"""What a given bet yields, and how far from the best it can be, in plain NumPy.
+
+Here x is the bet's gross return in each scenario, and r an asset's. The strain is
+(E x^-λ - 1) / λ, which the risk constraint keeps at or below 0.
+"""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -14,16 +17,19 @@ RISK_TOLERANCE = 1e-12
 
 
 def growth_and_risk(x: Floats, probabilities: Floats, lam: float) -> tuple[float, float]:
-    """E log x and E x^-λ. A chance of ruin makes them -inf and inf."""
+    """Return E log x and E x^-λ. A chance of ruin makes them -inf and, unless λ is 0, inf."""
     if x.min() <= 0:
-        return -math.inf, math.inf if lam else 1.0
-    gain = np.log(x)
+        risk = math.inf if lam else 1.0
+        return -math.inf, risk
+    log_returns = np.log(x)
     with np.errstate(over="ignore"):
-        return float(probabilities @ gain), float(1 + probabilities @ np.expm1(-lam * gain))
+        growth = float(probabilities @ log_returns)
+        risk = float(1 + probabilities @ np.expm1(-lam * log_returns))
+    return growth, risk
 
 
 def slopes(x: Floats, lam: float) -> tuple[Floats, Floats]:
-    """The derivatives in x of the objective and of minus the strain, by scenario."""
+    """Return the derivatives in x of the objective and of minus the strain, by scenario."""
     return 1 / x, x ** -(lam + 1)
 
 
@@ -35,28 +41,36 @@ def strain_and_tangents(
     region: Region,
     quadratic: bool,
 ) -> tuple[float, Floats]:
-    """The constraint as (E x^-λ - 1) / λ, which must be at most 0, and `tangent_gap`'s input.
-
-    The quadratic model takes the borrowing fee off the mean only. Inside the square, wasting
-    money on fees could lower the second moment.
-    """
-    strain: Any
-    excess, x = returns - 1, region.gross_returns(returns, weights, 1 - weights.sum())
+    """Return the strain of a bet, and the tangents that `tangent_gap` takes."""
+    excess = returns - 1
+    x = region.gross_returns(returns, weights, 1 - weights.sum())
     if quadratic:
-        net = excess @ weights
-        fee = probabilities @ (1 + net - x)
-        strain = fee + probabilities @ (net * ((lam + 1) / 2 * net - 1))
-        weighted = np.array([1 - net, 1 - (lam + 1) * net]) * probabilities
-        tangents = np.column_stack([weighted @ excess, np.ones(2), weighted @ net - fee])
-        return float(strain) if lam else 0.0, tangents
+        return _quadratic_strain_and_tangents(excess, x, probabilities, weights, lam)
     if x.min() <= 0:
         return math.inf, np.empty(0)
     with np.errstate(over="ignore", invalid="ignore"):
         strain = probabilities @ np.expm1(-lam * np.log(x)) / lam if lam else 0.0
         weighted = np.array(slopes(x, lam)) * probabilities
-        return float(strain), np.column_stack(
-            [weighted @ excess, weighted.sum(axis=1), weighted @ (x - 1)]
-        )
+        tangents = np.column_stack([weighted @ excess, weighted.sum(axis=1), weighted @ (x - 1)])
+    return float(strain), tangents
+
+
+def _quadratic_strain_and_tangents(
+    excess: Floats, x: Floats, probabilities: Floats, weights: Floats, lam: float
+) -> tuple[float, Floats]:
+    """Return the strain and the tangents of QRCK's second-order model.
+
+    It takes the borrowing fee off the mean only. Inside the square, wasting money on fees could
+    lower the second moment.
+    """
+    net = excess @ weights
+    fee = probabilities @ (1 + net - x)
+    strain = 0.0
+    if lam:
+        strain = float(fee + probabilities @ (net * ((lam + 1) / 2 * net - 1)))
+    weighted = np.array([1 - net, 1 - (lam + 1) * net]) * probabilities
+    tangents = np.column_stack([weighted @ excess, np.ones(2), weighted @ net - fee])
+    return strain, tangents
 
 
 def tangent_gap(
@@ -67,7 +81,7 @@ def tangent_gap(
     costs: Costs | None,
     weights: Floats,
 ) -> tuple[float, float]:
-    """The least gap that any multiplier proves, and that κ.
+    """Return the least gap that any multiplier proves, and that multiplier κ.
 
     The rows of `tangents` are the two `slopes` in expectation: times each asset's r - 1, times 1,
     and times the bet's x - 1. They lie above the objective and below the constraint, so the
@@ -75,25 +89,40 @@ def tangent_gap(
     """
     from scipy.optimize import linprog
 
-    ascent, relief = region.columns(tangents[:, :-2], tangents[:, -2])
-    ascent_here, relief_here = tangents[:, -1]
+    # "Relief" is minus the strain, so that more of it is better, as with growth.
+    growth_slopes, relief_slopes = region.columns(tangents[:, :-2], tangents[:, -2])
+    growth_here, relief_here = tangents[:, -1]
     matrix, side = region.inequalities()
     # HiGHS drops coefficients below 1e-9, and daily gradients are not far above that.
-    scale = 1e-3 * max(np.abs(ascent).max(), 1e-9)
-    relief_scale = 1e-3 * max(np.abs(relief).max(), 1e-9)
+    growth_scale = 1e-3 * max(np.abs(growth_slopes).max(), 1e-9)
+    relief_scale = 1e-3 * max(np.abs(relief_slopes).max(), 1e-9)
     if lam:
-        matrix = np.vstack([matrix, -relief / relief_scale])
+        matrix = np.vstack([matrix, -relief_slopes / relief_scale])
         side = np.append(side, max(-strain - relief_here, 0) / relief_scale)
     risk_row = len(side) - 1
-    if costs:  # one more variable for each asset, which is at least the size of its move
-        moves, sizes = region.weights(np.eye(len(ascent))), np.eye(len(weights))
-        matrix = np.block(
-            [[matrix, np.zeros((len(side), len(weights)))], [moves, -sizes], [-moves, -sizes]]
-        )
-        side = np.concatenate([side, costs.held, -costs.held])
-        ascent, ascent_here = np.append(ascent, -costs.rates), ascent_here - costs.of(weights)
-    answer = linprog(-ascent / scale, matrix, side)
+    if costs:
+        matrix, side = _with_trade_sizes(matrix, side, region, costs.held)
+        growth_slopes = np.append(growth_slopes, -costs.rates)
+        growth_here = growth_here - costs.of(weights)
+    answer = linprog(-growth_slopes / growth_scale, matrix, side)
     if not answer.success:
-        raise SolverError(f"The bet could not be checked: {answer.message}")
-    nu = max(-answer.ineqlin.marginals[risk_row], 0.0) * scale / relief_scale if lam else 0.0
-    return max(float(-answer.fun * scale - ascent_here), 0.0), float(nu / lam if lam else 0.0)
+        raise SolverError(
+            "The bet could not be checked, so it is not known how close to the best it is. "
+            f"Please report the input. SciPy said: {answer.message}"
+        )
+    gap = max(float(-answer.fun * growth_scale - growth_here), 0.0)
+    if not lam:
+        return gap, 0.0
+    nu = max(-answer.ineqlin.marginals[risk_row], 0.0) * growth_scale / relief_scale
+    return gap, float(nu / lam)
+
+
+def _with_trade_sizes(
+    matrix: Floats, side: Floats, region: Region, held: Floats
+) -> tuple[Floats, Floats]:
+    """Return the inequalities with one more variable for each asset, at least its trade's size."""
+    to_weights = region.weights(np.eye(matrix.shape[1]))
+    sizes = np.eye(len(held))
+    unused = np.zeros((len(side), len(held)))
+    matrix = np.block([[matrix, unused], [to_weights, -sizes], [-to_weights, -sizes]])
+    return matrix, np.concatenate([side, held, -held])

@@ -13,15 +13,16 @@ from rck_alloc.errors import InputError
 from rck_alloc.solvers.scenarios import as_floats
 from rck_alloc.solvers.slots import Costs
 
-MOST_HELD = 20.0  # times wealth. More must be percentages or money
+MAX_HELD = 20.0  # times wealth; larger holdings must have been given as percentages or as money
 
 
 def costs_of(held: Any, cost: Any, count: int, assets: pd.Index | None) -> Costs | None:
-    """None if moving is free. Without `held`, the move is from all cash."""
+    """Return the checked costs, or None if trading is free. Without `held`, all is in cash."""
     if held is None and cost is None:
         return None
     weights = np.zeros(count) if held is None else _by_asset("held", held, count, assets, 0.0)
-    if not (size := np.abs(weights).sum()) <= MOST_HELD:
+    size = np.abs(weights).sum()
+    if not size <= MAX_HELD:
         raise InputError(f"held adds up to {size:g}. Give shares of wealth: 0.4 means 40%.")
     if cost is None:
         return None
@@ -36,10 +37,15 @@ def costs_of(held: Any, cost: Any, count: int, assets: pd.Index | None) -> Costs
 
 
 def _by_asset(name: str, value: Any, count: int, assets: pd.Index | None, default: float) -> Floats:
+    """Return one number for each asset, from a mapping, a sequence or a single number.
+
+    `default` is for the assets that a mapping leaves out.
+    """
     in_order = isinstance(value, pd.Series) and assets is not None and value.index.equals(assets)
     if isinstance(value, Mapping | pd.Series) and not in_order:
         names = range(count) if assets is None else list(assets)
         return for_each_asset(name, checked_by_asset(name, value), names, default)
+    # One cost can stand for every asset, but one holding cannot.
     if np.ndim(value) == 0 and (name == "cost" or count == 1):
         return np.full(count, number(name, value))
     values = as_floats(name, value)

@@ -15,33 +15,37 @@ CHUNK_CELLS = 2**18  # numbers drawn at a time, so that memory does not depend o
 
 
 def draw(sampler: Sampler, rng: np.random.Generator, count: int) -> Floats:
-    return _checked(sampler(rng, count), count)
+    """Return `count` rows of gross returns from the sampler, after checking them."""
+    return _checked_sample(sampler(rng, count), count)
 
 
-def _checked(sample: Any, count: int) -> Floats:
+def _checked_sample(sample: Any, count: int) -> Floats:
     returns = as_floats("The sampler's returns", sample)
-    returns = returns[:, None] if returns.ndim == 1 else returns
+    if returns.ndim == 1:
+        returns = returns[:, None]
     if returns.ndim != 2 or len(returns) != count or not returns.size:
         raise InputError(
             f"sampler(rng, {count}) must give {count} rows of returns, not shape {returns.shape}."
         )
+    # A few rows may all be heavy losses by chance, so only many can look like net returns.
     if count > 100 or not (np.isfinite(returns).all() and returns.min() >= 0):
         check_returns(returns, None)
     return returns
 
 
 def describe(sampler: Sampler) -> tuple[int, pd.Index | None]:
-    """The number of assets, and their labels if the sampler gives DataFrames."""
+    """Return the number of assets, and their labels if the sampler gives DataFrames."""
     if not callable(sampler):
         raise InputError("sampler must be a function (rng, count) that gives rows of returns.")
     sample = sampler(np.random.default_rng(0), 2)
-    return _checked(sample, 2).shape[1], getattr(sample, "columns", None)
+    count = _checked_sample(sample, 2).shape[1]
+    return count, getattr(sample, "columns", None)
 
 
 def chunks(
     sampler: Sampler, rng: np.random.Generator, total: int, assets: int, multiple: int = 1
 ) -> Iterator[Floats]:
-    """`total` rows, in pieces whose lengths are multiples of `multiple` if `total` is."""
+    """Yield `total` rows, in pieces whose lengths are multiples of `multiple` if `total` is."""
     size = max(CHUNK_CELLS // assets // multiple, 1) * multiple
     for start in range(0, total, size):
         yield draw(sampler, rng, min(size, total - start))

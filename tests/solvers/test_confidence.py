@@ -16,13 +16,14 @@ def test_the_true_constraint_holds_nine_times_in_ten_for_one_bet():
 
 
 @pytest.mark.parametrize("edge", [1, 0.25, -0.02])
-def test_and_for_the_best_of_ten(edge):
+def test_the_true_constraint_holds_for_the_best_of_ten_bets(edge):
     holds, kept = trial(skewed(10, edge), 200, 0.9, 150)
     assert holds >= 0.85
-    assert edge < 1 or kept > 0.6
+    if edge == 1:
+        assert kept > 0.6
 
 
-def test_and_for_bets_whose_joint_loss_the_sample_never_shows():
+def test_the_true_constraint_holds_for_bets_whose_joint_loss_the_sample_never_shows():
     assert trial(coins, 100, 0.9, 60)[0] >= 0.85
 
 
@@ -38,7 +39,8 @@ def test_the_margin_is_students_for_one_bet_and_grows_with_their_number():
 
 def test_the_bet_just_meets_its_margin():
     trades = skewed(1)(np.random.default_rng(1), 400)
-    bet, z = ra.solve_rck(trades, confidence=0.9), stats.t.ppf(0.9, 399)
+    bet = ra.solve_rck(trades, confidence=0.9)
+    z = stats.t.ppf(0.9, 399)
     strain = (trades @ bet.weights + bet.cash) ** -LAM - 1
     wanted = z + stats.skew(strain) * (2 * z * z + 1) / (6 * 20)
     assert -strain.mean() / stats.sem(strain) == pytest.approx(wanted)
@@ -56,15 +58,14 @@ def test_the_bet_just_meets_its_margin():
 def test_too_little_to_go_on_gives_cash_and_the_reason(trades, why):
     with pytest.warns(ra.RckWarning, match=why):
         bet = ra.solve_rck(trades, confidence=0.9)
-    assert (bet.cash, bet.weights[0], why in repr(bet)) == (1, 0, True)
+    assert (bet.cash, bet.weights[0]) == (1, 0)
+    assert why in repr(bet)
 
 
 def test_the_allocator_counts_the_windows_bars_and_not_the_draws(sample):
     options = {"confidence": 0.9, "start": "2020", "end": "2021"}
-    sure, plain = (
-        ra.backtest(sample[["AAPL"]], **options),
-        ra.backtest(sample[["AAPL"]], start="2020"),
-    )
+    sure = ra.backtest(sample[["AAPL"]], **options)
+    plain = ra.backtest(sample[["AAPL"]], start="2020")
     assert 0 < sure.targets.AAPL.mean() < 0.7 * plain.targets.AAPL.mean()
     drawn = ra.backtest(sample[["AAPL"]], estimator="lognormal", **options)
     assert "252 observations" in drawn.events.detail[drawn.events.kind == "no confidence"].iloc[0]

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 import rck_alloc as ra
 from benchmarks.peers import random_returns
 
-COIN, CHANCES = [[2.0], [0.0]], [0.6, 0.4]
+COIN = [[2.0], [0.0]]
+CHANCES = [0.6, 0.4]
 
 
 @pytest.mark.parametrize(("held", "slope"), [(0.0, 0.05), (0.9, -0.05)])
@@ -40,10 +41,9 @@ def test_no_cost_excuses_a_broken_constraint(lam):
 
 def test_a_riskless_loser_is_kept_as_far_as_the_constraint_can_pay_for_it():
     returns = np.array([[1.3, 0.99], [0.9, 0.99]])
-    ours, theirs = (
-        ra.solve_rck(returns, held=[0, 0.9], cost=[0, 0.05], lam=20, method=m)
-        for m in ("native", "cvxpy")
-    )
+    options = {"held": [0, 0.9], "cost": [0, 0.05], "lam": 20}
+    ours = ra.solve_rck(returns, method="native", **options)
+    theirs = ra.solve_rck(returns, method="cvxpy", **options)
     assert 0.1 < ours.weights[1] < 0.9
     assert ours.weights == pytest.approx(theirs.weights, abs=1e-4)
 
@@ -53,19 +53,23 @@ def test_fractional_kelly_pays_for_its_own_move():
 
 
 def by_cvxpy(kind, returns, lam, limits, held, cost):
-    """The objective as a function of the weights, and its maximum."""
-    w, count = cp.Variable(returns.shape[1]), len(returns)
+    """Return the variable of the weights, the problem written out in CVXPY, and its maximum."""
+    w = cp.Variable(returns.shape[1])
+    count = len(returns)
     net = (returns - 1) @ w
     fee = limits.borrow_spread * (cp.pos(cp.sum(w) - 1) + cp.sum(cp.neg(w)))
     rules = [cp.norm1(w) <= limits.max_leverage, cp.abs(w) <= (limits.max_weight or 9)]
     rules += [cp.norm1(w[list(members)]) <= cap for members, cap in limits.groups.values()]
-    rules += [w >= 0] * (not limits.allow_short)
-    mean, square = cp.sum(net) / count - fee, cp.sum_squares(net) / count
+    if not limits.allow_short:
+        rules.append(w >= 0)
+    mean = cp.sum(net) / count - fee
+    square = cp.sum_squares(net) / count
     gain = cp.sum(cp.log(1 + net - fee)) / count
     if kind == "rck":
         rules.append(cp.log_sum_exp(-lam * cp.log(1 + net - fee)) <= np.log(count))
     elif kind == "qrck":
-        gain, rules = mean - square / 2, [*rules, (lam + 1) / 2 * square <= mean]
+        gain = mean - square / 2
+        rules.append((lam + 1) / 2 * square <= mean)
     elif kind == "markowitz":
         gain = mean - lam / 2 * cp.sum_squares((returns - returns.mean(axis=0)) @ w) / count
     problem = cp.Problem(cp.Maximize(gain - cost @ cp.abs(w - held)), rules)
@@ -95,13 +99,17 @@ def test_every_solver_agrees_with_cvxpy(seed, kind, short, groups, costly, count
         allow_short=short,
         groups={str(n): (rng.choice(6, 3, False), rng.choice([0.25, 0.5])) for n in range(groups)},
     )
-    held, cost = rng.choice([0, 0.1, 0.3, -0.1], 6), costly * rng.choice([0, 0.002, 0.02], 6)
+    held = rng.choice([0, 0.1, 0.3, -0.1], 6)
+    rates = rng.choice([0, 0.002, 0.02], 6)
+    cost = rates if costly else np.zeros(6)
     lam = rng.choice([2.0, 8.0])
-    own = {"kelly": {}, "markowitz": {"gamma": lam}}.get(kind, {"lam": lam})
-    bet = getattr(ra, f"solve_{kind}")(returns, limits=limits, held=held, cost=cost, **own)
+    aversion = {"kelly": {}, "rck": {"lam": lam}, "qrck": {"lam": lam}, "markowitz": {"gamma": lam}}
+    solve = getattr(ra, f"solve_{kind}")
+    bet = solve(returns, limits=limits, held=held, cost=cost, **aversion[kind])
     w, problem, best = by_cvxpy(kind, returns, lam, limits, held, cost)
     w.value = bet.weights
-    assert (bet.method, bet.gap <= 1e-9) == ("native", True)
+    assert bet.method == "native"
+    assert bet.gap <= 1e-9
     assert problem.objective.value == pytest.approx(best, abs=2e-6)
     assert max(np.max(rule.violation()) for rule in problem.constraints) < 1e-11
 
@@ -109,7 +117,9 @@ def test_every_solver_agrees_with_cvxpy(seed, kind, short, groups, costly, count
 @pytest.mark.parametrize("solve", [ra.solve_rck, ra.solve_qrck, ra.solve_markowitz])
 def test_the_second_back_end_takes_costs_too(solve):
     options = {"held": [0.3, 0, 0.2, -0.1], "cost": 2e-4, "limits": ra.Limits(allow_short=True)}
-    ours, theirs = (solve(random_returns(150, 4), method=m, **options) for m in ("native", "cvxpy"))
+    returns = random_returns(150, 4)
+    ours = solve(returns, method="native", **options)
+    theirs = solve(returns, method="cvxpy", **options)
     assert ours.weights == pytest.approx(theirs.weights, abs=2e-3)
 
 
@@ -122,26 +132,28 @@ def test_a_holding_period_makes_turnover_fall_with_costs(sample):
     def turnover(**options):
         return ra.backtest(sample, "rck", start="2015", **options).summary().turnover
 
-    ignored, cheap, dear = (
-        turnover(cost_bps=50),
-        *(turnover(cost_bps=bps, holding_period="1mo") for bps in (5, 50)),
-    )
+    ignored = turnover(cost_bps=50)
+    cheap = turnover(cost_bps=5, holding_period="1mo")
+    dear = turnover(cost_bps=50, holding_period="1mo")
     assert dear < 0.8 * cheap < 0.8 * ignored
 
 
 def test_the_allocators_cost_is_spread_over_the_holding_period(sample):
-    def first(**options):
+    def first_cost(**options):
         seen = []
-        ra.backtest(
-            sample, lambda c: seen.append(c.cost) or {}, start="2022", cost_bps=20, **options
-        )
+
+        def note_cost(context):
+            seen.append(context.cost)
+            return {}
+
+        ra.backtest(sample, note_cost, start="2022", cost_bps=20, **options)
         return seen[0]
 
-    assert first() == 0
-    assert first(holding_period=40, horizon=5) == pytest.approx(0.002 * 5 / 40)
-    assert first(holding_period="6mo") == pytest.approx(0.002 / 126, rel=0.01)
+    assert first_cost() == 0
+    assert first_cost(holding_period=40, horizon=5) == pytest.approx(0.002 * 5 / 40)
+    assert first_cost(holding_period="6mo") == pytest.approx(0.002 / 126, rel=0.01)
     with pytest.raises(ra.InputError, match='a time like "5y"'):
-        first(holding_period="6m")
+        first_cost(holding_period="6m")
 
 
 def test_a_decision_to_keep_the_holdings_does_not_trade_back_their_drift(sample):

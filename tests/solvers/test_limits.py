@@ -33,9 +33,11 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_limits_match_the_problem_written_out(case, problem):
     limits, constraints = CASES[case]
-    w, excess = cp.Variable(5), RETURNS.to_numpy() - 1
+    w = cp.Variable(5)
+    excess = RETURNS.to_numpy() - 1
     fee = limits.borrow_spread * (cp.pos(cp.sum(w) - 1) + cp.sum(cp.neg(w)))
-    x, rules = 1 + excess @ w - fee, constraints(w)
+    x = 1 + excess @ w - fee
+    rules = constraints(w)
     if problem == "markowitz":
         bet = ra.solve_markowitz(RETURNS, gamma=3, limits=limits)
         variance = cp.quad_form(w, np.cov(excess.T, bias=True))
@@ -43,7 +45,8 @@ def test_limits_match_the_problem_written_out(case, problem):
     else:
         bet = ra.solve_rck(RETURNS, lam=9 if problem == "rck" else 0, limits=limits)
         objective = cp.sum(cp.log(x))
-        rules += [cp.sum(cp.power(x, -9)) <= 60] * (problem == "rck")
+        if problem == "rck":
+            rules.append(cp.sum(cp.power(x, -9)) <= 60)
     cp.Problem(cp.Maximize(objective), rules).solve(solver="CLARABEL")
     assert bet.weights.to_numpy() == pytest.approx(w.value, abs=1e-3)
     assert bet.method == "native"
@@ -58,9 +61,14 @@ def test_the_engine_charges_for_borrowed_cash_and_for_shorts():
 
 def test_the_allocator_gets_the_spread_for_one_scenario():
     seen = []
+
+    def note_limits(context):
+        seen.append(context.limits)
+        return {}
+
     limits = ra.Limits(max_leverage=2, borrow_spread=0.36525)
     options = {"limits": limits, "window": 4, "horizon": 2, "rebalance": 1}
-    ra.backtest(prices_of(freq="D", A=[1] * 6), lambda c: seen.append(c.limits) or {}, **options)
+    ra.backtest(prices_of(freq="D", A=[1] * 6), note_limits, **options)
     assert seen[0].borrow_spread == pytest.approx(0.002)
 
 
@@ -90,7 +98,8 @@ def test_built_in_allocators_keep_to_the_limits(sample, allocator):
 def test_qrck_wastes_nothing_on_fees():
     returns = [[0.5, 1.5], [1.2, 1.2], [1.2, 1.2]]
     limits = ra.Limits(max_leverage=2, borrow_spread=0.02)
-    native, conic = (ra.solve_qrck(returns, limits=limits, method=m) for m in ("native", "cvxpy"))
+    native = ra.solve_qrck(returns, limits=limits, method="native")
+    conic = ra.solve_qrck(returns, limits=limits, method="cvxpy")
     assert native.weights == pytest.approx(conic.weights, abs=1e-4)
     assert native.cash < 0
     assert native.growth == pytest.approx(

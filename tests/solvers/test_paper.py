@@ -43,7 +43,8 @@ def test_the_closed_form_matches_the_general_solver(chance, payoff, lam):
 
 
 def test_a_race_at_fair_odds_is_bet_in_proportion_to_the_chances():
-    odds, chances = np.array([2.0, 4.0, 4.0]), np.array([0.6, 0.3, 0.1])
+    odds = np.array([2.0, 4.0, 4.0])
+    chances = np.array([0.6, 0.3, 0.1])
     bet = ra.solve_exclusive(odds, chances, lam=0)
     assert bet.growth == pytest.approx(chances @ np.log(chances * odds))
 
@@ -89,6 +90,7 @@ def test_the_stochastic_method_says_when_its_guesses_were_wrong():
 
 
 def peak_bytes(function, *arguments, **options):
+    """Return the most memory that the call had allocated at once."""
     tracemalloc.start()
     function(*arguments, **options)
     peak = tracemalloc.get_traced_memory()[1]
@@ -97,13 +99,14 @@ def peak_bytes(function, *arguments, **options):
 
 
 def test_memory_does_not_grow_with_the_samples():
-    sampler, bet = mixture(), np.full(19, 0.01)
-    ra.solve_stochastic(sampler, iterations=10)
-    few, many = (peak_bytes(ra.solve_stochastic, sampler, iterations=n) for n in (600, 6000))
+    sampler = mixture()
+    ra.solve_stochastic(sampler, iterations=10)  # load the compiled solver before measuring
+    few = peak_bytes(ra.solve_stochastic, sampler, iterations=600)
+    many = peak_bytes(ra.solve_stochastic, sampler, iterations=6000)
     assert many < 1.2 * few
-    few, many = (
-        peak_bytes(ra.simulate_bet, bet, sampler, paths=1000, periods=n) for n in (50, 500)
-    )
+    bet = np.full(19, 0.01)
+    few = peak_bytes(ra.simulate_bet, bet, sampler, paths=1000, periods=50)
+    many = peak_bytes(ra.simulate_bet, bet, sampler, paths=1000, periods=500)
     assert many < 1.2 * few
 
 
@@ -119,6 +122,11 @@ def test_the_check_tells_good_bets_from_bad():
     assert timid.gap >= best.growth - timid.growth > 0
     assert "above 1" in ra.check_bet(ra.solve_kelly(*problem), *problem, lam=LAM).problem
     assert "lose everything" in ra.check_bet([1.0], *COIN).problem
+
+
+def test_named_weights_need_named_returns():
+    with pytest.raises(ra.InputError, match="returns have no column names"):
+        ra.check_bet({"heads": 0.1}, *COIN)
 
 
 def test_the_check_by_monte_carlo():

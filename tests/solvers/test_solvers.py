@@ -10,7 +10,7 @@ from benchmarks.peers import month_end_windows, paper_cvxpy, random_returns
 from rck_alloc.solvers import backends
 from tests.support import LAM, finite_instance
 
-CONIC = ["cvxpy-clarabel", *["cvxpy-ecos"] * bool(find_spec("ecos"))]
+CONIC = ["cvxpy-clarabel", "cvxpy-ecos"] if find_spec("ecos") else ["cvxpy-clarabel"]
 COIN = [[2.0], [0.0]], [0.6, 0.4]
 
 
@@ -67,11 +67,14 @@ def test_hard_problems_against_the_papers_form():
     compared = 0
     for case in map(make_case, range(160)):
         keep = case.probabilities > 0
-        returns, p, lam = case.returns[keep], case.probabilities[keep], np.clip(case.lam, 0.5, 30)
+        returns = case.returns[keep]
+        p = case.probabilities[keep]
+        lam = np.clip(case.lam, 0.5, 30)
         theirs = paper_cvxpy(returns, p, lam, "CLARABEL")
         if theirs is None:
             continue
-        x = 1 + (returns - 1) @ (theirs.clip(0) / max(theirs.clip(0).sum(), 1))
+        long_only = theirs.clip(0)
+        x = 1 + (returns - 1) @ (long_only / max(long_only.sum(), 1))
         if x.min() > 0 and p @ x**-lam <= 1 + 1e-9:
             compared += 1
             assert ra.solve_rck(returns, p, lam=lam).growth >= p @ np.log(x) - 1e-7
@@ -90,14 +93,13 @@ def test_a_tiny_edge_is_bet_to_full_precision():
 
 
 def test_the_quadratic_guess_changes_no_answer():
-    returns = random_returns(20_000, 8)
+    few = random_returns(20_000, 8)[:60]
+    # Repeating the rows changes nothing, but makes them enough for a guess.
+    many = np.tile(few, (40, 1))
     for limits in (None, ra.Limits(max_weight=0.3, max_leverage=2, borrow_spread=1e-4)):
         for lam in (0, 3, 30):
-            # Repeating the rows changes nothing, but makes them enough for a guess.
-            few = returns[:60]
-            warm, cold = (
-                ra.solve_rck(r, lam=lam, limits=limits) for r in (np.tile(few, (40, 1)), few)
-            )
+            warm = ra.solve_rck(many, lam=lam, limits=limits)
+            cold = ra.solve_rck(few, lam=lam, limits=limits)
             assert warm.weights == pytest.approx(cold.weights, abs=1e-8)
 
 
@@ -127,7 +129,8 @@ def test_probabilities_follow_their_labels():
         (([[0.01], [-0.02]],), {}, "Negative return.*add 1"),
         (([[0.01], [0.02]],), {}, "look like net returns"),
         (([[1.1], [np.nan]], [1, 0]), {}, "NaN"),
-        (([[1.1], [0.9]], [0.5, 0.4]), {}, "sum to 0.9"),
+        (([[1.1], [0.9]], [0.5, 0.4]), {}, "sum to 0.9. Add the missing"),
+        (([[1.1], [0.9]], [0.5, 0.6]), {}, "sum to 1.1. Lower them"),
         (([[1.1], [0.9]], [1.5, -0.5]), {}, "negative"),
         (([[1.1], [0.9]], [1.0]), {}, "2 outcomes"),
         (([],), {}, "at least one"),

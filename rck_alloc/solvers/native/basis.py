@@ -14,30 +14,40 @@ ROUNDING = 1e-9
 
 
 class Basis(NamedTuple):
-    slots: Ints  # by row
+    """The basic slots, and how they follow the others. It is updated in place."""
+
+    slots: Ints  # the basic slot of each row
     tableau: Floats  # rows by slots
 
 
 @inner
 def slack_basis(basis: Basis, rows: Floats) -> None:
-    """Cash is the slack of the budget. Those of the other rows stand before the loan."""
-    count, slots = rows.shape
-    for row in range(count):
-        basis.slots[row] = slots - 2 - count + row if row else slots - 1
-        for slot in range(slots):
+    """Make each row's slack its basic slot.
+
+    Cash is the slack of the budget. Those of the other rows stand just before the loan.
+    """
+    row_count, slot_count = rows.shape
+    for row in range(row_count):
+        if row == 0:
+            basis.slots[row] = slot_count - 1
+        else:
+            basis.slots[row] = slot_count - 2 - row_count + row
+        for slot in range(slot_count):
             basis.tableau[row, slot] = rows[row, slot]
 
 
 @inner
 def pivot(basis: Basis, row: int, entering: int) -> None:
-    tableau, own = basis.tableau, basis.tableau[row]
-    divisor = own[entering]
-    for slot in range(len(own)):
-        own[slot] /= divisor
+    """Make the slot `entering` the basic one of `row`, by Gauss-Jordan elimination."""
+    tableau = basis.tableau
+    pivot_row = tableau[row]
+    divisor = pivot_row[entering]
+    for slot in range(len(pivot_row)):
+        pivot_row[slot] /= divisor
     for other in range(len(tableau)):
-        share = tableau[other, entering]
-        if other != row and share != 0.0:
-            for slot in range(len(own)):
-                entry = tableau[other, slot] - share * own[slot]
+        multiple = tableau[other, entering]
+        if other != row and multiple != 0.0:
+            for slot in range(len(pivot_row)):
+                entry = tableau[other, slot] - multiple * pivot_row[slot]
                 tableau[other, slot] = entry if abs(entry) > ROUNDING else 0.0
     basis.slots[row] = entering

@@ -1,8 +1,11 @@
 """One Newton step: a small quadratic program, solved by a primal active-set method.
 
 Maximise g·d - d'Hd/2 with low <= d <= high, while the linear rows keep holding. The basic
-variables see to that, and the free ones move as they like. The Cholesky factor of the Hessian
-along their directions is updated as they come and go.
+variables keep the rows, the free ones move as they like, and the others rest at a bound. The
+Cholesky factor of the Hessian along the free directions is updated as variables come and go.
+
+An `index` counts the model's variables, of which there are `size`. A `place` is a position in
+`Model.moving`, which has `count` entries in use.
 """
 
 import math
@@ -15,26 +18,28 @@ from rck_alloc.solvers.native.basis import Basis, pivot
 # Duplicate or collinear assets give flat directions. This much curvature, relative to the
 # diagonal, keeps the factor regular and still lets the step run on to a bound.
 CURVATURE_FLOOR = 4e-15
+AT_BOUND = 1e300  # the `_basis_penalty` of a variable that is at a bound
 
 
 class Model(NamedTuple):
-    """Room for the largest program. One of `size` variables uses the leading part."""
+    """The arrays of the quadratic program. A small one uses only their leading part."""
 
     members: Ints  # the slot of the bet that each variable stands for
-    hessian: Floats
+    hessian: Floats  # H, which is minus the Lagrangian's Hessian
     gradient: Floats  # at `step`
     low: Floats
     high: Floats
-    step: Floats
+    step: Floats  # d
     moving: Ints  # the basic variable of each row, and then the free ones
-    factor: Floats  # by position in `moving`, as is `move`
-    move: Floats
+    factor: Floats  # the Cholesky factor, by place
+    move: Floats  # the next change of `step`, by place
 
 
 @tiny
 def _reduced(model: Model, basis: Basis, values: Floats, index: int) -> float:
-    """`values` times the direction in which the variable rises and the basic ones pay."""
-    total, slot = values[index], model.members[index]
+    """Return `values` times the direction in which this variable rises and the basic ones pay."""
+    total = values[index]
+    slot = model.members[index]
     for row in range(len(basis.slots)):
         total -= basis.tableau[row, slot] * values[model.moving[row]]
     return total
@@ -42,49 +47,60 @@ def _reduced(model: Model, basis: Basis, values: Floats, index: int) -> float:
 
 @inner
 def _extend_factor(model: Model, basis: Basis, place: int) -> None:
-    hessian, factor, moving, rows = model.hessian, model.factor, model.moving, len(basis.slots)
-    new, paid, scale = moving[place], model.move, 0.0
+    """Add the row of the free variable at `place` to the Cholesky factor."""
+    hessian, factor, moving = model.hessian, model.factor, model.moving
+    rows = len(basis.slots)
+    new = moving[place]
+    basic_terms = model.move  # reused: the basic rows of H, along the new direction
+    basic_curvature = 0.0
     for row in range(rows):
         basic = moving[row]
-        paid[row] = _reduced(model, basis, hessian[basic], new)
-        scale += basis.tableau[row, model.members[new]] ** 2 * hessian[basic, basic]
+        basic_terms[row] = _reduced(model, basis, hessian[basic], new)
+        basic_curvature += basis.tableau[row, model.members[new]] ** 2 * hessian[basic, basic]
     for column in range(rows, place + 1):
         old = moving[column]
         rest = _reduced(model, basis, hessian[old], new)
         for row in range(rows):
-            rest -= basis.tableau[row, model.members[old]] * paid[row]
+            rest -= basis.tableau[row, model.members[old]] * basic_terms[row]
         for k in range(rows, column):
             rest -= factor[place, k] * factor[column, k]
         if column < place:
             factor[place, column] = rest / factor[column, column]
         else:
-            floor = CURVATURE_FLOOR * (hessian[new, new] + scale) + 1e-100
+            floor = CURVATURE_FLOOR * (hessian[new, new] + basic_curvature) + 1e-100
             factor[place, place] = math.sqrt(abs(rest) + floor)
 
 
 @tiny
-def _roughness(model: Model, index: int) -> float:
-    """How ill a variable suits the basis. A flat one causes the least cancellation, and one at
-    a bound can pay for nothing."""
-    inside = model.low[index] < model.step[index] < model.high[index]
-    return model.hessian[index, index] if inside else 1e300
+def _basis_penalty(model: Model, index: int) -> float:
+    """Return how badly a variable suits the basis.
+
+    A flat one causes the least cancellation, and one at a bound can pay for nothing.
+    """
+    is_inside = model.low[index] < model.step[index] < model.high[index]
+    return model.hessian[index, index] if is_inside else AT_BOUND
 
 
 @inner
 def _refactor(model: Model, basis: Basis, count: int, blocked: int) -> int:
-    """Start afresh, after giving each row the best basic variable at hand. That of row `blocked`
-    must go. Returns how many variables still move."""
-    moving, rows = model.moving, len(basis.slots)
+    """Give each row the best basic variable at hand, and rebuild the Cholesky factor.
+
+    The basic variable of row `blocked` must be replaced. Returns how many variables still move.
+    """
+    moving = model.moving
+    rows = len(basis.slots)
     for row in range(rows):
-        best, least = -1, math.inf if row == blocked else _roughness(model, moving[row])
+        best = -1
+        least_penalty = math.inf if row == blocked else _basis_penalty(model, moving[row])
         for place in range(rows, count):
-            roughness = _roughness(model, moving[place])
-            if roughness < least and basis.tableau[row, model.members[moving[place]]] != 0.0:
-                best, least = place, roughness
+            penalty = _basis_penalty(model, moving[place])
+            if penalty < least_penalty and basis.tableau[row, model.members[moving[place]]] != 0.0:
+                best = place
+                least_penalty = penalty
         if best >= 0:
             pivot(basis, row, model.members[moving[best]])
             moving[row], moving[best] = moving[best], moving[row]
-            if _roughness(model, moving[best]) == 1e300:
+            if _basis_penalty(model, moving[best]) == AT_BOUND:  # the one replaced stops moving
                 count -= 1
                 moving[best] = moving[count]
     for place in range(rows, count):
@@ -94,14 +110,15 @@ def _refactor(model: Model, basis: Basis, count: int, blocked: int) -> int:
 
 @inner
 def _drop_free(moving: Ints, factor: Floats, rows: int, gone: int, count: int) -> None:
-    """Delete a row of the factor and make it triangular again by Givens rotations."""
+    """Remove the free variable at the place `gone`, and mend the factor by Givens rotations."""
     for place in range(gone, count - 1):
         moving[place] = moving[place + 1]
         for column in range(rows, place + 2):
             factor[place, column] = factor[place + 1, column]
     for column in range(gone, count - 1):
         norm = math.hypot(factor[column, column], factor[column, column + 1])
-        cosine, sine = factor[column, column] / norm, factor[column, column + 1] / norm
+        cosine = factor[column, column] / norm
+        sine = factor[column, column + 1] / norm
         for place in range(column, count - 1):
             left, right = factor[place, column], factor[place, column + 1]
             factor[place, column] = cosine * left + sine * right
@@ -110,9 +127,11 @@ def _drop_free(moving: Ints, factor: Floats, rows: int, gone: int, count: int) -
 
 @inner
 def newton_move(model: Model, basis: Basis, count: int) -> float:
-    """Fill `move` with the best move of the moving variables, bounds aside. Returns g·move."""
-    moving, factor, move, rows = model.moving, model.factor, model.move, len(basis.slots)
+    """Fill `move` with the best move of the moving variables, bounds aside. Return g·move."""
+    moving, factor, move = model.moving, model.factor, model.move
+    rows = len(basis.slots)
     decrement = 0.0
+    # Forward substitution.
     for place in range(rows, count):
         rest = _reduced(model, basis, model.gradient, moving[place])
         for column in range(rows, place):
@@ -121,6 +140,7 @@ def newton_move(model: Model, basis: Basis, count: int) -> float:
         decrement += move[place] * move[place]
     for row in range(rows):
         move[row] = 0.0
+    # Back substitution, in which the basic variables pay for each free one's move.
     for place in range(count - 1, rows - 1, -1):
         move[place] /= factor[place, place]
         for row in range(rows):
@@ -132,37 +152,46 @@ def newton_move(model: Model, basis: Basis, count: int) -> float:
 
 @inner
 def _advance(model: Model, size: int, count: int) -> int:
-    """Take `move` as far as the bounds allow. Returns the place that stopped it, or -1."""
+    """Take `move` as far as the bounds allow. Return the place that stopped it, or -1."""
     _, hessian, gradient, low, high, step, moving, _, move = model
-    length, blocked, wall = 1.0, -1, 0.0
+    length = 1.0
+    blocked = -1
+    blocking_bound = 0.0
     for place in range(count):
         index = moving[place]
         bound = high[index] if move[place] > 0.0 else low[index]
-        if move[place] != 0.0 and (bound - step[index]) / move[place] < length:
-            length, blocked, wall = max((bound - step[index]) / move[place], 0.0), place, bound
+        if move[place] != 0.0:
+            length_to_bound = (bound - step[index]) / move[place]
+            if length_to_bound < length:
+                length = max(length_to_bound, 0.0)
+                blocked = place
+                blocking_bound = bound
     for place in range(count):
-        index, distance = moving[place], length * move[place]
+        index = moving[place]
+        distance = length * move[place]
         step[index] = min(max(step[index] + distance, low[index]), high[index])
         for other in range(size):
             gradient[other] -= hessian[index, other] * distance
     if blocked >= 0:
-        step[moving[blocked]] = wall
+        step[moving[blocked]] = blocking_bound
     return blocked
 
 
 @inner
-def _most_eager(model: Model, basis: Basis, size: int, count: int, tolerance: float) -> int:
-    """The variable at a bound that gains most from leaving it, or -1."""
-    best, most = -1, tolerance
+def _best_to_free(model: Model, basis: Basis, size: int, count: int, tolerance: float) -> int:
+    """Return the variable at a bound that gains most from leaving it, or -1 if none gains."""
+    best = -1
+    steepest = tolerance
     for index in range(size):
-        pull = _reduced(model, basis, model.gradient, index)
-        held_back = model.step[index] == (model.low[index] if pull > 0.0 else model.high[index])
-        if held_back and abs(pull) > most:
-            fixed = True
+        slope = _reduced(model, basis, model.gradient, index)
+        bound_to_leave = model.low[index] if slope > 0.0 else model.high[index]
+        if model.step[index] == bound_to_leave and abs(slope) > steepest:
+            is_fixed = True
             for place in range(count):
-                fixed &= model.moving[place] != index
-            if fixed:
-                best, most = index, abs(pull)
+                is_fixed &= model.moving[place] != index
+            if is_fixed:
+                best = index
+                steepest = abs(slope)
     return best
 
 
@@ -172,24 +201,26 @@ def solve_model(model: Model, basis: Basis, size: int, tolerance: float) -> int:
 
     Returns how many variables move in the end.
     """
-    rows, count = len(basis.slots), 0
+    rows = len(basis.slots)
+    count = 0
     for index in range(size):
         model.step[index] = 0.0
         if index < rows or model.low[index] < 0.0 < model.high[index]:
             model.moving[count] = index
             count += 1
-    blocked, stale = -1, True
+    blocked = -1
+    needs_refactor = True
     for _ in range(20 + 6 * size):
-        if stale:
+        if needs_refactor:
             count = _refactor(model, basis, count, blocked)
         newton_move(model, basis, count)
         blocked = _advance(model, size, count)
-        stale = 0 <= blocked < rows
-        if blocked >= rows:
+        needs_refactor = 0 <= blocked < rows  # a basic variable reached a bound
+        if blocked >= rows:  # a free one did
             _drop_free(model.moving, model.factor, rows, blocked, count)
             count -= 1
-        elif blocked < 0:
-            entering = _most_eager(model, basis, size, count, tolerance)
+        elif blocked < 0:  # the whole move was taken
+            entering = _best_to_free(model, basis, size, count, tolerance)
             if entering < 0:
                 break
             model.moving[count] = entering

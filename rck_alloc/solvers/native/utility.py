@@ -5,6 +5,8 @@ E[gain - (nu / lam) strain] + linear·bet, where nu = kappa lam and
 
     exact:      gain = log x        strain = x^-lam - 1
     quadratic:  gain = y - y²/2     strain = lam (-y + (lam + 1) y²/2)
+
+The risk constraint is E strain <= 0.
 """
 
 import math
@@ -12,6 +14,7 @@ from typing import NamedTuple
 
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc._support.jit import inner, summing
+from rck_alloc.solvers.slots import LOAN
 
 # exp() of this is far above any feasible strain, and its square is still finite.
 MAX_EXPONENT = 300.0
@@ -20,38 +23,39 @@ SERIES_RANGE = 0.25
 
 
 class Problem(NamedTuple):
-    """Arrays are by slot; see `solvers.slots`. The last two slots are a loan and cash."""
+    """What is to be solved. `solvers.slots` explains the slots and the arrays that go by slot."""
 
     excess: Floats  # slots by scenarios: what each adds to y
-    probabilities: Floats
-    assets: Ints
+    probabilities: Floats  # by scenario
+    assets: Ints  # by risky slot
     lower: Floats
     upper: Floats
     reach: Floats
     linear: Floats
     in_cash: Floats
-    rows: Floats
+    rows: Floats  # linear rows by slots
     lam: float
     quadratic: bool
 
 
 class Point(NamedTuple):
-    """A bet and its terms by scenario, updated in place."""
+    """A bet and its terms, updated in place. Three arrays go by slot, and the rest by scenario."""
 
     bet: Floats
-    gradient: Floats
-    promises: Floats  # what each slot would add, to first order, by moving to a bound
+    gradient: Floats  # of the Lagrangian
+    potentials: Floats  # what each slot would add, to first order, by moving to a bound
     net: Floats  # y, precise near 0
     gross: Floats  # x, precise near ruin
     gain: Floats
     strain: Floats
     slope: Floats  # probability times the Lagrangian's first derivative in x
-    curvature: Floats  # the same for minus its second derivative
+    curvature: Floats  # probability times minus its second derivative
     change: Floats  # in x, along the current step
 
 
 @summing
 def dot(left: Floats, right: Floats) -> float:
+    """Return the dot product over the length of `left`. `right` may be longer."""
     total = 0.0
     for k in range(len(left)):
         total += left[k] * right[k]
@@ -62,8 +66,11 @@ def dot(left: Floats, right: Floats) -> float:
 def four_dots(
     shared: Floats, a: Floats, b: Floats, c: Floats, d: Floats
 ) -> tuple[float, float, float, float]:
-    """Twice as fast as four calls of `dot`, which wait for memory and not for arithmetic."""
-    with_a = with_b = with_c = with_d = 0.0
+    """Return the dot products of `shared` with each of the four others.
+
+    It is twice as fast as four calls of `dot`, which wait for memory and not for arithmetic.
+    """
+    with_a, with_b, with_c, with_d = 0.0, 0.0, 0.0, 0.0
     for k in range(len(shared)):
         with_a += shared[k] * a[k]
         with_b += shared[k] * b[k]
@@ -76,18 +83,30 @@ def four_dots(
 def eight_dots(
     curvature: Floats, one: Floats, two: Floats, a: Floats, b: Floats, c: Floats, d: Floats
 ) -> tuple[float, float, float, float, float, float, float, float]:
-    """Curvature times `one`, and then times `two`, against each of the four others."""
-    a1 = b1 = c1 = d1 = a2 = b2 = c2 = d2 = 0.0
+    """Return a 2 by 4 tile of the Hessian, row by row.
+
+    Its entries are the dot products of curvature times `one`, and then of curvature times `two`,
+    with each of the four others.
+    """
+    a1, b1, c1, d1 = 0.0, 0.0, 0.0, 0.0
+    a2, b2, c2, d2 = 0.0, 0.0, 0.0, 0.0
     for k in range(len(curvature)):
-        first, second = curvature[k] * one[k], curvature[k] * two[k]
-        a1, b1, c1, d1 = a1 + first * a[k], b1 + first * b[k], c1 + first * c[k], d1 + first * d[k]
-        a2, b2 = a2 + second * a[k], b2 + second * b[k]
-        c2, d2 = c2 + second * c[k], d2 + second * d[k]
+        first = curvature[k] * one[k]
+        second = curvature[k] * two[k]
+        a1 += first * a[k]
+        b1 += first * b[k]
+        c1 += first * c[k]
+        d1 += first * d[k]
+        a2 += second * a[k]
+        b2 += second * b[k]
+        c2 += second * c[k]
+        d2 += second * d[k]
     return a1, b1, c1, d1, a2, b2, c2, d2
 
 
 @inner
 def add_scaled(total: Floats, factor: float, values: Floats) -> None:
+    """Add `factor` times `values` to `total`, in place. `values` may be longer."""
     for k in range(len(total)):
         total[k] += factor * values[k]
 
@@ -100,7 +119,7 @@ def fill(values: Floats, value: float) -> None:
 
 @inner
 def _log1p_series(y: float) -> float:
-    """log(1 + y) = 2 atanh(y / (2 + y))."""
+    """Return log(1 + y), from the series of 2 atanh(y / (2 + y))."""
     ratio = y / (2.0 + y)
     s = ratio * ratio
     tail = 1 / 11 + s * (1 / 13 + s * (1 / 15 + s * (1 / 17 + s * (1 / 19))))
@@ -109,6 +128,7 @@ def _log1p_series(y: float) -> float:
 
 @inner
 def _expm1_series(t: float) -> float:
+    """Return exp(t) - 1, from its Taylor series."""
     tail = 1 / 362880 + t * (1 / 3628800 + t * (1 / 39916800 + t * (1 / 479001600)))
     tail = 1 / 120 + t * (1 / 720 + t * (1 / 5040 + t * (1 / 40320 + t * tail)))
     return t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * tail))))
@@ -116,15 +136,21 @@ def _expm1_series(t: float) -> float:
 
 @inner
 def exact_terms(net: Floats, gross: Floats, lam: float, gain: Floats, strain: Floats) -> None:
-    """log x and x^-lam - 1. The series vectorise; the C library's functions do not."""
+    """Fill `gain` with log x, and `strain` with x^-lam - 1.
+
+    The series vectorise, and the C library's functions do not. Those are therefore used only to
+    correct the scenarios that are out of the series' range.
+    """
     for k in range(len(net)):
         gain[k] = _log1p_series(net[k])
     for k in range(len(net)):
         strain[k] = _expm1_series(-lam * gain[k])
-    beyond = 0
+    out_of_range = 0
     for k in range(len(net)):
-        beyond += not ((abs(net[k]) <= SERIES_RANGE) & (abs(lam * gain[k]) <= SERIES_RANGE))
-    for k in range(len(net) if beyond else 0):
+        out_of_range += not ((abs(net[k]) <= SERIES_RANGE) & (abs(lam * gain[k]) <= SERIES_RANGE))
+    if not out_of_range:
+        return
+    for k in range(len(net)):
         if abs(net[k]) > SERIES_RANGE:
             gain[k] = math.log(gross[k]) if gross[k] > 0.0 else -math.inf
         elif abs(lam * gain[k]) <= SERIES_RANGE:
@@ -134,7 +160,9 @@ def exact_terms(net: Floats, gross: Floats, lam: float, gain: Floats, strain: Fl
 
 @inner
 def update_terms(problem: Problem, point: Point) -> None:
-    net, gain, strain, lam = point.net, point.gain, point.strain, problem.lam
+    """Bring the point's `gain` and `strain` up to date with its returns."""
+    net, gain, strain = point.net, point.gain, point.strain
+    lam = problem.lam
     if problem.quadratic:
         for k in range(len(net)):
             gain[k] = net[k] * (1.0 - 0.5 * net[k])
@@ -145,8 +173,9 @@ def update_terms(problem: Problem, point: Point) -> None:
 
 @inner
 def update_derivatives(problem: Problem, point: Point, nu: float) -> None:
-    """Slope, curvature and gradient. Where nu > 0, `strain` must be up to date."""
-    probabilities, slope, curvature = problem.probabilities, point.slope, point.curvature
+    """Update the point's slope, curvature and gradient. If nu > 0, `strain` must be up to date."""
+    probabilities = problem.probabilities
+    slope, curvature = point.slope, point.curvature
     net, gross, strain = point.net, point.gross, point.strain
     aversion = problem.lam + 1.0
     if problem.quadratic:
@@ -159,20 +188,24 @@ def update_derivatives(problem: Problem, point: Point, nu: float) -> None:
             penalty = nu * (1.0 + strain[k])
             slope[k] = probabilities[k] * inverse * (1.0 + penalty)
             curvature[k] = probabilities[k] * inverse * inverse * (1.0 + aversion * penalty)
-    excess, gradient, last = problem.excess, point.gradient, len(problem.assets) - 1
+    excess = problem.excess
+    gradient = point.gradient
     fill(gradient, 0.0)  # that of the slacks and of cash
-    for a in range(0, last + 1, 4):
-        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+    last = len(problem.assets) - 1
+    for a in range(0, last + 1, 4):  # four risky slots at a time; the last may be repeated
+        b = min(a + 1, last)
+        c = min(a + 2, last)
+        d = min(a + 3, last)
         sums = four_dots(slope, excess[a], excess[b], excess[c], excess[d])
         gradient[a], gradient[b], gradient[c], gradient[d] = sums
-    if problem.lower[-2] < 0.0:
-        gradient[-2] = dot(slope, excess[-2])
+    if problem.lower[LOAN] < 0.0:
+        gradient[LOAN] = dot(slope, excess[LOAN])
     add_scaled(gradient, 1.0, problem.linear)
 
 
 @inner
 def improvement(problem: Problem, point: Point, nu: float, length: float) -> float:
-    """The rise of the exact Lagrangian when x moves by `length` times `change`."""
+    """Return the rise of the exact Lagrangian, without its linear term, for this step length."""
     total = 0.0
     for k in range(len(point.gross)):
         rise = math.log1p(length * point.change[k] / point.gross[k])
