@@ -20,7 +20,8 @@ from rck_alloc.solvers.optimality import BetCheck, check_bet
 class SampledBet(Bet):
     """What `solve_stochastic` gives: a `Bet` whose `growth`, `risk` and `gap` are estimates.
 
-    They come from fresh samples, which the search for the bet did not use.
+    They come from fresh samples, which the search for the bet did not use. It has every attribute
+    of a `Bet`, and those below.
 
     Attributes:
         check: The optimality conditions on those samples, with standard errors.
