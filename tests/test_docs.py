@@ -1,4 +1,8 @@
-"""Runs the examples of the README and the manual, page by page, in order."""
+"""Runs the examples of the README and the manual, page by page, in order.
+
+A `toml` block is saved as spec.toml. A `csv` block is saved under the name that ends the paragraph
+before it, as in "a file like this `holdings.csv`:". A `text` block shows output, and is not run.
+"""
 
 import re
 import shlex
@@ -14,6 +18,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def blocks(page):
     return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+def shown_files(page):
+    return re.findall(r"`(\w+\.csv)`:\n\n```csv\n(.*?)^```", page.read_text(), re.M | re.S)
 
 
 @pytest.fixture
@@ -33,6 +41,8 @@ def users_files(sample, replies):  # noqa: F811
 @pytest.mark.usefixtures("users_files")
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_the_examples_run(page, cli):
+    for name, text in shown_files(page):
+        Path(name).write_text(text)
     names = {"__name__": "example"}
     for language, text in blocks(page):
         if language == "python":
@@ -51,6 +61,14 @@ def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / file if file else page
         assert target.exists(), file
+        # The site is built from docs/ alone.
+        assert target.resolve().is_relative_to(page.parent.resolve()), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_first_page_lists_every_page():
+    index = ROOT / "docs" / "index.md"
+    linked = set(re.findall(r"\]\(([^)#]+)\)", index.read_text()))
+    assert {page.name for page in index.parent.glob("*.md")} - linked == {index.name}
