@@ -4,10 +4,17 @@ LOWEST := .venv-lowest
 PYTEST := -m pytest -q -n 2 --dist worksteal
 BENCHMARKS := first_run monthly_windows large_problems limits confidence hard_problems engine plans accounts reading false_alarms
 
-.PHONY: demo test test-lowest bench clean
+.PHONY: demo docs test test-lowest bench clean
 
 demo: .venv/installed
 	$(BIN)/rck-alloc backtest
+
+# --strict fails on a broken link or anchor. A faulty docstring is only logged, so we look for that.
+# Ruff must be on the PATH, to lay out long signatures.
+docs: .venv/installed-docs
+	log=$$(PATH="$(CURDIR)/$(BIN):$$PATH" zensical build --strict --clean 2>&1); status=$$?; echo "$$log"; \
+	test $$status = 0 && ! echo "$$log" | grep -q '^griffe:'
+	@echo "To read and search it: $(PYTHON) -m http.server --bind 127.0.0.1 --directory site"
 
 test: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -32,7 +39,7 @@ bench: .venv/installed-dev
 	for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit; done
 
 clean:
-	rm -rf .venv $(LOWEST) .mypy_cache .pytest_cache .ruff_cache .hypothesis
+	rm -rf .venv $(LOWEST) site .cache .mypy_cache .pytest_cache .ruff_cache .hypothesis
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -41,6 +48,10 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+.venv/installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
+	touch $@ .venv/installed
+
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
-	touch $@ .venv/installed
+	touch $@ .venv/installed .venv/installed-docs
