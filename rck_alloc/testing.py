@@ -21,17 +21,37 @@ __all__ = ["check_allocator"]
 def check_allocator(
     allocator: NameOrCallable, prices: Prices | None = None, **options: Unpack[Options]
 ) -> None:
-    """Raise an AssertionError that names the first check that `allocator` fails.
+    """Backtest an allocator in several ways, and fail at the first fault that shows.
 
-    The checks: its weights are valid; a second run repeats the first; it copes with assets that
-    list late, have gaps and stop; and its decisions stay the same when later prices change.
-    The last cannot see an allocator that reads the future from a table of its own, unless that
-    table is `prices`: pass it, and it is altered in place for that check and then restored.
+    The checks, in order:
+
+    1. Its weights are valid.
+    2. A second run repeats the first.
+    3. It copes with assets that list late, have gaps and stop trading.
+    4. Its decisions stay the same when later prices change.
+
+    The last check cannot see an allocator that reads the future from a table of its own, unless
+    that table is `prices`. Pass it: it is altered in place for that check, and then restored.
 
     Args:
         allocator: A registered name, a function or a class.
-        prices: By default, part of the sample.
-        **options: Settings and parameters, as for `backtest`.
+        prices: Prices in any form that `backtest` takes. By default, the last years of six stocks
+            of the sample, with enough history for the allocator's `min_window`.
+        **options: Settings and the allocator's parameters, as for `backtest`.
+
+    Returns:
+        None, if every check passes.
+
+    Raises:
+        AssertionError: A check failed. The message says which.
+        InputError: The prices or the options cannot be used.
+        SolverError: A solver that the allocator calls found no answer.
+
+    Examples:
+        >>> from rck_alloc.testing import check_allocator
+        >>> def half_invested(context):
+        ...     return dict.fromkeys(context.assets, 0.5 / len(context.assets))
+        >>> check_allocator(half_invested, window=20, rebalance="quarterly")
     """
     if prices is None:
         least = assemble([allocator], options)[0].settings.min_window

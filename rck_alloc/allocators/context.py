@@ -17,12 +17,28 @@ from rck_alloc.solvers.slots import Costs
 
 
 class Hold(Enum):
-    """The type of `HOLD`, the answer of an allocator that wants no trade at this decision."""
+    """The type of `HOLD`, for annotating an allocator that may return it.
+
+    `HOLD` places no order, and the guard goes on with the last target. Returning `context.held` is
+    not the same: prices move before that order fills, so it trades back to the old weights.
+
+    Attributes:
+        HOLD: The only member. Use it as `rck_alloc.HOLD`.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> def buy_once(context: ra.Context) -> dict[str, float] | ra.Hold:
+        ...     return ra.HOLD if context.held.any() else {"KO": 0.5}
+        >>> result = ra.backtest(ra.sample_prices().loc["2021":, ["KO"]], buy_once)
+        >>> int((result.traded["KO"] != 0).sum())  # the number of trades
+        1
+    """
 
     HOLD = "HOLD"
 
 
 HOLD: Final = Hold.HOLD
+"""What an allocator returns to place no order at this decision. See `Hold`."""
 
 
 class Past(Protocol):
@@ -42,44 +58,84 @@ class Past(Protocol):
 
 
 class Context:
-    """All that is known at one decision. Parts are built when first read, as private copies."""
+    """All that an allocator may know at one decision.
+
+    The engine makes one for each decision and passes it to the allocator; you never construct it.
+    Nothing in it is later than `date`. Each part is built when it is first read, so one that you
+    do not read costs nothing. Prices and scenarios are copies, which you may change.
+
+    Attributes:
+        date: The date of the decision.
+        assets: The assets that can be held now.
+        prices: The closes of the window, dates by assets.
+        scenarios: The estimator's possible gross returns, with their probabilities.
+        held: The weights held before this decision.
+        wealth: The account's value so far, starting at 1.
+        cost: The cost of trading, for a solver's `cost`.
+        lam: The risk aversion λ.
+        limits: The position limits, for a solver's `limits`.
+        rng: Random numbers that repeat from run to run.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> def calmest(context: ra.Context) -> dict[str, float]:
+        ...     volatility = context.prices.pct_change().std()
+        ...     return {volatility.idxmin(): 0.5}  # the rest is cash
+        >>> prices = ra.sample_prices().loc["2021":, ["AAPL", "KO", "XOM"]]
+        >>> ra.backtest(prices, calmest).targets.iloc[-1].to_dict()
+        {'AAPL': 0.0, 'KO': 0.5, 'XOM': 0.0}
+    """
 
     def __init__(self, past: Past) -> None:
         self._past = past
 
     @property
     def date(self) -> pd.Timestamp:
+        """The date of the decision. Its close is the latest price known."""
         return self._past.date()
 
     @property
     def assets(self) -> pd.Index:
-        """The assets with enough history to be held. Every other part is in this order."""
+        """The assets that can be held: those in the universe that have enough history.
+
+        Every other part lists the assets in this order.
+        """
         return self._past.assets
 
     @cached_property
     def prices(self) -> pd.DataFrame:
-        """The window's closes, ending at `date`, with no missing value."""
+        """The window's closes, dates by assets, ending at `date`. Gaps carry the last price."""
         return self._past.prices()
 
     @cached_property
     def scenarios(self) -> Scenarios:
-        """The estimator's gross returns relative to cash, ready for any `solve_` function."""
+        """The estimator's scenarios, ready for `solve_rck` and the like.
+
+        Their `returns` are scenarios by assets, gross (1.01 is a gain of 1%) and relative to cash.
+        Each covers `horizon` bars.
+        """
         return self._past.scenarios()
 
     @cached_property
     def held(self) -> pd.Series:
-        """The risky weights held now, before this decision is traded."""
+        """The share of wealth in each asset before this decision trades. The rest is cash."""
         return pd.Series(self._past.held(), index=self.assets, name="held")
 
     @cached_property
     def wealth(self) -> pd.Series:
-        """The value of one unit of the account by date, from 1 at its start to now."""
+        """The value of one unit of the account by date, from 1 at its start up to now.
+
+        Deposits and withdrawals do not count as gains or losses.
+        """
         return self._past.wealth().rename("wealth")
 
     @property
     def cost(self) -> "float | pd.Series":
-        """For a solver's `cost`: that of trading, spread over the run's `holding_period` and
-        stated for one scenario's period. It is 0 without that setting."""
+        """The cost of trading as a share of the amount traded, for a solver's `cost`.
+
+        It is spread over the run's `holding_period` and stated for one scenario's period, and is 0
+        without that setting. It is one number, or a Series if costs differ by asset.
+        """
         cost = self._past.cost()
         return cost if isinstance(cost, float) else pd.Series(cost, self.assets)
 
@@ -95,7 +151,7 @@ class Context:
 
     @cached_property
     def rng(self) -> np.random.Generator:
-        """Random numbers fixed by the run's seed and the date."""
+        """Random numbers fixed by the run's `seed` and the date, so that a run repeats."""
         return np.random.default_rng((*self._past.seed(), 1))
 
 

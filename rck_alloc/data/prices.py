@@ -45,22 +45,42 @@ def read_prices(
     sheet: str | None = None,
     timezone: str | None = None,
 ) -> pd.DataFrame:
-    """Read a file, a list of files or a folder into prices: dates by assets, NaN where missing.
+    """Read a file, a list of files or a folder into a table of prices.
 
-    Takes CSV and TSV (also compressed), Excel and Parquet; wide tables, long tables, and one
-    file for each asset. Anything skipped or suspect raises an `RckWarning`, and what was read is
-    logged in one line to the "rck_alloc" logger.
+    It takes CSV and TSV (also compressed), Excel and Parquet. A file may have a column for each
+    asset, a row for each date and asset, or one asset only. Anything skipped or suspect gives an
+    `RckWarning`, and what was read is logged in one line to the "rck_alloc" logger.
 
     Args:
-        paths: What to read.
-        kind: "prices", "returns" (0.01 is 1%) or "percent" (1 is 1%). Returns become prices
-            that start at 100, one bar before each asset's first return.
-        column: The column to read. By default an adjusted close, or else a close.
+        paths: The path of a file or a folder, or a list of paths.
+        kind: What the numbers are: "prices", "returns" (0.01 is 1%) or "percent" (1 is 1%).
+            Returns become prices that start at 100, one bar before each asset's first return.
+        column: The column to read, where an asset has several. By default an adjusted close, or
+            else a close.
         date_order: "dmy", "mdy" or "ymd", for dates like 01/02/03.
-        decimal: "." or ",", for numbers like 1,234.
-        encoding: For text that is neither Unicode nor Windows-1252.
-        sheet: The workbook's sheet. By default the first that has a table.
+        decimal: The decimal mark, "." or ",", for numbers like 1,234.
+        encoding: The encoding of text that is neither Unicode nor Windows-1252, such as "cp1250".
+        sheet: The name of the workbook's sheet. By default the first that has a table.
         timezone: The market's zone, such as "Asia/Tokyo", by which to date times given in UTC.
+
+    Returns:
+        The prices as dates by assets, oldest first, with NaN where a price is missing.
+
+    Raises:
+        InputError: A file is missing or cannot be read, a price is negative, or the dates or
+            numbers can be read in two ways. The message names the argument that settles it, if any.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import rck_alloc as ra
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "prices.csv")
+        ...     ra.sample_prices().loc["2022":, ["AAPL", "KO"]].to_csv(path)
+        ...     prices = ra.read_prices(path)
+        >>> prices.shape
+        (249, 2)
+        >>> prices.iloc[-1].round(2).to_dict()
+        {'AAPL': 125.67, 'KO': 62.61}
     """
     options = ReadOptions(kind, column, date_order, decimal, encoding, sheet, timezone)
     return _from_files(paths, options, seek_jumps=True)

@@ -191,7 +191,41 @@ def allocator(name: P) -> P: ...
 @overload
 def allocator(name: str | None = None) -> Callable[[P], P]: ...
 def allocator(name: object = None) -> object:
-    """Register a function or class as an allocator: `@allocator`, or `@allocator("name")`."""
+    """Register a function or class as an allocator, so that it can be chosen by name.
+
+    An allocator takes a `Context` and returns shares of wealth (0.2 is 20%): a dict or Series by
+    asset, an array in the order of `context.assets`, or a `Bet`. The rest is cash. It may also
+    return `HOLD`. Its further arguments are its parameters, which are set like any setting.
+
+    A class gets a new instance for each run, which is called like the function. Its parameters are
+    the arguments of `__init__`.
+
+    Args:
+        name: The name to register it under. By default the function's or class's own, so that a
+            bare `@allocator` works too. Running the same definition again replaces it.
+
+    Returns:
+        A decorator that gives back the function or class unchanged. Used bare, it returns the
+        function or class itself.
+
+    Raises:
+        InputError: Another allocator has that name, or what is decorated is not callable.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> @ra.allocator("calmest")
+        ... def calmest(context, count: int = 1):
+        ...     chosen = context.prices.pct_change().std().nsmallest(count).index
+        ...     return dict.fromkeys(chosen, 1 / count)
+        >>> prices = ra.sample_prices().loc["2021":, ["AMD", "KO", "XOM"]]
+        >>> ra.backtest(prices, "calmest", count=2).targets.iloc[-1].to_dict()
+        {'AMD': 0.0, 'KO': 0.5, 'XOM': 0.5}
+
+    <!-- Leave nothing registered for other examples.
+    >>> registry.cache_clear()
+
+    -->
+    """
     return registry().decorator(ALLOCATOR, name)
 
 
@@ -200,7 +234,39 @@ def estimator(name: P) -> P: ...
 @overload
 def estimator(name: str | None = None) -> Callable[[P], P]: ...
 def estimator(name: object = None) -> object:
-    """Register a function or class as an estimator: `@estimator`, or `@estimator("name")`."""
+    """Register a function or class as an estimator, for the `estimator` setting.
+
+    An estimator takes a `Window` and returns gross returns (1.01 is a gain of 1%) over
+    `window.horizon` bars, as scenarios by assets: an array or a DataFrame if they are equally
+    likely, or else `Scenarios`. Its further arguments are its parameters.
+
+    Args:
+        name: The name to register it under. By default the function's or class's own, so that a
+            bare `@estimator` works too. Running the same definition again replaces it.
+
+    Returns:
+        A decorator that gives back the function or class unchanged. Used bare, it returns the
+        function or class itself.
+
+    Raises:
+        InputError: Another estimator has that name, or what is decorated is not callable.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> @ra.estimator("half-mean")
+        ... def half_mean(window):
+        ...     mean_gain = window.returns.mean(axis=0) - 1
+        ...     return window.returns - mean_gain / 2
+        >>> prices = ra.sample_prices().loc["2021":, ["KO", "XOM"]]
+        >>> result = ra.backtest(prices, "rck", estimator="half-mean")
+        >>> result.targets.iloc[-1].round(2).to_dict()
+        {'KO': 0.2, 'XOM': 0.8}
+
+    <!-- Leave nothing registered for other examples.
+    >>> registry.cache_clear()
+
+    -->
+    """
     return registry().decorator(ESTIMATOR, name)
 
 
@@ -209,7 +275,35 @@ def price_source(name: P) -> P: ...
 @overload
 def price_source(name: str | None = None) -> Callable[[P], P]: ...
 def price_source(name: object = None) -> object:
-    """Register a function or class as a price source, for `fetch_prices` and `--source`."""
+    """Register a function or class as a price source, for `fetch_prices` and `--source`.
+
+    A price source takes a `PriceRequest` and returns a DataFrame of adjusted closes, dates by
+    tickers. Its further arguments are its parameters.
+
+    Args:
+        name: The name to register it under. By default the function's or class's own, so that a
+            bare `@price_source` works too. Running the same definition again replaces it.
+
+    Returns:
+        A decorator that gives back the function or class unchanged. Used bare, it returns the
+        function or class itself.
+
+    Raises:
+        InputError: Another price source has that name, or what is decorated is not callable.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> @ra.price_source("offline")
+        ... def offline(request):
+        ...     return ra.sample_prices().loc["2020":, list(request.tickers)]
+        >>> ra.fetch_prices(["KO", "XOM"], start="2022", source="offline").shape
+        (249, 2)
+
+    <!-- Leave nothing registered for other examples.
+    >>> registry.cache_clear()
+
+    -->
+    """
     return registry().decorator(SOURCE, name)
 
 
@@ -218,10 +312,80 @@ def report_section(name: P) -> P: ...
 @overload
 def report_section(name: str | None = None) -> Callable[[P], P]: ...
 def report_section(name: object = None) -> object:
-    """Register a function or class that adds a `Section` to every report."""
+    """Register a function or class that adds a section to every report.
+
+    It takes the report's `Comparison`, and returns a `Section`, or None to stay out of that
+    report. If it fails, the report shows the error in its place, with an `RckWarning`.
+
+    Args:
+        name: The name to register it under. By default the function's or class's own, so that a
+            bare `@report_section` works too. Running the same definition again replaces it.
+
+    Returns:
+        A decorator that gives back the function or class unchanged. Used bare, it returns the
+        function or class itself.
+
+    Raises:
+        InputError: Another report section has that name, or what is decorated is not callable.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> import pathlib, tempfile
+        >>> @ra.report_section("last-weights")
+        ... def last_weights(comparison):
+        ...     tables = [result.weights.tail(1) for result in comparison.results]
+        ...     return ra.Section("Last weights", tables)
+        >>> result = ra.backtest(ra.sample_prices().loc["2021":, ["KO"]], "equal-weight")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     page = result.report(pathlib.Path(folder, "report.html")).read_text("utf-8")
+        >>> "Last weights" in page
+        True
+
+    <!-- Leave nothing registered for other examples.
+    >>> registry.cache_clear()
+
+    -->
+    """
     return registry().decorator(SECTION, name)
 
 
 def load_plugin(path: str | os.PathLike[str]) -> None:
-    """Run a Python file and register its parts, as `--plugin` does. A failure is a warning."""
+    """Run a Python file and register its parts, as `--plugin` does.
+
+    The file may use the decorators, such as `allocator`, or hooks marked with `hookimpl`. It runs
+    with your rights, so load only files that you trust. If it raises an exception, its parts are
+    left out, with an `RckWarning`. A file that is already loaded is not run again.
+
+    Args:
+        path: The path of a .py file.
+
+    Returns:
+        None. The file's parts can now be chosen by name.
+
+    Raises:
+        InputError: There is no .py file at that path.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import rck_alloc as ra
+        >>> code = '''
+        ... import rck_alloc as ra
+        ...
+        ... @ra.allocator("half-in-ko")
+        ... def half_in_ko(context):
+        ...     return {"KO": 0.5}
+        ... '''
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "mine.py")
+        ...     _ = path.write_text(code)
+        ...     ra.load_plugin(path)
+        >>> prices = ra.sample_prices().loc["2021":, ["KO", "XOM"]]
+        >>> ra.backtest(prices, "half-in-ko").targets.iloc[-1].to_dict()
+        {'KO': 0.5, 'XOM': 0.0}
+
+    <!-- Leave nothing registered for other examples.
+    >>> registry.cache_clear()
+
+    -->
+    """
     registry().load_file(Path(path))

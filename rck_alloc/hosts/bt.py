@@ -23,15 +23,33 @@ _EVERY_BAR = (
 
 
 class WeighRck(bt.Algo):
-    """Sets `temp["weights"]` for `bt.algos.Rebalance`. What the weights leave over stays in cash.
+    """A bt algo that sets `temp["weights"]` from any allocator, for `bt.algos.Rebalance`.
 
-    It chooses among `temp["selected"]` if there is one, and stops the stack until there is enough
-    history. After that, a selection with nothing to hold goes to cash. It decides whenever it is
-    reached. With `rebalance=` or the guard it keeps its own schedule instead, and must be reached
-    at every bar.
+    What the weights leave over stays in cash. It chooses among `temp["selected"]` if that is set,
+    and stops the stack until there is enough history. After that, a selection with nothing to hold
+    goes to cash.
+
+    It decides whenever the stack reaches it. With `rebalance=` or the guard it keeps its own
+    schedule and must be reached at every bar, so put no `Run...` algo before it.
 
     Args:
-        allocator, **options: As for `rck_alloc.backtest`.
+        allocator: A registered name, a function, a class or a table of weights.
+        **options: Settings and parameters, as for `rck_alloc.backtest`. bt fills the orders and
+            charges the costs, so `cost_bps` is only for the guard or `holding_period`.
+
+    Raises:
+        InputError: An option is wrong, or is bt's to decide, such as `lag`, `cash_rate` or `start`.
+
+    Examples:
+        >>> import bt
+        >>> import rck_alloc as ra
+        >>> from rck_alloc.hosts.bt import WeighRck
+        >>> prices = ra.sample_prices().loc["2022-06":, ["KO", "XOM"]]
+        >>> algos = [bt.algos.RunMonthly(), WeighRck("rck", window=60), bt.algos.Rebalance()]
+        >>> test = bt.Backtest(bt.Strategy("rck", algos), prices, integer_positions=False)
+        >>> test.run()
+        >>> test.security_weights.iloc[-1].round(2).to_dict()
+        {'XOM': 1.0}
     """
 
     def __init__(self, allocator: Allocator = "rck", **options: Unpack[Options]) -> None:
@@ -44,6 +62,19 @@ class WeighRck(bt.Algo):
         self._dates = pd.DatetimeIndex([])
 
     def __call__(self, target: bt.core.StrategyBase) -> bool:
+        """Set `temp["weights"]` if there is something to trade at this bar. bt calls this.
+
+        Args:
+            target: The bt strategy that is being run.
+
+        Returns:
+            True if weights were set. False stops the stack for this bar.
+
+        Raises:
+            InputError: The data is too short, or a bar was skipped that the guard or `rebalance=`
+                needs.
+            AllocatorError: The allocator failed, or its weights cannot be traded.
+        """
         stamps = target.data.index[1:]  # bt adds an empty row, dated a day before the first.
         if target.now not in stamps:
             return False

@@ -19,13 +19,35 @@ MOST_COST = 0.05
 
 
 class RckPolicy(Policy):
-    """Decides at every period of the simulator or, with `rebalance=` or the guard, on its own
-    schedule. While there is too little history, it holds what it has, and warns.
+    """A cvxportfolio policy that trades to the weights of any allocator.
 
-    Returns and wealth are taken relative to the simulator's cash account.
+    It decides at every period of the simulator or, with `rebalance=` or the guard, on its own
+    schedule. While there is too little history, it holds what it has, and warns. Returns and
+    wealth are taken relative to the simulator's cash account.
 
     Args:
-        allocator, **options: As for `rck_alloc.backtest`.
+        allocator: A registered name, a function, a class or a table of weights.
+        **options: Settings and parameters, as for `rck_alloc.backtest`. The simulator fills the
+            orders and charges the costs, so `cost_bps` is only for the guard or `holding_period`.
+
+    Raises:
+        InputError: An option is wrong, or is cvxportfolio's to decide, such as `lag`, `cash_rate`
+            or `start`.
+
+    Examples:
+        >>> import cvxportfolio as cvx
+        >>> import pandas as pd
+        >>> import rck_alloc as ra
+        >>> from rck_alloc.hosts.cvxportfolio import RckPolicy
+        >>> prices = ra.sample_prices().loc["2022-06":, ["KO", "XOM"]]
+        >>> returns = prices.pct_change().shift(-1).dropna()  # dated at each period's start
+        >>> data = cvx.UserProvidedMarketData(
+        ...     returns.assign(cash=0.0), cash_key="cash", min_history=pd.Timedelta(0)
+        ... )
+        >>> simulator = cvx.MarketSimulator(market_data=data)
+        >>> result = simulator.backtest(RckPolicy("rck", window=60), start_time="2022-12-19")
+        >>> result.w.iloc[-1].round(2).to_dict()
+        {'KO': 0.0, 'XOM': 1.0, 'cash': 0.0}
     """
 
     def __init__(self, allocator: Allocator = "rck", **options: Unpack[Options]) -> None:
@@ -43,7 +65,18 @@ class RckPolicy(Policy):
         return f"RckPolicy({self._strategy.name!r})"
 
     def execute(self, *arguments: object, **options: object) -> object:
-        """Trade as any policy does. Calls for one period after another go on as one account."""
+        """Return the trades for one period, as any cvxportfolio policy does.
+
+        Calls for one period after another go on as one account. Any other call starts a new one.
+
+        Args:
+            *arguments: Those of cvxportfolio's `Policy.execute`: the holdings, the market data and
+                the time.
+            **options: The same, by name.
+
+        Returns:
+            What `Policy.execute` returns: the trades in money, the time, and the trades in shares.
+        """
         self._is_executing = True
         try:
             return super().execute(*arguments, **options)
@@ -51,6 +84,12 @@ class RckPolicy(Policy):
             self._is_executing = False
 
     def initialize_estimator(self, trading_calendar: pd.DatetimeIndex, **_: Any) -> None:
+        """Start a new account, unless the same one goes on. cvxportfolio calls this.
+
+        Args:
+            trading_calendar: The periods still to come.
+            **_: cvxportfolio's other arguments, of which only `universe` is read.
+        """
         # A backtest calls this as it starts, and again whenever its universe changes.
         coming_dates = trading_calendar.tz_localize(None)
         universe = _.get("universe", self._universe)
@@ -69,6 +108,21 @@ class RckPolicy(Policy):
         past_returns: pd.DataFrame,
         **_: object,
     ) -> pd.Series:
+        """Return the weights to trade to in this period. cvxportfolio calls this.
+
+        Args:
+            t: The start of the period.
+            current_weights: The shares of wealth held now, with cash last.
+            current_portfolio_value: The account's value, in money.
+            past_returns: The net returns of earlier periods, dates by assets, with cash last.
+            **_: cvxportfolio's other arguments, which are not read.
+
+        Returns:
+            Shares of wealth, with cash last. They are `current_weights` if no trade is due.
+
+        Raises:
+            AllocatorError: The allocator failed, or its weights cannot be traded.
+        """
         if past_returns.empty:
             return current_weights
         is_new_account = past_returns.index[-1] != self._last_date

@@ -24,16 +24,37 @@ from rck_alloc.solvers.limits import Limits
 
 
 class RckOptimization(BaseOptimization):
-    """Fits weights to skfolio's net returns. They may sum to less than 1: the rest is cash.
+    """A skfolio optimiser that fits the weights of any allocator.
+
+    The weights may sum to less than 1: the rest is cash. A setting left at None keeps the
+    allocator's default. As in scikit-learn, the arguments are checked by `fit`.
 
     Args:
-        allocator: A registered name or a callable.
-        alpha, beta, lam, estimator, horizon, limits: As for `rck_alloc.backtest`. None leaves
-            the allocator's default.
-        window: The latest returns to use. By default all that `fit` is given.
-        guard: Only False or None. The guard needs the wealth path, which `fit` never sees.
+        allocator: A registered name, a function or a class.
+        alpha: The share of starting wealth to stay above: 0.7 is a fall of 30%.
+        beta: The chance allowed of ever falling below `alpha`: 0.1 is 10%.
+        lam: The risk aversion λ, in place of log β / log α.
+        estimator: What turns the returns into scenarios: a registered name, a function or a class.
+        window: How many of the latest returns to use. By default all that `fit` is given.
+        horizon: The number of bars that one scenario covers.
+        guard: Only False or None. The guard needs the wealth path, which `fit` never sees, so an
+            allocator that has it by default needs False.
+        limits: The position limits.
         parameters: Those of the allocator and the estimator, such as `{"fraction": 0.3}`.
-        portfolio_params, previous_weights, fallback, raise_on_failure: As for skfolio's own.
+        portfolio_params: Passed to the portfolio that `predict` returns, as in skfolio.
+        previous_weights: The weights held before, which the allocator sees as `context.held`.
+        fallback: What answers if `fit` fails, as in skfolio.
+        raise_on_failure: Whether a failed `fit` raises an error, as in skfolio.
+
+    Attributes:
+        weights_: After `fit`, the share of wealth in each asset, in the order of the columns.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> from rck_alloc.hosts.skfolio import RckOptimization
+        >>> returns = ra.sample_prices().loc["2018":, ["AAPL", "KO", "XOM"]].pct_change().dropna()
+        >>> RckOptimization("rck", alpha=0.8).fit(returns).weights_.round(2).tolist()
+        [0.37, 0.15, 0.06]
     """
 
     def __init__(
@@ -67,7 +88,10 @@ class RckOptimization(BaseOptimization):
 
     @property
     def needs_previous_weights(self) -> bool:
-        """An allocator that is not built in may read `held`, so its folds run one after another."""
+        """Whether skfolio must run the folds in order, and pass each the weights of the last.
+
+        It must for an allocator that is not built in, since that may read `context.held`.
+        """
         own = registry().resolve(ALLOCATOR, self.allocator).origin != BUILT_IN
         return own or super().needs_previous_weights
 
@@ -87,7 +111,20 @@ class RckOptimization(BaseOptimization):
         return strategy
 
     def fit(self, X: Table, y: object = None) -> "RckOptimization":
-        """Fit the weights to `X`: net returns, dates by assets. Undated rows are business days."""
+        """Ask the allocator for its weights after the last row of `X`, and set `weights_`.
+
+        Args:
+            X: Net returns (0.01 is 1%), dates by assets. Undated rows count as business days.
+            y: Not used.
+
+        Returns:
+            This optimiser.
+
+        Raises:
+            InputError: A setting is wrong, the guard is on, or `X` repeats a date or does not look
+                like net returns.
+            AllocatorError: The allocator failed, or its weights cannot be traded.
+        """
         returns = _dated(X, validate_data(self, X))
         length = len(returns)
         if self.window not in (None, "expanding"):

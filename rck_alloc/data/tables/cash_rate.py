@@ -55,14 +55,38 @@ def read_cash_rate(
     sheet: str | None = None,
     timezone: str | None = None,
 ) -> pd.Series:
-    """Read a series for `cash_rate=`: the yearly rate, as a fraction, in force from each date.
+    """Read a file of interest rates into a series for the `cash_rate` setting.
 
     Args:
-        path: A file of dates and rates, in any form that `read_prices` takes.
-        unit: "yearly" (0.03) or "yearly-percent" (3) for a quoted rate, in force from its date.
-            "per-bar" or "per-bar-percent" for what cash earned over the bar up to its date.
+        path: A file of dates and rates, in any format that `read_prices` takes.
+        unit: What the numbers are. A quoted rate, which is in force from its date, is "yearly"
+            (0.03 is 3% a year) or "yearly-percent" (3 is 3% a year). What cash earned over the
+            bar that ends at its date is "per-bar" or "per-bar-percent".
         column: The column of rates, if there are several.
-        date_order, decimal, encoding, sheet, timezone: As for `read_prices`.
+        date_order: "dmy", "mdy" or "ymd", for dates like 01/02/03.
+        decimal: The decimal mark, "." or ",", for numbers like 1,234.
+        encoding: The encoding of text that is neither Unicode nor Windows-1252, such as "cp1250".
+        sheet: The name of the workbook's sheet. By default the first that has a table.
+        timezone: The market's zone, such as "Asia/Tokyo", by which to date times given in UTC.
+
+    Returns:
+        The yearly rate in force from each date, oldest first, as a fraction (0.03 is 3%).
+
+    Raises:
+        InputError: The file cannot be read, the unit is unknown, the column of rates is unclear,
+            or a rate is below -50% or above 100% a year, which points to a wrong unit.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> import pandas as pd
+        >>> import rck_alloc as ra
+        >>> quoted = pd.DataFrame({"date": ["2022-01-03", "2022-12-01"], "rate": [0.5, 4.0]})
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "rates.csv")
+        ...     quoted.to_csv(path, index=False)
+        ...     rates = ra.read_cash_rate(path, "yearly-percent")
+        >>> rates.tolist()
+        [0.005, 0.04]
     """
     options = ReadOptions("prices", column, date_order, decimal, encoding, sheet, timezone)
     return read_rates(TableFile(os.fspath(path), options), unit)

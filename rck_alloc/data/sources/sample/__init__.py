@@ -9,12 +9,21 @@ from rck_alloc.data.prices import SOURCE, WARNED, digest_of
 
 
 def sample_prices() -> pd.DataFrame:
-    """Daily adjusted closes of 20 US stocks, 1990 to 2022, from the skfolio package.
+    """Return daily adjusted closes of 20 US stocks, from 1990 to 2022.
 
-    All 20 survived to 2022, which flatters every strategy. Use them for examples only.
+    They come from the skfolio package and need no network. All 20 stocks survived to 2022, which
+    flatters every strategy, so use them for examples only.
 
-    >>> sample_prices().shape
-    (8313, 20)
+    Returns:
+        A new DataFrame of prices in US dollars, 8,313 dates by 20 tickers, with no missing value.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> prices = ra.sample_prices()
+        >>> prices.shape
+        (8313, 20)
+        >>> prices.loc["2022-12-28", ["AAPL", "KO"]].round(2).to_dict()
+        {'AAPL': 125.67, 'KO': 62.61}
     """
     with (files(__name__) / "prices.csv.gz").open("rb") as file:
         prices = pd.read_csv(file, compression="gzip", index_col=0, parse_dates=True)
