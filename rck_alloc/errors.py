@@ -93,6 +93,11 @@ class RckWarning(UserWarning):
 def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     """Return the error for a mistyped name, which suggests the nearest valid one."""
     choices = sorted(known)
-    nearest = get_close_matches(str(name).lower(), choices, n=1, cutoff=0.6)
+    if not choices:
+        return InputError(f"Unknown {what} {name!r}. There is none to choose from.")
+    # Only case is forgiven in a ticker: one that is merely alike is another company.
+    typed = str(name).lower()
+    nearest = [choice for choice in choices if choice.lower() == typed]
+    nearest = nearest or get_close_matches(typed, choices, n=1, cutoff=0.6)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
     return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {', '.join(choices)}.")

@@ -16,7 +16,7 @@ ByAsset: TypeAlias = float | NumberByAsset | Labelled
 
 
 def checked_by_asset(name: str, value: Any, *limits: float, strict: bool = False) -> Any:
-    """A float, or a dict of them. `limits` and `strict` are those of `number`."""
+    """Return a float, or a dict of them by asset. `limits` and `strict` are those of `number`."""
     if isinstance(value, str) and "=" in value:
         value = from_text(name, value)
     if isinstance(value, Mapping | pd.Series):
@@ -28,8 +28,7 @@ def checked_by_asset(name: str, value: Any, *limits: float, strict: bool = False
 
 
 def from_text(name: str, text: str) -> Any:
-    """A value by asset as it is typed: 0.1, or AAPL=0.1,KO=0.2 with a bare number for the
-    others."""
+    """Return the value of text like "0.1" or "AAPL=0.1,0.2". A bare number is for the others."""
     values = {}
     for item in text.split(","):
         asset, _, written = item.strip().rpartition("=")  # some tickers have an equals sign
@@ -41,7 +40,7 @@ def from_text(name: str, text: str) -> Any:
 
 
 def for_each_asset(where: str, value: Any, assets: Sequence[Hashable], default: float) -> Floats:
-    """A checked value as an array. `where` names it in the error for an unknown asset."""
+    """Return one number for each asset. `where` names the value if an asset is unknown."""
     if not isinstance(value, dict):
         return np.full(len(assets), value)
     for name in value.keys() - {OTHERS, *assets}:
@@ -51,7 +50,7 @@ def for_each_asset(where: str, value: Any, assets: Sequence[Hashable], default: 
 
 
 def merged_by_asset(earlier: Any, later: Any) -> Any:
-    """A mapping changes only the assets that it names."""
+    """Return `later` laid over `earlier`. A dict changes only the assets that it names."""
     if not isinstance(later, dict):
         return later
     return (earlier if isinstance(earlier, dict) else {OTHERS: earlier}) | later
@@ -62,14 +61,14 @@ def values_in(value: Any) -> list[float]:
 
 
 def only_for(value: Any, assets: pd.Index) -> Any:
-    """The same value, without the entries of other assets."""
+    """Return the value without the entries of assets other than these."""
     if not isinstance(value, dict):
         return value
     return {name: each for name, each in value.items() if name == OTHERS or name in assets}
 
 
 def to_json(value: Any) -> Any:
-    """As pairs, since the keys of a JSON object could only be text."""
+    """Return a mapping as a list of pairs, since the keys of a JSON object can only be text."""
     return {"by_asset": list(value.items())} if isinstance(value, Mapping) else value
 
 

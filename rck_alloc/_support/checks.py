@@ -18,26 +18,36 @@ def number(
     *,
     strict: bool = False,
 ) -> float:
-    """`value` as a finite float between `low` and `high`; `strict` leaves the ends out."""
+    """Return `value` as a finite float between `low` and `high`, or raise InputError.
+
+    With `strict`, the ends themselves are refused.
+    """
     if type(value) is float or (isinstance(value, Real) and not isinstance(value, bool)):
         result = float(value)
         if math.isfinite(result) and (low < result < high if strict else low <= result <= high):
             return result
-    if high < math.inf:
-        span = f" {'strictly ' if strict else ''}between {low:g} and {high:g}"
-    else:
-        span = f" {'above' if strict else 'of at least'} {low:g}" if low > -math.inf else ""
+    span = _range_in_words(low, high, strict)
     percent = high == 1 and isinstance(value, Real) and 1 < float(value) <= 100
     hint = " Give a fraction, not a percentage: 0.1 means 10%." if percent else ""
     value = value.item() if isinstance(value, np.generic) else value
     raise InputError(f"{name} must be a finite number{span}, not {value!r}.{hint}")
 
 
+def _range_in_words(low: float, high: float, strict: bool) -> str:
+    """Return the words that follow "a finite number", with their leading space."""
+    if high < math.inf:
+        between = "strictly between" if strict else "between"
+        return f" {between} {low:g} and {high:g}"
+    if low == -math.inf:
+        return ""
+    return f" above {low:g}" if strict else f" of at least {low:g}"
+
+
 def whole(name: str, value: object, low: int, most: float = math.inf) -> int:
-    """`value` as an int of at least `low`, and within the size limit `most`."""
+    """Return `value` as an int from `low` to `most`, or raise InputError."""
     if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= low:
         if int(value) > most:
-            raise InputError(f"{name} is {value:,}, past the limit of {most:,.0f}. Give less.")
+            raise InputError(f"{name} is {value:,}, past the limit of {most:,.0f}. Reduce it.")
         return int(value)
     raise InputError(f"{name} must be a whole number of at least {low}, not {value!r}.")
 
@@ -49,5 +59,5 @@ def flag(name: str, value: object) -> bool:
 
 
 def described(default: Any, about: str) -> Any:
-    """A dataclass field with the text that the command line shows for it."""
+    """Return a dataclass field with the help that the command line shows for it."""
     return field(default=default, metadata={"help": about})

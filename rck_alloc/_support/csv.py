@@ -9,12 +9,13 @@ _ACTIVE = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 
 def as_text(value: Any) -> Any:
+    """Return the value, behind an apostrophe if a spreadsheet would take it for a formula."""
     active = isinstance(value, str) and (value.startswith(_ACTIVE) or value.lstrip()[:1] == "=")
     return f"'{value}" if active else value
 
 
 def to_csv(frame: pd.DataFrame) -> str:
-    """The columns only: make the index one of them if it matters."""
+    """Return the columns as CSV. The index is left out, so make it a column if it matters."""
     safe = frame.set_axis(range(frame.shape[1]), axis=1)
     for place in safe.columns[[dtype.kind == "O" for dtype in safe.dtypes]]:
         safe[place] = safe[place].map(as_text)
@@ -23,12 +24,12 @@ def to_csv(frame: pd.DataFrame) -> str:
 
 
 def column_kinds(frame: pd.DataFrame) -> str:
-    """One NumPy kind for each column. `from_csv` needs them, so that `NA` and `0700` stay text."""
+    """Return each column's NumPy kind, by which `from_csv` keeps `NA` and `0700` as text."""
     return "".join(dtype.kind for dtype in frame.dtypes)
 
 
 def from_csv(content: bytes, kinds: str) -> pd.DataFrame:
-    """The columns are numbered. Arrow reads floats exactly, which not every pandas does."""
+    """Return the table with numbered columns. Arrow reads floats exactly; pandas may not."""
     import pyarrow
     from pyarrow import csv
 

@@ -12,11 +12,13 @@ import pandas as pd
 
 
 def plain(value: Any) -> Any:
-    """What JSON cannot hold becomes null (NaN and infinities) or its description."""
+    """Return the value in JSON's types. NaN and infinities become None, other objects text."""
     if isinstance(value, np.generic):
         value = value.item()
-    if value is None or value is pd.NaT or isinstance(value, bool | int | str):
-        return None if value is pd.NaT else value
+    if value is None or value is pd.NaT:
+        return None
+    if isinstance(value, bool | int | str):
+        return value
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, pd.Timestamp):

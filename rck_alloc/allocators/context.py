@@ -167,20 +167,23 @@ def solver_costs(context: Context) -> Costs | None:
 
 
 def as_weights(answer: Any, assets: pd.Index) -> Floats:
-    """An allocator's dict, Series, array or Bet as one weight for each of `assets`."""
+    """Return an allocator's dict, Series, array or Bet as one weight for each of `assets`.
+
+    Raises InputError with a clause that the engine puts after the allocator's name and the date.
+    """
     if isinstance(answer, Bet):
         labelled = answer.assets is not None and not answer.assets.equals(assets)
         answer = answer.weights if labelled else answer.values
     if answer is None:
         raise InputError("it returned None. Return weights, {} for all cash, or HOLD")
     try:
-        if not isinstance(answer, Mapping | pd.Series):
-            weights = np.asarray(answer, dtype=np.float64)
-        else:
+        if isinstance(answer, Mapping | pd.Series):
             names = list(answer.keys())
             values = np.array([value for _, value in answer.items()], dtype=np.float64)
             weights = np.zeros(len(assets))
             weights[_places(names, assets)] = values
+        else:
+            weights = np.asarray(answer, dtype=np.float64)
     except InputError:
         raise
     except (TypeError, ValueError) as error:
@@ -194,12 +197,13 @@ def as_weights(answer: Any, assets: pd.Index) -> Floats:
 
 
 def _places(names: list[Any], assets: pd.Index) -> list[int]:
+    """Return the position of each name in `assets`. Raises InputError for a wrong name."""
     if len(set(names)) < len(names):
-        raise InputError("it named an asset twice")
+        raise InputError("it named an asset twice. Give each asset one weight")
     for name in names:
         if name not in assets:
             raise InputError(
                 f"it named {name!r}, which is unknown or has too little history. "
-                "Choose from context.assets"
+                "Choose from context.assets, and leave cash out"
             )
     return [assets.get_loc(name) for name in names]

@@ -41,7 +41,7 @@ def weights_table(context: Context, weights: pd.DataFrame) -> dict[Any, float]:
 
 
 class StaticWeights:
-    """The weights of one of those allocators for a whole market, checked once.
+    """The weights of a fixed mix, buy and hold or a table at every bar, checked once.
 
     The engine reads them from here, which is far quicker than asking at each bar.
     """
@@ -50,20 +50,27 @@ class StaticWeights:
         self, weights: Any, dates: pd.DatetimeIndex, assets: pd.Index, region: Region
     ) -> None:
         weights = without_cash(weights, assets)
-        if isinstance(weights, pd.DataFrame):
+        is_table = isinstance(weights, pd.DataFrame)
+        if is_table:
             rows = columns_for("the weights", weights, assets, 0.0)
-            self._known, places = rows_known(weights.index, dates), weights.index
+            self._row_of_bar = rows_known(weights.index, dates)
         else:
             rows = mix_for(weights, assets)[None]
-            self._known, places = np.zeros(len(dates), np.int64), None
-        for row in np.flatnonzero(region.outside(rows))[:1]:
-            where = "" if places is None else f" of {show(places[row])}"
-            hint = " Give fractions: 0.6 means 60%." * bool(np.abs(rows[row]).sum() > 20)
-            raise InputError(f"In the weights{where}, {region.violation(rows[row], assets)}.{hint}")
+            self._row_of_bar = np.zeros(len(dates), np.int64)
+        is_outside = region.outside(rows)
+        if is_outside.any():
+            row = is_outside.argmax()
+            where = f" of {show(weights.index[row])}" if is_table else ""
+            message = f"In the weights{where}, {region.violation(rows[row], assets)}."
+            if np.abs(rows[row]).sum() > 20:
+                message += " Give fractions: 0.6 means 60%."
+            raise InputError(message)
+        # Row -1 is all cash, for the bars before the table's first date.
         self._rows = np.vstack([rows, np.zeros(len(assets))])
 
     def at(self, bars: Any) -> Floats:
-        return self._rows[self._known[bars]]
+        """Return the weights in force at these bars, as bars by assets."""
+        return self._rows[self._row_of_bar[bars]]
 
 
 STATIC_ALLOCATORS = (fixed_mix, buy_and_hold, weights_table)

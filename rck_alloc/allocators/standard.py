@@ -1,4 +1,7 @@
-"""The allocators that come with the package."""
+"""The allocators that come with the package.
+
+The first line of each docstring is the description that `rck-alloc plugins` shows.
+"""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -16,11 +19,18 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def traits(**attributes: Any) -> Callable[[F], F]:
-    """Set the optional attributes that the registry reads from any allocator.
+    """Return a decorator that sets an allocator's optional attributes.
 
-    `promises_bound`: it aims to stay within α^λ. `defaults`: settings that it prefers.
-    For built-in ones only: `checks` reads parameters, `schedule` gives `rebalance` from them, and
-    `derived` gives defaults that depend on other settings.
+    Any allocator may have these:
+
+    - `promises_bound`: True if it aims to keep the promise, so that it gets a verdict.
+    - `defaults`: the settings that it prefers, by name.
+
+    Only built-in ones may have these:
+
+    - `checks`: by parameter, a function that reads and checks its value.
+    - `schedule`: a function from its parameters to the `rebalance` setting.
+    - `derived`: a function from the settings to further defaults that depend on them.
     """
 
     def decorate(function: F) -> F:
@@ -33,7 +43,9 @@ def traits(**attributes: Any) -> Callable[[F], F]:
 def _terms(context: Context) -> dict[str, Any]:
     """Return a solver's arguments for the limits and the costs."""
     costs = solver_costs(context)
-    return {"limits": context.limits} | ({"held": costs.held, "cost": costs.rates} if costs else {})
+    if costs is None:
+        return {"limits": context.limits}
+    return {"limits": context.limits, "held": costs.held, "cost": costs.rates}
 
 
 def kelly(context: Context, method: str = "auto") -> Bet:
@@ -64,9 +76,11 @@ _ITS_GUARD = {"guard": True, "guard_years": 5, "stress": "auto"}
 
 
 def _adaptive_defaults(settings: Any) -> dict[str, Any]:
-    """A year is enough to start on, since the means lean on their prior."""
-    own_window = settings.window == _ADAPTIVE["window"]
-    return {"max_loss": 1 - settings.alpha} | ({"min_window": "1y"} if own_window else {})
+    """Return the defaults of adaptive-rck that depend on its other settings."""
+    defaults: dict[str, Any] = {"max_loss": 1 - settings.alpha}
+    if settings.window == _ADAPTIVE["window"]:
+        defaults["min_window"] = "1y"  # A year is enough, since the means lean on their prior.
+    return defaults
 
 
 @traits(promises_bound=True, defaults=_ADAPTIVE | _ITS_GUARD, derived=_adaptive_defaults)

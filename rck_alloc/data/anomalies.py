@@ -102,9 +102,15 @@ def _cause_of(log_move: float) -> _Cause | None:
     tolerance = 0.035 if split == 2 else 0.13  # Stocks do halve and double.
     if misses.min() <= tolerance:
         ratio = f"{split}:1" if log_move < 0 else f"1:{split}"
-        explanation = f", which looks like an unadjusted {ratio} split. Use adjusted prices."
+        explanation = (
+            f", which looks like an unadjusted {ratio} split. Use adjusted prices, "
+            "or the move counts as a real gain or loss."
+        )
         return _Cause("possible split", explanation)
     if factor >= ALWAYS_TOLD:
-        explanation = f", {factor:,.0f}-fold: a split, another unit or a wrong price. Check it."
+        explanation = (
+            f", {factor:,.0f}-fold, which may be a split, another unit or a wrong price. Check "
+            "it, since it counts as a real gain or loss."
+        )
         return _Cause("jump", explanation)
     return None

@@ -42,7 +42,9 @@ def checked_holdings(
                 f"Add its prices, or take it out of the holdings.{if_unpriced}"
             )
     if len(balances) != 1:
-        raise InputError("State the cash once: as a row named cash, or with cash= (--cash).")
+        raise InputError(
+            "State the cash once: as a row named cash in the holdings, or with cash= (--cash)."
+        )
     return shares, balances[0]
 
 

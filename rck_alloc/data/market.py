@@ -114,7 +114,7 @@ def _bridge(gap: _Gap, prices: Floats, age: Ints) -> None:
 def _gap_events(gap: _Gap, dates: pd.DatetimeIndex, name: str, final_return: float) -> list[Event]:
     has_end = gap.stop < len(dates)
     if gap.start == 0 and has_end:
-        return [Event(dates[gap.stop], "listed", name, "Its first price.")]
+        return [Event(dates[gap.stop], "listed", name, "This is its first price.")]
     if gap.start == 0:
         return [Event(dates[0], "no prices", name, "It has no price in this period.")]
     if not gap.delists:
@@ -124,12 +124,18 @@ def _gap_events(gap: _Gap, dates: pd.DatetimeIndex, name: str, final_return: flo
     last = show(dates[gap.start - 1])
     if final_return == -1:
         detail = f"No price above zero since {last}. Any holding is a total loss."
+    elif final_return == 0:
+        detail = (
+            f"No price since {last}. Any holding became cash at that price, with no further loss, "
+            "since delisting_return is 0."
+        )
     else:
         detail = (
-            f"No price since {last}. Any holding became cash at that price {final_return:+.0%}."
+            f"No price since {last}. Any holding became cash at that price, changed by the "
+            f"delisting_return of {final_return:+.0%}."
         )
     events = [Event(dates[gap.unlisted_from], "delisted", name, detail)]
     if has_end:
-        detail = "Prices resume; its history starts anew."
+        detail = "Its prices resume. It counts as a new asset, without its earlier history."
         events.append(Event(dates[gap.stop], "listed", name, detail))
     return events

@@ -14,7 +14,8 @@ from rck_alloc.data.events import Event
 from rck_alloc.data.reader import binary
 from rck_alloc.data.reader.files import Paths
 from rck_alloc.data.reader.frames import read_all, tables
-from rck_alloc.data.reader.options import ReadOptions, option
+from rck_alloc.data.reader.kinds import IN_MEMORY
+from rck_alloc.data.reader.options import ReadOptions, advised_option, option
 from rck_alloc.data.reader.source import TableFile
 from rck_alloc.data.reader.vocabulary import PRICE_RANK, word
 from rck_alloc.data.time.as_of import Clock
@@ -90,7 +91,7 @@ def _from_files(paths: Paths, options: ReadOptions, seek_jumps: bool) -> pd.Data
     notices: list[str] = []
     read = read_all(tables(paths, options, notices), options, notices)
     if read is None:
-        raise InputError(f"There is no table in {paths}.")
+        raise InputError(f"There is no table in {paths}. Give a CSV, Excel or Parquet file.")
     columns = " and ".join(map(repr, sorted(read.fields)))
     what = f"column {columns}" if columns else "a column for each"
     source = f"{read.name} ({what}{_READ_AS[read.kind]})"
@@ -115,7 +116,7 @@ def announced(
 def mixed_currencies(currencies: dict[str, str]) -> str:
     """Return the message for prices in these currencies, which are by asset."""
     listed = ", ".join(f"{asset} in {own}" for asset, own in list(currencies.items())[:12])
-    advice = f"Convert them with {option('currency', 'USD')} or the like."
+    advice = f"Download them again in one currency; Yahoo takes {option('currency', 'USD')}."
     return f"The prices are in several currencies ({listed}). {advice}"
 
 
@@ -163,7 +164,7 @@ def checked(
     given = _as_frame(prices, seek_jumps)
     known = given.attrs
     options = ReadOptions()
-    found = binary.parse_frame("prices", given, options)
+    found = binary.parse_frame(IN_MEMORY, given, options)
     if wide:
         found[0].assets = list(given.columns)
     elif given.shape[1] == 1 and PRICE_RANK.get(word(given.columns[0]), 0) > 1:
@@ -217,8 +218,16 @@ def _as_frame(prices: Any, seek_jumps: bool) -> pd.DataFrame:
         raise InputError("prices must be a DataFrame of dates by assets, or the path of a file.")
     if isinstance(prices, pd.DataFrame):
         return prices
-    options = prices.options if isinstance(prices, TableFile) else ReadOptions()
-    return _from_files(prices, options, seek_jumps)
+    if isinstance(prices, TableFile):
+        return _from_files(prices, prices.options, seek_jumps)
+    try:
+        return _from_files(prices, ReadOptions(), seek_jumps)
+    except InputError as error:
+        if not advised_option(error):
+            raise
+        raise InputError(
+            f"{error} In Python, give that option to read_prices, and pass on what it returns."
+        ) from None
 
 
 def _hash_of(prices: pd.DataFrame) -> str:

@@ -23,6 +23,7 @@ def adaptive(
     bars = max(number("half_life", half_life, 0, strict=True) * window.bars_per_year, 6)
     scenarios = blended(window, prior_years, prior_sharpe, recent_weight)
     bar_returns = np.ascontiguousarray(window.bar_returns.T, dtype=np.float64)
+    # The latest bar has a weight of 1, which halves with each half-life back.
     weights = np.exp2(np.arange(1.0 - bar_returns.shape[1], 1.0) / bars)
     kernels().follow_volatility(bar_returns, weights, scenarios.returns.T)
     return scenarios

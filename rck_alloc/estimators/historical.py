@@ -15,7 +15,8 @@ def empirical(window: Window) -> Scenarios:
 def exponential(window: Window, half_life: float = 0.5) -> Scenarios:
     """The window's returns, with probabilities that halve every `half_life` years back."""
     bars = number("half_life", half_life, 0, strict=True) * window.bars_per_year
-    weights = 0.5 ** (np.arange(len(window.returns))[::-1] / bars)
+    ages = np.arange(len(window.returns))[::-1]
+    weights = 0.5 ** (ages / bars)
     return Scenarios(window.returns, weights / weights.sum())
 
 
@@ -28,9 +29,11 @@ def volatility_filtered(window: Window, half_life: float = 0.08) -> Scenarios:
     from scipy.signal import lfilter
 
     bars = max(number("half_life", half_life, 0, strict=True) * window.bars_per_year, 6)
-    decay, mean = 0.5 ** (1 / bars), window.bar_returns.mean(axis=0)
+    decay = 0.5 ** (1 / bars)
+    mean = window.bar_returns.mean(axis=0)
     deviations = window.bar_returns - mean
     overall = deviations.var(axis=0, keepdims=True)
+    # The moving variance after each bar, which starts from that of the whole window.
     after = lfilter([1 - decay], [1, -decay], deviations**2, axis=0, zi=decay * overall)[0]
     # A spell of unchanged prices must not make the next move look boundless.
     variance = np.maximum(np.vstack([overall, after]), 0.04 * overall + 1e-300)

@@ -16,26 +16,31 @@ def lognormal(window: Window, draws: int = 2000) -> Scenarios:
     logs = np.log(window.returns)
     mean = logs.mean(axis=0)
     covariance, _ = _shrunk_covariance(logs - mean)
-    return Scenarios(_draw(mean, covariance, _checked(draws, 2, logs), window.rng))
+    return Scenarios(_draw(mean, covariance, _checked_draws(draws, 2, logs), window.rng))
 
 
 def lognormal_mixture(window: Window, draws: int = 2000) -> Scenarios:
     """Draws from a mixture of two lognormals, the paper's model, fitted as calm and wild bars."""
     logs = np.log(window.returns)
-    count = _checked(draws, 4, logs) // 2
-    parts = _fit_mixture(logs)
-    returns = [_draw(mean, covariance, count, window.rng) for _, mean, covariance in parts]
-    chances = [np.full(len(r), part[0] / len(r)) for r, part in zip(returns, parts, strict=True)]
-    return Scenarios(np.vstack(returns), np.concatenate(chances))
+    count = _checked_draws(draws, 4, logs) // 2
+    returns = []
+    probabilities = []
+    for probability, mean, covariance in _fit_mixture(logs):
+        drawn = _draw(mean, covariance, count, window.rng)
+        returns.append(drawn)
+        probabilities.append(np.full(len(drawn), probability / len(drawn)))
+    return Scenarios(np.vstack(returns), np.concatenate(probabilities))
 
 
-def _checked(draws: int, least: int, logs: Floats) -> int:
+def _checked_draws(draws: int, least: int, logs: Floats) -> int:
+    """Return the number of draws. Raises InputError if too few, or too many for the memory."""
     return whole("draws", draws, least, min(1e7, 5e7 // logs.shape[1]))
 
 
 def _shrunk_covariance(centred: Floats) -> tuple[Floats, Floats]:
-    """Correlations are pulled toward 0 and variances kept. Also returns the standard deviations."""
-    count, spread = len(centred), centred.std(axis=0)
+    """Return the covariance with correlations pulled toward 0, and the standard deviations."""
+    count = len(centred)
+    spread = centred.std(axis=0)
     standard = centred / np.where(spread > 0, spread, 1.0)
     sample = standard.T @ standard / count
     target = np.diag(np.diag(sample))
@@ -46,8 +51,11 @@ def _shrunk_covariance(centred: Floats) -> tuple[Floats, Floats]:
 
 
 def _draw(mean: Floats, covariance: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """Mirrored pairs whose moments are matched. Daily means are far smaller than the noise of
-    plain draws, and the solver would bet on that noise."""
+    """Return about `count` lognormal gross returns, whose logs have this mean and covariance.
+
+    They come in mirrored pairs with matched moments. Daily means are far smaller than the noise of
+    plain draws, and the solver would bet on that noise.
+    """
     half = rng.standard_normal((max(count // 2, len(mean)), len(mean)))
     white = np.linalg.qr(half)[0] * np.sqrt(len(half))
     shocks = white @ covariance_root(covariance).T
@@ -55,14 +63,18 @@ def _draw(mean: Floats, covariance: Floats, count: int, rng: np.random.Generator
 
 
 def _fit_mixture(logs: Floats) -> list[tuple[float, Floats, Floats]]:
-    """Probability, mean and covariance of each component, by expectation-maximisation."""
+    """Return the probability, mean and covariance of the calm component, and of the wild one.
+
+    They are fitted by expectation-maximisation. `wild` is each bar's chance of being a wild one.
+    """
     count, assets = logs.shape
     overall, spread = _shrunk_covariance(logs - logs.mean(axis=0))
     overall = overall + np.diag(1e-6 * spread**2 + 1e-20)
     size = np.abs(logs - logs.mean(axis=0)).sum(axis=1)
     wild = np.where(size > np.quantile(size, 0.75), 0.9, 0.1)
     for _ in range(EM_STEPS):
-        parts, likelihoods = [], []
+        parts = []
+        likelihoods = []
         for belonging in (1 - wild, wild):
             weight = belonging.sum()
             mean = belonging @ logs / weight

@@ -27,13 +27,14 @@ def blended(
 
     A window shorter than a year gets that much less of `recent_weight`.
     """
+    # The share of each mean that comes from the window. The rest comes from the prior.
     trust = window.years / (window.years + number("prior_years", prior_years, 0))
     sharpe = number("prior_sharpe", prior_sharpe) * math.sqrt(window.horizon / window.bars_per_year)
     weight = number("recent_weight", recent_weight, 0, 1) * min(window.years, 1.0)
     returns = np.ascontiguousarray(window.returns.T, dtype=np.float64)
-    year = min(max(round(window.bars_per_year), 1), returns.shape[1])
-    moved = np.empty((len(returns) + 1, returns.shape[1]))
-    kernels().move_means(returns, trust, sharpe, weight, year, moved)
+    bars_in_last_year = min(max(round(window.bars_per_year), 1), returns.shape[1])
+    moved = np.empty((len(returns) + 1, returns.shape[1]))  # The last row is working space.
+    kernels().move_means(returns, trust, sharpe, weight, bars_in_last_year, moved)
     return Scenarios(moved[:-1].T)
 
 

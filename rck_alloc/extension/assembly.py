@@ -55,6 +55,7 @@ def entries(strategies: Any) -> list[Entry]:
 
 
 def _entry(key: str | None, listed: object) -> Entry:
+    """Return the entry of an allocator, or of a dict of it and its options. `key` names it."""
     options: dict[str, Any] = dict(listed) if isinstance(listed, Mapping) else {"allocator": listed}
     allocator = options.pop("allocator", key)
     name = options.pop("name", key)
@@ -135,15 +136,8 @@ def assemble_one(
     chosen, parameters = sort_options(everything, parameter_names)
 
     if "estimator" not in options:  # Otherwise some may be meant for the preferred estimator.
-        for key in sort_options(preferred).parameters:
-            if key not in parameter_names:
-                raise unknown(f"key in the defaults of {allocator.name!r}:", key, DECLARED)
-    for key in (options.keys() & allocator.parameters.keys() & DECLARED.keys()) - parameters.keys():
-        message = (
-            f"{key} set the run's setting, not the parameter of {allocator.name!r} with that "
-            f"name. For that, use parameters={{{key!r}: ...}} (--param {key}=...)."
-        )
-        warn([message])
+        _refuse_unknown_defaults(allocator, preferred, parameter_names)
+    _warn_of_shadowed_parameters(allocator, options, parameters)
     allocator_values = _values_for(allocator, parameters)
     estimator_values = _values_for(estimator, parameters)
 
@@ -176,7 +170,30 @@ def assemble_one(
     )
 
 
+def _refuse_unknown_defaults(
+    allocator: Part, defaults: Mapping[str, Any], parameter_names: set[str]
+) -> None:
+    """Raise InputError for a default of the allocator that is neither setting nor parameter."""
+    for key in sort_options(defaults).parameters:
+        if key not in parameter_names:
+            raise unknown(f"key in the defaults of {allocator.name!r}:", key, DECLARED)
+
+
+def _warn_of_shadowed_parameters(
+    allocator: Part, options: Mapping[str, Any], parameters: Mapping[str, Any]
+) -> None:
+    """Warn of each option that went to a setting, though the allocator has such a parameter."""
+    ambiguous = options.keys() & allocator.parameters.keys() & DECLARED.keys()
+    for key in ambiguous - parameters.keys():
+        message = (
+            f"{key} set the run's setting, not the parameter of {allocator.name!r} with that "
+            f"name. For that, use parameters={{{key!r}: ...}} (--param {key}=...)."
+        )
+        warn([message])
+
+
 def _values_for(part: Part, parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the checked values of those parameters that the part takes."""
     return part.values({key: value for key, value in parameters.items() if key in part.parameters})
 
 
@@ -186,7 +203,10 @@ def trait(part: Part, name: str) -> Any:
 
 
 def guard_if_needed(chosen: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, object]:
-    """Return the value for `guard`, if the user has given a setting that needs it."""
+    """Return `{"guard": ...}` if the user gave a setting that needs the guard, and else `{}`.
+
+    Raises InputError if the user also turned the guard off.
+    """
     for name in sort_options(options).settings:
         if name in chosen and DECLARED[name].needs_guard(chosen[name]):
             if options.get("guard") is False and "settings" not in options:

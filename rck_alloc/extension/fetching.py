@@ -24,9 +24,7 @@ def fetch(
     names = _unique_names(tickers, ignore_case=part.target is yahoo)
     first = None if start is None else moment("start", start)
     last = None if end is None else moment("end", end, last=True)
-    request = PriceRequest(
-        names, first and first.tz_localize(None), last and last.tz_localize(None)
-    )
+    request = PriceRequest(names, _without_zone(first), _without_zone(last))
     try:
         answer = part.build(part.values(parameters))(request)
     except InputError:
@@ -38,17 +36,28 @@ def fetch(
     period = slice(on_clock_of(data.prices.index, first), on_clock_of(data.prices.index, last))
     prices = data.prices.reindex(columns=names)[period].dropna(how="all")
     if empty := [name for name in names if prices[name].isna().all()]:
-        raise InputError(f"{part.name} has no prices for {', '.join(empty)} in that period.")
+        raise InputError(
+            f"{part.name} has no prices for {', '.join(empty)} in that period. "
+            "Check the tickers, start and end."
+        )
 
     notices = request.notices + [event.detail for event in data.events if event.kind == "notice"]
     if len(set(request.currencies.values())) > 1:
-        notices.append(f"{mixed_currencies(request.currencies)} Until then, there are no orders.")
+        notices.append(
+            f"{mixed_currencies(request.currencies)} Until then, no orders can be sized on them."
+        )
     doubts = {name: doubt for name, doubt in data.doubts.items() if doubt.since <= prices.index[-1]}
-    notices += [f"{doubt.reason} There are no orders on these prices." for doubt in doubts.values()]
-    announced(prices, f"{part.name}: {part.description.rstrip('.')}".rstrip(": "), notices)
+    for doubt in doubts.values():
+        notices.append(f"{doubt.reason} No orders can be sized on these prices. Try again later.")
+    description = part.description.rstrip(".")
+    announced(prices, f"{part.name}: {description}" if description else part.name, notices)
     prices.attrs[CURRENCIES] = request.currencies
     prices.attrs[DOUBTS] = {name: [show(since), why] for name, (since, why) in doubts.items()}
     return prices
+
+
+def _without_zone(stamp: pd.Timestamp | None) -> pd.Timestamp | None:
+    return None if stamp is None else stamp.tz_localize(None)
 
 
 def _unique_names(tickers: str | Iterable[str], ignore_case: bool) -> tuple[str, ...]:

@@ -48,6 +48,7 @@ def yardstick(options: Mapping[str, Any]) -> Settings:
 
 
 def _check(grid: object) -> None:
+    """Raise InputError unless the grid is a dict of lists, with not too many cells."""
     if not isinstance(grid, Mapping):
         raise InputError(f"grid must be a dict of lists, like {{'lam': [4, 8]}}, not {grid!r}.")
     for key, values in grid.items():
@@ -58,6 +59,7 @@ def _check(grid: object) -> None:
 
 
 def _default_grid(strategy: Strategy) -> Grid:
+    """Return a grid over the value that sets the strategy's risk, if there is one."""
     if "fraction" in strategy.parameters:
         return {"fraction": FRACTIONS}
     if strategy.promises_bound or strategy.allocator == "markowitz":

@@ -25,9 +25,10 @@ def merged(*layers: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def unpacked(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the options with what their `settings` state as keywords, under the other keywords.
+    """Return the options with the values inside their `settings` moved out as keywords.
 
-    A setting whose keyword a parameter could claim stays inside `settings`, where it is safe.
+    A keyword that is already there wins. Settings that came after the first release stay inside
+    `settings`, since a parameter of the same name would take their keyword.
     """
     settings = options.get("settings")
     if not isinstance(settings, Settings):
@@ -70,6 +71,6 @@ def refuse_unused(options: Mapping[str, Any], strategies: Sequence[Strategy]) ->
             raise InputError(f"{name!r} is a setting, not a parameter. Give it by its own name.")
         if name in vars(Limits()):
             raise InputError(
-                f"{name!r} is a limit. Give it inside limits, as in Limits({name}=...)."
+                f"{name!r} is a limit. Give it inside limits, as in limits=Limits({name}=...)."
             )
         raise unknown("setting or parameter", name, {*DECLARED, *taken})

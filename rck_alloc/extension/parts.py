@@ -22,7 +22,11 @@ class Typed(str):
     """A value as it was typed on the command line. It stays text only if its parameter is."""
 
     def readings(self) -> list[Any]:
-        """Return what it may mean: any number, truth value or JSON; then text; then a list."""
+        """Return the values that the text may stand for, most likely first.
+
+        A number, truth value, None or other JSON comes first, if the text is one. Then come the
+        text itself, and the list of its pieces between commas.
+        """
         as_text = [str(self), self.split(",")]
         try:
             return [json.loads(self.lower() if self.isalpha() else self), *as_text]
@@ -44,6 +48,7 @@ class Part:
 
     @property
     def description(self) -> str:
+        """The first line of its docstring, which listings show."""
         return (inspect.getdoc(self.target) or "").partition("\n")[0]
 
     @property
@@ -57,7 +62,10 @@ class Part:
 
     @cached_property
     def parameters(self) -> dict[str, inspect.Parameter]:
-        """The arguments that can be set by name. A function's first is its input, not one."""
+        """The arguments that can be set by name.
+
+        A function's first argument is its input, such as the context, and is left out.
+        """
         try:
             arguments = list(inspect.signature(self.target).parameters.values())
         except (TypeError, ValueError):  # some built-in callables have no signature
@@ -105,7 +113,10 @@ class Part:
             if name in given:
                 values[name] = self._converted(parameter, given[name])
             elif parameter.default is REQUIRED:
-                raise InputError(f"The {self.kind} {self.name!r} needs its parameter {name!r}.")
+                raise InputError(
+                    f"The {self.kind} {self.name!r} needs its parameter {name!r}, which has no "
+                    "default. Give it a value."
+                )
         return values
 
     def with_defaults(self, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -113,6 +124,7 @@ class Part:
         return {name: values.get(name, each.default) for name, each in self.parameters.items()}
 
     def _converted(self, parameter: inspect.Parameter, value: Any) -> Any:
+        """Return the value as the parameter's type. Raises InputError if it does not fit."""
         if is_built_in(self.target) and parameter.name in getattr(self.target, "checks", ()):
             text = value.readings()[0] if isinstance(value, Typed) else value
             return vars(self.target)["checks"][parameter.name](parameter.name, text)

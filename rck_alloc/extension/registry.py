@@ -87,6 +87,7 @@ class Registry:
             self._origin = outer
 
     def _discover(self) -> None:
+        """Load the plugins of installed packages, the first time that it is called."""
         if not self._discovered:
             self._discovered = True
             for point in entry_points(group=hooks.PROJECT):
@@ -96,6 +97,7 @@ class Registry:
                     self._collect(point.load(), origin)
 
     def load_file(self, path: Path) -> None:
+        """Run a plugin file once, and add its parts. Raises InputError if there is no such file."""
         if not path.is_file() or path.suffix != ".py":
             raise InputError(f"There is no plugin file {path}. Give the path of a .py file.")
         full = path.resolve()
@@ -106,19 +108,25 @@ class Registry:
         assert spec is not None
         assert spec.loader is not None
         with self._loading(str(path), name):
-            module = sys.modules[name] = importlib.util.module_from_spec(spec)
+            module = importlib.util.module_from_spec(spec)
+            sys.modules[name] = module
             spec.loader.exec_module(module)
             self._collect(module, str(path))
             self.file_modules[full] = module
             cloudpickle.register_pickle_by_value(module)  # workers cannot import it by name
 
     def add(self, part: Part) -> None:
+        """Add a part. Raises InputError if its name is taken.
+
+        While a plugin loads, a taken name is let through, and is an error only if it is used.
+        """
         if not isinstance(part.name, str) or not callable(part.target):
             raise InputError(f"Each {part.kind} needs a name and a function or class.")
         # Running a notebook cell again replaces what it defined.
         others = [other for other in self._parts if not _same_definition(other, part)]
         if self._origin is None:
-            _only_one([o for o in others if (o.kind, o.name) == (part.kind, part.name)] + [part])
+            rivals = [each for each in others if (each.kind, each.name) == (part.kind, part.name)]
+            _only_one([*rivals, part])
         self._parts = [*others, part]
 
     def decorator(self, kind: str, name: object) -> object:
@@ -132,6 +140,7 @@ class Registry:
         return register(name) if callable(name) else register
 
     def parts(self, kind: str | None = None) -> list[Part]:
+        """Return the registered parts of one kind, or of all kinds."""
         self._discover()
         return [part for part in self._parts if kind in (None, part.kind)]
 
@@ -150,6 +159,7 @@ class Registry:
 
 
 def _only_one(parts: list[Part]) -> Part:
+    """Return the one part of a name. Raises InputError, naming their origins, if there are more."""
     if len(parts) > 1:
         origins = " and ".join(part.origin for part in parts)
         raise InputError(
@@ -183,6 +193,7 @@ def _same_definition(one: Part, other: Part) -> bool:
 
 @cache
 def registry() -> Registry:
+    """Return the one registry of this process."""
     return Registry()
 
 

@@ -45,7 +45,8 @@ def hosted(
     settings = strategy.settings
     if "cost_bps" in options and not (settings.guard or settings.holding_period):
         raise InputError(
-            f"{host} charges the costs. cost_bps is only for the guard or holding_period."
+            f"{host} charges the costs. cost_bps is only for the guard or holding_period. Leave "
+            f"it out, and set the costs in {host}."
         )
     if settings.limits.borrow_spread:
         warn([f"borrow_spread only sizes the bet here. Set the cost of borrowing in {host} too."])

@@ -17,8 +17,8 @@ from rck_alloc.errors import InputError, unknown
 from rck_alloc.hosts._adviser import Adviser, hosted, keeps_schedule
 
 _EVERY_BAR = (
-    "With the guard or rebalance=, WeighRck must run at every bar. Take the Run... algo in front "
-    "of it out, or pass guard=False."
+    "With the guard, rebalance= or an allocator that picks its own dates, WeighRck must run at "
+    "every bar. Remove the Run... algo in front of it; WeighRck keeps its own schedule."
 )
 
 
@@ -103,7 +103,8 @@ class WeighRck(bt.Algo):
         settings = self._strategy.settings
         if isinstance(settings.min_window, int) and len(stamps) - 1 < settings.min_window:
             raise InputError(
-                f"Too little history: {self._strategy.name} needs {settings.min_window} returns."
+                f"Too little history: {self._strategy.name} needs {settings.min_window} returns, "
+                f"and the data has {len(stamps) - 1}. Give earlier prices, or lower min_window."
             )
         # Behind these algos there may be no later call, at which to notice the missed bars.
         for algo in takewhile(lambda algo: algo is not self, _flat(target.stack)):

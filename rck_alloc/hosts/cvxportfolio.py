@@ -149,7 +149,11 @@ class RckPolicy(Policy):
         if adviser.was_too_early and not was_too_early:
             warn([f"Too little history on {show(t)}: {self!r} does not invest until it has more."])
         elif is_new_account and self._is_executing and not adviser.has_decided:
-            warn([f"{show(t)} is no decision date, so {self!r} buys nothing yet. See rebalance=."])
+            notice = (
+                f"{show(t)} is no decision date, so {self!r} buys nothing yet. It waits for the "
+                "next date of its schedule, which rebalance= or a table of weights sets."
+            )
+            warn([notice])
         if weights is None:
             return current_weights
         risky = weights.reindex(held.index, fill_value=0.0).to_numpy()
@@ -161,9 +165,11 @@ class RckPolicy(Policy):
         """Keep the last period's interest, and any flow in it, from counting as a gain."""
         if flow := self._flow(value, weights, returns):
             self._unit /= 1 - flow
-            warn(
-                [f"On {show(date)}, {flow:+.1%} of the value is taken as a flow, not as a return."]
+            notice = (
+                f"On {show(date)}, {flow:+.1%} of the value is taken as a flow, not as a return: "
+                "the returns do not explain it, so it counts as a deposit or withdrawal."
             )
+            warn([notice])
         self._unit *= 1 + returns.iloc[-1]
         self._last_date = date
         self._last_value = value

@@ -52,7 +52,8 @@ def to_vectorbt(result: Result) -> pd.DataFrame:
     """
     if lacking := _what_vectorbt_lacks(result):
         raise InputError(
-            f"A replay in vectorbt has no {lacking}, and would differ. Run without it."
+            f"A replay in vectorbt has no {lacking}, and would differ from this backtest. "
+            "Backtest again without that, or use to_quantstats for the returns."
         )
     return result.weights.where(result.traded != 0)
 

@@ -135,7 +135,7 @@ class RckOptimization(BaseOptimization):
             if self.fallback is not None:  # It would take over at every fit, in silence.
                 warn([f"Only the fallback can answer: {error}"])
             raise
-        prices = prices_from_returns("X", returns)
+        prices = prices_from_returns("X", returns, in_memory=True)
         held = self._held(returns.columns)
         targets = Adviser(strategy).targets(prices, held)
         if targets is None:

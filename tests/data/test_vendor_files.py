@@ -101,7 +101,7 @@ def test_a_market_that_never_closes_needs_its_zone():
 
 
 def test_an_empty_row_is_no_bar():
-    with pytest.warns(ra.RckWarning, match="are no bars"):
+    with pytest.warns(ra.RckWarning, match="no value at all, from .* were skipped"):
         assert len(ra.read_prices(FILES / "monthly_with_empty_rows.csv")) == 12
 
 

@@ -241,7 +241,7 @@ def test_last_closes_in_another_unit_than_the_quote(replies, dates, currency, ba
     replies["A"] = chart(faulty.tolist(), dates, currency=currency, regularMarketPrice=560)
     good = CLEAN[:-bars] / (100 if currency == "GBp" else 1)
     for _ in ("download", "cache"):
-        with pytest.warns(ra.RckWarning, match="but it quotes 560. There are no orders"):
+        with pytest.warns(ra.RckWarning, match="but it quotes 560. No orders can be sized"):
             prices = ra.fetch_prices("A")
         assert prices.A[:-bars].tolist() == pytest.approx(good.tolist())
         with pytest.raises(ra.InputError, match=r"No orders.*quotes 560"):

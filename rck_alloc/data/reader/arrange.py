@@ -68,7 +68,10 @@ def _symbols(table: Table, place: int) -> tuple[Ints, list[Hashable]]:
     alike: dict[str, Hashable] = {}
     for asset in assets:
         if (twin := alike.setdefault(word(asset) or str(asset), asset)) != asset:
-            table.notices.append(f"{table.name}: {twin!r} and {asset!r} were read as two assets.")
+            table.notices.append(
+                f"{table.name}: {twin!r} and {asset!r} were read as two assets. If they are one, "
+                "spell them alike."
+            )
     return symbols, assets
 
 

@@ -127,7 +127,11 @@ def parse_workbook(name: str, raw: bytes, options: ReadOptions, keep_errors: boo
                 "Choose with sheet= (--sheet)."
             )
         return found
-    raise errors[0] if errors else InputError(f"{name} has no sheet of cells.")
+    raise (
+        errors[0]
+        if errors
+        else InputError(f"{name} has no sheet of cells. Put the table in a worksheet.")
+    )
 
 
 def parquet_frame(name: str, raw: bytes) -> pd.DataFrame:

@@ -59,7 +59,10 @@ def may_hold_values(table: Table, place: int, label: Any) -> bool:
     if _holds_dates(table, place, label):
         return False
     if word(label) in _CALENDAR and table.cells[place].dtype.kind == "i":
-        table.notices.append(f"{table.name}: column {label!r} was not read as an asset.")
+        table.notices.append(
+            f"{table.name}: column {label!r} looks like part of a date, and was not read as an "
+            "asset. If it is one, rename it."
+        )
         return False
     if is_named(label) and word(label) not in _COUNTERS:
         return True

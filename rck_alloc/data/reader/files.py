@@ -179,7 +179,9 @@ def as_utf8(name: str, raw: bytes, encoding: str | None) -> tuple[bytes, bool]:
             raw = raw.decode(encoding or "utf-8").encode()
         except UnicodeError as error:
             if encoding:
-                raise InputError(f"{name} is not {encoding} text ({error}).") from None
+                raise InputError(
+                    f"{name} is not {encoding} text ({error}). Give another encoding."
+                ) from None
             raw = raw.decode("cp1252", errors="replace").encode()
             guessed = True
         raw = raw.replace(codecs.BOM_UTF8, b"")

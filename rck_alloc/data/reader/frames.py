@@ -123,12 +123,14 @@ def _blank_rows(table: Table, frame: pd.DataFrame) -> Flags:
     empty_assets = frame.columns[is_missing.all(axis=0)]
     if len(empty_assets):
         listed = ", ".join(map(str, empty_assets[:20]))
-        table.notices.append(f"{table.name}: no value at all for {listed}.")
+        table.notices.append(
+            f"{table.name}: no value at all for {listed}. An asset with no prices is never held."
+        )
     is_blank = is_missing.all(axis=1)
     if is_blank.any():
         table.notices.append(
             f"{table.name}: {is_blank.sum()} row(s) with no value at all, from "
-            f"{show(frame.index[is_blank][0])} on, are no bars."
+            f"{show(frame.index[is_blank][0])} on, were skipped."
         )
     return is_blank
 
@@ -156,7 +158,7 @@ def _joined(frames: list[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
     spacings = {frequency(frame.index): name for name, frame in frames if len(frame) > 2}
     if len(spacings) > 1:
         listed = ", ".join(f"{name} is {spacing}" for spacing, name in spacings.items())
-        raise InputError(f"The files' bars differ: {listed}. Export them all at one frequency.")
+        raise InputError(f"The files' frequencies differ: {listed}. Export them all at one.")
     dates = np.unique(np.concatenate([frame.index.values for _, frame in frames]))
     assets, values = np.sum([(frame.shape[1], frame.size) for _, frame in frames], axis=0)
     check_spread("The joined table", len(dates), int(assets), int(values))

@@ -9,7 +9,9 @@ from rck_alloc.data.time.dates import frequency, show
 from rck_alloc.errors import InputError
 
 MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
+IN_MEMORY = "prices"  # Messages give this name to a DataFrame, which takes no reading options.
 _AS_RETURNS = f"Read returns with {option('kind', 'returns')}, or {option('kind', 'percent')}."
+_COMPOUND = "Turn returns (0.01 is 1%) into prices with (1 + returns).cumprod()."
 
 
 def without_codes(name: str, values: Floats, notices: list[str]) -> Floats:
@@ -35,7 +37,7 @@ def check_finite(name: str, frame: pd.DataFrame) -> None:
     if np.isinf(values).any():
         raise InputError(f"{name}: {_first(frame, np.isinf(values))}. Correct it, or leave it out.")
     if np.isnan(values[-1]).all() and np.isnan(values).all():
-        raise InputError(f"{name} has dates, but every value is missing.")
+        raise InputError(f"{name} has dates, but every value is missing. Fill in the numbers.")
 
 
 def check_prices(name: str, frame: pd.DataFrame, notices: list[str]) -> None:
@@ -44,28 +46,41 @@ def check_prices(name: str, frame: pd.DataFrame, notices: list[str]) -> None:
     negative = values < 0
     if negative.any():
         where = _first(frame, negative)
+        advice = _COMPOUND if name == IN_MEMORY else _AS_RETURNS
         if negative.sum() > 0.1 * np.isfinite(values).sum():
-            raise InputError(f"{name}: these look like returns, not prices: {where}. {_AS_RETURNS}")
-        raise InputError(f"{name}: {where}, but a price cannot be negative. {_AS_RETURNS}")
+            raise InputError(f"{name}: these look like returns, not prices: {where}. {advice}")
+        raise InputError(f"{name}: {where}, but a price cannot be negative. Correct it. {advice}")
     head = frame.iloc[:500, :50]
     # Prices wander. Gross returns scatter around 1, so their steps are as large as their spread.
     scattered = (head.diff().std() > 1.2 * head.std()) & ((head.median() - 1).abs() < 0.02)
     if len(head) >= 15 and scattered.all():
+        advice = f"subtract 1 and pass {option('kind', 'returns')}"
+        if name == IN_MEMORY:
+            advice = "turn them into prices with .cumprod()"
         notices.append(
             f"{name}: these look like gross returns, but were read as prices. If they are "
-            f"returns, subtract 1 and pass {option('kind', 'returns')}."
+            f"returns, {advice}."
         )
 
 
-def prices_from_returns(name: str, frame: pd.DataFrame) -> pd.DataFrame:
-    """Return prices from net returns. Each asset starts at 100, one bar before its first return."""
+def prices_from_returns(name: str, frame: pd.DataFrame, *, in_memory: bool = False) -> pd.DataFrame:
+    """Return prices from net returns. Each asset starts at 100, one bar before its first return.
+
+    With `in_memory`, an error advises changing the table, and not an option for reading a file.
+    """
+    if in_memory:
+        for_prices = "Turn prices into returns with .pct_change().dropna()"
+        for_percentages = "divide them by 100"
+    else:
+        for_prices = f"Read prices with {option('kind', 'prices')}"
+        for_percentages = f"pass {option('kind', 'percent')}"
     values = frame.to_numpy()
     present = ~np.isnan(values)
     typical = np.median(np.abs(values[present]))
     if typical > 0.2 and values[present].min() > 0:
         raise InputError(
-            f"{name}: these look like prices or gross returns, not net returns. Read prices "
-            f"with {option('kind', 'prices')}; subtract 1 from gross returns."
+            f"{name}: these look like prices or gross returns, not net returns. "
+            f"{for_prices}; subtract 1 from gross returns."
         )
     is_impossible = values < -1
     is_too_wild = typical > 0.2 and frequency(frame.index) == "daily"
@@ -74,7 +89,7 @@ def prices_from_returns(name: str, frame: pd.DataFrame) -> pd.DataFrame:
         where = _first(frame * 100, is_wrong)
         raise InputError(
             f"{name}: as a return in percent, {where}, which cannot be right. If 1 stands for "
-            f"1%, pass {option('kind', 'percent')}."
+            f"1%, {for_percentages}."
         )
     dates = frame.index.insert(0, bar_before(frame.index))
     return pd.DataFrame(compounded(values), dates, frame.columns)

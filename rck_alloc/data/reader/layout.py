@@ -140,7 +140,7 @@ def _wide(table: Table, labels: dict[int, Any], options: ReadOptions) -> Layout:
                 f"{table.name}: column {label!r} holds no prices, and was not read."
             )
     if not labels:
-        raise InputError(f"{table.name} has dates, but no column of numbers.")
+        raise InputError(f"{table.name} has dates, but no column of numbers. Add the prices.")
     return Layout(list(labels), list(labels.values()), set())
 
 

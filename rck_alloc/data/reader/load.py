@@ -10,7 +10,7 @@ import pandas as pd
 from rck_alloc._support.notices import warn
 from rck_alloc.data.reader import binary
 from rck_alloc.data.reader.frames import tables
-from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.reader.options import ReadOptions, advised_option
 from rck_alloc.data.reader.plain import read_rows, table_under
 from rck_alloc.data.reader.records import NO_DATES, Records
 from rck_alloc.data.reader.source import TableFile, as_file, read_file
@@ -46,7 +46,20 @@ def read_table(
     file = as_file(source) or (TableFile(source) if isinstance(source, str) else None)
     if file is None:
         return read(_from_memory(name, source, is_undated), ReadOptions())
-    return read_file(file, lambda each: read(_from_file(each, is_undated, example), each.options))
+
+    def read_from(each: TableFile) -> T:
+        return read(_from_file(each, is_undated, example), each.options)
+
+    try:
+        return read_file(file, read_from)
+    except InputError as error:
+        advised = advised_option(error)
+        if advised is None or isinstance(source, TableFile | Mapping):
+            raise
+        form = {"file": file.path, advised[0]: advised[1]}
+        raise InputError(
+            f"{error} In Python, give the option together with the path, as in {form}."
+        ) from None
 
 
 def _from_file(
@@ -65,7 +78,9 @@ def _from_file(
         raise InputError(f"{file} holds {len(found)} tables. Give a file with one.")
     table = found[0]
     if any(map(is_undated, table.header)):
-        return _undated(file, is_undated, InputError(f"{file} has no rows under its header."))
+        return _undated(
+            file, is_undated, InputError(f"{file} has no rows under its header. Add at least one.")
+        )
     return table
 
 

@@ -1,8 +1,9 @@
 """The options that settle an ambiguous file."""
 
 import codecs
+import re
 import zoneinfo
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 from rck_alloc._support.checks import described
 from rck_alloc.errors import InputError, unknown
@@ -43,3 +44,10 @@ def option(name: str, *values: str) -> str:
     """Return how to pass an option, in Python and on the command line."""
     python = " or ".join(f'{name}="{value}"' for value in values)
     return f"{python} (--{name.replace('_', '-')} {values[0]})"
+
+
+def advised_option(error: InputError) -> tuple[str, str] | None:
+    """Return the name and first value of the reading option that an error advises, if any."""
+    names = "|".join(field.name for field in fields(ReadOptions))
+    match = re.search(rf'\b({names})="([^"]+)"', str(error))
+    return (match[1], match[2]) if match else None

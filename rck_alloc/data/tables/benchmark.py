@@ -26,10 +26,14 @@ def checked_benchmark(name: str, value: object) -> "str | pd.Series":
     if table.shape[1] > 1 and not file:  # The reader of prices knows which column is the close.
         table = checked(table).prices
     if table.shape[1] > 1:
-        raise InputError(f"{name} needs the prices of one asset, and has {table.shape[1]}.")
+        raise InputError(
+            f"{name} needs the prices of one asset, and has {table.shape[1]}. Keep one column."
+        )
     prices = read_table(name, table, _prices).dropna()
     if prices.empty or not (prices > 0).all():
-        raise InputError(f"{name} must be prices above zero, not returns.")
+        raise InputError(
+            f"{name} must be prices above zero, not returns. Compound any returns first."
+        )
     return prices.rename("benchmark" if table.columns[0] == 0 else str(table.columns[0]))
 
 
@@ -73,7 +77,8 @@ def _gap_events(name: str, dates: pd.DatetimeIndex, is_carried: np.ndarray) -> l
     if not is_carried.any():
         return []
     detail = (
-        f"It has no price on {is_carried.sum():,} of {len(dates):,} bars, so the last is carried."
+        f"It has no price on {is_carried.sum():,} of {len(dates):,} dates, on which it keeps its "
+        "last price."
     )
     # Holidays that differ are ordinary.
     is_serious = is_carried.mean() > 0.1

@@ -111,7 +111,7 @@ def asset_columns(records: Records, candidates: Sequence[int]) -> list[int]:
     kept = set(places)
     for place, label in records.labels.items():
         if place not in kept and is_named(label):
-            records.tell(f"column {label!r} is no asset's, and was not read.")
+            records.tell(f"column {label!r} does not look like an asset, and was not read.")
     return places
 
 

@@ -16,7 +16,7 @@ from rck_alloc.data.reader.binary import as_pandas
 from rck_alloc.data.reader.load import read_table
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.records import Records, says_percent
-from rck_alloc.data.reader.source import TableFile, as_file
+from rck_alloc.data.reader.source import TableFile, as_file, is_file
 from rck_alloc.data.reader.vocabulary import PRICE_RANK, word
 from rck_alloc.data.tables.by_asset import from_wide
 from rck_alloc.data.time.as_of import rows_known
@@ -35,6 +35,11 @@ def checked_rate(name: str, rate: Any) -> "float | pd.Series":
     if isinstance(rate, Mapping) and "file" in rate:
         file = as_file({key: each for key, each in rate.items() if key != "unit"})
         return read_rates(file, rate.get("unit"))
+    if is_file(rate):
+        form = {"file": os.fspath(rate), "unit": "yearly-percent"}
+        raise InputError(
+            f"{name} is a file, so it needs a unit, as in {form}. The units are {', '.join(UNITS)}."
+        )
     rate = as_pandas(rate)
     if not isinstance(rate, pd.Series | pd.DataFrame | Mapping):
         return number(name, rate, LOWEST_RATE, HIGHEST_RATE)
@@ -171,7 +176,10 @@ def cash_growth(rate: "float | pd.Series", dates: pd.DatetimeIndex) -> tuple[Flo
     last = rate.index[-1]
     spacing = rate.index.to_series().diff().median() if len(rate) > 1 else pd.Timedelta(0)
     if dates[-1] - last > 2 * spacing + pd.Timedelta(days=7):
-        detail = f"The cash rate ends here; its last value, {rate.iloc[-1]:.2%}, is carried on."
+        detail = (
+            f"The cash rate ends on {show(last)}, so cash goes on earning its last value, "
+            f"{rate.iloc[-1]:.2%} a year. Add later rates if it has changed."
+        )
         events.append(Event(last, "cash rate carried", "", detail))
     return (1 + np.append(0.0, known[:-1])) ** spans, events
 

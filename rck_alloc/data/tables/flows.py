@@ -72,7 +72,8 @@ def _left_out(flows: pd.Series, first_date: pd.Timestamp) -> list[Event]:
         return []
     detail = (
         f"{len(flows)} flow(s) from {show(flows.index[0])}, {flows.sum():+,.2f} in all, are dated "
-        "before the first bar, and are left out."
+        f"before the start on {show(first_date)}, and are left out. They count only as far as the "
+        "opening balance includes them."
     )
     return [Event(first_date, "flows left out", "", detail)]
 

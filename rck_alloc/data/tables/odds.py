@@ -59,7 +59,8 @@ def _payoff(table: PlainTable, line: int, place: int, cell: str, form: str | Non
         payoff = table.number(line, place) + (form == "fractional")
     if not payoff > 1:
         raise InputError(
-            f"{table.name}, line {line}: {cell!r} is no odds. Write them as decimal (2.5, the "
-            "stake included), fractional (3/2) or American (+150, -200)."
+            f"{table.name}, line {line}: {cell!r} cannot be read as odds. "
+            "Write them as decimal (2.5, the stake included), fractional (3/2) or American "
+            "(+150, -200)."
         )
     return payoff

@@ -38,13 +38,17 @@ def flows_in(records: Records) -> pd.Series:
     dates = records.dates()
     for place in records.named(frozenset(["currency", "ccy"])):
         if records.is_text(place) and len(found := _currencies(records, place)) > 1:
-            raise InputError(f"{records.name} mixes {' and '.join(sorted(found))}. Convert them.")
+            raise InputError(
+                f"{records.name} mixes {' and '.join(sorted(found))}. Convert them to one currency."
+            )
     amounts = _amounts(records)
     _refuse_what_is_no_flow(records, amounts)
     is_empty = np.isnan(amounts)
     if is_empty.any():
         first = records.where(int(is_empty.argmax())).removeprefix(f"{records.name}, ")
-        records.tell(f"{is_empty.sum()} row(s) have no amount and are no flow, first {first}.")
+        records.tell(
+            f"{is_empty.sum()} row(s) have no amount and were skipped, the first at {first}."
+        )
     return pd.Series(amounts, dates, name="flow")[~is_empty].groupby(level=0).sum()
 
 
@@ -68,7 +72,7 @@ def _refuse_what_is_no_flow(records: Records, amounts: Floats) -> None:
             row = int(is_wrong.argmax())
             raise InputError(
                 f"{records.where(row)}: {cells[codes[row]]!r} is no deposit or withdrawal that "
-                "was paid. Delete such rows, or else that column."
+                "was paid. Delete such rows. If they do count, delete the column with that text."
             )
         is_doubtful = np.array([bool(tokens(cell) & _INTERNAL) for cell in cells])[codes]
         is_doubtful &= has_amount
@@ -145,7 +149,10 @@ def _signed_by_kind(records: Records, amounts: Floats) -> Floats:
                 is_unclear |= is_unknown
             elif is_unknown.any() and len(cells) > 1:
                 example = cells[codes[is_unknown.argmax()]]
-                records.tell(f"no sum has a minus, so all count as deposits, {example!r} too.")
+                records.tell(
+                    f"no sum has a minus, so all count as deposits, {example!r} too. Put a minus "
+                    "before each withdrawal."
+                )
         if is_unclear.any():
             row = int(is_unclear.argmax())
             raise InputError(

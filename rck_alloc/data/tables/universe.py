@@ -89,7 +89,9 @@ def _universe(records: Records) -> pd.DataFrame:
             is_member = records.flags([place])[:, 0] > 0
             names = [own if flag else [] for own, flag in zip(names, is_member, strict=True)]
         elif word(labels[place]) not in REMARKS:
-            records.tell(f"its rows were read as lists of members, without {labels[place]!r}.")
+            records.tell(
+                f"its rows were read as lists of members, and {labels[place]!r} was not used."
+            )
     by_date: dict[pd.Timestamp, set[str]] = {}
     for date, own in zip(by_asset.dates_known(records), names, strict=True):
         by_date.setdefault(date, set()).update(own)
@@ -170,7 +172,8 @@ def _from_spans(records: Records) -> pd.DataFrame:
     starts = starts.fillna(ALWAYS.tz_localize(starts.tz))
     ends = others[0] if others else starts.where(np.zeros(len(starts), bool))
     if (ends < starts).any():
-        raise InputError(f"{records.where(int((ends < starts).argmax()))} ends before it starts.")
+        row = int((ends < starts).argmax())
+        raise InputError(f"{records.where(row)} ends before it starts. Correct its dates.")
     dates = starts.append(ends).dropna().unique()
     return _as_flags({date: set(names[(starts <= date) & ~(ends <= date)]) for date in dates})
 

@@ -38,7 +38,7 @@ def checked_table(name: str, value: object) -> pd.DataFrame:
     if is_empty.any():
         notice = f"{name}: empty cells count as 0."
         if empty_rows := int(is_empty.all(axis=1).sum()):
-            notice += f" {empty_rows} empty row(s) are no decision."
+            notice += f" {empty_rows} empty row(s) were skipped, so the weights before them stay."
         warn([notice])
         table = table.dropna(how="all").fillna(0.0)
     if table.empty:
@@ -102,7 +102,7 @@ def _table(records: Records) -> pd.DataFrame:
     if not records.is_dated:
         raise InputError(
             f"{records.name} has no dates, so it is one mix. Give it as the weights of a fixed "
-            f"mix: -a fixed-mix --weights {records.name}."
+            f'mix: the allocator "fixed-mix" with weights= (-a fixed-mix --weights {records.name}).'
         )
     return by_date_and_asset(records, WEIGHT_NAMES, absent=0.0)
 
@@ -113,7 +113,7 @@ def _mix(records: Records) -> pd.Series:
         if len(table) > 1:
             raise InputError(
                 f"{records.name} has weights for {len(table)} dates, and a mix has one set. "
-                f"Give the table as the allocator: -a {records.name}."
+                f"Give the table itself as the allocator (-a {records.name})."
             )
         return table.iloc[0].fillna(0.0)
     symbol = symbol_column(records)
@@ -155,7 +155,11 @@ def _summing_to_one(name: str, rows: Floats, assets: pd.Index) -> Floats:
         rows = rows.copy()
         rows[rounded] /= sums[rounded, None]
     if states_cash and (np.abs(rows.sum(axis=1) - 1) > COARSE_ROUNDING).any():
-        warn([f"{name}: with cash, the weights do not sum to 100%. Cash is what the others leave."])
+        notice = (
+            f"{name}: with cash, the weights do not sum to 100%. The weight given for cash is "
+            "ignored, and cash is what the assets leave over. Check the weights."
+        )
+        warn([notice])
     return rows
 
 

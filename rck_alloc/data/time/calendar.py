@@ -37,7 +37,8 @@ def coming_bars(dates: pd.DatetimeIndex, count: int, calendar: str | None) -> pd
         coming = _sessions_after(last, count, calendar)
         if (~recent.day_of_week.isin(_year(calendar, last.year).sessions.day_of_week)).mean() > 0.1:
             raise InputError(
-                f"The prices have days on which {calendar} never opens. Drop calendar."
+                f"The prices have days of the week on which {calendar} never opens. Give the "
+                "calendar of their own exchange, or leave calendar out."
             )
         return coming
     if spacing in _MONTHS:
@@ -117,7 +118,10 @@ def missing_bars(dates: pd.DatetimeIndex, first: int, calendar: str | None) -> l
         else:
             hole = _sessions_after(before, 1, calendar)[0] < date.normalize()
         if hole:
-            detail = f"The prices have no bar since {show(before)}. All between counts as this one."
+            detail = (
+                f"The prices have no bar since {show(before)}, so the whole move since then counts "
+                "as that of this one date. Check that the prices are complete."
+            )
             events.append(Event(date, "bars missing", "", detail))
     return events
 

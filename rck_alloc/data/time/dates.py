@@ -42,7 +42,7 @@ def moment(name: str, value: Any, *, last: bool = False) -> pd.Timestamp:
             return (period.end_time if last else period.start_time).floor("us")
     except ValueError:
         pass
-    raise InputError(f"{name} must be a date like 2020-12-31, 2020-12 or 2020, not {value!r}.")
+    raise InputError(f"{name} must be a date like 2020-12-31 (year, month, day), not {value!r}.")
 
 
 def moments(name: str, values: Iterable[object]) -> pd.DatetimeIndex:

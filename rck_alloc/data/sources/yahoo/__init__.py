@@ -83,7 +83,7 @@ def _fetched(
     if failures:
         raise InputError(
             f"Yahoo gave no prices for {'; '.join(failures)}. Check the spelling and your "
-            "connection, or try again later. The cache is as it was for these."
+            "connection, or try again later. Any earlier download of them is still in the cache."
         )
     request.notices.extend(note for each in found.values() for note in each.notes)
     return found
@@ -121,10 +121,12 @@ def _converted(
 ) -> pd.Series:
     known = rates[rates > 0].reindex(closes.index, method="ffill", tolerance=RATE_HOLDS_FOR)
     wanted = known[request.start : request.end]
-    lacking, carried = wanted.isna(), wanted.notna() & ~wanted.index.isin(rates.index)
-    request.notices.append(
-        f"{ticker} was converted at {pair}."
-        + f" {carried.sum():,} date(s) took an earlier rate." * bool(carried.any())
-        + f" {lacking.sum():,} date(s) have no rate, and so no price." * bool(lacking.any())
-    )
+    lacking = wanted.isna()
+    carried = ~lacking & ~wanted.index.isin(rates.index)
+    notice = f"{ticker} was converted at {pair}."
+    if carried.any():
+        notice += f" {carried.sum():,} date(s) took an earlier rate."
+    if lacking.any():
+        notice += f" {lacking.sum():,} date(s) have no rate, and so no price."
+    request.notices.append(notice)
     return (closes * known).dropna()
