@@ -124,7 +124,7 @@ def simulate_bet(
         bet: A `Bet`, or risky weights as shares of wealth, in the order of the columns or by asset.
         returns: Gross returns, outcomes by risky assets, as for `solve_rck`. Or a sampler: a
             function `(rng, count)` that gives `count` such rows.
-        probabilities: One for each outcome, summing to 1. Equal by default. A sampler ignores them.
+        probabilities: One for each outcome, summing to 1. Equal by default. A sampler takes none.
         periods: The length of each path.
         paths: The number of paths, at least 2.
         keep: The number of paths to return in full.
@@ -205,7 +205,7 @@ def _log_return_sampler(
 ) -> tuple[_DrawLogReturns, int]:
     """Return a function that draws the bet's log returns, and how many numbers one draw takes."""
     if callable(returns):
-        count, assets = sampling.describe(returns)
+        count, assets = sampling.describe(returns, probabilities)
     else:
         gross, chances, assets = unpack(returns, probabilities)
         check_returns(gross, assets)

@@ -119,7 +119,7 @@ def check_bet(
         bet: A `Bet`, or risky weights as shares of wealth, in the order of the columns or by asset.
         returns: Gross returns, outcomes by risky assets, as for `solve_rck`. Or a sampler: a
             function `(rng, count)` that gives `count` such rows.
-        probabilities: One for each outcome, summing to 1. Equal by default. A sampler ignores them.
+        probabilities: One for each outcome, summing to 1. Equal by default. A sampler takes none.
         alpha: The share of the starting wealth to stay above. The default, 0.7, is 30% down.
         beta: The chance allowed of ever falling below `alpha`. The default, 0.1, is 10%.
         lam: The risk aversion λ, in place of `alpha` and `beta`.
@@ -155,7 +155,7 @@ def check_bet(
     chunks: Iterable[tuple[Floats, Floats]]
     if callable(returns):
         draws = whole("samples", samples, 2, 1e10)
-        count, assets = sampling.describe(returns)
+        count, assets = sampling.describe(returns, probabilities)
         rng = np.random.default_rng(whole("seed", seed, 0))
         chunks = (
             (chunk, np.full(len(chunk), 1 / draws))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Table
+from rck_alloc._support.notices import warn
 from rck_alloc.errors import InputError
 from rck_alloc.solvers.scenarios import as_floats, check_returns
 
@@ -33,8 +34,13 @@ def _checked_sample(sample: Any, count: int) -> Floats:
     return returns
 
 
-def describe(sampler: Sampler) -> tuple[int, pd.Index | None]:
-    """Return the number of assets, and their labels if the sampler gives DataFrames."""
+def describe(sampler: Sampler, probabilities: object = None) -> tuple[int, pd.Index | None]:
+    """Return the number of assets, and their labels if the sampler gives DataFrames.
+
+    It warns if the user gave `probabilities` too, since a sampler has no rows for them to weigh.
+    """
+    if probabilities is not None:
+        warn(["probabilities are not used, since returns is a sampler. Leave them out."])
     if not callable(sampler):
         raise InputError("sampler must be a function (rng, count) that gives rows of returns.")
     sample = sampler(np.random.default_rng(0), 2)

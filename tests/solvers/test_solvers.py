@@ -156,3 +156,12 @@ def test_refusals(arguments, options, cause):
     with pytest.raises(ra.RckError, match=cause) as caught:
         ra.solve_rck(*arguments, **options)
     assert isinstance(caught.value, ValueError)
+
+
+@pytest.mark.parametrize("call", [ra.check_bet, ra.simulate_bet])
+def test_probabilities_beside_a_sampler_are_not_ignored_in_silence(call):
+    def coin(rng, count):
+        return rng.choice([0.9, 1.2], size=(count, 1))
+
+    with pytest.warns(ra.RckWarning, match="probabilities are not used"):
+        call([0.5], coin, [0.5, 0.5])
