@@ -4,7 +4,6 @@ from hypothesis import settings
 import rck_alloc as ra
 from rck_alloc.cli import main
 from rck_alloc.engine.driver import kernel
-from rck_alloc.extension.registry import registry
 from rck_alloc.studies.cells import compile_for_workers
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -21,14 +20,6 @@ def pytest_xdist_setupnodes():
 def sample():
     """The sample from 2005 on, which has nothing to warn about."""
     return ra.sample_prices()["2005":]
-
-
-@pytest.fixture(autouse=True)
-def _isolated(tmp_path, monkeypatch):
-    """Each test has its own working folder, cache and registry."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("RCK_ALLOC_CACHE", str(tmp_path / "cache"))
-    registry.cache_clear()
 
 
 @pytest.fixture

@@ -35,3 +35,9 @@ def breaches_by_date(wealth, alpha):
     wealth = np.asarray(wealth)
     fallen = np.triu(wealth[None, :] < alpha * wealth[:, None], 1)
     return np.maximum.accumulate(fallen, axis=1).sum(axis=0)
+
+
+def missing_from(printed, shown):
+    """The pieces of a page's `text` block that the real output lacks, whatever their spacing."""
+    pieces = [" ".join(piece.split()) for piece in shown.replace("...", "\n").splitlines()]
+    return [piece for piece in pieces if piece not in " ".join(printed.split())]

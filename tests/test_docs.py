@@ -1,7 +1,8 @@
 """Runs the examples of the README and the manual, page by page, in order.
 
 A `toml` block is saved as spec.toml. A `csv` block is saved under the name that ends the paragraph
-before it, as in "a file like this `holdings.csv`:". A `text` block shows output, and is not run.
+before it, as in "a file like this `holdings.csv`:". A `text` block shows the output of the block
+before it, where "..." stands for what is left out.
 """
 
 import re
@@ -11,13 +12,15 @@ from pathlib import Path
 import pytest
 
 from tests.data.test_yahoo import chart, replies  # noqa: F401
-from tests.support import ROOT
+from tests.support import ROOT, missing_from
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page):
-    return re.findall(r"^```(python|sh|toml)\n(.*?)^```", page.read_text(), re.M | re.S)
+    return re.findall(
+        r"^```(console|python|sh|text|toml)\n(.*?)^```", page.read_text(), re.M | re.S
+    )
 
 
 def shown_files(page):
@@ -40,20 +43,30 @@ def users_files(sample, replies):  # noqa: F811
 
 @pytest.mark.usefixtures("users_files")
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
-def test_the_examples_run(page, cli):
+def test_the_examples_run_and_print_what_is_shown(page, cli, capsys):
     for name, text in shown_files(page):
         Path(name).write_text(text)
     names = {"__name__": "example"}
+    printed = None
     for language, text in blocks(page):
         if language == "python":
             exec(compile(text, str(page), "exec"), names)
+            printed = capsys.readouterr().out
+        elif language == "sh":
+            printed = "".join(run_line(cli, line) for line in text.splitlines())
         elif language == "toml":
             Path("spec.toml").write_text(text)
-        else:
-            for line in text.splitlines():
-                program, *arguments = shlex.split(line, comments=True)
-                code, _, err = cli(*arguments)
-                assert (program, code) == ("rck-alloc", 0), err
+        elif language == "console":
+            printed = None
+        elif printed is not None:
+            assert missing_from(printed, text) == [], printed
+
+
+def run_line(cli, line):
+    program, *arguments = shlex.split(line, comments=True)
+    code, out, err = cli(*arguments)
+    assert (program, code) == ("rck-alloc", 0), err
+    return out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

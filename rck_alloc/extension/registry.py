@@ -231,11 +231,6 @@ def allocator(name: object = None) -> object:
         >>> prices = ra.sample_prices().loc["2021":, ["AMD", "KO", "XOM"]]
         >>> ra.backtest(prices, "calmest", count=2).targets.iloc[-1].to_dict()
         {'AMD': 0.0, 'KO': 0.5, 'XOM': 0.5}
-
-    <!-- Leave nothing registered for other examples.
-    >>> registry.cache_clear()
-
-    -->
     """
     return registry().decorator(ALLOCATOR, name)
 
@@ -272,11 +267,6 @@ def estimator(name: object = None) -> object:
         >>> result = ra.backtest(prices, "rck", estimator="half-mean")
         >>> result.targets.iloc[-1].round(2).to_dict()
         {'KO': 0.2, 'XOM': 0.8}
-
-    <!-- Leave nothing registered for other examples.
-    >>> registry.cache_clear()
-
-    -->
     """
     return registry().decorator(ESTIMATOR, name)
 
@@ -309,11 +299,6 @@ def price_source(name: object = None) -> object:
         ...     return ra.sample_prices().loc["2020":, list(request.tickers)]
         >>> ra.fetch_prices(["KO", "XOM"], start="2022", source="offline").shape
         (249, 2)
-
-    <!-- Leave nothing registered for other examples.
-    >>> registry.cache_clear()
-
-    -->
     """
     return registry().decorator(SOURCE, name)
 
@@ -351,11 +336,6 @@ def report_section(name: object = None) -> object:
         ...     page = result.report(pathlib.Path(folder, "report.html")).read_text("utf-8")
         >>> "Last weights" in page
         True
-
-    <!-- Leave nothing registered for other examples.
-    >>> registry.cache_clear()
-
-    -->
     """
     return registry().decorator(SECTION, name)
 
@@ -393,10 +373,5 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
         >>> prices = ra.sample_prices().loc["2021":, ["KO", "XOM"]]
         >>> ra.backtest(prices, "half-in-ko").targets.iloc[-1].to_dict()
         {'KO': 0.5, 'XOM': 0.0}
-
-    <!-- Leave nothing registered for other examples.
-    >>> registry.cache_clear()
-
-    -->
     """
     registry().load_file(Path(path))

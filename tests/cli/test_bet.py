@@ -28,7 +28,7 @@ def test_the_papers_instance(cli):
     found = json.loads(cli("bet", outcomes, "--json")[1])
     assert (found["growth"], found["bound"]) == pytest.approx((0.043020, 0.1), abs=1e-6)
     assert found["simulated_risk"]["value"] == pytest.approx(0.073, abs=0.01)
-    assert "no bound holds" in cli("bet", outcomes, "-a", "kelly")[1]
+    assert "too large for the promise" in cli("bet", outcomes, "-a", "kelly")[1]
 
 
 def test_labels_are_no_bets_and_no_comments(bet):
@@ -121,7 +121,7 @@ def test_a_bet_that_cannot_lose_is_called_a_likely_misread(bet):
         ("home,away,odds,p\na,b,2.5,0.45\nc,d,2.5,0.45", "differ in 'away'"),
         ("outcome,odds\nx,2", "no column of your own probability"),
         ("outcome,odds,p\nx,150,0.5", "--odds-format"),
-        ("outcome,odds,p\nx,0.8,0.5", "line 2: '0.8' is no odds"),
+        ("outcome,odds,p\nx,0.8,0.5", "line 2: '0.8' cannot be read as odds"),
         ("outcome,odds,p\nx,2,55", "Write 0.55 or 55%"),
         ("outcome,odds,p\nx,2,0.6\ny,2,0.6", "an event column"),
         (

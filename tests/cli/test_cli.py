@@ -9,7 +9,7 @@ import pytest
 
 import rck_alloc as ra
 from rck_alloc.extension.assembly import DEFAULT_COMPARISON
-from tests.support import INPUTS, ROOT, prices_of
+from tests.support import INPUTS, ROOT, missing_from, prices_of
 
 
 def python(code, **environment):
@@ -32,6 +32,8 @@ def test_the_default_run(cli):
     tables = re.findall(r"^Strategy .*?\n\n", out, re.M | re.S)
     assert max(len(line) for table in tables for line in table.splitlines()) <= 100
     assert all(label in tables[0] for label in ("CAGR", "Max drawdown", "Sharpe", "Limit used"))
+    in_readme = re.search(r"```text\n(.*?)```", (ROOT / "README.md").read_text(), re.S)[1]
+    assert missing_from(out, in_readme) == []
     assert "Fell 30% is the share of start dates" in out
     assert "Warning" not in err
     assert Path("rck-run/report.html").stat().st_size < 8e6

@@ -42,7 +42,7 @@ def test_help_is_short_and_help_all_is_whole(cli, command):
     code, whole, _ = cli(*words, "--help-all")
     assert code == 0
     options = {name for name in FLAGS[command] if name.startswith("-")}
-    headings = re.findall(r"^  (-\S+(?:, -\S+)*)", whole, re.M)
+    headings = re.findall(r"^  (-[\w-]+(?:, -[\w-]+)*)", whole, re.M)
     assert {name for heading in headings for name in heading.split(", ")} == options
     assert not re.search(r"<\w+>| None\b|\bTEXT\b", whole)
 

@@ -68,8 +68,8 @@ def test_the_report_and_the_terminal_say_whether_each_floor_held(cli):
     _, out, _ = cli("backtest", "p.csv", *options.split())
     page = ra.load("rck-run").report("r.html").read_text()
     for text in (out, page[: page.index("<figure")]):
-        assert "The max_loss floor of 20% held" in text
-        assert "The max_drawdown floor of 10% broke on 2021-02-22" in text
+        assert "Its floor of 20% down (max_loss) held" in text
+        assert "Its floor of 10% down (max_drawdown) broke on 2021-02-22" in text
 
 
 def test_a_floor_that_broke_is_not_hidden_behind_another_strategy():
@@ -85,4 +85,4 @@ def test_a_broken_verdict_names_its_depth(cli):
     summary = ra.assess(curve, 0.8, 0.001)["Equity"].summary()
     assert (summary.verdict, summary.breach_share) == ("broken", 0)
     assert "broken at 10% down" in out
-    assert "98.0% were 10% down where the bound is 3.8%" in out
+    assert "98.0% were 10% down, where 3.8% are allowed" in out

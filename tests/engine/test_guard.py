@@ -90,7 +90,7 @@ def lifted_without_budget(result):
 
 def test_a_gain_that_lifts_a_young_account_past_its_cap_is_reported():
     prices = hostile([[-1] * 12, [3, 3, -1, -1, -1]], 0.5, 1)
-    with pytest.warns(ra.RckWarning, match="budget overrun"):
+    with pytest.warns(ra.RckWarning, match="more falls than the promise allows"):
         result = ra.backtest(prices, constant(A=1), window=1, rebalance=21, guard=True, stress=0.5)
     assert worst_overrun(result) > 0
     assert lifted_without_budget(result)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import rck_alloc as ra
 from benchmarks.peers import in_bt
+from rck_alloc.data.events import in_words
 from rck_alloc.hosts.bt import WeighRck
 from tests.support import constant, prices_of
 
@@ -66,7 +67,7 @@ def check_account(prices, allocator, options, backtest):
         backtest.events
     )
     told = " ".join(notice for today in days for notice in today.notices)
-    assert all(kind in told for kind in backtest.events.kind if kind != "eligible")
+    assert all(in_words(kind) in told for kind in backtest.events.kind if kind != "eligible")
     for today in days:
         if today.date in backtest.targets.index:
             assert today.targets.tolist() == pytest.approx(list(backtest.targets.loc[today.date]))

@@ -199,7 +199,7 @@ def test_the_slider_in_a_browser(done):
             panel.locator(".bartext").first.wait_for()
             row = done.summary().loc[alpha]
             assert page.get_attribute("#slider", "aria-valuetext").startswith(f"α = {alpha} ")
-            assert f"fall from a peak is typically {row.max_drawdown_p50:.0%}" in panel.inner_text()
+            assert f"a peak, is typically {row.max_drawdown_p50:.0%}" in panel.inner_text()
             assert panel.locator(".bartext").last.text_content() == f"{1 - row.exposure:.0%}"
             assert f"α = {alpha}" in panel.locator(".textpoint").all_text_contents()
             assert panel.locator(".scatterlayer .js-fill").count() == 2

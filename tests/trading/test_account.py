@@ -354,7 +354,7 @@ def test_the_commands(cli, sample):
     backtest = ra.backtest(sample, "guarded-rck", recent_weight=0.2, start="2008-08", end="2008-09")
     summary = json.loads(cli("report", "a", "--json")[1])["strategies"]["guarded-rck"]
     assert summary["final_wealth"] == pytest.approx(backtest.wealth.iloc[-1], abs=1e-9)
-    assert "against the bound" in Path("a/report.html").read_text()
+    assert "against the promise" in Path("a/report.html").read_text()
 
 
 @pytest.mark.parametrize("lag", [1, 2, 3])

@@ -59,8 +59,8 @@ def failure_events(
     for date in _first_dates(bars["budget_used"] > 1):
         cause = _cause(date, bars.index, settings, events)
         detail = (
-            "The guard's allowance of falls is overdrawn: wealth has fallen far after more start "
-            f"dates than the promise allows. {cause}"
+            "Too many start dates have been followed by a deep fall, so the guard's allowance is "
+            f"overdrawn. {cause}"
         )
         failures.append(Event(date, "budget overrun", "", detail.strip()))
     breaches: dict[pd.Timestamp, list[str]] = {}
