@@ -120,7 +120,8 @@ def _comparison(runs: Runs) -> Section:
 def _drawdowns(runs: Runs, colours: Colours) -> Section:
     introduction = (
         "A drawdown is a fall from the latest peak. The promise does not limit those, since it "
-        "counts from a start date: given enough time, a drawdown can reach any depth."
+        "counts from a start date. Given enough time they reach any depth, unless a floor is set "
+        "with max_drawdown."
     )
     deepest = Group("folded", [tables.drawdowns(runs)], "The deepest drawdowns")
     return Section("Drawdowns", [introduction, figures.below_peak(runs, colours), deepest])

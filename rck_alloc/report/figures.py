@@ -79,7 +79,7 @@ def bound(runs: Runs, colours: Colours) -> Figure:
     levels = np.arange(99, lowest_percent - 1, -1) / 100
     figure = new_figure(
         {"title": "Fall below the starting wealth", "tickformat": PERCENT, "rangemode": "tozero"},
-        {"title": "Start dates that fell so far", "tickformat": PERCENT, "hoverformat": ".1%"},
+        {"title": "Start dates that fell this deep", "tickformat": PERCENT, "hoverformat": ".1%"},
     )
     if len(runs) == 1:
         _add_range_of_luck(figure, runs[0])

@@ -67,7 +67,7 @@ def bound(stress: StressTest, colours: Colours) -> Figure:
     """Draw the share of histories that fell to each depth, beside the share allowed."""
     figure = new_figure(
         {"title": "Fall below the starting wealth", "tickformat": PERCENT},
-        {"title": "Histories that fell so far", "tickformat": PERCENT, "hoverformat": ".1%"},
+        {"title": "Histories that fell this deep", "tickformat": PERCENT, "hoverformat": ".1%"},
     )
     limits = {}  # by λ, since strategies may share one
     for name, rows in stress.bounds.groupby("strategy", sort=False):
@@ -137,7 +137,7 @@ def _against_the_limit(row: pd.Series) -> str:
         return f"over {limit}"
     if row.high <= row.bound:
         return f"within {limit}"
-    return f"too close to {limit} to tell"
+    return f"too few histories to tell whether it is within {limit}"
 
 
 def _finding(name: str, row: pd.Series, makes_promise: bool) -> Finding:
