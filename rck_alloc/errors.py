@@ -32,6 +32,7 @@ class InputError(RckError, ValueError):
         ...     print(error)  # doctest: +NORMALIZE_WHITESPACE
         alpha must be a finite number strictly between 0 and 1, not 70.
         Give a fraction, not a percentage: 0.1 means 10%.
+        It is the share that is left: for 30% down, give 0.7.
     """
 
 
@@ -90,8 +91,11 @@ class RckWarning(UserWarning):
     """
 
 
-def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
-    """Return the error for a mistyped name, which suggests the nearest valid one."""
+def unknown(what: str, name: object, known: Iterable[str], listed_in: str = "") -> InputError:
+    """Return the error for a mistyped name, which suggests the nearest valid one.
+
+    It lists the known names, unless `listed_in` says in a sentence where to find them.
+    """
     choices = sorted(known)
     if not choices:
         return InputError(f"Unknown {what} {name!r}. There is none to choose from.")
@@ -100,4 +104,5 @@ def unknown(what: str, name: object, known: Iterable[str]) -> InputError:
     nearest = [choice for choice in choices if choice.lower() == typed]
     nearest = nearest or get_close_matches(typed, choices, n=1, cutoff=0.6)
     hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
-    return InputError(f"Unknown {what} {name!r}.{hint} Choose from: {', '.join(choices)}.")
+    others = listed_in or f"Choose from: {', '.join(choices)}."
+    return InputError(f"Unknown {what} {name!r}.{hint} {others}")

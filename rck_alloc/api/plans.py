@@ -10,11 +10,13 @@ from rck_alloc._support.files import write_atomically
 from rck_alloc.api.options import Allocator, Options, PathLike, Prices
 from rck_alloc.data.prices import checked
 from rck_alloc.engine.driver import Progress
-from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.settings import Settings, with_parameters
+from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.extension.assembly import is_table_of_weights
 from rck_alloc.extension.ladder import assemble_ladder, options_of
-from rck_alloc.extension.options import sort_options
+from rck_alloc.extension.options import SortedOptions, sort_options
+from rck_alloc.extension.registry import BUILT_IN, registry
 from rck_alloc.report import page
 from rck_alloc.report import plan as report
 from rck_alloc.report.commands import Arguments, arguments_of
@@ -50,6 +52,7 @@ class PlanResult(Plan):
         past: For each α, the `years`, `growth`, `max_drawdown` and `breach_share` of its backtest.
         failures: The `history` and `error` of each future that is left out.
         stated: The settings that were given.
+        parameters: The allocator's and the estimator's parameters that were given.
         arguments: The same run as options of the command.
 
     Examples:
@@ -61,6 +64,7 @@ class PlanResult(Plan):
     """
 
     stated: dict[str, Any]
+    parameters: dict[str, Any]
     arguments: Arguments
 
     def choose(self, max_drawdown: float, chance: float = 0.1) -> Settings:
@@ -72,7 +76,8 @@ class PlanResult(Plan):
 
         Returns:
             That α with the plan's β and other settings, for `settings=` of `backtest` or
-            `open_account`. They leave out `capital`, `flows`, `start` and `end`.
+            `open_account` with the same allocator. They bring the parameters that the plan was
+            given, and leave out `capital`, `flows`, `start` and `end`.
 
         Raises:
             InputError: No α of the plan qualifies. The message says which came closest.
@@ -83,7 +88,8 @@ class PlanResult(Plan):
             raise InputError(" ".join(blocks))
         print("\n".join(blocks))
         kept = {name: value for name, value in self.stated.items() if name not in _NOT_CHOSEN}
-        return Settings(**kept, alpha=alpha, beta=self.about["beta"])
+        promise = {"alpha": alpha, "beta": self.about["beta"]}
+        return with_parameters(kept | promise, self.parameters)
 
     def figure(self, name: str = "fan", alpha: float | None = None) -> "Figure":
         """Return one of the page's Plotly figures.
@@ -188,6 +194,17 @@ def plan(
     request = Request(years, histories, goal, block, estimation_error)
     done = run_plan(ladder, data, request, Execution(workers, scheduler, checkpoint, progress))
     given = sort_options(options_of(allocator, options), ladder[0].parameters)
+    arguments = _as_command(prices, ladder[0], given)
+    return PlanResult(
+        **vars(done), stated=given.settings, parameters=given.parameters, arguments=arguments
+    )
+
+
+def _as_command(prices: Prices, strategy: Strategy, given: SortedOptions) -> Arguments:
+    """Return the words that give the same strategy on the command line."""
     file = prices if isinstance(prices, str | os.PathLike) else "PRICES.csv"
-    arguments = arguments_of([file], {"allocator": ladder[0].allocator, **given.settings}, given[1])
-    return PlanResult(**vars(done), stated=given.settings, arguments=arguments)
+    options = {"allocator": strategy.allocator, **given.settings}
+    built_in = [part.target for part in registry().parts() if part.origin == BUILT_IN]
+    if strategy.allocator_code not in built_in or strategy.estimator_code not in built_in:
+        options["plugin"] = "YOUR_PLUGIN.py"
+    return arguments_of([file], options, given.parameters)

@@ -9,12 +9,12 @@ from rck_alloc._support.checks import number
 from rck_alloc._support.topics import Topic
 from rck_alloc.cli import options, values
 from rck_alloc.cli.help import Command, new_app, with_help
-from rck_alloc.cli.inputs import RECOMMENDED, gather_inputs
+from rck_alloc.cli.inputs import RECOMMENDED, Inputs, gather_inputs
 from rck_alloc.cli.options import Files, Json, Scheduler, Workers, option, with_options
 from rck_alloc.cli.output import emit_json, say, show_blocks
 from rck_alloc.cli.progress import progress_bars
 from rck_alloc.report import plan as report
-from rck_alloc.report.commands import arguments_of, commands
+from rck_alloc.report.commands import Arguments, arguments_of, commands
 from rck_alloc.storage import runs as storage
 from rck_alloc.storage.folder import REPORT
 
@@ -76,11 +76,7 @@ def plan(
     with progress_bars() as progress:
         done = ra.plan(inputs.prices, strategy, progress=progress, **inputs.options | own)
 
-    # The commands that the plan prints repeat what was typed, and name the allocator.
-    typed = options.given(shared, shared)
-    if allocator or not inputs.strategies:
-        typed = {"allocator": allocator or [RECOMMENDED]} | typed
-    done = replace(done, arguments=arguments_of(files or (), typed, {}))
+    done = replace(done, arguments=_as_typed(files, allocator, shared, inputs))
     path = done.report(out / REPORT, worst_fall, chance)
     if as_json:
         emit_json(_as_json(done, worst_fall, chance) | {"report": path})
@@ -90,6 +86,18 @@ def plan(
     if worst_fall is not None:
         show_blocks([*report.choice(done, worst_fall, chance, done.arguments), ""])
     say(f"Report: {path}")
+
+
+def _as_typed(
+    files: list[Path] | None, allocator: list[str] | None, shared: dict[str, Any], inputs: Inputs
+) -> Arguments:
+    """Return what was typed, for the commands that the plan prints. They name the allocator."""
+    typed = options.given(shared, shared)
+    if allocator or not inputs.strategies:
+        typed = {"allocator": allocator or [RECOMMENDED]} | typed
+    in_strategy = frozenset(inputs.strategies[0] if inputs.strategies else ())
+    in_spec = in_strategy.union(inputs.spec.settings)
+    return arguments_of(files or (), typed, {})._replace(in_spec=in_spec, in_strategy=in_strategy)
 
 
 def _check_destination(out: Path) -> None:

@@ -53,18 +53,23 @@ class _Itself:
 
 
 class _Stated:
-    """Keeps the arguments as they were given, outside `vars` and the fields."""
+    """Keeps two things outside `vars` and the fields.
 
-    __slots__ = ("_stated",)
+    They are the arguments as they were given, and any parameters that came with a plan's choice.
+    """
+
+    __slots__ = ("_parameters", "_stated")
     _stated: dict[str, Any]
+    _parameters: dict[str, Any]
 
     def __new__(cls, *values: object, **named: object) -> Self:
         self = super().__new__(cls)
         object.__setattr__(self, "_stated", dict(zip(DECLARED, values, strict=False)) | named)
+        object.__setattr__(self, "_parameters", {})
         return self
 
-    def __reduce__(self) -> tuple[Callable[[], Self], tuple[()]]:
-        return partial(type(self), **self._stated), ()
+    def __reduce__(self) -> tuple[Callable[..., "Settings"], tuple[object, ...]]:
+        return with_parameters, (self._stated, self._parameters)
 
 
 @dataclass(frozen=True, eq=False)
@@ -483,6 +488,7 @@ class Settings(_Stated):
             changes = {k: v for k, v in values.items() if v is not getattr(_original, k)}
             replaced = _original.replace(**changes)
             object.__setattr__(self, "_stated", replaced._stated)
+            object.__setattr__(self, "_parameters", replaced._parameters)
             values.update(vars(replaced))
             return
         for name, declaration in DECLARED.items():
@@ -510,7 +516,7 @@ class Settings(_Stated):
                 raise unknown("setting", name, DECLARED)
         # Tables stand as they were checked, so that a file is read only once.
         tables = {k: v for k, v in vars(self).items() if isinstance(v, pd.DataFrame | pd.Series)}
-        return Settings(**overlaid(self._stated | tables, changes))
+        return with_parameters(overlaid(self._stated | tables, changes), self._parameters)
 
     __replace__ = replace
 
@@ -523,6 +529,18 @@ DECLARED: dict[str, Declaration] = {
 def stated(settings: Settings) -> dict[str, Any]:
     """Return the arguments that built the settings."""
     return dict(settings._stated)
+
+
+def with_parameters(values: Mapping[str, Any], parameters: Mapping[str, Any]) -> Settings:
+    """Return settings that bring these parameters of an allocator and its estimator to any call."""
+    settings = Settings(**values)
+    object.__setattr__(settings, "_parameters", dict(parameters))
+    return settings
+
+
+def parameters_of(settings: Settings) -> dict[str, Any]:
+    """Return the parameters that the settings bring with them."""
+    return dict(settings._parameters)
 
 
 def completed(values: Mapping[str, Any]) -> Settings:
@@ -622,7 +640,10 @@ def _check_together(settings: Settings) -> None:
     if start and end and start.tz == end.tz and start > end:
         raise InputError("start is after end. Swap them.")
     if settings.flows is not None and settings.capital is None:
-        raise InputError("flows are sums of money, so they need the opening sum: give capital.")
+        raise InputError(
+            "flows are sums of money, so they need the opening sum: give capital. A live account "
+            "takes no flows: record each one when it happens."
+        )
     if settings.peak_years and not settings.max_drawdown:
         raise InputError("peak_years needs max_drawdown. Give that, or leave it out.")
     if settings.forecasts is None and settings.forecast_weight != 1:

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from rck_alloc.engine.settings import DECLARED, Settings, overlaid, stated
+from rck_alloc.engine.settings import DECLARED, Settings, overlaid, parameters_of, stated
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.extension.parts import Typed
@@ -28,7 +28,8 @@ def unpacked(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options with the values inside their `settings` moved out as keywords.
 
     A keyword that is already there wins. Settings that came after the first release stay inside
-    `settings`, since a parameter of the same name would take their keyword.
+    `settings`, since a parameter of the same name would take their keyword. Parameters that came
+    with the settings are moved out too.
     """
     settings = options.get("settings")
     if not isinstance(settings, Settings):
@@ -36,7 +37,13 @@ def unpacked(options: Mapping[str, Any]) -> dict[str, Any]:
     values = stated(settings)
     outside = {k: v for k, v in values.items() if k in DECLARED and DECLARED[k].in_first_release}
     inside = Settings(**{k: v for k, v in values.items() if k not in outside})
-    return overlaid(outside, {**options, "settings": inside})
+    options = {**options, "settings": inside}
+    for name, value in parameters_of(settings).items():
+        if name in DECLARED:
+            options["parameters"] = {name: value, **(options.get("parameters") or {})}
+        else:
+            outside[name] = value
+    return overlaid(outside, options)
 
 
 def sort_options(options: Mapping[str, Any], claimed: Collection[str] = ()) -> SortedOptions:
@@ -73,4 +80,9 @@ def refuse_unused(options: Mapping[str, Any], strategies: Sequence[Strategy]) ->
             raise InputError(
                 f"{name!r} is a limit. Give it inside limits, as in limits=Limits({name}=...)."
             )
-        raise unknown("setting or parameter", name, {*DECLARED, *taken})
+        listed_in = (
+            "For the settings, see the command's --help or --help-all, or help(ra.Settings)."
+        )
+        if taken:
+            listed_in += f" The parameters are: {', '.join(sorted(taken))}."
+        raise unknown("setting or parameter", name, {*DECLARED, *taken}, listed_in)

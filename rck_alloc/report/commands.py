@@ -1,6 +1,7 @@
 """Spells a run as commands that the user can paste."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any, NamedTuple
@@ -8,17 +9,28 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rck_alloc._support.shell import quoted
+from rck_alloc.data.time.periods import PERIODS
 from rck_alloc.solvers.limits import Limits
 
 _PROMISE = ("alpha", "beta", "lam")
 _ONLY_IN_BACKTESTS = ("flows", "start", "end", "capital")
+_TO_FILL_IN = re.compile(r"SUM|[A-Z_]+\.(csv|py)")
 
 
 class Arguments(NamedTuple):
-    """The price files of a run and, by setting, the words that give it on the command line."""
+    """A run, as the command line gives it.
+
+    Attributes:
+        files: The price files, or the spec.
+        options: By setting, the words that give it.
+        in_spec: The settings that the spec gives.
+        in_strategy: Those that it gives for this strategy alone, which no option overrides.
+    """
 
     files: list[str]
     options: dict[str, list[str]]
+    in_spec: frozenset[str] = frozenset()
+    in_strategy: frozenset[str] = frozenset()
 
 
 def arguments_of(
@@ -66,7 +78,7 @@ def _words(name: str, value: object) -> list[str]:
 
 def _text(name: str, value: object) -> str:
     """Return a value as it is typed. A table gets the name of a file, for the user to fill in."""
-    if isinstance(value, Mapping) and not any(isinstance(v, Iterable) for v in value.values()):
+    if isinstance(value, Mapping) and _can_be_typed(name, value):
         return ",".join(f"{key}={_text(name, each)}" for key, each in value.items())
     if isinstance(value, pd.Series) and not isinstance(value.index, pd.DatetimeIndex):
         return _text(name, value.to_dict())
@@ -81,16 +93,44 @@ def _text(name: str, value: object) -> str:
     return getattr(value, "__name__", str(value))
 
 
+def _can_be_typed(name: str, mapping: Mapping[Any, Any]) -> bool:
+    """Return whether an option takes this mapping as KEY=VALUE, and not only as a file."""
+    if name == "flows":
+        return mapping.keys() <= PERIODS.keys()
+    return not any(isinstance(value, Iterable) for value in mapping.values())
+
+
 def commands(arguments: Arguments, alpha: float, beta: float) -> tuple[str, str]:
     """Return the command that backtests this promise, and the one that opens its account."""
     options = arguments.options | {"promise": ["--alpha", f"{alpha:g}", "--beta", f"{beta:g}"]}
     for_account = {name: each for name, each in options.items() if name not in _ONLY_IN_BACKTESTS}
-    capital = options.get("capital") or ["--capital", "SUM"]
-    for_account["cash"] = ["--cash", capital[-1]]
+    if "capital" in arguments.in_spec:
+        for_account["capital"] = options.get("capital", [])
+    else:
+        *_, capital = options.get("capital", ["SUM"])
+        for_account["cash"] = ["--cash", capital]
     return (
         _line(["backtest", *arguments.files], options),
         _line(["account", "open", "my-account", *arguments.files], for_account),
     )
+
+
+def remarks(arguments: Arguments, lines: Iterable[str]) -> list[str]:
+    """Return what the user must do before these commands give what the plan showed."""
+    found = []
+    words = " ".join(lines).split()
+    capitals = [word for word in dict.fromkeys(words) if _TO_FILL_IN.fullmatch(word)]
+    blanks = [word for word in capitals if not os.path.isfile(word)]  # SPY.csv may be a real file.
+    if blanks:
+        found.append(f"Put your own in place of: {', '.join(blanks)}.")
+    overriding = [name for name in _PROMISE if name in arguments.in_strategy]
+    if overriding:
+        found.append(f"First take {' and '.join(overriding)} out of the spec's strategy.")
+    if "flows" in arguments.in_spec:
+        found.append("For the account, take flows out of the spec, and record each as it happens.")
+    if "end" in arguments.options:
+        found.append("The account opens on the latest prices, so its weights are not the plan's.")
+    return found
 
 
 def _line(start: list[str], options: dict[str, list[str]]) -> str:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from rck_alloc.report import page
-from rck_alloc.report.commands import Arguments, commands
+from rck_alloc.report.commands import Arguments, commands, remarks
 from rck_alloc.report.failed_cells import left_out
 from rck_alloc.report.formats import (
     Column,
@@ -19,10 +19,20 @@ from rck_alloc.report.section import Alert, Code, Group, Lead, Note, Section, Sl
 from rck_alloc.report.style import Colours
 from rck_alloc.studies.plan import Plan
 
+_WITHOUT_FLOWS = (
+    "Growth and falls count gains and losses only. Deposits and withdrawals change the balance on "
+    "top of that."
+)
+
 
 def middle_alpha(plan: Plan) -> float:
     """Return the α that is shown until the user picks one."""
     return float(plan.weights.index[(len(plan.weights) - 1) // 2])
+
+
+def _years(plan: Plan) -> str:
+    years = plan.about["years"]
+    return "1 year" if years == 1 else f"{years:g} years"
 
 
 def _money(plan: Plan, value: float) -> str:
@@ -57,16 +67,18 @@ def method(plan: Plan) -> Note:
     if about["estimation_error"]:
         means = (
             "Past returns flatter the assets that one picks, so their means are pulled toward a "
-            "modest reward for risk. And each future has its own, as the true ones are not known."
+            "modest reward for risk. The true means are not known, so they differ from one future "
+            "to the next."
         )
+    flows = f" {_WITHOUT_FLOWS} The past figures are without them." if about["has_flows"] else ""
     sums = "money of the day" if about["capital"] else "multiples of the opening sum"
     return Note(
         f"{about['strategy']} was run from {about['today']} through {about['histories']:,} futures "
-        f"of {about['years']:g} years, with its costs. They are pieced together from "
+        f"of {_years(plan)}, with its costs. They are pieced together from "
         f"{about['pool_years']:.1f} years of history. {means} Sums are {sums}, before inflation "
         f"and tax, with cash earning {percent(about['cash_rate'])} a year throughout. A bad or "
         "good case is one that a tenth of the futures go beyond. Brackets after a chance hold its "
-        "95% sampling interval."
+        f"95% sampling interval.{flows}"
     )
 
 
@@ -115,9 +127,7 @@ def choice(plan: Plan, max_drawdown: float, chance: float, arguments: Arguments)
     """Return which α suits this fall and chance, with its commands; or that none does."""
     alpha = plan.best_alpha(max_drawdown, chance)
     chances = plan.chance_of_fall(max_drawdown)
-    fall = (
-        f"a fall of {short_percent(max_drawdown)} from a peak within {plan.about['years']:g} years"
-    )
+    fall = f"a fall of {short_percent(max_drawdown)} from a peak within {_years(plan)}"
     if alpha is None:
         closest = chances["chance"].idxmin()
         return [
@@ -125,17 +135,35 @@ def choice(plan: Plan, max_drawdown: float, chance: float, arguments: Arguments)
             f"is α = {closest:g}, at {_chance(chances.loc[closest], 'chance')}. Add a stricter one "
             "to alphas (--alphas), allow more, or set a hard floor with max_drawdown."
         ]
-    growth = percent(plan.summary()["growth_p50"][alpha])
+    row = plan.summary().loc[alpha]
     lead = (
-        f"Choose α = {alpha:g}. Its chance of {fall} is {_chance(chances.loc[alpha], 'chance')}, "
-        f"and it typically grows {growth} a year: the most of those within {short_percent(chance)}."
+        f"Choose α = {alpha:g}. Its chance of {fall} is {_chance(chances.loc[alpha], 'chance')}. "
+        f"Of the α that keep that chance to {short_percent(chance)}, it typically grows fastest: "
+        f"{percent(row.growth_p50)} a year."
     )
-    return [lead, *_commands(plan, alpha, arguments)]
+    return [" ".join([lead, *_drawbacks(plan, row)]), *_commands(plan, alpha, arguments)]
+
+
+def _drawbacks(plan: Plan, row: pd.Series) -> list[str]:
+    """Return the reasons for which the best α may still be a poor choice."""
+    found = []
+    cash_rate = plan.about["cash_rate"]
+    if row.growth_p50 < cash_rate - 1e-9:
+        found.append(f"That is less than the {percent(cash_rate)} that cash earns.")
+    if row.below_alpha > plan.about["beta"]:
+        found.append(
+            f"Its chance of being {depth_of(row.name)} below the start is "
+            f"{_chance(row, 'below_alpha')}, which is more than β."
+        )
+    if row.get("ran_out", 0) > 0:
+        found.append(f"The chance that the money runs out is {_chance(row, 'ran_out')}.")
+    return found
 
 
 def _commands(plan: Plan, alpha: float, arguments: Arguments) -> list[str]:
-    backtest, account = commands(arguments, alpha, plan.about["beta"])
-    return ["To backtest it, and to open its account:", Code(backtest), Code(account)]
+    lines = commands(arguments, alpha, plan.about["beta"])
+    lead = " ".join(["These backtest it, and open its account.", *remarks(arguments, lines)])
+    return [lead, *map(Code, lines)]
 
 
 def _story(plan: Plan, row: pd.Series) -> list[str]:
@@ -149,7 +177,7 @@ def _story(plan: Plan, row: pd.Series) -> list[str]:
         direction = "paid in" if about["net_flows"] > 0 else "taken out"
         start += f", and {abs(about['net_flows']):,.0f} is to be {direction}"
     outcome = (
-        f"{start}. After {about['years']:g} years it typically has {typical}. In eight futures of "
+        f"{start}. After {_years(plan)} it typically has {typical}. In eight futures of "
         f"ten it has {bad} to {good}, and grows {percent(row.growth_p10)} to "
         f"{percent(row.growth_p90)} a year."
     )
@@ -171,6 +199,8 @@ def _story(plan: Plan, row: pd.Series) -> list[str]:
             f" In the last {row.past_years:.0f} real years it grew {percent(row.past_growth)} a "
             f"year, and fell {whole_percent(row.past_max_drawdown)} at worst."
         )
+    if about["has_flows"]:
+        falls += f" {_WITHOUT_FLOWS}"
     return [outcome, falls]
 
 
@@ -210,4 +240,4 @@ def document(plan: Plan, arguments: Arguments, max_drawdown: float | None, chanc
     about = plan.about
     subtitle = f"{about['strategy']}, from {about['today']}. Data: {about['data']['description']}."
     prepared = [page.prepared(section, Colours()) for section in sections]
-    return page.render(f"A plan for {about['years']:g} years", subtitle, prepared)
+    return page.render(f"A plan for {_years(plan)}", subtitle, prepared)

@@ -13,16 +13,21 @@ _BANDS = (
 
 
 def fan(plan: Plan, alpha: float) -> Figure:
-    """Draw the range of the balance over the years, on an axis that suits every α."""
+    """Draw the range of the balance over the years.
+
+    The bolder α share one axis, so that the slider shows them grow. For a much safer α that axis
+    would flatten the band, so it ends at twice the band's height at most.
+    """
     has_money = plan.about["capital"] is not None
     goal = plan.about["goal"]
+    rows = plan.fan[plan.fan["alpha"] == alpha]
+    top = min(plan.fan["p90"].max(), 2 * rows["p90"].max())
     axis = {
         "title": "Balance" if has_money else "Times the opening sum",
-        "range": [0, 1.04 * max(plan.fan["p90"].max(), goal or 0)],
+        "range": [0, 1.04 * max(top, goal or 0)],
         "hoverformat": ",.0f" if has_money else ".2f",
     }
     figure = new_figure({"title": "Years from today", "hoverformat": ".1f"}, axis, 340)
-    rows = plan.fan[plan.fan["alpha"] == alpha]
     for low, high, name, colour in _BANDS:
         figure.add_scatter(
             x=[*rows.years, *rows.years[::-1]],

@@ -21,9 +21,16 @@ def risk_aversion(
     6.4557
     """
     if lam is None:
-        alpha = ALPHA if alpha is None else number("alpha", alpha, 0, 1, strict=True)
+        alpha = ALPHA if alpha is None else _checked_alpha(alpha)
         beta = BETA if beta is None else number("beta", beta, 0, 1, strict=True)
         return math.log(beta) / math.log(alpha)
     if alpha is not None or beta is not None:
         raise InputError("Give either lam, or alpha and beta: lam is log(beta) / log(alpha).")
     return number("lam", lam, 0)
+
+
+def _checked_alpha(alpha: float) -> float:
+    try:
+        return number("alpha", alpha, 0, 1, strict=True)
+    except InputError as error:
+        raise InputError(f"{error} It is the share that is left: for 30% down, give 0.7.") from None

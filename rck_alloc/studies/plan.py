@@ -11,13 +11,14 @@ from rck_alloc._support.checks import flag, number, whole
 from rck_alloc._support.json import plain
 from rck_alloc._support.notices import warn
 from rck_alloc.data.prices import ValidatedPrices
-from rck_alloc.data.time.dates import years_since_first
+from rck_alloc.data.time.dates import show, years_since_first
 from rck_alloc.data.time.spans import checked_span
 from rck_alloc.engine.alignment import Markets
 from rck_alloc.engine.backtest import Money, money_of, simulate, simulate_together
 from rck_alloc.engine.driver import Stretch
-from rck_alloc.engine.results.diagnostics import bar_length_notices
+from rck_alloc.engine.results.diagnostics import bar_length_notices, fee_events
 from rck_alloc.engine.results.metrics import yearly_growth
+from rck_alloc.engine.results.tables import stretch_tables
 from rck_alloc.engine.schedule import check_history, decision_bars, is_due
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
@@ -195,7 +196,10 @@ def run_plan(
     money, events = money_of(ahead[0].settings, blank, futures.today)
     notices += _other_notices(first, markets, data) + [event.detail for event in events]
     weights = _todays_weights(ladder, markets, money)
-    past = pd.DataFrame([_backtest(strategy, markets) for strategy in ladder], weights.index)
+    backtests = [_backtest(strategy, markets) for strategy in ladder]
+    past = pd.DataFrame(map(_past_figures, ladder, backtests), weights.index)
+    notices += _unreached_dates(first, blank.dates[-1], len(bars))
+    notices += _fee_notice(ladder, backtests)
     warn(notices)
 
     job = _FutureRunner(ahead, futures, bars, money)
@@ -264,15 +268,48 @@ def _todays_weights(ladder: list[Strategy], markets: Markets, money: Money) -> p
     return pd.DataFrame(rows, alphas, real.assets)
 
 
-def _backtest(strategy: Strategy, markets: Markets) -> dict[str, float]:
-    """Return the figures of the real history. They are NaN if it leaves no bar to backtest."""
+def _unreached_dates(strategy: Strategy, last_date: pd.Timestamp, decisions: int) -> list[str]:
+    """Return a notice of each dated setting whose dates miss the years of the plan."""
+    notices = []
+    flows = strategy.settings.flows
+    if isinstance(flows, pd.Series) and (flows.index > last_date).any():
+        later = flows[flows.index > last_date]
+        notices.append(
+            f"{len(later)} flow(s), {later.sum():+,.2f} in all, come after the plan ends on "
+            f"{show(last_date)}, and are left out. To include them, plan for more years."
+        )
+    if isinstance(strategy.settings.rebalance, pd.DatetimeIndex) and decisions == 1:
+        notices.append(
+            "None of the dates on which the strategy rebalances is in the years ahead, so it buys "
+            "today and never rebalances."
+        )
+    return notices
+
+
+def _fee_notice(ladder: list[Strategy], backtests: list[Stretch | None]) -> list[str]:
+    """Return a notice of the first backtest in which commissions were high, if there is one."""
+    for strategy, stretch in zip(ladder, backtests, strict=True):
+        settings = strategy.settings
+        if stretch is not None and settings.commission:
+            for event in fee_events(settings, stretch_tables(stretch).bars, settings.capital):
+                return [f"In the backtest of α = {settings.alpha:g}, {event.told()}"]
+    return []
+
+
+def _backtest(strategy: Strategy, markets: Markets) -> Stretch | None:
+    """Return the run on the real history, or None if that leaves no bar to backtest."""
     real = markets.of(strategy)
     try:
         bars = decision_bars(real, markets.aligned([strategy])[0].settings)
     except InputError:
+        return None
+    no_flows = Money(0.0, strategy.settings.capital or 1.0)  # They are those of the years ahead.
+    return simulate(strategy.decider(real), bars, no_flows)
+
+
+def _past_figures(strategy: Strategy, stretch: Stretch | None) -> dict[str, float]:
+    if stretch is None:
         return dict.fromkeys(("years", "growth", "max_drawdown", "breach_share"), np.nan)
-    # The flows are those of the years ahead.
-    stretch = simulate(strategy.decider(real), bars, Money(0.0, strategy.settings.capital or 1.0))
     wealth = stretch.log.wealth
     levels = np.array([strategy.settings.alpha])
     return {

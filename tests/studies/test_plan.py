@@ -1,5 +1,7 @@
+import dataclasses
 import json
 import os
+import pickle
 import shlex
 from pathlib import Path
 
@@ -129,6 +131,66 @@ def test_choosing(done, prices, capsys):
     assert account.result().settings.max_loss == pytest.approx(1 - chosen.alpha)
     with pytest.raises(ra.InputError, match=r"No α.*The closest is α = 0\.9"):
         done.choose(max_drawdown=falls[0.9].median())
+
+
+def test_the_choice_brings_the_parameters_that_the_plan_had(prices):
+    plan = ra.plan(prices, "fractional-kelly", fraction=0.1, guard=True, **QUICK | {"histories": 2})
+    chosen = plan.choose(0.9)
+    account = ra.open_account("a", prices, "fractional-kelly", cash=1e5, settings=chosen)
+    assert account.today.weights.tolist() == pytest.approx(list(plan.weights.loc[chosen.alpha]))
+
+    def fraction(settings, **options):
+        result = ra.backtest(prices, "fractional-kelly", settings=settings, **options)
+        return result.parameters["fraction"]
+
+    copies = (
+        chosen.replace(lag=2),
+        dataclasses.replace(chosen),
+        pickle.loads(pickle.dumps(chosen)),
+    )
+    assert [fraction(copy) for copy in copies] == [0.1] * 3
+    assert fraction(chosen, fraction=0.3) == fraction(chosen, parameters={"fraction": 0.3}) == 0.3
+
+
+@pytest.mark.parametrize(
+    ("options", "told"),
+    [
+        ({"flows": {"monthly": -500}}, "The chance that the money runs out is 100%"),
+        (
+            {"allocator": "equal-weight", "rebalance": 1, "cost_bps": 1000},
+            "0.0% that cash earns",
+        ),
+        ({"flows": {"2023-06-01": 100}}, "in place of: PRICES.csv, FLOWS.csv."),
+        ({"allocator": lambda context: {"KO": 1}}, "in place of: PRICES.csv, YOUR_PLUGIN.py."),
+        ({"allocator": "equal-weight", "alphas": [0.99]}, "which is more than β"),
+        ({"end": "2021"}, "its weights are not the plan's"),
+    ],
+)
+def test_the_choice_says_what_speaks_against_it(prices, capsys, options, told):
+    ra.plan(prices, capital=5000, **QUICK | {"histories": 3} | options).choose(0.99)
+    assert told in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("options", "told"),
+    [
+        ({"flows": {"2034-06-03": -500}}, "-500.00 in all, come after the plan ends"),
+        ({"rebalance": ["2018-01-02", "2020-01-02"]}, "never rebalances"),
+        ({"commission": 5}, "Set min_order"),
+    ],
+)
+def test_settings_that_would_surprise_are_told(prices, options, told):
+    with pytest.warns(ra.RckWarning, match=told):
+        ra.plan(prices, capital=5000, **QUICK | {"histories": 1} | options)
+
+
+def test_the_commands_of_a_spec_run(prices, cli):
+    prices.to_csv("p.csv")
+    spec = '[data]\nfiles = "p.csv"\n[settings]\ncapital = 5000\n[plan]\nyears = 1\nhistories = 2'
+    Path("s.toml").write_text(spec)
+    out = cli("plan", "s.toml", "--alphas", 0.8, "--worst-fall", 0.9, "--workers", 1, "--json")[1]
+    assert cli(*shlex.split(json.loads(out)["choice"]["open"])[1:])[0] == 0
+    assert ra.load_account("my-account").today.balance == 5000
 
 
 def test_a_short_history_is_warned_of_or_refused(prices):
