@@ -1,6 +1,7 @@
 """Checks of single numbers, shared by everything that takes a setting."""
 
 import math
+import re
 from dataclasses import field
 from numbers import Integral, Real
 from typing import Any
@@ -27,10 +28,17 @@ def number(
         if math.isfinite(result) and (low < result < high if strict else low <= result <= high):
             return result
     span = _range_in_words(low, high, strict)
-    percent = high == 1 and isinstance(value, Real) and 1 < float(value) <= 100
-    hint = " Give a fraction, not a percentage: 0.1 means 10%." if percent else ""
     value = value.item() if isinstance(value, np.generic) else value
-    raise InputError(f"{name} must be a finite number{span}, not {value!r}.{hint}")
+    raise InputError(f"{name} must be a finite number{span}, not {value!r}.{_hint(value, high)}")
+
+
+def _hint(value: object, high: float) -> str:
+    """Return a sentence on the likely slip, with its leading space, or nothing."""
+    if high == 1 and isinstance(value, Real) and 1 < float(value) <= 100:
+        return " Give a fraction, not a percentage: 0.1 means 10%."
+    if isinstance(value, str) and re.fullmatch(r"-?[$€£]?[\d.]+(,[\d.]+)+|-?[$€£][\d.]+", value):
+        return " Write it with no comma and no currency sign, as in 1500.50."
+    return ""
 
 
 def _range_in_words(low: float, high: float, strict: bool) -> str:

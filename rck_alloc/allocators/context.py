@@ -70,7 +70,7 @@ class Context:
         prices: The closes of the window, dates by assets.
         scenarios: The estimator's possible gross returns, with their probabilities.
         held: The weights held before this decision.
-        wealth: The account's value so far, starting at 1.
+        wealth: A Series of one unit's value by date, from 1 at the start up to now.
         cost: The cost of trading, for a solver's `cost`.
         lam: The risk aversion λ.
         limits: The position limits, for a solver's `limits`.

@@ -35,10 +35,12 @@ from rck_alloc.cli.options import (
     with_options,
 )
 from rck_alloc.cli.output import emit_json, say, show_blocks, show_table
+from rck_alloc.data.reader.table import NoDatesError
 from rck_alloc.data.time.dates import moment, show, up_to
 from rck_alloc.engine.settings import DECLARED
 from rck_alloc.report import allocation
 from rck_alloc.report.account import holdings_source, holdings_table
+from rck_alloc.report.sentences import promise_in_words
 from rck_alloc.storage import accounts
 from rck_alloc.trading.account.books import Books
 from rck_alloc.trading.account.journal import Kind
@@ -145,6 +147,9 @@ def open_account(
         source, folder, inputs.prices, chosen, cash, held, lots, inputs.options
     )
     _conclude(opened.today, as_json)
+    settings = accounts.load(folder).timeline.terms[-1].settings
+    if settings.guard and not as_json:
+        say(f"The promise: {promise_in_words(settings.alpha, settings.beta)}.")
 
 
 @commands.command(cls=Command)
@@ -211,7 +216,14 @@ def _latest_prices(
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Return the prices for an update, and the source to remember for the next one."""
     if files or shared["tickers"]:
-        inputs = gather_inputs(files, None, options.given(shared, _LATEST), has_other_files=True)
+        try:
+            inputs = gather_inputs(
+                files, None, options.given(shared, _LATEST), has_other_files=True
+            )
+        except NoDatesError as error:
+            raise ra.InputError(
+                f"{error} If it has your holdings, put --holdings before it."
+            ) from None
         return inputs.prices, inputs.source
     remembered = source.latest_prices()
     fitting = options.FILES if "files" in remembered else options.DOWNLOADS
@@ -426,7 +438,7 @@ def accept(
 @commands.command(cls=Command)
 @with_help(
     examples={
-        "rck-alloc account undo my-account": ("Take back the last thing that you told it."),
+        "rck-alloc account undo my-account": ("Take back the last entry."),
         "rck-alloc account undo my-account 12": ("Take back entry 12 of `account journal`."),
     }
 )
@@ -437,5 +449,18 @@ def undo(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Take back an entry of the journal."""
-    _conclude(_account(folder).undo(entry), as_json)
+    """Take back an entry of the journal.
+
+    An update makes entries too. If one has run since the mistake, find the mistake's id with
+    `journal`, and give that.
+    """
+    account = _account(folder)
+    today = account.undo(entry)
+    if not as_json:
+        done = account.journal()["detail"].iloc[-1]
+        say(f"{done}.")
+        if entry is None:
+            say("That was the last entry. `account journal` lists the others, with their ids.")
+        say()
+        today = replace(today, notices=tuple(each for each in today.notices if done not in each))
+    _conclude(today, as_json)

@@ -18,6 +18,7 @@ from rck_alloc.engine.declaration import Dates
 from rck_alloc.engine.settings import DECLARED, Settings
 from rck_alloc.errors import InputError
 from rck_alloc.extension.parts import Typed
+from rck_alloc.report.formats import depth_of, short_percent
 
 MAY_BE_FILES = {
     "allocator",
@@ -70,6 +71,8 @@ def setting_values(shared: Mapping[str, Any]) -> dict[str, Any]:
                 text = ",".join(text)
             values[field.name] = Typed(text)
 
+    _warn_if_alpha_may_be_the_fall(values.get("alpha"))
+
     unit = values.pop("cash_rate_unit", None)
     column = values.pop("cash_rate_column", None)
     if "cash_rate" in values:
@@ -82,6 +85,15 @@ def setting_values(shared: Mapping[str, Any]) -> dict[str, Any]:
     if "param" in values:
         values["parameters"] = _parameters(values.pop("param"))
     return values
+
+
+def _warn_if_alpha_may_be_the_fall(alpha: float | None) -> None:
+    if alpha is not None and 0 < alpha < 0.5:
+        notice = (
+            f"--alpha {alpha:g} allows a fall of {depth_of(alpha)}, since alpha is the share that "
+            f"is left. If you meant a fall of {short_percent(alpha)}, give --alpha {1 - alpha:g}."
+        )
+        warn([notice])
 
 
 def _rate_file(path: str, unit: str | None, column: str | None) -> dict[str, str | None]:

@@ -1,5 +1,7 @@
 """Asks the allocator for its weights at one bar, and checks the answer."""
 
+import os
+import traceback
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -72,7 +74,7 @@ class Decider:
             target[past.columns] = as_weights(answer, past.assets)
             self._check_limits(target, bar, account)
         except Exception as error:
-            cause = str(error) if isinstance(error, RckError) else repr(error)
+            cause = str(error) if isinstance(error, RckError) else _with_place(error)
             kind = SolverError if isinstance(error, SolverError) else AllocatorError
             date = show(self.market.dates[bar])
             raise kind(f"Allocator {self.name!r} on {date}: {cause.rstrip('.')}.") from error
@@ -115,3 +117,11 @@ class Decider:
             raise InputError(problem)
         detail = f"In the target, {problem}. The holdings had drifted at least that far."
         self.events.append(Event(self.market.dates[bar], "past a limit", "", detail))
+
+
+def _with_place(error: Exception) -> str:
+    """Return an error in a user's part, with the line of that part which raised it."""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if not frame.f_globals.get("__name__", "").startswith("rck_alloc."):
+            return f"{error!r}, in {os.path.basename(frame.f_code.co_filename)}, line {line}"
+    return repr(error)

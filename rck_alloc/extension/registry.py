@@ -155,7 +155,8 @@ class Registry:
             return _only_one(found)
         error = unknown(kind, wanted, {part.name for part in parts})
         failed = "".join(f" The plugin {origin} failed to load." for origin in self.failures)
-        raise InputError(f"{error}{failed}")
+        own = "To use one of your own, load its file with --plugin FILE (ra.load_plugin)."
+        raise InputError(f"{error}{failed} {own}")
 
 
 def _only_one(parts: list[Part]) -> Part:

@@ -24,8 +24,9 @@ _FIELD_FIGURES = Note(
 )
 _BENCHMARK_FIGURES = Note(
     "Beta and Jensen's alpha come from a regression of returns over cash on the benchmark's. The "
-    "information ratio is the mean lead over the benchmark, divided by the tracking error. All "
-    "but beta are yearly."
+    "information ratio is the mean lead over the benchmark, divided by the tracking error. That "
+    "mean is not compounded, so its sign can differ from that of excess CAGR. All but beta are "
+    "yearly."
 )
 _TRADING_FIGURES = Note(
     "Realised λ is the highest risk aversion whose promise these returns would have met. The "

@@ -87,8 +87,10 @@ def bound(runs: Runs, colours: Colours) -> Figure:
         shares = breach_shares(run.relative_wealth.to_numpy(), levels)
         line = colours.line(run.name, 2)
         figure.add_scatter(x=1 - levels, y=shares, name=label(run.name), line=line)
-    for lam in sorted({run.settings.lam for run in runs}):
-        figure.add_scatter(x=1 - levels, y=levels**lam, name=limit_name(lam), line=LIMIT_LINE)
+    lams = sorted({run.settings.lam for run in runs})
+    for lam in lams:
+        name = limit_name(lam, len(lams))
+        figure.add_scatter(x=1 - levels, y=levels**lam, name=name, line=LIMIT_LINE)
     return figure
 
 

@@ -10,6 +10,7 @@ from rck_alloc.engine.guard.failures import floors_of
 from rck_alloc.engine.results.record import Record
 from rck_alloc.report.formats import depth_of, p_value, percent, short_percent, whole_percent
 from rck_alloc.report.tables import Runs, failed_level
+from rck_alloc.risk.bound import LEVELS
 from rck_alloc.risk.verdict import BROKEN, CHANCE, TOO_SHORT
 
 # These put the results in doubt, so the first section points to them.
@@ -26,14 +27,15 @@ def _relative_to_cash(runs: Runs) -> str:
     return ", relative to cash" if earns_interest else ""
 
 
+def promise_in_words(alpha: float, beta: float) -> str:
+    return f"at most a {short_percent(beta)} chance of ever being {depth_of(alpha)} down"
+
+
 def promises(runs: Runs) -> str:
     """Return the promise that the runs are held against."""
     promising = [run for run in runs if run.promises_bound]
     pairs = dict.fromkeys((run.settings.alpha, run.settings.beta) for run in promising or runs)
-    limits = "; or ".join(
-        f"at most a {short_percent(beta)} chance of ever being {depth_of(alpha)} down"
-        for alpha, beta in pairs
-    )
+    limits = "; or ".join(promise_in_words(alpha, beta) for alpha, beta in pairs)
     opening = "The promise" if promising else "The yardstick"
     return (
         f"{opening}: {limits}, counted from the day the money goes in{_relative_to_cash(runs)}. "
@@ -46,9 +48,9 @@ def own_figures(depth: str) -> list[str]:
     fall = f"{depth} down" if depth.endswith("%") else "below the strategy's α"
     return [
         f"Fell {depth} is the share of start dates after which wealth was at some time {fall}.",
-        "Limit used is the share that fell, divided by the share that the promise allows. The "
-        "promise sets a limit for every depth of fall, and the worst depth counts. Over 100% means "
-        "too many falls.",
+        "Limit used is the share that fell, divided by the share that the promise allows. It is "
+        f"checked for the promised fall and for those of {', '.join(map(depth_of, LEVELS))}, and "
+        "the worst counts. Over 100% means too many falls.",
     ]
 
 
@@ -114,8 +116,8 @@ def floor_outcomes(run: Record) -> list[str]:
     for floor in floors_of(run.bars, run.settings):
         outcome = f"broke on {show(floor.breached.idxmax())}" if floor.breached.any() else "held"
         outcomes.append(
-            f"Its floor of {short_percent(floor.limit)} down ({floor.setting}) {outcome}: at "
-            f"worst, wealth was {percent(floor.falls.max())} below {floor.basis}{against_cash}."
+            f"The guard's floor at {short_percent(floor.limit)} down ({floor.setting}) {outcome}: "
+            f"at worst, wealth was {percent(floor.falls.max())} below {floor.basis}{against_cash}."
         )
     return outcomes
 
@@ -149,8 +151,8 @@ def _too_young(run: Record) -> list[str]:
     if not run.settings.guard or years_since_first(run.wealth.index)[-1] >= years:
         return []
     return [
-        f"The guard keeps Limit used within 100% only from an age of {years:g} years, which this "
-        "run has not reached."
+        f"The guard keeps Limit used within 100% only once a run is {years:g} years old, and "
+        "this one is younger."
     ]
 
 
@@ -176,7 +178,7 @@ def _concentrated(run: Record) -> list[str]:
 def guard_terms(run: Record) -> str:
     """Return a sentence on what the guard undertakes in this run."""
     years = run.settings.guard_years
-    when = f"from an age of {years:g} years on" if years else "at every date"
+    when = f"once the run is {years:g} years old" if years else "at every date"
     terms = [f"Limit used within 100% {when}"]
     for floor in floors_of(run.bars, run.settings):
         terms.append(f"wealth within {short_percent(floor.limit)} of {floor.basis}")

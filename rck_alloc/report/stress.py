@@ -82,7 +82,7 @@ def bound(stress: StressTest, colours: Colours) -> Figure:
         limits[stress.about["strategies"][name]["lam"]] = rows
     line = LIMIT_LINE | {"shape": "spline"}
     for lam, rows in limits.items():
-        name = limit_name(lam)
+        name = limit_name(lam, len(limits))
         figure.add_scatter(x=1 - rows.alpha, y=rows.bound, name=name, line=line, mode="lines")
     return figure
 

@@ -56,9 +56,9 @@ def label(name: object) -> str:
     return html.escape(str(name), quote=False).replace("%{", "&#37;{")
 
 
-def limit_name(lam: float) -> str:
-    """Return the legend's name for the curve α^λ."""
-    return f"allowed (λ = {lam:.3g})"
+def limit_name(lam: float, curves: int) -> str:
+    """Return the legend's name for the curve α^λ, in a chart that has this many of them."""
+    return "allowed" if curves == 1 else f"allowed at a risk aversion (λ) of {lam:.3g}"
 
 
 def new_figure(x: Layout, y: Layout, height: int = 380, **layout: object) -> Figure:

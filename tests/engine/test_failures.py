@@ -68,8 +68,8 @@ def test_the_report_and_the_terminal_say_whether_each_floor_held(cli):
     _, out, _ = cli("backtest", "p.csv", *options.split())
     page = ra.load("rck-run").report("r.html").read_text()
     for text in (out, page[: page.index("<figure")]):
-        assert "Its floor of 20% down (max_loss) held" in text
-        assert "Its floor of 10% down (max_drawdown) broke on 2021-02-22" in text
+        assert "floor at 20% down (max_loss) held" in text
+        assert "floor at 10% down (max_drawdown) broke on 2021-02-22" in text
 
 
 def test_a_floor_that_broke_is_not_hidden_behind_another_strategy():

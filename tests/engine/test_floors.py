@@ -117,7 +117,7 @@ def test_a_peak_that_expires_unlocks_the_account():
     assert forever.weights.A.iloc[-1] < 0.05 < 0.5 < expiring.weights.A.iloc[-1]
     page = forever.report("r.html").read_text()
     assert "locked in cash" in page
-    assert "only from an age of 20 years" in page
+    assert "only once a run is 20 years old" in page
 
 
 @pytest.mark.parametrize(("size", "lag"), [(0.003, 1), (0.04, 1), (0.01, 3)])

@@ -193,8 +193,10 @@ def _about_transfer(timeline: Timeline, transfer: Transfer) -> Question:
         condition = "it has left since, give the holdings that show it"
         causes = [(condition, command("update", "--holdings", HOLDINGS_FILE))]
     for entry in _entries_of(timeline, transfer):
-        condition = f"entry {entry.id} has a wrong sum or date ({entry.summary}), take it back"
-        causes.append((condition, command("undo", entry.id)))
+        condition = f"entry {entry.id} has a wrong sum or date ({entry.summary})"
+        record_anew = command("flow", "RIGHT_SUM", date=entry.date)
+        remedy = f"{command('undo', entry.id)}\n    {record_anew}"
+        causes.append((f"{condition}, take it back, and record what really moved", remedy))
     outcome = "lost" if transfer.amount > 0 else "gained"
     if_right = (
         f"it had moved by {show(transfer.checked_on)}, so that the account has really {outcome} "
