@@ -82,8 +82,8 @@ def futures_of(
     if pool_years < years:
         notices.append(
             f"The history is too short for {years:g} years: the futures are pieced together from "
-            f"only {pool_years:.1f}, which may hold no bad market. Expect worse than the plan "
-            "shows, or give longer prices."
+            f"only {pool_years:.1f} years, which may hold no bad market. Expect worse than the "
+            "plan shows, or give longer prices."
         )
     shrinkage = None
     if has_estimation_error:
