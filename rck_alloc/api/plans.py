@@ -37,7 +37,7 @@ _NOT_CHOSEN = ("alpha", "beta", "lam", "capital", "flows", "start", "end")
 class PlanResult(Plan):
     """What `plan` returns: the futures of each α, and the means to choose among them.
 
-    Sums are money of the day, before inflation and tax. With no `capital`, the start is 1.
+    Nothing is taken off for inflation or tax. With no `capital`, the start is 1.
 
     Attributes:
         about: The request, the data, the strategy's name and β, and any `notices`.

@@ -38,8 +38,8 @@ _FILES_OF_A_FOLDER = (storage.RUN.manifest_name, ACCOUNT.manifest_name, JOURNAL)
         ),
     },
     common=(
-        *("alpha", "beta", "allocator", "plugin", "max_weight", "rebalance", "cost_bps"),
-        *("capital", "flows", "cash_rate", "tickers", "start", "end", "benchmark"),
+        *("alpha", "beta", "allocator", "plugin", "guard", "max_weight", "rebalance"),
+        *("cost_bps", "capital", "flows", "cash_rate", "tickers", "start", "end", "benchmark"),
         *("out", "as_json"),
     ),
 )

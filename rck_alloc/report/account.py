@@ -95,22 +95,32 @@ def holdings_source(statement: Statement) -> str:
 
 
 def so_far(run: Record) -> str:
-    """Return a sentence on what the account has made in all, with no figure by the year."""
+    """Return what the account has made in all, in words, with no figure by the year."""
     opening = show(run.wealth.index[0])
     if len(run.wealth) < 2:
         return f"It opened on {opening}, and has no history yet."
-    gain = run.wealth.iloc[-1] - 1
     max_drawdown = underwater(run.wealth.to_numpy()).max()
-    verb = "gained" if gain >= 0 else "lost"
-    sentence = (
-        f"Since it opened on {opening} it has {verb} {percent(abs(gain))} in all, with a max "
-        f"drawdown of {percent(max_drawdown)}."
+    return (
+        f"Since it opened on {opening} it has returned {percent(run.wealth.iloc[-1] - 1, 2)} in "
+        f"all, with a max drawdown of {percent(max_drawdown)}. {_in_money(run)}"
     )
+
+
+def _in_money(run: Record) -> str:
+    """Return a sentence that leads from the opening sum to today's balance."""
+    first = run.bars.iloc[0]
+    opening_sum = first["balance"] / (first["wealth"] * first["units"])
     net_flows = run.bars["flow"].sum()
+    balance = run.balance.iloc[-1]
+    gain = balance - opening_sum - net_flows
+    flows = ""
     if abs(net_flows) > 0.005:
-        direction = "paid in" if net_flows > 0 else "taken out"
-        sentence += f" {abs(net_flows):,.2f} has been {direction}, net."
-    return sentence
+        kind = "deposits" if net_flows > 0 else "withdrawals"
+        flows = f", net {kind} of {abs(net_flows):,.2f}"
+    return (
+        f"The opening sum of {opening_sum:,.2f}{flows} and a {'gain' if gain >= 0 else 'loss'} of "
+        f"{abs(gain):,.2f} make today's balance of {balance:,.2f}."
+    )
 
 
 def against_paper(run: Record, statement: Statement) -> str:
@@ -127,8 +137,7 @@ def against_paper(run: Record, statement: Statement) -> str:
         causes = "That gap includes what the open questions are about."
     return (
         f"The same strategy on paper has returned {percent(on_paper - 1, 2)}, so the real account "
-        f"is {abs(gap) * 100:.2f} points {side}: "
-        f"{decimal(abs(money))} at today's size. {causes}"
+        f"is {abs(gap) * 100:.2f} points {side}, which is {decimal(abs(money))} in money. {causes}"
     )
 
 

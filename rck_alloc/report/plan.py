@@ -16,6 +16,7 @@ from rck_alloc.report.formats import (
 )
 from rck_alloc.report.plan_figures import fan, growth_against_fall, weights
 from rck_alloc.report.section import Alert, Code, Group, Lead, Note, Section, Slider, Tiles
+from rck_alloc.report.sentences import promise_in_words
 from rck_alloc.report.style import Colours
 from rck_alloc.studies.plan import Plan
 
@@ -71,12 +72,12 @@ def method(plan: Plan) -> Note:
             "to the next."
         )
     flows = f" {_WITHOUT_FLOWS} The past figures are without them." if about["has_flows"] else ""
-    sums = "money of the day" if about["capital"] else "multiples of the opening sum"
+    sums = "in money" if about["capital"] else "multiples of the opening sum"
     return Note(
         f"{about['strategy']} was run from {about['today']} through {about['histories']:,} futures "
         f"of {_years(plan)}, with its costs. They are pieced together from "
-        f"{about['pool_years']:.1f} years of history. {means} Sums are {sums}, before inflation "
-        f"and tax, with cash earning {percent(about['cash_rate'])} a year throughout. A bad or "
+        f"{about['pool_years']:.1f} years of history. {means} Sums are {sums}, with nothing taken "
+        f"off for inflation or tax. Cash earns {percent(about['cash_rate'])} a year. A bad or "
         "good case is one that a tenth of the futures go beyond. Brackets after a chance hold its "
         f"95% sampling interval.{flows}"
     )
@@ -136,12 +137,20 @@ def choice(plan: Plan, max_drawdown: float, chance: float, arguments: Arguments)
             "to alphas (--alphas), allow more, or set a hard floor with max_drawdown."
         ]
     row = plan.summary().loc[alpha]
-    lead = (
-        f"Choose α = {alpha:g}. Its chance of {fall} is {_chance(chances.loc[alpha], 'chance')}. "
-        f"Of the α that keep that chance to {short_percent(chance)}, it typically grows fastest: "
-        f"{percent(row.growth_p50)} a year."
-    )
-    return [" ".join([lead, *_drawbacks(plan, row)]), *_commands(plan, alpha, arguments)]
+    sentences = [
+        f"Choose α = {alpha:g}: {promise_in_words(alpha, plan.about['beta'])} from the start.",
+        f"Its chance of {fall} is {_chance(chances.loc[alpha], 'chance')}, and you allow "
+        f"{short_percent(chance)}.",
+        f"It typically grows {percent(row.growth_p50)} a year, and no other α that qualifies grows "
+        "faster.",
+        *_drawbacks(plan, row),
+    ]
+    if chances.loc[alpha, "chance_high"] > chance:
+        sentences.append(
+            f"With {plan.about['histories']:,} futures, it is not sure that it qualifies: more "
+            "(--histories) would narrow the range in brackets."
+        )
+    return [" ".join(sentences), *_commands(plan, alpha, arguments)]
 
 
 def _drawbacks(plan: Plan, row: pd.Series) -> list[str]:
@@ -162,8 +171,8 @@ def _drawbacks(plan: Plan, row: pd.Series) -> list[str]:
 
 def _commands(plan: Plan, alpha: float, arguments: Arguments) -> list[str]:
     lines = commands(arguments, alpha, plan.about["beta"])
-    lead = " ".join(["These backtest it, and open its account.", *remarks(arguments, lines)])
-    return [lead, *map(Code, lines)]
+    lead = "The first command backtests this promise, and the second opens an account with it."
+    return [" ".join([lead, *remarks(arguments, lines)]), *map(Code, lines)]
 
 
 def _story(plan: Plan, row: pd.Series) -> list[str]:

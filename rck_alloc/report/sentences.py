@@ -48,9 +48,9 @@ def own_figures(depth: str) -> list[str]:
     fall = f"{depth} down" if depth.endswith("%") else "below the strategy's α"
     return [
         f"Fell {depth} is the share of start dates after which wealth was at some time {fall}.",
-        "Limit used is the share that fell, divided by the share that the promise allows. It is "
-        f"checked for the promised fall and for those of {', '.join(map(depth_of, LEVELS))}, and "
-        "the worst counts. Over 100% means too many falls.",
+        "Limit used is the share that fell, divided by the share allowed. A promise implies a "
+        "limit for every depth, so this is the worst of its own depth and "
+        f"{', '.join(map(depth_of, LEVELS))}. Over 100% means too many falls.",
     ]
 
 
@@ -116,7 +116,7 @@ def floor_outcomes(run: Record) -> list[str]:
     for floor in floors_of(run.bars, run.settings):
         outcome = f"broke on {show(floor.breached.idxmax())}" if floor.breached.any() else "held"
         outcomes.append(
-            f"The guard's floor at {short_percent(floor.limit)} down ({floor.setting}) {outcome}: "
+            f"The hard floor at {short_percent(floor.limit)} down ({floor.setting}) {outcome}: "
             f"at worst, wealth was {percent(floor.falls.max())} below {floor.basis}{against_cash}."
         )
     return outcomes

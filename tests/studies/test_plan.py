@@ -164,6 +164,7 @@ def test_the_choice_brings_the_parameters_that_the_plan_had(prices):
         ({"allocator": lambda context: {"KO": 1}}, "in place of: PRICES.csv, YOUR_PLUGIN.py."),
         ({"allocator": "equal-weight", "alphas": [0.99]}, "which is more than β"),
         ({"end": "2021"}, "its weights are not the plan's"),
+        ({}, "With 3 futures, it is not sure that it qualifies"),
     ],
 )
 def test_the_choice_says_what_speaks_against_it(prices, capsys, options, told):

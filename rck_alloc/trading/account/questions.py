@@ -123,6 +123,9 @@ def _about_difference(
         causes.append((f"money {moved}, record it, with the exact sum", record_it))
     causes.append(_wrong_holdings(date))
     lead = f"The holdings of {show(date)} are {in_words(difference)}."
+    for transfer in suspects:
+        kind = "deposit" if transfer.amount > 0 else "withdrawal"
+        lead += f" They do not show your {kind} of {abs(transfer.amount):,.2f}, so it is left out."
     if_right = "it is real, such as a dividend, a fee or fills at other prices"
     return asked(date, DIFFERENCE, difference.amount, lead, causes, if_right)
 

@@ -120,9 +120,9 @@ def prices_entry(facts: dict[str, Any], last_known: pd.Timestamp | None = None) 
     later = dates if last_known is None else dates[dates > last_known]
     parts = []
     if len(later) > 1:
-        parts.append(f"Closes of {len(later):,} bars, from {show(later[0])}")
+        parts.append(f"Closing prices of {len(later):,} bars, from {show(later[0])}")
     elif len(later):
-        parts.append("Closes")
+        parts.append(f"Closing prices of {show(later[0])}")
     if len(later) < len(dates) or facts["adjustments"] or not len(dates):
         parts.append("new or corrected closes of earlier bars")
     summary = ", and ".join(parts)
