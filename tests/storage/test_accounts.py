@@ -96,7 +96,9 @@ def eventful_account(folder):
 @pytest.mark.filterwarnings("ignore::rck_alloc.RckWarning")
 def test_format_2_opens_whole_and_goes_on():
     saved, fresh = ra.load_account(shutil.copytree(FORMAT_2, "saved")), eventful_account("fresh")
-    journals = (account.journal().drop(columns="recorded") for account in (saved, fresh))
+    journals = [account.journal().drop(columns="recorded") for account in (saved, fresh)]
+    # An entry keeps the words that it was saved with.
+    journals[1]["detail"] = journals[1]["detail"].str.replace("Closing prices", "Closes")
     pd.testing.assert_frame_equal(*journals)
     assert_same_account(saved, fresh)
     for account in (saved, fresh):
