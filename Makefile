@@ -35,6 +35,7 @@ test-lowest: | $(BIN)/python
 	$(BIN)/uv pip install --quiet --resolution lowest-direct --editable .
 	$(LOWEST)/bin/python $(PYTEST) $(addprefix tests/,solvers risk estimators cli engine/test_backtest.py)
 
+bench: export PYTHONDONTWRITEBYTECODE :=
 bench: .venv/installed-dev
 	for name in $(BENCHMARKS); do echo "== $$name"; $(BIN)/python -m benchmarks.$$name || exit; done
 

@@ -24,14 +24,17 @@ def demo(folder, cores):
     return seconds, "compiling" in done.stderr
 
 
+def seconds_to_start(command):
+    """Bytecode must be kept: without it, pandas is compiled at each import, which flatters us."""
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    return timed(subprocess.run, command, env=environment, capture_output=True, check=True)[0]
+
+
 def help_against_pandas():
     """The runs take turns, so that a slow spell of the machine hits both."""
     program = Path(sys.executable).with_name("rck-alloc")
     commands = [[program, "--help"], [sys.executable, "-c", "import pandas"]]
-    rounds = [
-        [timed(subprocess.run, each, capture_output=True, check=True)[0] for each in commands]
-        for _ in range(15)
-    ]
+    rounds = [[seconds_to_start(command) for command in commands] for _ in range(15)]
     ours, pandas = np.median(rounds, axis=0)
     print(f"rck-alloc --help: {ours:.2f} s, which is {ours / pandas:.2f} of importing pandas")
 
