@@ -53,6 +53,15 @@ def test_it_leads_from_the_opening_sum_to_the_balance(lag, flow, told):
     assert f"{told} today's balance of {10_495 + flow:,.2f}." in text_of(account)
 
 
+@pytest.mark.parametrize("cost", [{"cost_bps": 100}, {"commission": 5}])
+def test_it_says_why_two_balances_differ_on_a_day_with_orders(cost):
+    account = opened(lag=0, **cost)
+    account.update(PRICES[:4], {HOSTILE: 100, "cash": 6000}, flow=1000)
+    text = text_of(account)
+    assert "Balance 11,000.00" in text
+    assert re.search(r"today's balance of 10,99[45]\.\d\d, after today's trading costs\.", text)
+
+
 def test_the_opening_sum_is_before_the_first_day_s_costs_and_deposit():
     account = opened(lag=0, cost_bps=100)
     account.record_flow(2000, PRICES.index[2])
