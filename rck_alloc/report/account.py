@@ -116,12 +116,13 @@ def _in_money(run: Record) -> str:
     flows = ""
     if abs(net_flows) > 0.005:
         kind = "deposits" if net_flows > 0 else "withdrawals"
-        flows = f", net {kind} of {abs(net_flows):,.2f}"
+        flows = f", net {kind} of {decimal(abs(net_flows))}"
+    outcome = "gain" if gain >= 0 else "loss"
     # The head of the statement has the balance before today's orders, which is a little more.
     after_costs = ", after today's trading costs" if run.bars["costs"].iloc[-1] > 0 else ""
     return (
-        f"The opening sum of {opening_sum:,.2f}{flows} and a {'gain' if gain >= 0 else 'loss'} of "
-        f"{abs(gain):,.2f} make today's balance of {balance:,.2f}{after_costs}."
+        f"The opening sum of {decimal(opening_sum)}{flows} and a {outcome} of "
+        f"{decimal(abs(gain))} make today's balance of {decimal(balance)}{after_costs}."
     )
 
 

@@ -51,9 +51,7 @@ def _chance(row: pd.Series, name: str) -> str:
 
 
 def _promise(plan: Plan, alpha: float) -> str:
-    beta = short_percent(plan.about["beta"])
-    depth = depth_of(alpha)
-    return f"α = {alpha:g} promises at most a {beta} chance of ever being {depth} below the start"
+    return f"{promise_in_words(alpha, plan.about['beta'])} from the start"
 
 
 def warnings(plan: Plan) -> list[object]:
@@ -138,7 +136,7 @@ def choice(plan: Plan, max_drawdown: float, chance: float, arguments: Arguments)
         ]
     row = plan.summary().loc[alpha]
     sentences = [
-        f"Choose α = {alpha:g}: {promise_in_words(alpha, plan.about['beta'])} from the start.",
+        f"Choose α = {alpha:g}: {_promise(plan, alpha)}.",
         f"Its chance of {fall} is {_chance(chances.loc[alpha], 'chance')}, and you allow "
         f"{short_percent(chance)}.",
         f"It typically grows {percent(row.growth_p50)} a year, and no other α that qualifies grows "
@@ -229,7 +227,8 @@ def _panel(plan: Plan, row: pd.Series, arguments: Arguments) -> Group:
         weights(plan, alpha),
         *_commands(plan, alpha, arguments),
     ]
-    return Group("panel", [Lead(_promise(plan, alpha)), *blocks], _promise(plan, alpha))
+    heading = f"α = {alpha:g} promises {_promise(plan, alpha)}"
+    return Group("panel", [Lead(heading), *blocks], heading)
 
 
 def document(plan: Plan, arguments: Arguments, max_drawdown: float | None, chance: float) -> str:

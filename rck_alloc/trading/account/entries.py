@@ -15,6 +15,7 @@ from rck_alloc.trading.account.carried_over import carried_date
 from rck_alloc.trading.account.facts import CUMULATIVE
 from rck_alloc.trading.account.journal import OPENING_ID, Entry, Kind, command, undone_ids
 from rck_alloc.trading.account.timeline import Timeline
+from rck_alloc.trading.account.transfers import flow_kind
 
 
 def recorded(books: Books, entry: Entry) -> Written:
@@ -74,7 +75,7 @@ def _refuse_too_early(timeline: Timeline, date: pd.Timestamp) -> None:
 
 def flow_entry(amount: float, date: pd.Timestamp, told_on: pd.Timestamp | None = None) -> Entry:
     """Return the entry of a flow. `told_on` is the date of the update that gave it, if one did."""
-    summary = f"{'Deposit' if amount > 0 else 'Withdrawal'} of {abs(amount):,.2f}"
+    summary = f"{flow_kind(amount).capitalize()} of {abs(amount):,.2f}"
     return Entry(0, Kind.FLOW, date, {"amount": amount, "told_on": told_on or date}, summary)
 
 

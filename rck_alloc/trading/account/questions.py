@@ -17,7 +17,13 @@ from rck_alloc.trading.account.question import Cause, Question, asked
 from rck_alloc.trading.account.reconcile import Difference, Ledger, in_words
 from rck_alloc.trading.account.statements import LARGE, Outlier
 from rck_alloc.trading.account.timeline import Timeline
-from rck_alloc.trading.account.transfers import LONGEST_DELAY, LONGEST_TRANSFER, TRANSFER, Transfer
+from rck_alloc.trading.account.transfers import (
+    LONGEST_DELAY,
+    LONGEST_TRANSFER,
+    TRANSFER,
+    Transfer,
+    flow_kind,
+)
 
 DIFFERENCE = "difference"
 REPEAT = "repeat"
@@ -124,7 +130,7 @@ def _about_difference(
     causes.append(_wrong_holdings(date))
     lead = f"The holdings of {show(date)} are {in_words(difference)}."
     for transfer in suspects:
-        kind = "deposit" if transfer.amount > 0 else "withdrawal"
+        kind = flow_kind(transfer.amount)
         lead += f" They do not show your {kind} of {abs(transfer.amount):,.2f}, so it is left out."
     if_right = "it is real, such as a dividend, a fee or fills at other prices"
     return asked(date, DIFFERENCE, difference.amount, lead, causes, if_right)

@@ -192,7 +192,7 @@ class Reconciler:
         flow = settlement.booking
         if abs(flow) > 1e-8:
             span.stretch.moves.flows[bar - span.first] = flow / self.ledger.capital
-            kind = "deposit" if flow > 0 else "withdrawal"
+            kind = transfers.flow_kind(flow)
             self.events.append(Event(self._timeline.dates[bar], kind, "", f"{abs(flow):,.2f}"))
 
     def _refuse_overdraft(self, span: Span, bar: int) -> None:

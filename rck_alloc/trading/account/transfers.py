@@ -159,3 +159,8 @@ def _part_that_moved(transfer: Transfer, unexplained: float, evidence: Evidence)
 def set_aside(transfers: list[Transfer]) -> float:
     """Return the money that is still in the broker's cash, but is to be withdrawn."""
     return -sum(each.amount for each in transfers if each.amount < 0 and each.checked_on)
+
+
+def flow_kind(amount: float) -> str:
+    """Return "deposit" for money that comes in, and "withdrawal" for money that goes out."""
+    return "deposit" if amount > 0 else "withdrawal"
