@@ -1,7 +1,7 @@
 """From files to their tables, and from tables to one frame of prices."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.data.reader import binary, crsp, kinds
 from rck_alloc.data.reader.arrange import arrange, merge_columns
+from rck_alloc.data.reader.currencies import currencies_in, joined_currencies
 from rck_alloc.data.reader.files import Paths, as_utf8, check_spread, contents, list_files
 from rck_alloc.data.reader.layout import Layout, find_layout
 from rck_alloc.data.reader.options import ReadOptions, option
@@ -48,6 +49,7 @@ class Read(NamedTuple):
     fields: set[str]
     kind: str  # of the numbers that the prices came from
     closings: list[Closing]  # the times and zones that daily or longer bars were stamped with
+    currencies: dict[Hashable, str]  # by asset, where the tables tell; see `numbers.one_currency`
 
 
 def read_all(found: Iterable[Table], options: ReadOptions, notices: list[str]) -> Read | None:
@@ -59,12 +61,14 @@ def read_all(found: Iterable[Table], options: ReadOptions, notices: list[str]) -
     if not parts:
         return None
     names = {part.name for part in parts}
+    currencies = joined_currencies([(part.name, part.currencies) for part in parts])
     return Read(
         parts[0].name if len(names) == 1 else f"{len(names)} files",
         _joined([(part.name, part.prices) for part in parts]),
         set().union(*(part.fields for part in parts)),
         next((part.kind for part in parts if part.kind != "prices"), "prices"),
         parts[0].closings if all(p.closings[-1:] == parts[0].closings[-1:] for p in parts) else [],
+        currencies,
     )
 
 
@@ -78,6 +82,7 @@ def _read(table: Table, options: ReadOptions) -> Read:
     name = table.name
     layout = find_layout(table, options)
     values, has_percent_signs = _values(table, layout, options)
+    currencies = currencies_in(table, layout, values) if options.kind == "prices" else {}
     frame, closings = arrange(table, layout, values, options)
     kinds.check_finite(name, frame)
     if table.guessed_encoding and not str(list(frame.columns)).isascii():
@@ -89,11 +94,11 @@ def _read(table: Table, options: ReadOptions) -> Read:
     if options.kind == "prices":
         kinds.check_prices(name, frame, table.notices)
         prices = _last_period_once(table, frame[~blank] if blank.any() else frame)
-        return Read(name, prices, layout.fields, options.kind, closings)
+        return Read(name, prices, layout.fields, options.kind, closings, currencies)
     if options.kind == "percent" and not has_percent_signs:
         kinds.warn_if_tiny(name, frame, table.notices)
     prices = kinds.prices_from_returns(name, frame).dropna(how="all")
-    return Read(name, prices, layout.fields, options.kind, closings)
+    return Read(name, prices, layout.fields, options.kind, closings, currencies)
 
 
 def _values(table: Table, layout: Layout, options: ReadOptions) -> tuple[Floats, bool]:

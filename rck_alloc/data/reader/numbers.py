@@ -18,6 +18,50 @@ _CURRENCY = re.compile(
     rf"(?:US|HK|NZ|NT|[ACRS])?\$|[¢-¥₠-₿円元]|{_CODES}|MXN|ZAR|TRY|HUF|kr\.?|zł|Kč|Rs\.?|Fr\.|p$",
     re.IGNORECASE,
 )
+# Each currency with its other spellings, in small letters and without spaces or dots.
+_SPELLINGS = {
+    "USD": "us$ u$ usdollar usdollars",
+    "EUR": "€ euro euros",
+    "GBP": "£ pound pounds sterling poundsterling britishpound",
+    "GBp": "p gbx pence",
+    "CHF": "fr sfr swissfranc",
+    "JPY": "円 yen japaneseyen",
+    "CNY": "元 rmb cnh yuan",
+    "CAD": "c$ ca$ canadiandollar",
+    "AUD": "a$ au$ australiandollar",
+    "HKD": "hk$",
+    "NZD": "nz$",
+    "SGD": "s$",
+    "TWD": "nt$",
+    "BRL": "r$",
+    "INR": "₹",
+    "KRW": "₩",
+    "ILS": "₪",
+    "RUB": "₽",
+    "TRY": "₺",
+    "PLN": "zł",
+    "CZK": "kč",
+    "USX": "¢",
+    "ZAc": "zax",
+    "$": "dollar dollars",
+    "Rs": "₨",
+}
+_OTHER_CODES = (
+    "AED ARS BGN CLP COP DKK EGP HUF IDR ILA ISK KES KWD KWF LKR MAD MXN MYR NGN NOK PEN PHP PKR "
+    "QAR RON SAR SEK THB UAH VND ZAR"
+).split()
+# Signs that several currencies share.
+_SHARED = {
+    "$": {"USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN", "ARS", "CLP", "COP"},
+    "¥": {"JPY", "CNY"},
+    "kr": {"SEK", "NOK", "DKK", "ISK"},
+    "Rs": {"INR", "PKR", "LKR"},
+}
+_NAMED = {
+    spelling: currency
+    for currency in [*_SPELLINGS, *_OTHER_CODES, *_SHARED]
+    for spelling in [currency.lower(), *_SPELLINGS.get(currency, "").split()]
+} | {"gbp": "GBP", "GBp": "GBp", "USd": "USX"}  # One small letter marks a hundredth.
 # A group mark is followed by three digits, or by two in Indian notation.
 _SHAPES = {
     mark: re.compile(
@@ -63,6 +107,44 @@ def has_currency(text: str) -> bool:
         return bool(_CURRENCY.search(text))
     words = re.findall(r"[^\s()[\]_]+", text)
     return bool(words and _CURRENCY.fullmatch(words[-1]))
+
+
+def currency_of(text: str) -> str | None:
+    """Return the currency that a number, a heading or a cell of a currency column names.
+
+    It is a code such as USD, GBp for pence, or a sign such as $ that several currencies share.
+    """
+    text = unicodedata.normalize("NFKC", clean(text))
+    if is_number(text):
+        marks = _CURRENCY.findall(text)
+    elif whole := _named(re.sub(r"^in |[][()]", "", text)):
+        return whole
+    else:
+        # Only the last word counts, since a fund may be called "EUR Hedged Gold".
+        last = re.findall(r"[^\s()[\]_,:/-]+", text)[-1:]
+        # KR, RS and P are tickers, as in "Kroger (KR)".
+        is_ticker = bool(last) and re.fullmatch("[A-Z]{1,2}", last[0])
+        marks = [] if is_ticker else [m for m in last if _CURRENCY.fullmatch(m) or m == "pence"]
+    return clearest(_named(mark) or mark for mark in marks)
+
+
+def _named(text: str) -> str | None:
+    return _NAMED.get(text) or _NAMED.get(re.sub(r"[ .]", "", text).lower())
+
+
+def one_currency(found: Iterable[str]) -> bool:
+    """Return whether these can all be the same currency, as $ and USD can, but not GBp and GBP."""
+    names = {_named(each) or each for each in found}
+    meanings = [_SHARED.get(name, {name}) for name in names]
+    return not meanings or bool(set.intersection(*meanings))
+
+
+def clearest(found: Iterable[str]) -> str | None:
+    """Return the first of these currencies, or a later one that says which $ or kr it is."""
+    names = list(found)
+    if not names:
+        return None
+    return next((name for name in names if name in _SHARED.get(names[0], ())), names[0])
 
 
 def parse_number(text: str, decimal: str) -> float | None:

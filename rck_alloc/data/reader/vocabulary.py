@@ -66,6 +66,10 @@ PERCENT = frozenset(["percent", "pct", "percentage", "inpercent"])
 UNITS = PERCENT | {"fraction", "decimal", "ratio", "multiple", "x", "text", "unit", "units"}
 STATISTICS = TOTALS | {"stddev", "stdev", "std", "standarddeviation", "variance", "median", "count"}
 TIMES = frozenset(["time", "zeit", "uhrzeit", "heure", "hora"])
+CURRENCY_LABELS = frozenset(
+    "currency ccy cur curr crncy curcd curcdd wahrung devise divisa moneda moeda valuta waluta "
+    "通貨 货币 币种".split()
+)
 REMARKS = frozenset(
     "note notes comment comments remark remarks memo description details reference reason".split()
 )
