@@ -15,7 +15,7 @@ from rck_alloc.api.options import Allocator, Holdings, Moment, Options, PathLike
 from rck_alloc.api.results import AccountResult, Result
 from rck_alloc.data.prices import checked
 from rck_alloc.data.reader.source import Dated
-from rck_alloc.storage import accounts
+from rck_alloc.storage import accounts, backups
 from rck_alloc.trading.account import entries, updates
 from rck_alloc.trading.account.books import Books
 from rck_alloc.trading.account.changes import change_entry
@@ -328,6 +328,25 @@ class Account:
             heading, data, tables = review(books)
         result = AccountResult(**heading, data=data, **tables._asdict())
         return result.with_statement(lambda: statement_of(books, self._name, against_paper=True))
+
+    def backup(self, folder: PathLike) -> "Account":
+        """Copy the account, as its last write left it, and check the copy.
+
+        The copy appears whole or not at all. It is an account in its own right: to restore it,
+        move the damaged folder away, and back the copy up under that folder's name.
+
+        Args:
+            folder: A new or empty folder for the copy, outside the account's own.
+
+        Returns:
+            The copy.
+
+        Raises:
+            InputError: `folder` is in use or cannot be written, or the account is damaged.
+        """
+        copy = Account(folder)
+        backups.back_up(self.folder, copy.folder)
+        return copy
 
     def _add(self, make_entry: Callable[[Books], Entry]) -> Allocation:
         """Add the entry that `make_entry` draws up, and return today's allocation with it."""

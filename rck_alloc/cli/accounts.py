@@ -464,3 +464,27 @@ def undo(
         say()
         today = replace(today, notices=tuple(each for each in today.notices if done not in each))
     _conclude(today, as_json)
+
+
+@commands.command(cls=Command)
+@with_help(
+    examples={
+        "rck-alloc account backup my-account backups/2025-03-14": "Make a backup.",
+        "rck-alloc account backup backups/2025-03-14 my-account": (
+            "Restore it, once the damaged folder has been moved away."
+        ),
+    }
+)
+def backup(
+    folder: Folder,
+    copy: Annotated[Path, argument("COPY", "A new or empty folder for the copy.")],
+    as_json: Json = False,
+) -> None:
+    """Make a checked copy, which opens as an account."""
+    saved = ra.Account(folder).backup(copy)
+    last = saved.journal().iloc[-1]
+    if as_json:
+        emit_json({"folder": saved.folder, "last_entry": last["id"]})
+        return
+    say(f"Copied {folder} to {copy}, and checked the copy. Its last entry is {last['id']}:")
+    say(f"{last['detail']}.")

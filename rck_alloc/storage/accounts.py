@@ -25,7 +25,7 @@ def is_account(folder: Path) -> bool:
     return exists(folder / ACCOUNT.manifest_name) or exists(folder / JOURNAL)
 
 
-def _is_format_1(folder: Path) -> bool:
+def is_format_1(folder: Path) -> bool:
     """Return whether the account is in format 1. Raises InputError if it is in no known one."""
     manifest = ACCOUNT.manifest(folder)
     if manifest and manifest.get("format_version") == FORMAT_1.version:
@@ -62,7 +62,7 @@ def create(folder: Path, written: Written) -> None:
 
 def load(folder: Path) -> Books:
     """Return the account's books. This takes no lock, writes nothing and runs no stored code."""
-    if _is_format_1(folder):
+    if is_format_1(folder):
         return _load_format_1(folder)
     journal = JournalFile(folder)
     head = journal.head()
@@ -85,7 +85,7 @@ def _load_format_1(folder: Path) -> Books:
 
 def load_journal(folder: Path) -> pd.DataFrame:
     """Return a row for each entry. In format 1, the times of recording are not known."""
-    if _is_format_1(folder):
+    if is_format_1(folder):
         entries = read_format_1(folder).entries
         return journal_table(entries, [pd.NaT] * len(entries))
     journal = JournalFile(folder)
@@ -102,7 +102,7 @@ def reading(folder: Path) -> Iterator[Books]:
 @contextmanager
 def updating(folder: Path) -> Iterator[Books]:
     """Yield the account's books, and keep other writers out until the block ends."""
-    _is_format_1(folder)  # Raises if there is no account, before the lock makes a folder for it.
+    is_format_1(folder)  # Raises if there is no account, before the lock makes a folder for it.
     with locked(folder):
         yield load(folder)
 
@@ -112,7 +112,7 @@ def save(folder: Path, written: Written) -> None:
     write = Write(written.entries, written.outcome)
     journal = JournalFile(folder)
     manifest = folder / ACCOUNT.manifest_name
-    if _is_format_1(folder):
+    if is_format_1(folder):
         with reading_from(manifest):
             old_manifest = manifest.read_bytes()
             mode = mode_of(manifest)

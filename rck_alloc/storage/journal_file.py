@@ -125,6 +125,14 @@ class JournalFile:
             sync_folder(self.folder)
         return head
 
+    def copy_to(self, folder: Path) -> None:
+        """Copy the journal, as its last write left it, into another folder."""
+        with (
+            self._connected(self.path, "read") as database,
+            closing(sqlite3.connect(folder / JOURNAL)) as copy,
+        ):
+            database.backup(copy)
+
     def _rows(self, query: str, *values: object) -> list[Any]:
         with self._connected(self.path, "read") as database:
             return database.execute(query, values).fetchall()
