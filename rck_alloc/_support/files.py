@@ -3,6 +3,7 @@
 import errno
 import os
 import stat
+import sys
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,16 +12,29 @@ from pathlib import Path
 from rck_alloc.errors import InputError
 
 # What Windows and some network drives answer when they are asked to sync a folder.
-_CANNOT_SYNC_FOLDERS = {errno.EACCES, errno.EBADF, errno.EINVAL, errno.ENOSYS, errno.ENOTSUP}
+_CANNOT_SYNC_FOLDERS = {
+    errno.EACCES,
+    errno.EBADF,
+    errno.EINVAL,
+    errno.EISDIR,
+    errno.ENOSYS,
+    errno.ENOTSUP,
+    errno.EOPNOTSUPP,
+    errno.EPERM,
+}
+
+
+class DriveError(InputError):
+    """The system failed to read or write a file. A write may have taken effect all the same."""
 
 
 @contextmanager
 def reading_from(path: Path) -> Iterator[None]:
-    """Turn a failure to read into an InputError, which never says that the file is absent."""
+    """Turn a failure to read into a DriveError, which never says that the file is absent."""
     try:
         yield
     except OSError as error:
-        raise InputError(
+        raise DriveError(
             f"Cannot read {error.filename or path}: {error.strerror or error}. Check its "
             "permissions and its drive, close any program that has it open, and try again."
         ) from None
@@ -28,11 +42,11 @@ def reading_from(path: Path) -> Iterator[None]:
 
 @contextmanager
 def writing_to(path: Path) -> Iterator[None]:
-    """Turn a failure to write into an InputError."""
+    """Turn a failure to write into a DriveError."""
     try:
         yield
     except OSError as error:
-        raise InputError(
+        raise DriveError(
             f"Cannot write {path}: {error.strerror or error}. Check the path, its permissions "
             "and the free space, and try again."
         ) from None
@@ -52,12 +66,27 @@ def exists(path: Path) -> bool:
         return mode_of(path) is not None
 
 
+def _missing_folders(folder: Path) -> list[Path]:
+    """Return the folder and its parents, outermost first, as far as they have yet to be made."""
+    missing: list[Path] = []
+    for each in (folder, *folder.parents):
+        if mode_of(each) is not None:
+            return missing
+        missing.insert(0, each)
+    raise FileNotFoundError(errno.ENOENT, f"there is no drive {missing[0]}")
+
+
+def check_drive(folder: Path) -> None:
+    """Raise InputError if the folder's drive is missing, before any work is done for it."""
+    with writing_to(folder):
+        _missing_folders(folder)
+
+
 def make_folder(folder: Path) -> None:
     """Make the folder and any missing parents, so that they outlast a loss of power."""
-    if mode_of(folder) is None:
-        make_folder(folder.parent)
-        folder.mkdir(exist_ok=True)
-        sync_folder(folder.parent)
+    for each in _missing_folders(folder):
+        each.mkdir(exist_ok=True)
+        sync_folder(each.parent)
 
 
 def set_mode(path: Path, mode: int) -> None:
@@ -69,6 +98,11 @@ def set_mode(path: Path, mode: int) -> None:
             raise
 
 
+def draft_of(path: Path) -> Path:
+    """Return a new hidden name beside the path, for what will take its place."""
+    return path.parent / f".{path.name}.{uuid.uuid4().hex[:8]}.tmp"
+
+
 def write_atomically(
     path: str | os.PathLike[str], content: str | bytes, new_mode: int | None = None
 ) -> Path:
@@ -77,7 +111,7 @@ def write_atomically(
     A file that is replaced keeps its permissions. A new one gets `new_mode`, if that is given.
     """
     target = Path(path)
-    draft = target.parent / f".{target.name}.{uuid.uuid4().hex[:8]}.tmp"
+    draft = draft_of(target)
     with writing_to(target):
         make_folder(target.parent)
         old_mode = mode_of(target)
@@ -101,7 +135,17 @@ def _write_new(path: Path, content: str | bytes, mode: int | None) -> None:
             set_mode(path, mode)  # The umask may have taken bits away.
         file.write(content.encode() if isinstance(content, str) else content)
         file.flush()
-        os.fsync(file.fileno())
+        _sync(file.fileno())
+
+
+def _sync(descriptor: int) -> None:
+    """Put a file on the disk. On macOS, `fsync` gets it no further than the drive's own cache."""
+    os.fsync(descriptor)
+    if sys.platform == "darwin":
+        import fcntl
+
+        with suppress(OSError):  # Some network drives lack it, and then `fsync` is all there is.
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
 
 
 def sync_folder(folder: Path) -> None:
@@ -109,7 +153,7 @@ def sync_folder(folder: Path) -> None:
     try:
         descriptor = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(descriptor)
+            _sync(descriptor)
         finally:
             os.close(descriptor)
     except OSError as error:

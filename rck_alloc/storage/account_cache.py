@@ -1,7 +1,7 @@
 """A cache of all that is derived from an account's journal, so that a daily update reads little.
 
 It can be deleted at any time. It is used only if it is whole, and was written by the same source
-code for the journal's latest write. Reading it runs no code.
+code for the journal as it is now, byte for byte. Reading it runs no code.
 
 The file is one line of JSON (the key, the size of the text and a checksum), then the packed text,
 and then the packed numbers.
@@ -72,6 +72,14 @@ def _key(head: Head) -> list[object]:
 
 def _checksum(text: bytes, block: bytes) -> int:
     return zlib.crc32(block, zlib.crc32(text))
+
+
+def is_cached(folder: Path, head: Head) -> bool:
+    """Return whether the cache was written for this state of the journal, which is then whole."""
+    with suppress(OSError, ValueError, TypeError), (folder / CACHE).open("rb") as file:
+        key, *_ = json.loads(file.readline())
+        return key == _key(head)
+    return False
 
 
 def read_cache(folder: Path, head: Head) -> Derived | None:

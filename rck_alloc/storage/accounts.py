@@ -2,21 +2,31 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 
-from rck_alloc._support.files import exists, mode_of, reading_from, write_atomically
+from rck_alloc._support.files import (
+    DriveError,
+    check_drive,
+    exists,
+    mode_of,
+    reading_from,
+    write_atomically,
+)
+from rck_alloc._support.notices import warn
 from rck_alloc.errors import InputError
-from rck_alloc.storage.account_cache import read_cache, write_cache
+from rck_alloc.storage.account_cache import is_cached, read_cache, write_cache
 from rck_alloc.storage.account_format_1 import FORMAT_1, read_format_1
 from rck_alloc.storage.folder import Format, is_left_over
-from rck_alloc.storage.journal_file import JOURNAL, JournalFile, Write
+from rck_alloc.storage.journal_file import JOURNAL, RESTORE, Head, JournalFile
+from rck_alloc.storage.journal_rows import Write
 from rck_alloc.storage.lock import locked
 from rck_alloc.trading.account.books import Books, Written, derived_from
 from rck_alloc.trading.account.journal import Entry, journal_table
 
-ACCOUNT = Format("account", 2, "Restore it from a backup.")
+ACCOUNT = Format("account", 2, RESTORE)
 OLD_MANIFEST = "account-format-1.json"
 
 
@@ -41,13 +51,13 @@ def check_destination(folder: Path) -> None:
     if is_account(folder):
         raise InputError(f"{folder} holds an account already. Update it, or choose another folder.")
     if not exists(folder):
+        check_drive(folder)
         return
     with reading_from(folder):
         is_empty = folder.is_dir() and all(map(is_left_over, folder.iterdir()))
     if not is_empty:
         raise InputError(
-            f"{folder} is in use: it is a file, or has files in it. Open the account in a new or "
-            "empty folder."
+            f"{folder} is in use: it is a file, or has files in it. Choose a new or empty folder."
         )
 
 
@@ -55,21 +65,24 @@ def create(folder: Path, written: Written) -> None:
     """Save a new account. Raises InputError if the folder has come into use meanwhile."""
     with locked(folder):
         check_destination(folder)
-        head = JournalFile(folder).create([Write(written.entries, written.outcome)], None)
-        ACCOUNT.write_manifest(folder, {})
-        write_cache(folder, head, written.derived)
+        with _looking_after_a_failure(folder, written):
+            head = JournalFile(folder).create([Write(written.entries, written.outcome)], None)
+            ACCOUNT.write_manifest(folder, {})
+            write_cache(folder, head, written.derived)
 
 
 def load(folder: Path) -> Books:
-    """Return the account's books. This takes no lock, writes nothing and runs no stored code."""
+    """Return the account's books. Raises DamagedError if any part of the journal is damaged.
+
+    This runs no stored code. It locks and writes only to take back a write that was interrupted.
+    """
     if is_format_1(folder):
         return _load_format_1(folder)
     journal = JournalFile(folder)
-    head = journal.head()
-    derived = read_cache(folder, head)
+    derived = read_cache(folder, journal.head())
     if derived is None:
-        entries = journal.entries(1, head.last_id + 1)
-        derived = derived_from(entries, journal.outcomes(head.last_id))
+        rows = journal.rows()
+        derived = derived_from(rows.entries(), rows.outcomes())
     return Books(derived, journal.entries)
 
 
@@ -88,9 +101,8 @@ def load_journal(folder: Path) -> pd.DataFrame:
     if is_format_1(folder):
         entries = read_format_1(folder).entries
         return journal_table(entries, [pd.NaT] * len(entries))
-    journal = JournalFile(folder)
-    stop = journal.head().last_id + 1
-    return journal_table(journal.entries(1, stop), journal.times_recorded(stop))
+    rows = JournalFile(folder).rows()
+    return journal_table(rows.entries(), rows.times_recorded())
 
 
 @contextmanager
@@ -109,18 +121,55 @@ def updating(folder: Path) -> Iterator[Books]:
 
 def save(folder: Path, written: Written) -> None:
     """Add a write to the journal, inside `updating`. A folder of format 1 is migrated first."""
-    write = Write(written.entries, written.outcome)
+    with _looking_after_a_failure(folder, written):
+        head = _add(folder, Write(written.entries, written.outcome))
+        write_cache(folder, head, written.derived)
+
+
+def _add(folder: Path, write: Write) -> Head:
+    """Put the write on the disk, and return the journal's new head."""
     journal = JournalFile(folder)
     manifest = folder / ACCOUNT.manifest_name
-    if is_format_1(folder):
-        with reading_from(manifest):
-            old_manifest = manifest.read_bytes()
-            mode = mode_of(manifest)
-        write_atomically(folder / OLD_MANIFEST, old_manifest, mode)
-        head = journal.create([read_format_1(folder), write], mode)
-        ACCOUNT.write_manifest(folder, {})  # Until this, the folder is the old account.
-    else:
+    if not is_format_1(folder):
         if not exists(manifest):
             ACCOUNT.write_manifest(folder, {})
-        head = journal.append(write)
-    write_cache(folder, head, written.derived)
+        return journal.append(write, partial(is_cached, folder))
+    with reading_from(manifest):
+        old_manifest = manifest.read_bytes()
+        mode = mode_of(manifest)
+    write_atomically(folder / OLD_MANIFEST, old_manifest, mode)
+    head = journal.create([read_format_1(folder), write], mode)
+    ACCOUNT.write_manifest(folder, {})  # Until this, the folder is the old account.
+    return head
+
+
+@contextmanager
+def _looking_after_a_failure(folder: Path, written: Written) -> Iterator[None]:
+    """If the drive fails in the block, find out whether the write took effect, and say which.
+
+    One that did is no error, since a user who tried again would record it twice.
+    """
+    try:
+        yield
+    except DriveError as failure:
+        try:
+            is_saved = _last_id(folder) == written.entries[-1].id
+        except InputError:
+            raise DriveError(
+                f"{failure} But look at the account's journal first: it is not known whether "
+                "this was saved, and it must not be recorded twice."
+            ) from None
+        if not is_saved:
+            raise DriveError(f"{failure} Nothing has changed.") from None
+        advice = (
+            f"This was saved, so do not record it again. But the drive of {folder} then reported "
+            "an error, and a loss of power could still undo it. Check the drive, and make a backup."
+        )
+        warn([advice])
+
+
+def _last_id(folder: Path) -> int | None:
+    """Return the id of the journal's last entry, or None if no journal is in use yet."""
+    if not is_account(folder) or is_format_1(folder):
+        return None
+    return JournalFile(folder).head().last_id

@@ -41,7 +41,7 @@ T = TypeVar("T")
 REPORT = "report.html"
 _TABLES = re.compile(r"tables-[0-9a-f]{8}")
 _DRAFT = re.compile(
-    r"\.((run|account)\.json|report\.html|journal\.sqlite)\.[0-9a-f]{8}\.tmp(-journal)?"
+    r"\.((run|account)\.json|report\.html|journal\.sqlite|backup)\.[0-9a-f]{8}\.tmp(-journal)?"
 )
 _SYSTEM_FILES = re.compile(r"\.DS_Store|\._.+|Thumbs\.db|desktop\.ini")
 _PACKAGES = ("rck-alloc", "numpy", "pandas", "scipy", "numba")
@@ -77,7 +77,7 @@ def is_left_over(entry: Path) -> bool:
     return entry.name == LOCK or any(pattern.fullmatch(entry.name) for pattern in patterns)
 
 
-def _table_folders(folder: Path) -> list[Path]:
+def table_folders(folder: Path) -> list[Path]:
     return [entry for entry in folder.iterdir() if _TABLES.fullmatch(entry.name)]
 
 
@@ -96,7 +96,7 @@ class Writer:
 
     def start(self, manifest: Path) -> None:
         """Make the subfolder, as private as the manifest and the tables that it replaces."""
-        earlier = _table_folders(manifest.parent)
+        earlier = table_folders(manifest.parent)
         make_folder(self.path)
         if mode_of(manifest) is None or not earlier:
             return
@@ -226,7 +226,7 @@ class Format:
             # The new manifest is on the disk and names no other tables. What cannot be deleted
             # now goes at the next save.
             with suppress(OSError):
-                for tables in _table_folders(folder):
+                for tables in table_folders(folder):
                     if tables.name != writer.name:
                         shutil.rmtree(tables, ignore_errors=True)
 

@@ -8,7 +8,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from rck_alloc._support.files import exists, reading_from, write_atomically
+from rck_alloc._support.files import check_drive, exists, reading_from, write_atomically
 from rck_alloc.engine.results.record import Record
 from rck_alloc.errors import InputError
 from rck_alloc.report.page import SIGNATURE
@@ -40,6 +40,7 @@ def _is_ours(entry: Path) -> bool:
 def check_destination(folder: Path) -> None:
     """Raise InputError unless the folder is new, is empty or holds an earlier run."""
     if not exists(folder):
+        check_drive(folder)
         return
     with reading_from(folder):
         if not folder.is_dir():

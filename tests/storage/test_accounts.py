@@ -111,7 +111,7 @@ def test_format_2_opens_whole_and_goes_on():
     [
         ("UPDATE entries SET facts = replace(facts, '-1000', '-100')", "was changed after"),
         ("DELETE FROM entries WHERE id = 3", "an entry is missing"),
-        ("DROP TABLE outcomes", "no such table"),
+        ("DROP TABLE outcomes", "its tables were changed"),
     ],
 )
 def test_a_journal_that_was_edited_is_refused(change, cause):

@@ -20,7 +20,7 @@ from tests.storage.test_accounts import DAILY, PRICES
 OPERATIONS = {
     os: [
         *("open", "stat", "lstat", "listdir", "scandir", "mkdir"),
-        *("chmod", "fsync", "replace", "unlink", "rmdir"),
+        *("chmod", "fsync", "replace", "rename", "unlink", "rmdir"),
     ],
     io: ["open"],
     builtins: ["open"],
@@ -118,8 +118,7 @@ def test_each_operation_of_an_update_may_fail():
         return len(result.bars), result.bars.flow.sum()
 
     found = set(outcomes_of_each_failure("a", update, state, lasting=False))
-    assert {(True, (2, 500)), (False, (1, 0))} <= found
-    assert found <= {(True, (2, 500)), (False, (1, 0)), (False, (2, 500))}
+    assert found == {(True, (2, 500)), (False, (1, 0))}
 
 
 @pytest.mark.parametrize("operations", [{"open"}, {"open", "stat", "listdir", "scandir"}])
