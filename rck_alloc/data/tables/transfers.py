@@ -9,28 +9,11 @@ import pandas as pd
 from rck_alloc._support.arrays import Floats
 from rck_alloc.data.reader.records import Records
 from rck_alloc.data.reader.vocabulary import tokens, word
+from rck_alloc.data.tables.activity import KINDS, MONEY_IN, MONEY_OUT, refuse_other_activity
 from rck_alloc.data.tables.by_asset import value_column
 from rck_alloc.errors import InputError
 
-_IN = frozenset(
-    "deposit deposits deposited contribution contributions credit credits cr inflow inflows in "
-    "received subscription einzahlung einlage haben bij storting versement ingreso".split()
-)
-_OUT = frozenset(
-    "withdrawal withdrawals withdraw withdrawn debit debits dr outflow outflows out redemption "
-    "redemptions distribution distributions spent spending auszahlung entnahme soll af opname "
-    "retrait retiro".split()
-)
 _AMOUNTS = frozenset("amount flow flows cashflow net total sum value betrag montant".split())
-_KINDS = frozenset("type action direction kind activity category art typ tipo".split())
-# Money that moves inside an account is no flow. The later words also describe life outside it.
-_TRADES_AND_INCOME = frozenset("buy bought sell sold dividend dividends interest".split())
-_INTERNAL = _TRADES_AND_INCOME | {"purchase", "sale", "fee", "fees"}
-_NOT_PAID = frozenset("cancelled canceled failed rejected declined reversed void pending".split())
-_BALANCE = re.compile(
-    r"(?i)\W*((opening|closing|starting|ending|beginning|previous|final) )?balance"
-    r"( (brought |carried )?forward| [bc]/f)?\W*"
-)
 
 
 def flows_in(records: Records) -> pd.Series:
@@ -42,7 +25,6 @@ def flows_in(records: Records) -> pd.Series:
                 f"{records.name} mixes {' and '.join(sorted(found))}. Convert them to one currency."
             )
     amounts = _amounts(records)
-    _refuse_what_is_no_flow(records, amounts)
     is_empty = np.isnan(amounts)
     if is_empty.any():
         first = records.where(int(is_empty.argmax())).removeprefix(f"{records.name}, ")
@@ -55,37 +37,11 @@ def flows_in(records: Records) -> pd.Series:
 def _direction(text: Hashable) -> int:
     """Return 1 if the words say money in, -1 if they say money out, and 0 for neither or both."""
     words = tokens(re.sub(r"(?i)(?<=\w) in (?-i:[A-Z]{3})$|\(in .*\)", "", str(text)))
-    return bool(words & _IN) - bool(words & _OUT)
+    return bool(words & MONEY_IN) - bool(words & MONEY_OUT)
 
 
 def _currencies(records: Records, place: int) -> set[str]:
     return {cell.upper() for cell in set(records.texts(place)) if cell}
-
-
-def _refuse_what_is_no_flow(records: Records, amounts: Floats) -> None:
-    """Raise InputError for a row that its words show to be a balance, a trade, or never paid."""
-    has_amount = np.nan_to_num(amounts) != 0
-    for place in filter(records.is_text, records.labels):
-        codes, cells = pd.factorize(records.texts(place))
-        is_wrong = np.array([_is_no_flow(cell) for cell in cells])[codes] & has_amount
-        if is_wrong.any():
-            row = int(is_wrong.argmax())
-            raise InputError(
-                f"{records.where(row)}: {cells[codes[row]]!r} is no deposit or withdrawal that "
-                "was paid. Delete such rows. If they do count, delete the column with that text."
-            )
-        is_doubtful = np.array([bool(tokens(cell) & _INTERNAL) for cell in cells])[codes]
-        is_doubtful &= has_amount
-        if is_doubtful.any():
-            example = cells[codes[is_doubtful.argmax()]]
-            records.tell(
-                f"{is_doubtful.sum()} row(s) like {example!r} count as flows. Delete them if that "
-                "money stayed inside the account."
-            )
-
-
-def _is_no_flow(text: str) -> bool:
-    return text.casefold() in _TRADES_AND_INCOME | _NOT_PAID or bool(_BALANCE.fullmatch(text))
 
 
 def _amounts(records: Records) -> Floats:
@@ -93,7 +49,7 @@ def _amounts(records: Records) -> Floats:
     labels = records.labels
     numeric = [place for place in labels if not records.is_text(place)]
     directed = [place for place in labels if _direction(labels[place])]
-    directed = [p for p in directed if p in numeric or not tokens(labels[p]) & _KINDS]
+    directed = [p for p in directed if p in numeric or not tokens(labels[p]) & KINDS]
     for place in numeric:
         if records.has_percent_signs(place) and (place in directed or len(numeric) == 1):
             raise InputError(
@@ -103,7 +59,9 @@ def _amounts(records: Records) -> Floats:
         place = value_column(records, _AMOUNTS)
         if "balance" in tokens(labels[place]):
             raise InputError(f"{records.name} has balances. Give the sums paid in and taken out.")
-        return _signed_by_kind(records, records.numbers([place])[:, 0])
+        values = records.numbers([place])
+        refuse_other_activity(records, [place], values)
+        return _signed_by_kind(records, values[:, 0])
 
     signs = [_direction(labels[place]) for place in directed]
     rivals = [
@@ -115,6 +73,7 @@ def _amounts(records: Records) -> Floats:
             "Keep the one that has the flows."
         )
     values = records.numbers(directed)
+    refuse_other_activity(records, directed, values)
     for column, sign in enumerate(signs):
         if sign < 0:
             values[:, column] = _as_money_out(records, values[:, column], labels[directed[column]])
@@ -140,9 +99,8 @@ def _signed_by_kind(records: Records, amounts: Floats) -> Floats:
         is_kind = _names_kinds(label)
         signs = np.array([_direction(cell) for cell in cells])[codes]
         says_out = np.array([_says_out(cell, is_kind) for cell in cells])[codes]
-        is_internal = np.array([bool(tokens(cell) & _INTERNAL) for cell in cells])[codes]
         is_unknown = is_kind & (signs == 0)
-        is_unclear = is_unknown & is_internal
+        is_unclear = np.zeros(len(amounts), bool)
         if not (amounts < 0).any():  # With no minus, only the words can mark money out.
             is_unclear |= (signs < 0) & ~says_out & (amounts > 0)
             if says_out.any() or _names_both_ways(label):
@@ -169,19 +127,19 @@ def _signed_by_kind(records: Records, amounts: Floats) -> Floats:
 def _says_out(cell: str, is_kind: bool) -> bool:
     """Return whether a cell surely marks money out. A "direct debit" often pays money in."""
     words = tokens(cell)
-    if len(words) > 1 and (not is_kind or words & _OUT == {"debit"}):
+    if len(words) > 1 and (not is_kind or words & MONEY_OUT == {"debit"}):
         return False
     return _direction(cell) < 0
 
 
 def _names_kinds(label: Hashable) -> bool:
     """Return whether it is a label like "Type" or "Debit/Credit"."""
-    return bool(tokens(label) & _KINDS) or _names_both_ways(label)
+    return bool(tokens(label) & KINDS) or _names_both_ways(label)
 
 
 def _names_both_ways(label: Hashable) -> bool:
     """Return whether it is a label like "Debit/Credit" or "Direction"."""
     words = tokens(label)
-    if (words & _IN and words & _OUT) or words == {"s", "h"}:
+    if (words & MONEY_IN and words & MONEY_OUT) or words == {"s", "h"}:
         return True
     return word(label) in ("direction", "dc", "drcr", "debitcredit", "inout")
