@@ -63,6 +63,7 @@ def test_which_currencies_can_be_one():
         (long("date,ticker,close,Fund currency,Price ccy", "A,1,CHF,USD", "B,2,CHF,EUR"), BOTH),
         (long("date,ticker,close,currency", "A,$1,USD", "B,2,EUR", "C,3,", "D,,CHF"), BOTH),
         (long("date,ticker,close,currency", "A,1,usdt", "B,95p,GBP"), {"A": "USDT", "B": "GBp"}),
+        (long("date,ticker,close,currency", "A,$1,USD", "B,$2,EUR"), BOTH),
         (long("date,ticker,close", "A,$1", "B,£2"), {"A": "$", "B": "GBP"}),
         (
             long("date,ticker,Close (USD),currency", "A,1,USD", "B,2,EUR"),

@@ -282,8 +282,8 @@ def test_lists_of_members_in_parquet(prices):
     assert members_of(prices, "u.parquet") == members_of(prices, lists) == MEMBERS
 
 
-def test_a_formula_that_was_never_calculated_is_told(prices):
-    with pytest.warns(ra.RckWarning, match="formulas with no result"):
+def test_a_formula_that_was_never_calculated_is_refused(prices):
+    with pytest.raises(ra.InputError, match="row 5, 'Amount': its formula was never calculated"):
         flows_of(prices, workbook("Date,Amount\n2020-03-02,9\n2020-04-01,=-250*2\n"))
 
 

@@ -1,9 +1,7 @@
 """Workbooks, Parquet files and DataFrames as Tables."""
 
 import io
-import re
 import warnings
-import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import date
@@ -18,64 +16,30 @@ from rck_alloc.data.reader.days import join_date_parts
 from rck_alloc.data.reader.files import check_cells
 from rck_alloc.data.reader.headers import padded
 from rck_alloc.data.reader.lines import to_text
-from rck_alloc.data.reader.numbers import decimal_mark
+from rck_alloc.data.reader.numbers import RECALCULATE, UNCALCULATED, decimal_mark
 from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.reader.sheets import Signed, sheets_of
 from rck_alloc.data.reader.stamps import is_date_under
 from rck_alloc.data.reader.table import NoDatesError, Table
 from rck_alloc.data.reader.text import parse_text
 from rck_alloc.data.reader.vocabulary import DATE_RANK, YEARS, word
 from rck_alloc.errors import InputError, unknown
 
-XLSX, XLS, PARQUET = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"PAR1"
+PARQUET = b"PAR1"
 MAX_WORKBOOK_CELLS = 20_000_000
-# A formula with no value after it. One whose result is an empty text is marked t="str".
-_UNCALCULATED = re.compile(rb'(?<!t="str")><f>[^<]*</f>(<v ?/>|<v></v>)?</c>')
-_RECALCULATE = "Open it in a spreadsheet program, and save it again."
 
 
-def _xlsx_value(cell: Any) -> Any:
-    """Return a cell as it is shown, where the format changes its meaning."""
-    if type(cell.value) in (int, float):
-        if "%" in cell.number_format:
-            return _Percent(cell.value * 100)
-        if set(cell.number_format) == {"0"} and len(cell.number_format) > 1:
-            return f"{cell.value:0{len(cell.number_format)}.0f}"  # a ticker like 0700
-    return cell.value
+def sheet_rows(
+    name: str, raw: bytes, options: ReadOptions, *, with_currencies: bool = False
+) -> Iterator[tuple[str, list[str], Any]]:
+    """Yield each wanted sheet's title, the other titles, and its rows with their decimal mark.
 
-
-class _Percent(float):
-    """A number that its sheet shows with a percent sign."""
-
-
-def _sheets(raw: bytes) -> dict[str, Iterator[list[Any]]]:
-    if raw.startswith(XLS):
-        frames = pd.read_excel(io.BytesIO(raw), None, header=None, dtype=object, na_filter=False)
-        return {name: iter(frame.to_numpy().tolist()) for name, frame in frames.items()}
-    from openpyxl import load_workbook
-
-    def rows(sheet: Any) -> Iterator[list[Any]]:
-        sheet.reset_dimensions()  # some programs declare a wrong size
-        return ([_xlsx_value(cell) for cell in row] for row in sheet.iter_rows())
-
-    book = load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-    return {sheet.title: rows(sheet) for sheet in book.worksheets}
-
-
-def _has_uncalculated_formulas(raw: bytes) -> bool:
-    """Return whether a workbook has a formula that a program wrote, and no spreadsheet has run."""
-    archive = zipfile.ZipFile(io.BytesIO(raw))
-    sheets = (name for name in archive.namelist() if name.startswith("xl/worksheets/"))
-    return any(_UNCALCULATED.search(archive.read(name)) for name in sheets)
-
-
-def sheet_rows(name: str, raw: bytes, options: ReadOptions) -> Iterator[tuple[str, list[str], Any]]:
-    """Yield each wanted sheet's title, the other titles, and its rows with their decimal mark."""
+    With `with_currencies`, a number keeps the currency that its format shows.
+    """
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that hold no data
-            sheets = _sheets(raw)
-        if raw.startswith(XLSX) and _has_uncalculated_formulas(raw):
-            warn([f"{name} has formulas with no result, which count as empty. {_RECALCULATE}"])
+            sheets = sheets_of(raw)
         if options.sheet is not None and options.sheet not in sheets:
             raise unknown(f"sheet in {name}:", options.sheet, sheets)
         for title in sheets if options.sheet is None else [options.sheet]:
@@ -85,26 +49,32 @@ def sheet_rows(name: str, raw: bytes, options: ReadOptions) -> Iterator[tuple[st
                 rows.append(row)
                 width = max(width, len(row))
                 check_cells(name, len(rows) * width, MAX_WORKBOOK_CELLS)
-            yield title, [other for other in sheets if other != title], _as_text(rows, options)
+            if any(UNCALCULATED in row for row in rows):
+                warn([f"{name} has formulas with no result, in sheet {title!r}. {RECALCULATE}"])
+            others = [other for other in sheets if other != title]
+            yield title, others, _as_text(rows, options, with_currencies)
     except InputError:
         raise
     except Exception as error:  # the libraries raise many kinds for a damaged file
         raise InputError(f"Cannot read {name} ({error}). Save it again as .xlsx or .csv.") from None
 
 
-def _as_text(rows: list[list[Any]], options: ReadOptions) -> tuple[list[list[str]], str | None]:
+def _as_text(
+    rows: list[list[Any]], options: ReadOptions, with_currencies: bool = False
+) -> tuple[list[list[str]], str | None]:
     """Return the rows as text, and their decimal mark: that of any numbers stored as text."""
     typed = (cell for row in rows for cell in row if isinstance(cell, str))
     mark = options.decimal or decimal_mark(typed)
 
     def text(cell: Any) -> str:
+        if isinstance(cell, Signed):
+            return text(cell.value) + (cell.sign if cell.sign == "%" or with_currencies else "")
         if isinstance(cell, float):
-            digits = repr(float(cell)).removesuffix(".0").replace(".", mark or ".")
-            return f"{digits}%" if isinstance(cell, _Percent) else digits
+            return repr(float(cell)).removesuffix(".0").replace(".", mark or ".")
         return "" if cell is None else " ".join(str(cell).split("\n")).replace("\r", "")
 
     width = max(map(len, rows), default=0)
-    fractions = any(isinstance(cell, float) for row in rows for cell in row)
+    fractions = any(isinstance(cell, float | Signed) for row in rows for cell in row)
     written = [padded([text(cell) for cell in row], width) for row in rows]
     return written, mark or ("." if fractions else None)
 
@@ -112,13 +82,14 @@ def _as_text(rows: list[list[Any]], options: ReadOptions) -> tuple[list[list[str
 def parse_workbook(name: str, raw: bytes, options: ReadOptions, keep_errors: bool) -> list[Table]:
     """Return the tables of the first sheet that has any."""
     errors = []
-    for title, others, (rows, mark) in sheet_rows(name, raw, options):
+    for title, others, (rows, mark) in sheet_rows(name, raw, options, with_currencies=True):
         try:
             found = parse_text(name, to_text(rows), options, mark, keep_errors)
         except NoDatesError as error:
             errors.append(error)
             continue
         for table in found:
+            table.is_sheet = True
             if table.unit == "line":
                 table.unit = "row"
         if others and options.sheet is None:
@@ -141,9 +112,22 @@ def parquet_frame(name: str, raw: bytes) -> pd.DataFrame:
     try:
         file = ParquetFile(io.BytesIO(raw))
         check_cells(name, file.metadata.num_rows * file.metadata.num_columns)
-        return file.read().to_pandas()
+        return _from_arrow(file.read())
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"Cannot read {name} ({error}). Check that it is whole.") from None
+
+
+def _from_arrow(table: Any) -> pd.DataFrame:
+    """Return an Arrow table as a frame, with any periods as such.
+
+    Arrow takes periods for whole numbers until pandas has told it of their type.
+    """
+    import pyarrow
+
+    if any(b"pandas.period" in (field.metadata or {}).values() for field in table.schema):
+        pd.io.parquet.get_engine("pyarrow")  # This tells it.
+        table = table.cast(pyarrow.ipc.read_schema(table.schema.serialize()))
+    return table.to_pandas()
 
 
 def frame_rows(frame: pd.DataFrame, options: ReadOptions) -> tuple[list[list[str]], str | None]:
@@ -167,6 +151,8 @@ def _holds_dates(column: pd.Series, label: Any) -> bool:
 def as_pandas(value: Any) -> Any:
     """Return a polars or Arrow frame as one of pandas, and anything else as it is."""
     value = value.collect() if hasattr(type(value), "collect") else value
+    if hasattr(type(value), "replace_schema_metadata"):
+        return _from_arrow(value)
     return value.to_pandas() if hasattr(type(value), "to_pandas") else value
 
 

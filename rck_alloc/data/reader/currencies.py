@@ -60,7 +60,10 @@ def currencies_in(table: Table, layout: Layout, values: Floats) -> dict[Hashable
             symbol = clean(symbol) if isinstance(symbol, str) else symbol
             asset = symbol if "symbol" in cells else layout.assets[column]
             sign = currency_of(cells.get("sign", ""))
-            marks = [sign, headings[column], _stated(cells.get("listed")), title]
+            stated = _stated(cells.get("listed"))
+            if sign == "$" and stated:  # Spreadsheets show any money with it.
+                sign = stated
+            marks = [sign, headings[column], stated, title]
             if currency := clearest(filter(None, marks)):
                 found[asset].setdefault(currency, row)
     return {

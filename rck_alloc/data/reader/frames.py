@@ -14,6 +14,7 @@ from rck_alloc.data.reader.currencies import currencies_in, joined_currencies
 from rck_alloc.data.reader.files import Paths, as_utf8, check_spread, contents, list_files
 from rck_alloc.data.reader.layout import Layout, find_layout
 from rck_alloc.data.reader.options import ReadOptions, option
+from rck_alloc.data.reader.sheets import XLS, XLSX
 from rck_alloc.data.reader.table import Table
 from rck_alloc.data.reader.text import parse_text
 from rck_alloc.data.reader.vendors import CRSP_PRICES
@@ -30,7 +31,7 @@ def tables(
     """Yield each table in the files. With `keep_errors`, #N/A stays in the cells."""
     for path in list_files(paths, notices):
         for name, raw in contents(path):
-            if raw.startswith((binary.XLSX, binary.XLS)):
+            if raw.startswith((XLSX, XLS)):
                 yield from binary.parse_workbook(name, raw, options, keep_errors)
             elif raw.startswith(binary.PARQUET):
                 yield from binary.parse_frame(name, binary.parquet_frame(name, raw), options)
@@ -117,8 +118,11 @@ def _values(table: Table, layout: Layout, options: ReadOptions) -> tuple[Floats,
         values = np.abs(values)
     if options.kind == "percent":
         values = values / 100
-    elif in_percent:
-        values = values / [100 if column in in_percent else 1 for column in range(values.shape[1])]
+    else:
+        for column in in_percent:
+            signed = table.cells[layout.columns[column]].astype(str).str.contains("%", na=False)
+            # A sheet holds fractions, whichever of them it shows as percentages.
+            values[signed.to_numpy(bool) if table.is_sheet else slice(None), column] /= 100
     return values, bool(in_percent)
 
 

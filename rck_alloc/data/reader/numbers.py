@@ -13,6 +13,10 @@ MISSING = frozenset(
         *("#value!", "#wert!", "#ref!", "#div/0!", "#num!", "#null!", "#name?"),
     ]
 )
+# It stands for a workbook's formula that has no result. It counts as a number in finding a table's
+# shape, so that its row is not passed over, and is an error only where its value is needed.
+UNCALCULATED = "0 (a formula that was never calculated)"
+RECALCULATE = "Open the file in a spreadsheet program, recalculate all of it, and save it again."
 _CODES = "USD|EUR|GBP|GBX|GBp|CHF|JPY|CNY|RMB|HKD|CAD|AUD|NZD|SGD|INR|KRW|SEK|NOK|DKK|PLN|CZK|BRL"
 _CURRENCY = re.compile(
     rf"(?:US|HK|NZ|NT|[ACRS])?\$|[¢-¥₠-₿円元]|{_CODES}|MXN|ZAR|TRY|HUF|kr\.?|zł|Kč|Rs\.?|Fr\.|p$",
@@ -175,6 +179,8 @@ def _sign_and_digits(text: str) -> tuple[int, str]:
 
 
 def is_number(text: str) -> bool:
+    if text == UNCALCULATED:
+        return True
     return parse_number(text, ".") is not None or parse_number(text, ",") is not None
 
 

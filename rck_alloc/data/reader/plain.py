@@ -7,12 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from rck_alloc.data.reader.binary import PARQUET, XLS, XLSX, frame_rows, parquet_frame, sheet_rows
+from rck_alloc.data.reader.binary import PARQUET, frame_rows, parquet_frame, sheet_rows
 from rck_alloc.data.reader.files import as_utf8, contents, list_files
 from rck_alloc.data.reader.headers import padded
 from rck_alloc.data.reader.lines import HEAD_LINES, SEPARATORS, split
 from rck_alloc.data.reader.numbers import decimal_mark, is_number, is_unit
 from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.reader.sheets import XLS, XLSX
 from rck_alloc.data.reader.table import to_number
 from rck_alloc.data.reader.vocabulary import PERCENT, UNITS, word
 from rck_alloc.errors import InputError

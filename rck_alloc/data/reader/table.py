@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints
-from rck_alloc.data.reader.numbers import decimal_mark, is_missing, parse_number
+from rck_alloc.data.reader.numbers import (
+    RECALCULATE,
+    UNCALCULATED,
+    decimal_mark,
+    is_missing,
+    parse_number,
+)
 from rck_alloc.data.reader.options import option
 from rck_alloc.errors import InputError
 
@@ -29,6 +35,7 @@ class Table:
     decimal: str | None
     unit: str = "line"
     guessed_encoding: bool = False
+    is_sheet: bool = False  # of a workbook
     title: str | None = None  # names a lone asset, in place of the file
     key_column: int | None = None  # names each row's asset, whatever other columns do
     assets: list[Hashable] | None = None  # one for each of the first columns, where that is known
@@ -85,6 +92,8 @@ def _value(cell: Any, decimal: str | None) -> float:
 
 def to_number(cell: str, decimal: str | None) -> float:
     """Return the number in a cell. With no known decimal mark, it must read the same either way."""
+    if cell == UNCALCULATED:
+        raise InputError(f"its formula was never calculated. {RECALCULATE}")
     readings = {parse_number(cell, mark) for mark in decimal or ".,"} - {None}
     if len(readings) > 1:
         raise InputError(
