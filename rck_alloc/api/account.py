@@ -375,10 +375,12 @@ def update_with_source(
 ) -> Allocation:
     """Update an account. It remembers a new `source`, by which the command finds later prices."""
     given = {name: value for name, value in renewals.items() if value is not None}
-    update = updates.Update(checked(prices), holdings, cash, number("flow", flow), given, source)
+    flow = number("flow", flow)
     is_saved = not flag("dry_run", dry_run)
     open_books = accounts.updating if is_saved else accounts.reading
     with in_folder(account._name), open_books(account.folder) as books:
+        data = checked(prices, splits=books.timeline.recorded_splits())
+        update = updates.Update(data, holdings, cash, flow, given, source)
         written, warnings = updates.updated(books, update)
         if written and is_saved:
             accounts.save(account.folder, written)

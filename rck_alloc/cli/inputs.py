@@ -11,7 +11,8 @@ import rck_alloc as ra
 from rck_alloc.cli import options, values
 from rck_alloc.cli.messages import tell
 from rck_alloc.cli.spec import Spec, read_spec
-from rck_alloc.data.prices import SOURCE, describe
+from rck_alloc.data.prices import SOURCE, describe, from_files
+from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.extension.options import merged
 
 RECOMMENDED = "adaptive-rck"
@@ -141,7 +142,7 @@ def prices_from(source: Mapping[str, Any], end: str | None) -> pd.DataFrame:
         raise ra.InputError("Give files or --tickers, not both.")
     if files:
         _refuse_others(data, options.FILES)
-        return ra.read_prices(files, **data)
+        return from_files(files, ReadOptions(**data))
     if "tickers" in data:
         _refuse_others(data, options.DOWNLOADS)
         return ra.fetch_prices(end=end, **data)

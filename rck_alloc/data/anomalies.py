@@ -49,6 +49,11 @@ def unfit_for_orders(prices: pd.DataFrame) -> list[Event]:
     return [jump.event for jump in _jumps(prices) if _leaves_doubt(jump)]
 
 
+def is_spike(log_move: float, next_log_move: float) -> bool:
+    """Return whether the next move takes nearly all of a move back."""
+    return abs(log_move + next_log_move) < 0.2 * abs(log_move)
+
+
 def _leaves_doubt(jump: _Jump) -> bool:
     if jump.event.kind == "spike" or jump.factor < NEVER_TRADED:
         return False
@@ -80,7 +85,7 @@ def _suspect_steps(ratios: Floats) -> Iterator[tuple[int, _Cause]]:
             continue
         move = np.log(ratios[step])
         next_move = np.log(ratios[step + 1]) if step + 1 < len(ratios) else 0.0
-        if abs(move + next_move) < 0.2 * abs(move):
+        if is_spike(move, next_move):
             end_of_spike = step + 1
             yield step, _SPIKE
         elif cause := _cause_of(move):

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -15,6 +15,13 @@ from rck_alloc.data.tables.positions import read_positions
 from rck_alloc.errors import InputError
 
 
+def read_holdings(holdings: Any) -> Any:
+    """Return the positions in a frame or a file. Any other holdings are returned as they are."""
+    if holdings is None or isinstance(holdings, Mapping | pd.Series):
+        return holdings
+    return read_positions(as_pandas(holdings), ReadOptions())
+
+
 def checked_holdings(
     holdings: Any, cash: float | None, assets: pd.Index, *, short: bool, if_unpriced: str = ""
 ) -> tuple[pd.Series, float]:
@@ -22,16 +29,14 @@ def checked_holdings(
 
     `if_unpriced` is more advice, for a holding that is none of the assets.
     """
-    if holdings is not None and not isinstance(holdings, Mapping | pd.Series):
-        holdings = read_positions(as_pandas(holdings), ReadOptions())
+    holdings = read_holdings(holdings)
     least = -math.inf if short else 0
-    by_name = {str(asset): asset for asset in assets}
-    by_spelling = _by_spelling(assets)
+    find_asset = asset_finder(assets)
     shares = pd.Series(0.0, assets)
     balances = [] if cash is None else [number("cash", cash)]
     rows = [] if holdings is None else holdings.items()
     for name, amount in rows:
-        asset = by_name.get(str(name), by_spelling.get(word(name)))
+        asset = find_asset(name)
         if asset is not None:
             shares[asset] += number(f"The holding of {name!r}", amount, least)
         elif word(name) == "cash":
@@ -48,11 +53,13 @@ def checked_holdings(
     return shares, balances[0]
 
 
-def _by_spelling(assets: pd.Index) -> dict[str, Hashable]:
-    """Return the assets by their bare letters, so that brk/b finds BRK.B.
+def asset_finder(assets: pd.Index) -> Callable[[object], Hashable | None]:
+    """Return a function that finds an asset by its name or its bare letters, as BRK.B by brk/b.
 
     Two assets that are as alike as that, or one named cash, must be spelled exactly.
     """
     counts = Counter(map(word, assets))
     counts["cash"] += 1
-    return {word(asset): asset for asset in assets if counts[word(asset)] == 1}
+    by_name = {str(asset): asset for asset in assets}
+    by_spelling = {word(asset): asset for asset in assets if counts[word(asset)] == 1}
+    return lambda name: by_name.get(str(name), by_spelling.get(word(name)))

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,9 +16,11 @@ from rck_alloc.data.reader import binary
 from rck_alloc.data.reader.files import Paths
 from rck_alloc.data.reader.frames import read_all, tables
 from rck_alloc.data.reader.kinds import IN_MEMORY
+from rck_alloc.data.reader.numbers import clearest, one_currency
 from rck_alloc.data.reader.options import ReadOptions, advised_option, option
 from rck_alloc.data.reader.source import TableFile
 from rck_alloc.data.reader.vocabulary import PRICE_RANK, word
+from rck_alloc.data.rebased import remember_rebased
 from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import frequency, show
 from rck_alloc.errors import InputError
@@ -84,10 +87,11 @@ def read_prices(
         {'AAPL': 125.67, 'KO': 62.61}
     """
     options = ReadOptions(kind, column, date_order, decimal, encoding, sheet, timezone)
-    return _from_files(paths, options, seek_jumps=True)
+    return from_files(paths, options, seek_jumps=True)
 
 
-def _from_files(paths: Paths, options: ReadOptions, seek_jumps: bool) -> pd.DataFrame:
+def from_files(paths: Paths, options: ReadOptions, seek_jumps: bool = False) -> pd.DataFrame:
+    """Return the prices in some files. Unless `seek_jumps`, it leaves splits to `checked`."""
     notices: list[str] = []
     read = read_all(tables(paths, options, notices), options, notices)
     if read is None:
@@ -95,8 +99,13 @@ def _from_files(paths: Paths, options: ReadOptions, seek_jumps: bool) -> pd.Data
     columns = " and ".join(map(repr, sorted(read.fields)))
     what = f"column {columns}" if columns else "a column for each"
     source = f"{read.name} ({what}{_READ_AS[read.kind]})"
+    notices += currency_notices(read.currencies)
     prices = announced(read.prices, source, notices, seek_jumps)
     prices.attrs[REBASED] = read.kind != "prices"
+    if read.kind != "prices":
+        remember_rebased(prices)
+    if read.currencies:
+        prices.attrs[CURRENCIES] = read.currencies
     if read.closings:
         prices.attrs[CLOSINGS] = read.closings
     return prices
@@ -113,11 +122,21 @@ def announced(
     return prices
 
 
-def mixed_currencies(currencies: dict[str, str]) -> str:
+def mixed_currencies(currencies: Mapping[Any, str]) -> str:
     """Return the message for prices in these currencies, which are by asset."""
     listed = ", ".join(f"{asset} in {own}" for asset, own in list(currencies.items())[:12])
-    advice = f"Download them again in one currency; Yahoo takes {option('currency', 'USD')}."
+    advice = f"Convert them to one; a download from Yahoo takes {option('currency', 'USD')}."
     return f"The prices are in several currencies ({listed}). {advice}"
+
+
+def currency_notices(currencies: Mapping[Any, str]) -> list[str]:
+    """Return a notice if the prices are in several currencies."""
+    if one_currency(currencies.values()):
+        return []
+    return [
+        f"{mixed_currencies(currencies)} Until then, returns leave out the moves of exchange "
+        "rates, and no orders can be sized."
+    ]
 
 
 def digest_of(texts: list[str]) -> str:
@@ -146,13 +165,24 @@ class ValidatedPrices:
     about: dict[str, Any]
     events: list[Event]
     rebased: bool  # built from returns
-    currencies: dict[str, str]  # by asset, if they differ
+    currencies: dict[Hashable, str]  # by asset, where the source tells
     doubts: dict[str, Doubt]  # by asset
     clock: Clock
+    explained: set[tuple[str, pd.Timestamp]]  # each asset and bar with a recorded split
+
+    @property
+    def currency(self) -> str | None:
+        """The currency of the first asset that names one."""
+        return clearest(self.currencies.values())
 
 
 def checked(
-    prices: object, *, quiet: bool = False, wide: bool = False, seek_jumps: bool = True
+    prices: object,
+    *,
+    quiet: bool = False,
+    wide: bool = False,
+    seek_jumps: bool = True,
+    splits: Iterable[tuple[str, pd.Timestamp]] = (),
 ) -> ValidatedPrices:
     """Return prices from a file, or from a DataFrame or Series in any layout that a file may have.
 
@@ -160,8 +190,10 @@ def checked(
         quiet: Raise no warning about a table in memory.
         wide: The index has the dates, and each column is an asset whatever its name.
         seek_jumps: Look for splits and spikes. In a balance, a deposit would pass for one.
+        splits: The asset and the date of each split that an account has recorded. A jump there is
+            no fault in the prices.
     """
-    given = _as_frame(prices, seek_jumps)
+    given = _as_frame(prices)
     known = given.attrs
     options = ReadOptions()
     found = binary.parse_frame(IN_MEMORY, given, options)
@@ -176,7 +208,10 @@ def checked(
     if not frame.columns.map(str).is_unique:
         raise InputError("Two assets have names that read alike, such as 1 and '1'. Rename one.")
 
+    told += currency_notices(read.currencies)
+    explained = _first_closes(frame, splits)
     anomalies = find_anomalies(frame) if seek_jumps else []
+    anomalies = [event for event in anomalies if (event.asset, event.date) not in explained]
     suspect = [event.detail for event in anomalies]
     earlier = known.get(NOTICES, [])
     fresh = [notice for notice in told if not _is_among(notice, earlier)]
@@ -194,14 +229,28 @@ def checked(
         },
         events=notices + anomalies,
         rebased=bool(known.get(REBASED)) or read.kind != "prices",
-        currencies=currencies if len(set(currencies.values())) > 1 else {},
+        currencies=currencies | read.currencies,
         doubts={
             asset: Doubt(pd.Timestamp(since), reason)
             for asset, (since, reason) in known.get(DOUBTS, {}).items()
             if asset in frame and pd.Timestamp(since) <= frame.index[-1]
         },
         clock=Clock(frame.index, read.closings or known.get(CLOSINGS, [])),
+        explained=explained,
     )
+
+
+def _first_closes(
+    prices: pd.DataFrame, starts: Iterable[tuple[str, pd.Timestamp]]
+) -> set[tuple[str, pd.Timestamp]]:
+    """Return each of these assets with the date of its first close on or after its own date."""
+    names = prices.columns.map(str)
+    found = set()
+    for asset, start in starts:
+        if asset in names:
+            closes = prices.iloc[:, names.get_loc(asset)][start:]
+            found |= {(asset, date) for date in closes.index[closes > 0][:1]}
+    return found
 
 
 def _is_among(notice: str, earlier: list[str]) -> bool:
@@ -210,7 +259,7 @@ def _is_among(notice: str, earlier: list[str]) -> bool:
     return any(each.endswith(message) for each in earlier)
 
 
-def _as_frame(prices: Any, seek_jumps: bool) -> pd.DataFrame:
+def _as_frame(prices: Any) -> pd.DataFrame:
     prices = binary.as_pandas(prices)
     if isinstance(prices, pd.Series):
         return prices.to_frame("asset" if prices.name is None else prices.name)
@@ -219,9 +268,9 @@ def _as_frame(prices: Any, seek_jumps: bool) -> pd.DataFrame:
     if isinstance(prices, pd.DataFrame):
         return prices
     if isinstance(prices, TableFile):
-        return _from_files(prices, prices.options, seek_jumps)
+        return from_files(prices, prices.options)
     try:
-        return _from_files(prices, ReadOptions(), seek_jumps)
+        return from_files(prices, ReadOptions())
     except InputError as error:
         if not advised_option(error):
             raise

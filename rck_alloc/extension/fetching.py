@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from rck_alloc.data.prices import CURRENCIES, DOUBTS, announced, checked, mixed_currencies
+from rck_alloc.data.prices import CURRENCIES, DOUBTS, announced, checked, currency_notices
 from rck_alloc.data.sources.request import PriceRequest
 from rck_alloc.data.sources.yahoo import yahoo
 from rck_alloc.data.time.dates import moment, on_clock_of, show
@@ -42,10 +42,7 @@ def fetch(
         )
 
     notices = request.notices + [event.detail for event in data.events if event.kind == "notice"]
-    if len(set(request.currencies.values())) > 1:
-        notices.append(
-            f"{mixed_currencies(request.currencies)} Until then, no orders can be sized on them."
-        )
+    notices += currency_notices(request.currencies)
     doubts = {name: doubt for name, doubt in data.doubts.items() if doubt.since <= prices.index[-1]}
     for doubt in doubts.values():
         notices.append(f"{doubt.reason} No orders can be sized on these prices. Try again later.")

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rck_alloc._support.by_asset import ByAsset
 from rck_alloc.allocators.context import HOLD
+from rck_alloc.data.holdings import read_holdings
 from rck_alloc.data.market import Market
 from rck_alloc.data.prices import ValidatedPrices, checked
 from rck_alloc.data.time.dates import frequency, show, up_to
@@ -25,7 +26,7 @@ from rck_alloc.studies.identity import fingerprint
 from rck_alloc.trading.advice import Today, advise, constraint_binds
 from rck_alloc.trading.allocation import Allocation
 from rck_alloc.trading.day_orders import Day
-from rck_alloc.trading.order_inputs import positions_in, quotes_in, refuse_unfit
+from rck_alloc.trading.order_inputs import positions_in, quotes_in, refuse_faults, refuse_unfit
 
 NOW = (
     "This is a rebalance now, whatever the schedule says, so following it every day trades more "
@@ -53,6 +54,7 @@ def rebalance_now(
     held = np.zeros(len(market.assets))
     if holdings is not None or cash is not None:
         refuse_unfit(data, settings.end)
+        holdings = read_holdings(holdings)
         positions = positions_in(market, settings, holdings, cash)
         held = quotes.weights(positions)
     else:
@@ -102,6 +104,8 @@ def rebalance_now(
         floor=floor if settings.guard else None,
     )
     allocation = advise(today, notices + [event.told() for event in events])
+    if positions is not None:
+        refuse_faults(allocation.orders, data, settings, holdings, positions)
     return replace(allocation, notices=(*allocation.notices, NOW))
 
 

@@ -10,7 +10,10 @@ from rck_alloc._support.by_asset import ByAsset, checked_by_asset, for_each_asse
 from rck_alloc.data.anomalies import unfit_for_orders
 from rck_alloc.data.holdings import checked_holdings
 from rck_alloc.data.market import Market
+from rck_alloc.data.moves import doubtful_jumps
 from rck_alloc.data.prices import ValidatedPrices, mixed_currencies
+from rck_alloc.data.reader.numbers import one_currency
+from rck_alloc.data.rebased import rebased_assets
 from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import up_to
 from rck_alloc.engine.declaration import Support
@@ -20,7 +23,10 @@ from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.extension.assembly import assemble
 from rck_alloc.extension.options import refuse_unused
+from rck_alloc.trading.day_orders import listed
+from rck_alloc.trading.last_check import Given, faults_in
 from rck_alloc.trading.share_orders import Positions, Quotes
+from rck_alloc.trading.stated_prices import confirmed_assets
 
 
 def strategy_and_lots(
@@ -54,7 +60,7 @@ def checked_lots(lot_size: ByAsset | None) -> ByAsset:
 
 def refuse_unfit(data: ValidatedPrices, end: pd.Timestamp | None) -> None:
     """Raise InputError if no order can be sized on the prices up to `end`."""
-    if data.currencies:
+    if not one_currency(data.currencies.values()):
         raise InputError(f"No orders: {mixed_currencies(data.currencies)}")
     prices = up_to(data.prices, end)
     for doubt in data.doubts.values():
@@ -63,13 +69,40 @@ def refuse_unfit(data: ValidatedPrices, end: pd.Timestamp | None) -> None:
                 f"No orders, as a last price is in doubt. {doubt.reason} Download it again later, "
                 "or give the prices in a file."
             )
-    jumps = unfit_for_orders(prices)
+    jumps = [e for e in unfit_for_orders(prices) if (e.asset, e.date) not in data.explained]
     if jumps:
         raise InputError(f"No orders, as a last price is in doubt. {jumps[0].detail}")
-    if data.rebased:
+    rebased = prices.columns if data.rebased else rebased_assets(prices)
+    if len(rebased):
+        which = "these" if len(rebased) == prices.shape[1] else f"those of {listed(rebased)}"
         raise InputError(
-            "Orders need real prices, and these were rebuilt from returns. Give the closes."
+            f"Orders need real prices, and {which} were rebuilt from returns. Give the closes."
         )
+
+
+def refuse_faults(
+    orders: pd.DataFrame,
+    data: ValidatedPrices,
+    settings: Settings,
+    holdings: object,
+    held: Positions,
+    credit: float = 0.0,
+) -> None:
+    """Raise InputError if the first orders for some holdings fail the last check."""
+    closes = up_to(data.prices, settings.end)
+    confirmed = confirmed_assets(holdings, closes, data.currency)
+    jumps = doubtful_jumps(closes, len(closes) - 1)
+    given = Given(
+        closes=closes.iloc[-settings.delist_after - 1 :],
+        jumps=[jump for jump in jumps if jump.asset not in confirmed],
+        shares=pd.Series(held.shares, closes.columns),
+        cash=held.cash,
+        credit=credit,
+        may_go_short=settings.limits.allow_short,
+    )
+    for fault in faults_in(orders, given):
+        if_real = " If the last is right, give holdings that have it in a column named price."
+        raise InputError(f"No orders: {fault.what} {fault.remedy}{if_real if fault.jump else ''}")
 
 
 def positions_in(

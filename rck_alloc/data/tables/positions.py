@@ -4,17 +4,26 @@ import math
 import os
 import re
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
 
 from rck_alloc._support.notices import warn
-from rck_alloc.data.reader.numbers import has_currency, is_missing, is_number
+from rck_alloc.data.reader.numbers import (
+    UNCALCULATED,
+    clearest,
+    currency_of,
+    has_currency,
+    is_missing,
+    is_number,
+    one_currency,
+)
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.plain import PlainTable, read_rows, table_under
 from rck_alloc.data.reader.vendors import CASH_ROWS, STATEMENT_CASH, STATEMENT_POSITIONS
-from rck_alloc.data.reader.vocabulary import SYMBOL_RANK, TOTALS, tokens, word
+from rck_alloc.data.reader.vocabulary import CURRENCY_LABELS, SYMBOL_RANK, TOTALS, tokens, word
 from rck_alloc.errors import InputError
 
 _VAGUE = ("position", "holding", "holdings")
@@ -23,7 +32,16 @@ _SHARES = (
     *"noofshares ofshares numshares numberofunits noofunits unitsheld quantityheld stuck".split(),
     *_VAGUE,
 )
-_VALUES = "currentvalue marketvalue mktval totalvalue positionvalue value amount".split()
+_MARKET_VALUES = (
+    "currentvalue marketvalue mktval mktvalue totalvalue positionvalue value valuation kurswert "
+    "marktwert wert"
+).split()
+_VALUES = [*_MARKET_VALUES, "amount"]  # For shares, an amount may be what they once cost.
+_PRICES = (
+    "lastprice currentprice marketprice mktprice markprice latestprice closeprice closingprice "
+    "shareprice unitprice price last close nav kurs"
+).split()
+_PENCE = "GBp"
 _CASH = frozenset(name for names in CASH_ROWS.values() for name in names)
 _SUMS = TOTALS | {"summary", "positionstotal"}
 _DIRECTIONS = ("side", "longshort", "direction", "action", "buysell")
@@ -42,10 +60,30 @@ class _Columns(NamedTuple):
     value: int | None
 
 
+class StatedPrice(NamedTuple):
+    """What one row of a table of positions says that a share is worth."""
+
+    asset: str
+    price: float
+    source: str  # the line and the cell that say so, in words
+
+
+class PositionsFile(dict[str, float]):
+    """The shares by asset, and `cash` if the table has it, with what else the table says.
+
+    Attributes:
+        prices: One for each row that has a value or a price.
+        currency: That of its sums of money, if it names one.
+    """
+
+    prices: list[StatedPrice]
+    currency: str | None
+
+
 def read_positions(
     path: "str | os.PathLike[str] | pd.DataFrame", options: ReadOptions
-) -> dict[str, float]:
-    """Return the shares by asset, and `cash` if the table has it. One asset's lots add up."""
+) -> PositionsFile:
+    """Return the positions in a table. One asset's lots add up."""
     name, rows, mark = read_rows(path, options)
     sections = {line: [word(cell) for cell in row[:4]] for line, row in rows.items()}
     balances = {n: row for n, row in rows.items() if tuple(sections[n]) == STATEMENT_CASH}
@@ -53,7 +91,9 @@ def read_positions(
     table, columns = _first_table(name, rows, mark, options)
     _refuse_trades(table)
     _refuse_other_units(table, columns)
-    positions = _summed(table, columns)
+    positions = PositionsFile(_summed(table, columns))
+    positions.currency = _currency(table, columns)
+    positions.prices = list(_stated_prices(table, columns))
     for line, row in balances.items():
         positions["cash"] = replace(table, rows={line: row}).number(line, len(STATEMENT_CASH))
     return positions
@@ -67,7 +107,18 @@ def _columns(header: list[str]) -> _Columns | None:
     if shares is None or not others or any(map(is_number, header)):
         return None
     name = min(others, key=lambda p: (words[p] in ("", "id"), SYMBOL_RANK.get(words[p], 99)))
-    return _Columns(name, shares, next((words.index(v) for v in _VALUES if v in words), None))
+    return _Columns(name, shares, _place_of(header, _VALUES))
+
+
+def _place_of(header: list[str], labels: list[str]) -> int | None:
+    """Return the column that has the first of these labels, with or without its currency."""
+    words = [word(_without_currency(label)) for label in header]
+    return next((words.index(label) for label in labels if label in words), None)
+
+
+def _without_currency(label: str) -> str:
+    """Return "Value" for "Value in EUR"."""
+    return re.sub(r"([ _]in)?[ _]+\S+$", "", label) if has_currency(label) else label
 
 
 def _first_table(
@@ -130,7 +181,7 @@ def _refuse_trades(table: PlainTable) -> None:
 
 
 def _refuse_other_units(table: PlainTable, columns: _Columns) -> None:
-    """Raise InputError if the numbers are not shares held now, in one currency."""
+    """Raise InputError if the numbers are not shares held now."""
     label = table.header[columns.shares]
     advice = "Give numbers of shares, in a column named shares."
     held = {line: row for line, row in table.rows.items() if not _is_cash(row, columns)}
@@ -151,10 +202,7 @@ def _refuse_other_units(table: PlainTable, columns: _Columns) -> None:
                 f"{table.name}: {label!r} sums up like weights or percentages. {advice}"
             )
     for place, each in enumerate(map(word, table.header)):
-        rows = table.rows.values() if each == "currency" else held.values()
-        seen = {row[place] for row in rows if not is_missing(row[place])}
-        if each == "currency" and len(set(map(word, seen))) > 1:
-            raise InputError(f"{table.name} mixes {' and '.join(sorted(seen))}. Give one currency.")
+        seen = {row[place] for row in held.values() if not is_missing(row[place])}
         if each in _DIRECTIONS and set(map(word, seen)) & {"short", "sell", "sold", "s"}:
             raise InputError(
                 f"{table.name}: {table.header[place]!r} marks sales or shorts. Give what is held "
@@ -167,6 +215,55 @@ def _refuse_other_units(table: PlainTable, columns: _Columns) -> None:
             )
         if each in ("mult", "multiplier") and seen - {"1"}:
             raise InputError(f"{table.name} has contracts with a multiplier. Leave them out.")
+
+
+def _currency(table: PlainTable, columns: _Columns) -> str | None:
+    """Return the currency of the values and the cash. Raises InputError if there are several.
+
+    Beside values, the prices may be in another, since brokers quote each market in its own.
+    """
+    money = columns.value if columns.value is not None else _place_of(table.header, _PRICES)
+    listed = [place for place, label in enumerate(table.header) if word(label) in CURRENCY_LABELS]
+    marks = [] if money is None else [currency_of(table.header[money])]
+    for row in table.rows.values():
+        if not _is_sum(row, columns):
+            sums = [row[place] for place in (columns.shares, money) if place is not None]
+            marks += [currency_of(cell) for cell in sums if is_number(cell)]
+            marks += [currency_of(row[p]) or row[p] for p in listed if not is_missing(row[p])]
+    found = {"GBP" if mark == _PENCE else mark for mark in marks if mark}
+    if not one_currency(found):
+        raise InputError(f"{table.name} mixes {' and '.join(sorted(found))}. Give one currency.")
+    return clearest(sorted(found))
+
+
+def _stated_prices(table: PlainTable, columns: _Columns) -> Iterator[StatedPrice]:
+    """Yield what each row says that a share is worth, in the unit of the cash.
+
+    A value counts before a price, which may be in pence beside cash in pounds.
+    """
+    value_place = _place_of(table.header, _MARKET_VALUES)
+    price_place = _place_of(table.header, _PRICES)
+
+    def filled(line: int, place: int | None) -> float:
+        cell = "" if place is None else table.rows[line][place]
+        is_filled = is_number(cell) and cell != UNCALCULATED
+        return table.number(line, place) if place is not None and is_filled else 0.0
+
+    for line, row in table.rows.items():
+        if _is_cash(row, columns) or _is_sum(row, columns) or not row[columns.name]:
+            continue
+        shares = table.number(line, columns.shares)
+        value = filled(line, value_place)
+        price = filled(line, price_place)
+        where = f"{table.name}, line {line}"
+        if shares and value:
+            source = f"{where}: a value of {value:,.2f} for {shares:,.10g} shares"
+            yield StatedPrice(row[columns.name], abs(value / shares), source)
+        elif price > 0 and price_place is not None:
+            label = table.header[price_place]
+            is_in_pence = _PENCE in (currency_of(row[price_place]), currency_of(label))
+            price = price / 100 if is_in_pence else price
+            yield StatedPrice(row[columns.name], price, f"{where}, {label!r}")
 
 
 def _summed(table: PlainTable, columns: _Columns) -> dict[str, float]:

@@ -18,12 +18,14 @@ from rck_alloc.engine.results.tables import benchmark_column
 from rck_alloc.engine.schedule import next_decision
 from rck_alloc.extension.built_ins import TABLE
 from rck_alloc.trading.account.journal import Kind, command, with_folder
+from rck_alloc.trading.account.order_check import faults_of
 from rck_alloc.trading.account.parts import strategy_of
 from rck_alloc.trading.account.question import Question
 from rck_alloc.trading.account.questions import (
     is_in_question,
     open_differences,
     open_questions,
+    with_jumps,
 )
 from rck_alloc.trading.account.reconcile import Difference, Ledger
 from rck_alloc.trading.account.record import events_since, missed_orders
@@ -34,7 +36,9 @@ from rck_alloc.trading.account.transfers import set_aside
 from rck_alloc.trading.advice import Today, advise
 from rck_alloc.trading.allocation import Allocation, days_since
 from rck_alloc.trading.day_orders import Day
+from rck_alloc.trading.last_check import Fault
 
+HELD_BACK = "the orders have failed the last check"
 MOST_MISSED = 8  # orders that a notice names
 WAY_OUT = 0.15  # the room below today's wealth that is suggested to an account that is locked
 # Events that other notices tell of already.
@@ -65,19 +69,23 @@ class Answer(NamedTuple):
         """Return the allocation, with commands for the account in this folder."""
         fields = self.allocation
         assets = pd.Index(fields["assets"])
-        orders = fields["orders"]
-        ordered = assets.take(orders["places"]).rename("asset")
         texts = [each.text for each in self.questions] + fields["notices"]
         texts = [with_folder(text, folder) for text in texts]
         tables = {
             "targets": pd.Series(fields["targets"], assets, float, "target"),
             "weights": pd.Series(fields["weights"], assets, float, "weight"),
-            "orders": pd.DataFrame(orders["columns"], ordered),
+            "orders": self.orders(),
             "age_days": days_since(fields["date"]),
             "notices": tuple(texts),
             "questions": tuple(texts[: len(self.questions)]),
         }
         return Allocation(**{k: v for k, v in fields.items() if k != "assets"} | tables)
+
+    def orders(self) -> pd.DataFrame:
+        """Return the allocation's table of orders."""
+        orders = self.allocation["orders"]
+        ordered = pd.Index(self.allocation["assets"]).take(orders["places"])
+        return pd.DataFrame(orders["columns"], ordered.rename("asset"))
 
     def has_orders_of(self, other: "Answer") -> bool:
         """Return whether both are for one date, and order the same shares."""
@@ -135,18 +143,39 @@ def answer_of(
     ]
     questions = open_questions(timeline, ledger, course.steps.weights, balance)
     allocation = advise(today, notices)
+    differences = open_differences(timeline, ledger)
+    faults = faults_of(allocation, timeline, day, differences)
+    if faults:
+        allocation = _held_back(allocation, day, faults)
+        questions = with_jumps(questions, timeline, faults)
     if day.stretch.guard_log.locked[-1] and not questions:  # An answer may end the lock.
         allocation = replace(allocation, notices=(*allocation.notices, *_ways_out(course, day)))
     allocation = _with_outlook(allocation, timeline, day)
     answer = Answer(
         allocation=allocation_fields(allocation),
         questions=questions,
-        unrecorded=open_differences(timeline, ledger)[-5:] + ledger.departures[-5:],
+        unrecorded=differences[-5:] + ledger.departures[-5:],
         shares=day.positions.shares,
         prices=day.quotes.prices,
         on_paper=day.on_paper,
     )
-    return answer, [event.told() for event in news if event.kind in SERIOUS]
+    warnings = list(allocation.notices[: len(faults)])
+    return answer, warnings + [event.told() for event in news if event.kind in SERIOUS]
+
+
+def _held_back(today: Allocation, day: Day, faults: list[Fault]) -> Allocation:
+    """Return the allocation with no orders, and with a first notice of each fault."""
+    assert today.orders is not None
+    assert day.positions is not None
+    notices = [f"No orders: {fault.what} {fault.remedy}" for fault in faults]
+    return replace(
+        today,
+        orders=today.orders.iloc[:0],
+        cash_after=day.positions.cash,
+        trade_today=False,
+        reason=HELD_BACK,
+        notices=(*notices, *today.notices),
+    )
 
 
 def _today(timeline: Timeline, course: Course, day: Day, targets: Targets) -> Today:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc.data.anomalies import SPLITS, find_anomalies
+from rck_alloc.data.moves import Jump
 from rck_alloc.data.time.dates import show
 from rck_alloc.trading.account.carried_over import carried_date
 from rck_alloc.trading.account.journal import Kind, command
@@ -35,8 +36,22 @@ def about_closes(
                 f"{asset}'s close of {show(event.date)} moves {move:+.0%}, which looks like a "
                 f"split or a wrong price. It has moved the account by {effect:+.1%}."
             )
-            causes = causes_of_jump(asset, event.date, np.log(before / after))
-            yield asked(event.date, CLOSE, move, lead, causes, "the price really moved so far")
+            yield about_jump(timeline, Jump(asset, event.date, before, after), lead)
+
+
+def about_jump(timeline: Timeline, jump: Jump, lead: str) -> Question:
+    """Return the question whether a jump in a close is real."""
+    causes = causes_of_jump(jump.asset, jump.date, np.log(jump.before / jump.after))
+    columns = timeline.listings.columns
+    for entry in timeline.facts.in_force(Kind.SPLIT):
+        is_same_asset = columns[entry.facts["asset"]] == columns[str(jump.asset)]
+        if (
+            is_same_asset
+            and timeline.dates[timeline.bar_of(jump.date) - 1] < entry.date <= jump.date
+        ):
+            condition = f"entry {entry.id} is wrong ({entry.summary}), take it back"
+            causes[0] = condition, command("undo", entry.id)
+    return asked(jump.date, CLOSE, jump.move, lead, causes, "the price really moved so far")
 
 
 def causes_of_jump(asset: object, date: pd.Timestamp, log_fall: float) -> list[Cause]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from rck_alloc.data.events import Event
 from rck_alloc.data.time.dates import show
-from rck_alloc.trading.account.answer import Answer, answer_of
+from rck_alloc.trading.account.answer import HELD_BACK, Answer, answer_of
 from rck_alloc.trading.account.carried_over import carried_date
 from rck_alloc.trading.account.decision_log import DecisionLog, continued, no_decisions
 from rck_alloc.trading.account.facts import CUMULATIVE, Facts, gathered, with_entry
@@ -164,6 +164,14 @@ class Books:
             entries, new, before._replace(reopened=reopened), stale, first_new, notices
         )
         answer = written.outcome.answer
+        was_held_back = before.answer.allocation["reason"] == HELD_BACK
+        held_on = before.answer.allocation["date"]
+        if was_held_back and answer.on_paper and held_on < new.dates[-1]:
+            answer.allocation["notices"].append(
+                f"The orders of {show(held_on)} were held back, but on paper they count as filled. "
+                "If this is a real account, update with the holdings that your broker shows "
+                "(--holdings)."
+            )
         is_same_date = answer.allocation["date"] == before.answer.allocation["date"]
         if is_same_date and before.answer.has_orders and not answer.has_orders_of(before.answer):
             answer.allocation["notices"].append(

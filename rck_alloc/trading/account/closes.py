@@ -37,6 +37,7 @@ class Closes(NamedTuple):
     late_histories: list[LateHistory]
     events: list[Event]  # what was suspect or revised in the files
     about: dict[str, str]  # the latest file's description and hash
+    currency: str | None  # if any file has named one
 
     @property
     def columns(self) -> dict[str, int]:
@@ -48,7 +49,7 @@ def no_closes() -> Closes:
     """Return the closes of an account that has been shown none."""
     no_dates = np.empty(0, DATES)
     nothing = np.empty((0, 0))
-    return Closes(no_dates, [], nothing, nothing, np.empty(0), no_dates, [], [], {})
+    return Closes(no_dates, [], nothing, nothing, np.empty(0), no_dates, [], [], {}, None)
 
 
 def carried_forward(table: Floats) -> Floats:
@@ -86,6 +87,7 @@ def with_prices(known: Closes, facts: dict[str, Any]) -> Closes:
         late_histories=known.late_histories + [LateHistory(*each) for each in facts["histories"]],
         events=_with_events(known.events, [Event(*each) for each in facts["events"]]),
         about=facts["about"],
+        currency=known.currency or facts.get("currency"),
     )
 
 

@@ -16,6 +16,16 @@ from rck_alloc.trading.account.closes import Closes, carried_forward
 from rck_alloc.trading.account.journal import Entry, Kind, command
 
 SMALLEST_UNRECORDED_SPLIT = 1.4  # A smaller change in a history's level may be a dividend.
+SAME_CLOSE = 0.01  # Two names of one asset may differ by this share on a day, as vendors do.
+SMALL_SPLIT = 0.2  # A day's move can hide a split whose log ratio is smaller.
+
+
+class UnrecordedSplit(NamedTuple):
+    """A file has rescaled an asset's history before this bar, as for a split."""
+
+    bar: int
+    column: int
+    ratio: float
 
 
 class CashOut(NamedTuple):
@@ -36,15 +46,19 @@ class Listings:
         closes: What one share was worth at each bar. A gap has the last close before it.
         shares_per_first: How many shares one share of the first date has become, by bar.
         events: One for each action that has taken effect.
+        unrecorded_splits: Those that only the prices tell of.
     """
 
-    def __init__(self, known: Closes, dates: pd.DatetimeIndex, entries: Iterable[Entry]) -> None:
+    def __init__(
+        self, known: Closes, dates: pd.DatetimeIndex, entries: Iterable[Entry], delist_after: int
+    ) -> None:
         self.assets: list[Hashable] = list(known.assets)
         self.first_names = [str(asset) for asset in known.assets]
         self.columns = known.columns
         self.linked = known.linked.copy()
         self.cash_outs: list[CashOut] = []
         self.events: list[Event] = []
+        self.unrecorded_splits: list[UnrecordedSplit] = []
         self._dates = dates
         self._seen = known.seen.copy()
         self._updated_on = known.updated_on
@@ -58,7 +72,7 @@ class Listings:
             if entry.kind == Kind.SPLIT:
                 self._split(entry)
         self._follow_unrecorded_splits()
-        self.closes = np.nan_to_num(carried_forward(self._seen))
+        self.closes = self._carried_closes(delist_after)
         for entry in actions:
             if entry.kind == Kind.CASH_OUT:
                 self._cash_out(entry)
@@ -155,13 +169,30 @@ class Listings:
     def _follow_unrecorded_splits(self) -> None:
         """Count it as a split if a file rescales a history by about a round ratio."""
         with np.errstate(invalid="ignore"):
-            levels = carried_forward(self.linked / self._seen) / self.shares_per_first
+            levels = carried_forward(self.linked / self._seen / self.shares_per_first)
         changes = levels[1:] / levels[:-1]
         sizes = np.maximum(changes, 1 / changes)
         for row, column in np.argwhere(sizes > SMALLEST_UNRECORDED_SPLIT):
             ratio = round(2 * sizes[row, column]) / 2
-            is_reverse = changes[row, column] < 1
-            self.shares_per_first[row + 1 :, column] *= 1 / ratio if is_reverse else ratio
+            if changes[row, column] < 1:
+                ratio = 1 / ratio
+            self.shares_per_first[row + 1 :, column] *= ratio
+            self.unrecorded_splits.append(UnrecordedSplit(int(row) + 1, int(column), ratio))
+
+    def _carried_closes(self, delist_after: int) -> Floats:
+        """Return the closes as seen, with the last one carried over gaps and through splits.
+
+        As in the market, a close of 0 is a gap at first, and counts only once the gap is long.
+        """
+        has_price = self._seen > 0
+        if has_price.all():
+            return self._seen.copy()
+        unsplit = np.where(has_price, self._seen * self.shares_per_first, np.nan)
+        closes = np.where(has_price, self._seen, carried_forward(unsplit) / self.shares_per_first)
+        rows = np.arange(len(closes))[:, None]
+        last_priced = np.maximum.accumulate(np.where(has_price, rows, -1))
+        is_worthless = (carried_forward(self._seen) == 0) & (rows - last_priced > delist_after)
+        return np.where(is_worthless, 0.0, np.nan_to_num(closes))
 
     def _cash_out(self, entry: Entry) -> None:
         bar, column = self._bar_and_column(entry)
@@ -170,18 +201,27 @@ class Listings:
             return
         last_priced = int(priced_rows[-1])
         price = entry.facts["price"]
-        gross_return = price / self.closes[last_priced, column]
+        splits = self.shares_per_first[last_priced : bar + 1, column]
+        carried = self.closes[last_priced, column] * (splits[0] / splits)
+        gross_return = price / carried[-1]
         self.cash_outs.append(CashOut(column, last_priced, bar, gross_return))
         self.linked[last_priced + 1 :, column] = np.nan
-        self.closes[last_priced:bar, column] = self.closes[last_priced, column]
+        self.closes[last_priced:bar, column] = carried[:-1]
         self.closes[bar:, column] = price
 
-    def latest_levels(self) -> Floats:
-        """Return, by asset, what turns the linked closes into those of the latest file."""
-        last_rows = len(self.linked) - 1 - (self.linked > 0)[::-1].argmax(axis=0)
+    def latest_levels(self, stop: int | None = None) -> Floats:
+        """Return, by asset, what turns the linked closes into the last one seen before `stop`."""
+        has_price = self.linked[:stop] > 0
+        last_rows = len(has_price) - 1 - has_price[::-1].argmax(axis=0)
         cells = last_rows, np.arange(len(last_rows))
         with np.errstate(invalid="ignore"):
             return np.nan_to_num(self._seen[cells] / self.linked[cells], nan=1.0)
+
+
+def is_reused(old: Floats, new: Floats) -> bool:
+    """Return whether an asset's old name has gone to another, from the closes under both names."""
+    last_shared = np.flatnonzero((old > 0) & (new > 0))[-1:]
+    return bool((np.abs(old[last_shared] / new[last_shared] - 1) > SAME_CLOSE).any())
 
 
 def with_cash_outs(market: Market, cash_outs: list[CashOut]) -> Market:

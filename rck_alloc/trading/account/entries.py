@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from rck_alloc._support.checks import number, whole
-from rck_alloc.data.holdings import checked_holdings
+from rck_alloc.data.holdings import checked_holdings, read_holdings
+from rck_alloc.data.prices import ValidatedPrices
 from rck_alloc.data.reader.vocabulary import word
 from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import moment, on_clock_of, show
@@ -16,6 +17,7 @@ from rck_alloc.trading.account.facts import CUMULATIVE
 from rck_alloc.trading.account.journal import OPENING_ID, Entry, Kind, command, undone_ids
 from rck_alloc.trading.account.timeline import Timeline
 from rck_alloc.trading.account.transfers import flow_kind
+from rck_alloc.trading.stated_prices import confirmed_assets
 
 
 def recorded(books: Books, entry: Entry) -> Written:
@@ -99,10 +101,18 @@ def holdings_entry(
     holdings: object,
     cash: float | None,
     date: pd.Timestamp,
-    new_assets: pd.Index | None = None,
+    new_prices: ValidatedPrices | None = None,
 ) -> Entry:
-    """Return the entry of a statement. It may hold `new_assets`, which the same update brings."""
-    names = [*timeline.listings.columns, *map(str, () if new_assets is None else new_assets)]
+    """Return the entry of a statement. `new_prices` are those of the same update, if any."""
+    holdings = read_holdings(holdings)
+    names = list(timeline.listings.columns)
+    currency = timeline.facts.closes.currency
+    if new_prices is None:
+        closes = timeline.closes_by_name(date)
+        confirmed_assets(holdings, closes, currency, is_later=date > closes.index[-1])
+    else:
+        names += map(str, new_prices.prices.columns)
+        confirmed_assets(holdings, new_prices.prices, currency or new_prices.currency)
     shares, cash = checked_holdings(
         holdings,
         cash,

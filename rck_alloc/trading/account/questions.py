@@ -1,5 +1,6 @@
 """Open questions: large differences that the facts do not explain, and how to settle each."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,8 +8,10 @@ import pandas as pd
 
 from rck_alloc.data.time.dates import show
 from rck_alloc.trading.account.asset_questions import (
+    CLOSE,
     about_cash_outs,
     about_closes,
+    about_jump,
     about_renames,
     causes_of_jump,
 )
@@ -24,6 +27,7 @@ from rck_alloc.trading.account.transfers import (
     Transfer,
     flow_kind,
 )
+from rck_alloc.trading.last_check import Fault
 
 DIFFERENCE = "difference"
 REPEAT = "repeat"
@@ -49,6 +53,24 @@ def open_questions(
             questions.append(question)
         elif is_in_question(transfer, timeline.dates[-1], balance):
             questions.append(_about_transfer(timeline, transfer))
+    return sorted(questions, key=lambda question: question.date)
+
+
+def with_jumps(
+    questions: list[Question], timeline: Timeline, faults: list[Fault]
+) -> list[Question]:
+    """Return the questions with one on each jump that holds the orders back, if none covers it."""
+    asked_at = {(each.kind, timeline.bar_of(each.date)) for each in questions}
+    questions = list(questions)
+    for what, _, jump in faults:
+        if jump is None:
+            continue
+        bar = timeline.bar_of(jump.date)
+        is_asked = (jump.date, CLOSE) in {
+            each[:2] for each in questions if math.isclose(each.amount, jump.move)
+        }
+        if not is_asked and (DIFFERENCE, timeline.statement_bar_from(bar)) not in asked_at:
+            questions.append(about_jump(timeline, jump, what))
     return sorted(questions, key=lambda question: question.date)
 
 

@@ -45,7 +45,8 @@ class Timeline:
         self.opening: int = self.dates.get_loc(facts.opening.date)
         self.last = len(self.dates) - 1
         actions = facts.in_force(Kind.RENAME, Kind.SPLIT, Kind.CASH_OUT)
-        self.listings = Listings(facts.closes, self.dates, actions)
+        delist_after = facts.changes[0].values["delist_after"]
+        self.listings = Listings(facts.closes, self.dates, actions, delist_after)
         self.assets = pd.Index(self.listings.assets)
         self.terms = self._terms()
         flows = facts.in_force(Kind.FLOW)
@@ -69,6 +70,29 @@ class Timeline:
     def bar_of(self, date: pd.Timestamp) -> int:
         """Return the first bar at or after a date. After the last date, that is `last + 1`."""
         return self.listings.bar_of(date)
+
+    def statement_bar_from(self, bar: int) -> int | None:
+        """Return the bar of the first statement at or after this one, if there is any."""
+        later = self.statements.bars[self.statements.bars >= bar]
+        return int(later[0]) if len(later) else None
+
+    def closes_by_name(self, date: pd.Timestamp) -> pd.DataFrame:
+        """Return the closes up to a date, on its level, under each name that an asset has had."""
+        listings = self.listings
+        stop = self.dates.searchsorted(date, "right")
+        closes = listings.linked[:stop] * listings.latest_levels(stop)
+        places = list(listings.columns.values())
+        return pd.DataFrame(closes[:, places], self.dates[:stop], list(listings.columns))
+
+    def recorded_splits(self) -> list[tuple[str, pd.Timestamp]]:
+        """Return the date of each recorded split, with each name that its asset has had."""
+        columns = self.listings.columns
+        return [
+            (name, entry.date)
+            for entry in self.facts.in_force(Kind.SPLIT)
+            for name, column in columns.items()
+            if column == columns[entry.facts["asset"]]
+        ]
 
     def _terms(self) -> list[Terms]:
         facts = self.facts

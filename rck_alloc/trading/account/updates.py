@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.by_asset import ByAsset
+from rck_alloc.data.holdings import read_holdings
 from rck_alloc.data.prices import ValidatedPrices
+from rck_alloc.data.reader.numbers import one_currency
 from rck_alloc.data.tables.universe import members
 from rck_alloc.data.time.dates import on_clock_of, show, up_to
 from rck_alloc.engine.eligibility import rows_needed
@@ -33,7 +35,7 @@ from rck_alloc.trading.account.parts import (
 from rck_alloc.trading.account.statements import by_column
 from rck_alloc.trading.account.terms import opening_facts
 from rck_alloc.trading.account.timeline import Timeline
-from rck_alloc.trading.order_inputs import positions_in, refuse_unfit
+from rck_alloc.trading.order_inputs import positions_in, refuse_faults, refuse_unfit
 
 LEAST_HISTORY = 2520  # bars before the opening that are kept, in case the window is made longer
 
@@ -79,6 +81,7 @@ def opened(
             f"An account opens on the last date of its prices, {show(date)}, and start is later. "
             "Leave out start."
         )
+    holdings = read_holdings(holdings)
     held = positions_in(market, settings, holdings, settings.capital or cash)
     shares = {str(asset): count for asset, count in zip(market.assets, held.shares, strict=True)}
 
@@ -91,7 +94,7 @@ def opened(
     }
     worth = held.cash + np.nansum(held.shares * market.prices[-1])
     history = prices.iloc[_first_row_kept(settings, prices.index) :]
-    closes = revisions.first_prices(history, data.about)
+    closes = revisions.first_prices(history, data.about) | {"currency": data.currency}
     closes["events"] = [event for event in data.events if event.date == date and event.asset]
     entries = [
         Entry(0, Kind.OPEN, date, facts, f"Opened with {worth:,.2f}, to run {strategy.name}"),
@@ -106,7 +109,10 @@ def opened(
             f"The account opens on {show(date)}, because you set end (--end). The prices go on to "
             f"{last_date}, and an update catches up on them."
         )
-    return first_written(entries, notices)
+    written = first_written(entries, notices)
+    credit = max(settings.limits.max_leverage - 1, 0.0) * worth
+    refuse_faults(written.outcome.answer.orders(), data, settings, holdings, held, credit)
+    return written
 
 
 def _first_row_kept(settings: Settings, dates: pd.DatetimeIndex) -> int:
@@ -149,6 +155,7 @@ def updated(books: Books, update: Update) -> tuple[Written | None, list[str]]:
         )
     old = books.timeline
     revisions.check_fit(old.dates, data.prices.index)
+    _refuse_other_currency(old.facts.closes.currency, data.currency)
     _refuse_lost_columns(books, data.prices.columns)
     date = data.prices.index[-1]
     later = data.prices.index[data.prices.index > old.dates[-1]]
@@ -164,7 +171,7 @@ def updated(books: Books, update: Update) -> tuple[Written | None, list[str]]:
     if renewal:
         entries.append(renewal)
     if update.holdings is not None:
-        statement = holdings_entry(old, update.holdings, update.cash, date, data.prices.columns)
+        statement = holdings_entry(old, update.holdings, update.cash, date, data)
         if not _is_known(old, statement):
             entries.append(statement)
     if entries or update.flow:
@@ -180,6 +187,14 @@ def updated(books: Books, update: Update) -> tuple[Written | None, list[str]]:
     if update.flow:
         return with_flow(books, entries, update.flow, date, notices)
     return (books.written(entries, notices, timeline) if entries else None), []
+
+
+def _refuse_other_currency(ours: str | None, theirs: str | None) -> None:
+    if ours and theirs and not one_currency([ours, theirs]):
+        raise InputError(
+            f"No orders: the account is in {ours}, and these prices are in {theirs}. Give prices "
+            f"in {ours}."
+        )
 
 
 def _refuse_lost_columns(books: Books, assets: pd.Index) -> None:
@@ -235,7 +250,7 @@ def _new_closes(
             "rck-alloc kept it."
         )
     news.facts["events"] += [each for each in data.events if each.date >= first_new and each.asset]
-    return prices_entry(news.facts, old.dates[-1])
+    return prices_entry(news.facts | {"currency": data.currency}, old.dates[-1])
 
 
 def _is_known(timeline: Timeline, entry: Entry) -> bool:
