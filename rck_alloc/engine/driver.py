@@ -266,6 +266,11 @@ class Stretch:
         """How many bars have closed. After `finish` that is all, unless wealth ran out."""
         return int(self.state.totals.age) - self._first_age
 
+    @property
+    def ran_out(self) -> bool:
+        """Whether the account was ever empty, or could not pay a withdrawal."""
+        return bool((self.log.units == 0).any() or (self.log.flows > self.moves.flows).any())
+
     def order(self) -> Floats | None:
         """Return the weights of the order placed at the latest bar, or None if it had none."""
         size = self.log.ordered[self.bar]

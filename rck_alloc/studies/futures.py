@@ -1,5 +1,6 @@
 """Draws futures that go on from the last real bar. docs/plan.md gives the reasons for each step."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,8 +9,9 @@ import pandas as pd
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.universe import members
-from rck_alloc.data.time.calendar import coming_bars
+from rck_alloc.data.time.calendar import coming_bars, periods_ended
 from rck_alloc.data.time.dates import YEAR, frequency, show, up_to
+from rck_alloc.data.time.periods import covered_until
 from rck_alloc.data.time.spans import years_in
 from rck_alloc.engine.eligibility import rows_needed
 from rck_alloc.engine.settings import Settings
@@ -20,6 +22,7 @@ from rck_alloc.estimators.window import Window
 from rck_alloc.studies.resampling import FEWEST_BLOCKS, pool_of_returns, stationary_rows
 
 FEWEST_YEARS = 3.0
+_MONTHS_IN = {"monthly": 1, "quarterly": 3, "yearly": 12}
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +117,39 @@ def _dates_ahead(real: Market, years: float) -> pd.DatetimeIndex:
     count = round(years * (real.years > real.years[-1] - 1).sum())
     kept = np.linspace(len(coming) - 1, 0, np.clip(count, 1, len(coming))).round().astype(np.int64)
     return coming[kept[::-1]].as_unit("us")  # Those left out stand for holidays.
+
+
+def regular_flows(
+    sums: dict[str, float], dates: pd.DatetimeIndex, today: int, years: float
+) -> Floats:
+    """Return the flow of each bar from `today` on, for sums by period such as {"monthly": -500}.
+
+    The last bar is only the nearest to the plan's end, so it may fall just short of the end of a
+    month, or just reach one more. A plan of whole months has the flows of those months all the
+    same: its last bar pays one that is still due, and none that is one too many.
+    """
+    months = _months_ahead(dates, today, years)
+    flows = np.zeros(len(dates) - today)
+    for period, amount in sums.items():
+        paid_so_far = periods_ended(dates, period, None)[today + 1 :].cumsum()
+        if months is not None and period in _MONTHS_IN:
+            due = np.count_nonzero(months % _MONTHS_IN[period] == 0)
+            paid_so_far = paid_so_far.clip(max=due)
+            paid_so_far[-1] = due
+        flows[1:] += amount * np.diff(paid_so_far, prepend=0)
+    return flows
+
+
+def _months_ahead(dates: pd.DatetimeIndex, today: int, years: float) -> Ints | None:
+    """Return a number for each month that ends in the plan, with 12 for this year's December.
+
+    It is None if the years are no whole number of months.
+    """
+    count = round(12 * years)
+    if not math.isclose(count, 12 * years):
+        return None
+    has_ended = periods_ended(dates, "monthly", None)[today] > 0
+    return covered_until(dates)[today].month + has_ended + np.arange(count)
 
 
 def _years_with_every_asset(real: Market, columns: Ints) -> float:

@@ -26,7 +26,7 @@ from rck_alloc.risk.bound import breach_shares
 from rck_alloc.risk.drawdowns import longest_under_water, underwater
 from rck_alloc.risk.monte_carlo import share_estimate
 from rck_alloc.studies.cells import Execution, run_cells
-from rck_alloc.studies.futures import Futures, futures_of
+from rck_alloc.studies.futures import Futures, futures_of, regular_flows
 from rck_alloc.studies.identity import identity
 from rck_alloc.studies.stress import MOST_HISTORIES, fan_bars
 
@@ -158,7 +158,7 @@ def _outcome(stretch: Stretch, alpha: float, years: Floats) -> _Outcome:
         max_drawdown=float(underwater(log.wealth).max()),
         years_under_water=longest_under_water(log.wealth, years),
         below_alpha=bool((log.wealth < alpha * stretch.moves.cash_index).any()),
-        ran_out=bool((log.units == 0).any()),
+        ran_out=stretch.ran_out,
         fan=balance[fan_bars(len(balance))].tolist(),
     )
 
@@ -194,6 +194,9 @@ def run_plan(
     is_decided[futures.today] = True  # An account decides on the day that it opens.
     bars = futures.today + np.flatnonzero(is_decided[futures.today :])
     money, events = money_of(ahead[0].settings, blank, futures.today)
+    if isinstance(settings.flows, dict):
+        flows = regular_flows(settings.flows, blank.dates, futures.today, request.years)
+        money = money._replace(flows=flows / money.opening_sum)
     notices += _other_notices(first, markets, data) + [event.detail for event in events]
     weights = _todays_weights(ladder, markets, money)
     backtests = [_backtest(strategy, markets) for strategy in ladder]

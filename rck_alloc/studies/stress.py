@@ -107,11 +107,12 @@ class _HistoryRunner:
 
 
 def _outcome(run: _Run, market: Market) -> _Outcome:
-    log = simulate(run.strategy.decider(market), run.decision_bars, run.money).log
+    stretch = simulate(run.strategy.decider(market), run.decision_bars, run.money)
+    log = stretch.log
     return _Outcome(
         min_wealth=float(log.wealth.min()),
         max_drawdown=float(underwater(log.wealth).max()),
-        ran_out=bool((log.units == 0).any()),
+        ran_out=stretch.ran_out,
         shares=breach_shares(log.wealth, levels_with(run.strategy.settings.alpha)).tolist(),
         fan=log.wealth[fan_bars(len(log.wealth))].tolist(),
     )

@@ -156,10 +156,10 @@ def test_a_flow_trades_what_is_furthest_from_its_target(flow, orders):
     assert orders_on(with_flows([flow]), 3) == orders
 
 
-def test_a_flow_pays_its_own_commission():
+def test_the_commission_of_a_flow_comes_out_of_it_and_is_a_loss():
     result = with_flows([105], commission=5)
     assert orders_on(result, 3) == {"C": 100}
-    assert result.wealth.iloc[3] == pytest.approx(result.wealth.iloc[2])
+    assert result.wealth.iloc[3] == pytest.approx(result.wealth.iloc[2] - 5 / 10_000)
 
 
 def test_deposits_too_small_for_an_order_wait_and_a_withdrawal_takes_them_first():

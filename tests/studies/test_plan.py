@@ -270,3 +270,30 @@ def test_the_slider_in_a_browser(done):
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
     assert faults == []
     assert [url for url in requests if not url.startswith("data:")] == [address]
+
+
+def planned_flows(dates, flows, years):
+    """Return the plan of an account whose prices end with these dates, and hardly move."""
+    prices = pd.DataFrame({"A": 100 + 0.01 * (np.arange(len(dates)) % 2)}, dates)
+    options = {"alphas": [0.7], "histories": 1, "workers": 1, "weights": {"A": 0.1}}
+    return ra.plan(prices, "buy-and-hold", years=years, capital=450, flows=flows, **options)
+
+
+@pytest.mark.filterwarnings("ignore::rck_alloc.RckWarning")
+def test_the_last_withdrawal_of_a_plan_can_empty_the_account():
+    plan = planned_flows(pd.bdate_range("2017", "2022-12-30"), {"yearly": -100}, 5)
+    assert plan.about["net_flows"] == pytest.approx(-500)
+    assert plan.summary().ran_out.item() == 1
+
+
+@pytest.mark.filterwarnings("ignore::rck_alloc.RckWarning")
+@pytest.mark.parametrize("spacing", ["B", "D", "W-FRI", "ME", "BME", "MS"])
+@pytest.mark.parametrize("years", [1, 2.5, 5])
+def test_a_plan_has_every_regular_flow_of_its_years_from_any_start(spacing, years):
+    dates = pd.date_range("2016", "2023-01-03", freq=spacing)
+    is_near_a_turn = (dates.day > 27) | (dates.day < 2)
+    for today in dates[is_near_a_turn & (dates > "2022-08-15")]:
+        flows = {"monthly": 1, "quarterly": 1000} | ({"yearly": 1e6} if years != 2.5 else {})
+        expected = 12 * years + 4000 * years + flows.get("yearly", 0) * years
+        plan = planned_flows(dates[dates <= today], flows, years)
+        assert plan.about["net_flows"] == pytest.approx(expected, abs=1e-3), today

@@ -24,12 +24,13 @@ LOCKED_BELOW = 0.05  # With a lower cap, the account counts as locked in cash.
 
 
 class Room(NamedTuple):
-    """Four exposures that settle what may be ordered."""
+    """The exposures that settle what may be ordered."""
 
     cap: float  # the most that may be at risk
     at_risk: float  # what is held, plus every rise among the open orders
     standing: float  # what will be held once the open orders are filled
     assured: float  # the least that will be held then, since `min_order` may drop purchases
+    cap_with_flow: float  # the cap if today's flow pays for orders of its own
 
 
 @inner
@@ -50,9 +51,13 @@ def room_to_invest(
     # Each unit at risk can lose the stress, and pays for fewer than lag + 2 round trips.
     trades = 2.0 * (rules.lag + 2)
     unit_loss = -math.log1p(-totals.stress) + trades * worst_log_cost(rules.costs)
-    reserve = _commission_reserve(state, rules, moves, wealth, bar) / moves.cash_index[bar]
-    cap = _cap_above(floor + reserve, exit_value, unit_loss)
-    cap = min(cap, cap_for_new_peaks(rules, totals.stress, unit_loss, reserve / exit_value))
+    reserve, with_flow = _commission_reserves(state, rules, moves, wealth, bar)
+    if moves.flows[bar] < 0.0:  # A withdrawal must be raised, while a deposit can stay in cash.
+        reserve = with_flow
+    cap = _cap(rules, totals.stress, floor, reserve, exit_value, unit_loss)
+    cap_with_flow = cap
+    if with_flow > reserve:
+        cap_with_flow = _cap(rules, totals.stress, floor, with_flow, exit_value, unit_loss)
     log.cap[bar] = cap
     log.floor[bar] = floor * moves.cash_index[bar]
     log.reserve[bar] = reserve / relative_wealth
@@ -65,19 +70,22 @@ def room_to_invest(
     # sell, is past help: selling all of it would come no sooner than selling enough.
     if rules.lag == 0 or totals.age < rules.lag or totals.behind:
         at_risk = _with_open_orders(0.0, state, rules)[0]
-    return Room(cap, at_risk, standing, assured)
+    return Room(cap, at_risk, standing, assured, cap_with_flow)
 
 
 @inner
-def _commission_reserve(state: State, rules: Rules, moves: Moves, wealth: float, bar: int) -> float:
+def _commission_reserves(
+    state: State, rules: Rules, moves: Moves, wealth: float, bar: int
+) -> tuple[float, float]:
     """Return the most that one unit can pay in commissions before it is all in cash.
 
-    That is for each open order, one today, and the sale of everything. Each may trade any asset
-    that is held or ordered.
+    That is for each open order, one today, and the sale of everything. The second sum also covers
+    the orders of today's flow. Each may trade any asset that is held or ordered. Both sums are in
+    units of cash.
     """
     totals = state.totals
     if rules.costs.highest_commission == 0.0:
-        return 0.0
+        return 0.0, 0.0
     orders = 2
     for size in state.order_sizes:
         orders += size != NO_ORDER
@@ -94,7 +102,21 @@ def _commission_reserve(state: State, rules: Rules, moves: Moves, wealth: float,
     if moves.flows[bar] != 0.0:  # Today's flow, and its costs, may leave fewer units to pay them.
         flow_costs = each_order + rules.costs.highest_rate * wealth * units
         units += min(moves.flows[bar] - flow_costs, 0.0) / wealth
-    return orders * each_order / max(units, 1e-12)
+    units = max(units, 1e-12)
+    reserve = orders * each_order / units / moves.cash_index[bar]
+    # With no lag, the flow's trades are netted with today's order, and share its commissions.
+    if moves.flows[bar] == 0.0 or rules.lag == 0:
+        return reserve, reserve
+    return reserve, reserve * (orders + 1) / orders
+
+
+@inner
+def _cap(
+    rules: Rules, stress: float, floor: float, reserve: float, value: float, unit_loss: float
+) -> float:
+    """Return the exposure that keeps the floor, and that of any new peak, after the reserve."""
+    cap = _cap_above(floor + reserve, value, unit_loss)
+    return min(cap, cap_for_new_peaks(rules, stress, unit_loss, reserve / value))
 
 
 @inner

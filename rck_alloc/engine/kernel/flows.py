@@ -1,6 +1,7 @@
 """Deposits and withdrawals, which buy and sell units of the account.
 
-A flow pays for the trades that it causes, so that the value of a unit does not move.
+A flow first pays for the trades that it causes with units, so that their value does not move. Then
+`flow_commissions` takes the commissions among those costs out of that value instead.
 """
 
 import math
@@ -22,6 +23,7 @@ from rck_alloc.engine.kernel.drafts import (
     without_new_debt,
 )
 from rck_alloc.engine.kernel.fills import MOST_ROUNDS, SETTLED, order_cost
+from rck_alloc.engine.kernel.flow_commissions import charge_commissions, commissions_paid
 from rck_alloc.engine.kernel.state import NO_ORDER, Log, Moves, Rules, State
 from rck_alloc.engine.kernel.vectors import gross, net
 
@@ -77,22 +79,50 @@ def _picks_trades(rules: Rules) -> bool:
 
 
 @inner
-def waits_for_order(state: State, rules: Rules, flow: float) -> bool:
+def waits_for_order(state: State, rules: Rules, room: Room, flow: float) -> bool:
     """Return whether a flow is a deposit that an open order will invest, with no more trades."""
-    return flow > 0.0 and rules.attended and _picks_trades(rules) and _has_open_order(state)
+    if not (flow > 0.0 and rules.attended and _has_open_order(state)):
+        return False
+    if _picks_trades(rules):
+        return True
+    # With no open order, the deposit takes the place of today's order in the guard's reserve.
+    is_reserved_for = room.at_risk + _todays_rise(state, rules, room) <= room.cap_with_flow
+    return rules.guarded and rules.costs.highest_commission > 0.0 and not is_reserved_for
 
 
 @inner
-def settle_flow(state: State, rules: Rules, moves: Moves, room: Room, log: Log, bar: int) -> None:
-    """Book the bar's flow with the trades that commissions, `min_order` and `flows_to` allow."""
+def settle_flow(state: State, rules: Rules, moves: Moves, room: Room, log: Log, bar: int) -> float:
+    """Book the bar's flow with the trades that commissions, `min_order` and `flows_to` allow.
+
+    Returns the factor by which their commissions have changed the value of a unit.
+    """
+    units_before = state.totals.units
+    paid_before = commissions_paid(rules, moves, log, bar)
+    _trade_flow(state, rules, moves, room, log, bar)
+    added = commissions_paid(rules, moves, log, bar) - paid_before
+    return charge_commissions(state, added, units_before, moves.flows[bar])
+
+
+@inner
+def _trade_flow(state: State, rules: Rules, moves: Moves, room: Room, log: Log, bar: int) -> None:
     totals = state.totals
     flow = moves.flows[bar]
     commissions = 0.0
+    still_to_pay = 0.0  # A trade that is netted with a fill has no commission of its own.
     for asset in range(len(state.holdings)):
         if state.holdings[asset] != 0.0:
-            commissions += rules.costs.commissions[asset] / moves.opening_sum[bar]
-    exit_cost = rules.costs.highest_rate * gross(state.holdings) * totals.units + commissions
-    takes_all = -flow >= (totals.cash + net(state.holdings)) * totals.units - exit_cost
+            commission = rules.costs.commissions[asset] / moves.opening_sum[bar]
+            commissions += commission
+            still_to_pay += commission * (log.traded[bar, asset] == 0.0)
+    balance = (totals.cash + net(state.holdings)) * totals.units
+    invested = gross(state.holdings) * totals.units
+    before_commissions = balance - rules.costs.highest_rate * invested
+    if flow < 0.0 < still_to_pay and before_commissions <= still_to_pay:
+        # The account cannot pay for its sales, so only its spare cash is taken.
+        _book(state, max(flow, min(invested - balance, 0.0)), log, bar)
+        return
+
+    takes_all = -flow >= before_commissions - commissions
     # With fewer units, the commissions of a later sale would weigh more than the guard allowed for.
     sells_all = flow < 0.0 < rules.costs.highest_commission and room.at_risk > room.cap
 
@@ -112,7 +142,7 @@ def settle_flow(state: State, rules: Rules, moves: Moves, room: Room, log: Log, 
 
 @inner
 def _sell_everything(state: State, rules: Rules, moves: Moves, log: Log, bar: int) -> None:
-    """Go to cash at the flow's expense, and let no open order buy."""
+    """Go to cash as a part of the flow's trades, and let no open order buy."""
     draft = new_draft(state, rules, moves, log.may_trade, log, bar)
     for asset in range(len(state.holdings)):
         draft.trades[asset] = -state.holdings[asset]
@@ -190,11 +220,15 @@ def _with_chosen_trades(
 @inner
 def _guards_room(state: State, rules: Rules, room: Room, held: float, flow: float) -> float:
     """Return how much a flow may add to the exposure, after today's order."""
-    at_risk = max(room.at_risk, held)
-    ordered = state.order_sizes[(state.totals.age + rules.lag) % len(state.order_sizes)]
-    if ordered != NO_ORDER:
-        at_risk += max(ordered - room.assured, 0.0)
+    at_risk = max(room.at_risk, held) + _todays_rise(state, rules, room)
     return max((TRIM_TO if flow > 0.0 else TRIM_ABOVE) * room.cap - at_risk, 0.0)
+
+
+@inner
+def _todays_rise(state: State, rules: Rules, room: Room) -> float:
+    """Return what today's order adds to the exposure at risk, if it is still open."""
+    ordered = state.order_sizes[(state.totals.age + rules.lag) % len(state.order_sizes)]
+    return 0.0 if ordered == NO_ORDER else max(ordered - room.assured, 0.0)
 
 
 @inner

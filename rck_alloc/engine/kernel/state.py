@@ -1,7 +1,7 @@
 """What the step reads, keeps and writes.
 
 Holdings and cash are those of one unit, which starts at a value of 1. Money in or out changes
-only the number of units, so it is never a gain or a loss.
+the number of units, so it is never a gain or a loss. Only its commissions lower a unit's value.
 """
 
 from collections.abc import Mapping

@@ -17,6 +17,7 @@ from rck_alloc.engine.guard.heaps import book_entries, share_used
 from rck_alloc.engine.guard.stress import check_fall, update_stress
 from rck_alloc.engine.kernel.drafts import redraft_fill
 from rck_alloc.engine.kernel.fills import make_fill, plan_fill
+from rck_alloc.engine.kernel.flow_commissions import charge_fill_as_flow
 from rck_alloc.engine.kernel.flows import in_proportion, keep_in_cash, settle_flow, waits_for_order
 from rck_alloc.engine.kernel.order_policy import is_stalled, place_order, update_target
 from rck_alloc.engine.kernel.state import (
@@ -117,7 +118,8 @@ def run_phases(
                 check_fall(state, rules, guard_log, bar)
 
         flow = moves.flows[bar]
-        room = Room(0.0, 0.0, 0.0, 0.0)  # Without the guard, it limits nothing.
+        units_before = totals.units
+        room = Room(0.0, 0.0, 0.0, 0.0, 0.0)  # Without the guard, it limits nothing.
         if phase == CLOSE:
             is_new, sells_leaver = update_target(state, rules, decisions, moves.members[bar], bar)
             if rules.guarded:
@@ -129,7 +131,7 @@ def run_phases(
             if is_new and reason != REBALANCE:
                 log.stalled[bar] = is_stalled(state, rules, decisions, bar)
             guard_log.cut[bar] = totals.cut
-            if by_order is not None and waits_for_order(state, rules, flow):
+            if by_order is not None and waits_for_order(state, rules, room, flow):
                 keep_in_cash(state, rules, flow, log, bar)
                 flow = 0.0
 
@@ -155,9 +157,11 @@ def run_phases(
                 keep_in_cash(state, rules, flow, log, bar)
                 totals.behind = True
             elif by_order is not None and flow != 0.0:
-                settle_flow(state, rules, moves, room, log, bar)
+                wealth *= settle_flow(state, rules, moves, room, log, bar)
             elif flow != 0.0:
                 in_proportion(state, rules, moves, log, bar)
+            elif by_order is not None and rules.lag == 0 and totals.units > units_before:
+                wealth *= charge_fill_as_flow(state, rules, moves, units_before, log, bar)
             # Wealth starts at 1, so the cost of a trade on the first bar shows on the second.
             log.wealth[bar] = wealth if totals.age > 0 else 1.0
             log.units[bar] = totals.units

@@ -35,7 +35,7 @@ DEAR_ORDER = 0.01  # of its own value
 
 def step_events(stretch: "Stretch") -> list[Event]:
     """Return the events that the step logged in a finished stretch."""
-    finders = _delays, _stalls, _small_account, _guard_limits, _flow_troubles, _ruin
+    finders = _delays, _stalls, _small_account, _guard_limits, _flow_troubles, _unsold, _ruin
     return [event for find in finders for event in find(stretch)]
 
 
@@ -160,6 +160,23 @@ def _flow_troubles(stretch: "Stretch") -> Iterator[Event]:
                 "It has no price on this date, so the deposit or withdrawal traded it at its last."
             )
             yield Event(date, "flow at a stale price", asset, detail)
+
+
+def _unsold(stretch: "Stretch") -> Iterator[Event]:
+    """Yield the first of each spell of withdrawals that the holdings were too small to pay."""
+    log = stretch.log
+    moves = stretch.moves
+    bars = np.flatnonzero(moves.flows)
+    is_short = (log.flows[bars] > moves.flows[bars]) & (log.units[bars] > 0)
+    for bar in bars[is_short & np.diff(is_short, prepend=False)]:
+        money = moves.opening_sum[bar]
+        detail = (
+            f"Only {-log.flows[bar] * money:z,.2f} of this withdrawal of "
+            f"{-moves.flows[bar] * money:,.2f} was there to take. The holdings are worth "
+            f"{log.wealth[bar] * log.units[bar] * money:,.2f}, which would not pay for their sale, "
+            "so they are kept."
+        )
+        yield Event(stretch.dates[bar], "money ran out", "", detail)
 
 
 def _ruin(stretch: "Stretch") -> Iterator[Event]:
