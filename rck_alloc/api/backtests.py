@@ -150,7 +150,8 @@ def assess(
 
     Args:
         equity: The values of an account or a strategy by date: a Series, a DataFrame with a
-            column for each curve, or the path of a file. A curve ends in ruin if it reaches 0.
+            column for each curve, or the path of a file. A curve ends in ruin if it reaches 0,
+            unless a withdrawal has emptied it. With `flows`, it may also start at 0.
         alpha: The share of starting wealth to stay above. The default is 0.7, or 30% down.
         beta: The chance allowed of ever falling below `alpha`. The default is 0.1, or 10%.
         lam: The risk aversion log(beta) / log(alpha), in place of those two.

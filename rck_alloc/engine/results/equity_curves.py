@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Floats
 from rck_alloc._support.notices import warn
 from rck_alloc.data.anomalies import find_anomalies
 from rck_alloc.data.events import SERIOUS, Event
@@ -17,6 +16,7 @@ from rck_alloc.data.tables.flows import flows_by_date
 from rck_alloc.data.time.as_of import closes_known
 from rck_alloc.data.time.dates import show
 from rck_alloc.engine.results.record import Tables, tables_without_positions
+from rck_alloc.engine.results.statement_returns import unit_values
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import InputError
 
@@ -70,25 +70,27 @@ def curve_bars(
 ) -> tuple[pd.DataFrame, list[Event]]:
     """Return a curve's `wealth` and `cash` by date, its money if it has flows, and its events."""
     balance = values.dropna()
-    if len(balance) < 2 or balance.iloc[0] == 0:
-        raise InputError(f"The curve {name!r} needs two or more values, the first above zero.")
+    if len(balance) < 2 or (balance.iloc[0] == 0 and settings.flows is None):
+        raise InputError(
+            f"The curve {name!r} needs two or more values, the first above zero. For an account "
+            "that opens empty, give its deposits as flows."
+        )
     gaps = values[balance.index[0] : balance.index[-1]].index.difference(balance.index)
     events = [
         Event(date, "gap", name, "The curve has no value on this date, so the date is left out.")
         for date in gaps
     ]
 
-    wealth = balance / balance.iloc[0]
-    money = {}
-    if settings.flows is not None:
+    if settings.flows is None:
+        bars = pd.DataFrame({"wealth": balance / balance.iloc[0]})
+    else:
         flows, left_out = flows_by_date(settings.flows, balance.index)
-        sums, wealth = _unit_values(name, balance, flows)
-        money = {"flow": sums, "balance": balance}
-        jumps = find_anomalies(wealth.to_frame(name))
-        warn([event.told() for event in left_out] + [event.detail for event in jumps])
-        events += left_out + jumps
+        bars, notices = unit_values(name, balance, flows)
+        jumps = find_anomalies(bars["wealth"].to_frame(name))
+        warn([event.told() for event in left_out + notices] + [event.detail for event in jumps])
+        events += left_out + notices + jumps
 
-    is_zero = wealth == 0
+    is_zero = bars["wealth"] == 0
     if is_zero.any():
         if not is_zero[is_zero.idxmax() :].all():
             raise InputError(
@@ -96,36 +98,8 @@ def curve_bars(
                 "Correct that value, or leave it empty."
             )
         events.append(Event(is_zero.idxmax(), "ruin", name, "The curve fell to zero."))
-    cash_returns, cash_events = cash_growth(settings.cash_rate, wealth.index)
+    cash_returns, cash_events = cash_growth(settings.cash_rate, bars.index)
     if np.isnan(cash_returns).any():
-        raise late_cash_rate(settings.cash_rate, wealth.index[0])
-    bars = pd.DataFrame({"wealth": wealth, "cash": cash_returns.cumprod()} | money)
+        raise late_cash_rate(settings.cash_rate, bars.index[0])
+    bars.insert(1, "cash", cash_returns.cumprod())
     return bars, events + cash_events
-
-
-def _unit_values(name: str, balance: pd.Series, flows: pd.Series) -> tuple[Floats, pd.Series]:
-    """Return the sum of the flows that each balance newly includes, and the value of one unit.
-
-    The return between two balances is Modified Dietz: the gain, divided by the first balance plus
-    each flow times the share of the time for which it was in the account.
-    """
-    dates = balance.index
-    rows = dates.searchsorted(flows.index)
-    lengths = dates[rows] - dates[(rows - 1).clip(0)]
-    time_in_account = np.nan_to_num(np.asarray((dates[rows] - flows.index) / lengths), posinf=0.0)
-    sums = np.bincount(rows, flows.to_numpy(), len(dates)).astype(float)
-    weighted = np.bincount(rows, flows.to_numpy() * time_in_account, len(dates))
-
-    before = balance.to_numpy()[:-1]
-    gains = balance.to_numpy()[1:] - before - sums[1:]
-    invested = before + weighted[1:]
-    is_all_deposit = (invested + gains == 0) & (before > 0) & (sums[1:] > 0)
-    is_wrong = (invested + gains < 0) | (invested < 0) | is_all_deposit
-    if is_wrong.any():
-        raise InputError(
-            f"{name!r} on {show(dates[is_wrong.argmax() + 1])} is no more than that date's "
-            "deposit, or does not fit the flows before it. Check their dates and signs, or give "
-            "more values."
-        )
-    returns = np.divide(gains, invested, out=np.zeros(len(gains)), where=invested > 0)
-    return sums, pd.Series(np.cumprod([1.0, *(1 + returns)]), dates)
