@@ -52,6 +52,7 @@ class Result(Record):
             `max_loss` or `max_drawdown`, whether they have `locked` the account in cash.
             `capital` adds the `units` held, and the `flow` and the `balance` in money. A
             `commission` adds the `commissions` among the costs, and a `benchmark` its wealth.
+            A guarded account that has been given holdings adds its wealth `on_paper`.
         targets: The allocator's weights before the guard, as decision dates by assets. A
             decision to hold has no row.
         weights: The weights held at each close after trading, as dates by assets.

@@ -196,7 +196,7 @@ def figures(record: "Record") -> dict[str, object]:
     if "floor" in bars:
         found |= {
             "time_cut_back": bars["cut"].mean(),
-            "growth_given_up": yearly_growth(bars["unguarded"]) - growth,
+            "growth_given_up": _growth_given_up(bars),
             "peak_budget_used": bars["budget_used"].max(),
             "losses_beyond_stress": int((record.events["kind"] == "loss beyond stress").sum()),
         }
@@ -228,6 +228,20 @@ def figures(record: "Record") -> dict[str, object]:
         key: value.item() if isinstance(value, np.generic) else value
         for key, value in found.items()
     }
+
+
+def _growth_given_up(bars: pd.DataFrame) -> float:
+    """Return the CAGR without the guard less the CAGR with it, in runs that are otherwise alike.
+
+    An account's run without the guard is on paper, so it is held against the guarded one on paper.
+    The real one also differs by its fills, its fees and the orders that were not followed.
+    """
+    without_guard = yearly_growth(bars["unguarded"])
+    if "on_paper" not in bars:
+        return without_guard - yearly_growth(bars["wealth"])
+    if not bars["cut"].any() and not math.isnan(without_guard):
+        return 0.0
+    return without_guard - yearly_growth(bars["on_paper"])
 
 
 def _trading_figures(record: "Record", solvent_bars: int, years: float) -> dict[str, float]:

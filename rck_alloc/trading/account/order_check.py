@@ -112,7 +112,7 @@ def _is_borne_out(jump: Jump, timeline: Timeline, in_question: set[int]) -> bool
     if not len(later_bars) or later_bars[0] in in_question:
         return False
     later_closes = timeline.listings.linked[bar + 1 :, timeline.listings.columns[str(jump.asset)]]
-    is_kept_to = np.count_nonzero(later_closes > 0) >= CLOSES_THAT_BEAR_OUT
+    is_kept_to = int((later_closes > 0).sum()) >= CLOSES_THAT_BEAR_OUT
     return is_kept_to and factor_between(jump.before, jump.after) < CHANGE_OF_UNIT
 
 

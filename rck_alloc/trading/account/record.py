@@ -14,7 +14,7 @@ from rck_alloc.trading.account.parts import strategy_of
 from rck_alloc.trading.account.replay import Course
 from rck_alloc.trading.account.timeline import Timeline
 
-_LAST_COLUMNS = ["units", "flow", "unguarded"]
+_LAST_COLUMNS = ["units", "flow", "unguarded", "on_paper"]
 _FOR_REPLAY = ["reason", "attended", "decided"]
 
 
@@ -77,12 +77,19 @@ def tables_of(
     course: Course,
     events: list[Event],
     unguarded: "pd.Series | float",
+    on_paper: pd.Series | None,
     capital: float,
 ) -> Tables:
-    """Return the record. `unguarded` is the wealth of the same strategy without the guard."""
+    """Return the record.
+
+    `unguarded` is the wealth of the same strategy on paper without the guard. `on_paper` is that
+    with the guard, if it is not the account's own.
+    """
     bars = course.steps.bars.drop(columns=_FOR_REPLAY)
     if "floor" in bars:
         bars = bars.assign(unguarded=unguarded)
+    if "floor" in bars and on_paper is not None:
+        bars = bars.assign(on_paper=on_paper)
     order = sorted(bars.columns, key=lambda name: name in _LAST_COLUMNS)
     terms = timeline.terms[-1]
     steps = course.steps._replace(bars=bars[order])

@@ -32,7 +32,8 @@ def review(books: Books) -> Review:
     more = books.derived.logs[ACCOUNT].events + failures + _changes(books)
     events = events_since(timeline, course, more, timeline.opening)
     capital = course.checkpoints[-1].ledger.capital
-    tables = tables_of(timeline, course, events, unguarded, capital)
+    on_paper = runs.wealth_on_paper() if runs.has_guard and runs.is_off_paper else None
+    tables = tables_of(timeline, course, events, unguarded, on_paper, capital)
     return Review(timeline.terms[-1].heading(), books.facts.closes.about, tables)
 
 
@@ -49,9 +50,8 @@ def statement_of(books: Books, folder: str, *, against_paper: bool) -> Statement
     """Return where the account stands. `against_paper` runs the same strategy on paper too."""
     answer = books.derived.answer
     today = answer.today(folder)
-    paper_wealth = None
-    if against_paper and (books.timeline.statements.bars > books.timeline.opening).any():
-        paper_wealth = _runs(books).wealth_on_paper()
+    runs = _runs(books)
+    paper_wealth = runs.wealth_on_paper() if against_paper and runs.is_off_paper else None
     return Statement(
         today=today,
         shares=pd.Series(answer.shares, today.weights.index),

@@ -37,6 +37,11 @@ class Runs:
         return any(terms.values["guard"] for terms in self.timeline.terms)
 
     @property
+    def is_off_paper(self) -> bool:
+        """Whether a statement since the opening may have moved the account off its paper run."""
+        return bool((self.timeline.statements.bars > self.timeline.opening).any())
+
+    @property
     def logs_unguarded(self) -> bool:
         """Whether the decisions with no guard are logged, since a report runs no own code."""
         return self.has_own_code and self.has_guard and self._has_unguarded_start
