@@ -12,12 +12,12 @@ from rck_alloc._support.by_asset import ByAsset
 from rck_alloc._support.checks import flag, number
 from rck_alloc._support.notices import warn
 from rck_alloc.api.options import Allocator, Holdings, Moment, Options, PathLike, Prices
-from rck_alloc.api.results import AccountResult, Result
+from rck_alloc.api.results import AccountResult, Comparison, Result
 from rck_alloc.data.prices import checked
 from rck_alloc.data.reader.source import Dated
 from rck_alloc.storage import accounts, backups
 from rck_alloc.trading.account import entries, updates
-from rck_alloc.trading.account.books import Books
+from rck_alloc.trading.account.books import Books, Written
 from rck_alloc.trading.account.changes import change_entry
 from rck_alloc.trading.account.journal import Entry, in_folder, with_folder
 from rck_alloc.trading.account.review import review, statement_of
@@ -352,9 +352,13 @@ class Account:
         """Add the entry that `make_entry` draws up, and return today's allocation with it."""
         with in_folder(self._name), accounts.updating(self.folder) as books:
             written = entries.recorded(books, make_entry(books))
-            accounts.save(self.folder, written)
+            self._save(written)
         warn([with_folder(warning, self._name) for warning in written.warnings])
         return written.outcome.answer.today(self._name)
+
+    def _save(self, written: Written) -> None:
+        accounts.save(self.folder, written)
+        accounts.renew_report(self.folder, lambda: Comparison([self.result()])._page())
 
     def __repr__(self) -> str:
         return f"Account({str(self.folder)!r})"
@@ -383,7 +387,7 @@ def update_with_source(
         update = updates.Update(data, holdings, cash, flow, given, source)
         written, warnings = updates.updated(books, update)
         if written and is_saved:
-            accounts.save(account.folder, written)
+            account._save(written)
     earlier = books.derived.answer
     answer = written.outcome.answer if written else earlier
     if written:

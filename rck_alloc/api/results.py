@@ -52,7 +52,6 @@ class Result(Record):
             `max_loss` or `max_drawdown`, whether they have `locked` the account in cash.
             `capital` adds the `units` held, and the `flow` and the `balance` in money. A
             `commission` adds the `commissions` among the costs, and a `benchmark` its wealth.
-            A guarded account that has been given holdings adds its wealth `on_paper`.
         targets: The allocator's weights before the guard, as decision dates by assets. A
             decision to hold has no row.
         weights: The weights held at each close after trading, as dates by assets.
@@ -141,6 +140,11 @@ class AccountResult(Result):
         """Return where the account stands. A copy of the record, which has no account, has None."""
         make = vars(self).get("_make_statement")
         return make() if make else None
+
+    def _wealth_on_paper(self) -> pd.Series:
+        statement = self.statement()
+        on_paper = statement.paper_wealth if statement else None
+        return self.wealth if on_paper is None else on_paper
 
     def __getstate__(self) -> dict[str, object]:
         return {k: v for k, v in super().__getstate__().items() if k != "_make_statement"}

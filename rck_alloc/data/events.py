@@ -12,7 +12,7 @@ SERIOUS = (
     *("zero price", "delisted", "bars missing", "bar length"),
     *("cash rate carried", "cash rate high", "benchmark carried", "calendar ended"),
     *("loss beyond stress", "budget overrun", "floor breached", "leverage withheld", "ruin"),
-    *("unexpected value", "left in cash", "off course", "rebalance stalled"),
+    *("unexpected value", "ticker reused", "left in cash", "off course", "rebalance stalled"),
     *("money ran out", "flows left out", "too small for fees", "orders too small", "fees high"),
 )
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.allocators.context import HOLD, Context, Hold, as_weights
@@ -21,6 +22,8 @@ from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.limits import region_of
 
 Part = Callable[[Any], object]  # An allocator takes a Context, and an estimator a Window.
+NO_CONFIDENCE = "no confidence"
+LEFT_IN_CASH = "left in cash"
 
 
 class Parts(NamedTuple):
@@ -53,7 +56,6 @@ class Decider:
         self.history = History(market, settings, parts.estimator)
         self.events: list[Event] = []
         self._names = list(market.assets)
-        self._lacked_confidence = False  # at the last decision
         weights = static_weights_of(parts.allocator)
         self.static = None
         if weights is not None:
@@ -78,10 +80,8 @@ class Decider:
             kind = SolverError if isinstance(error, SolverError) else AllocatorError
             date = show(self.market.dates[bar])
             raise kind(f"Allocator {self.name!r} on {date}: {cause.rstrip('.')}.") from error
-        reason_for_cash = answer.reason if isinstance(answer, Bet) else None
-        if reason_for_cash and not self._lacked_confidence:
-            self.events.append(Event(self.market.dates[bar], "no confidence", "", reason_for_cash))
-        self._lacked_confidence = bool(reason_for_cash)
+        if isinstance(answer, Bet) and answer.reason:
+            self.events.append(Event(self.market.dates[bar], NO_CONFIDENCE, "", answer.reason))
         return Decision(target, answer)
 
     def static_targets(self, bars: Ints) -> Floats:
@@ -96,7 +96,7 @@ class Decider:
                 f"{len(lost_at):,} of the rebalances."
             )
             date = self.market.dates[lost_at[0]]
-            self.events.append(Event(date, "left in cash", str(self._names[column]), detail))
+            self.events.append(Event(date, LEFT_IN_CASH, str(self._names[column]), detail))
         return np.where(is_lost, 0.0, targets)
 
     def _why_not_held(self, bar: int, column: int) -> str:
@@ -117,6 +117,15 @@ class Decider:
             raise InputError(problem)
         detail = f"In the target, {problem}. The holdings had drifted at least that far."
         self.events.append(Event(self.market.dates[bar], "past a limit", "", detail))
+
+
+def once_per_spell(events: list[Event], decided: pd.DatetimeIndex) -> list[Event]:
+    """Return the events, with a lack of confidence only where the decision before had some."""
+    lacking = [event.date for event in events if event.kind == NO_CONFIDENCE]
+    if not lacking:
+        return events
+    repeats = set(decided[1:][decided[:-1].isin(lacking)])
+    return [each for each in events if each.kind != NO_CONFIDENCE or each.date not in repeats]
 
 
 def _with_place(error: Exception) -> str:

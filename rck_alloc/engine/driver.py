@@ -28,7 +28,7 @@ from rck_alloc.data.market import Market
 from rck_alloc.data.time.calendar import RECENT, fewest_bars_a_year
 from rck_alloc.data.time.dates import YEAR
 from rck_alloc.engine import step_inputs
-from rck_alloc.engine.decisions import Decider
+from rck_alloc.engine.decisions import Decider, once_per_spell
 from rck_alloc.engine.guard.budget import empty_budget
 from rck_alloc.engine.kernel.state import (
     CLOSE,
@@ -226,7 +226,9 @@ class Stretch:
                 self.record_decision(row, decision.target)
                 if progress:
                     progress(decider.name, row + 1, rows)
-        self._decision_events = decider.events[earlier_events:]
+        self._decision_events = once_per_spell(
+            decider.events[earlier_events:], self.dates[self.due]
+        )
 
     def account_at(self, row: int) -> AccountView:
         """Return the account as one decision finds it. Reading that runs the step so far."""

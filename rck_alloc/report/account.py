@@ -28,6 +28,8 @@ class Statement:
         shares: What it holds before today's orders, by asset.
         prices: What a share of each asset is worth.
         on_paper: Those shares were worked out, and not shown by a broker.
+        set_aside: The money among those holdings that is to be withdrawn.
+        owed: The money in the balance that those holdings do not show yet.
         paper_wealth: The same strategy with every order filled on paper. It is None if the account
             has been given no holdings since it opened, and so is that itself.
     """
@@ -37,6 +39,8 @@ class Statement:
     prices: pd.Series
     on_paper: bool
     paper_wealth: pd.Series | None = None
+    set_aside: float = 0.0
+    owed: float = 0.0
 
 
 def is_young(run: Record) -> bool:
@@ -55,9 +59,10 @@ def holdings_table(statement: Statement) -> pd.DataFrame:
         "weight": Column("Weight", weight_text),
         "target": Column("Target", weight_text),
     }
-    ends_at_target = np.allclose(rows["hold"], rows["target"], atol=5e-4)
-    if statement.today.trade_today and not ends_at_target:
-        columns["hold"] = Column("After the orders", weight_text)
+    orders = statement.today.orders
+    is_off_target = (rows["after"] - rows["target"]).abs() > 5e-4
+    if orders is not None and len(orders) and is_off_target.any():
+        columns["after"] = Column("After the orders", weight_text)
     return formatted(rows, columns)
 
 
@@ -69,21 +74,40 @@ def _holdings(statement: Statement) -> pd.DataFrame:
     today = statement.today
     balance = today.balance or 0.0
     values = statement.shares * statement.prices
+    shares_after = statement.shares.copy()
+    if today.orders is not None:
+        shares_after[today.orders.index] = today.orders["shares_after"]
     assets = pd.DataFrame(
         {
             "shares": statement.shares,
             "price": statement.prices,
             "value": values,
             "target": today.targets,
-            "hold": today.weights,
+            "after": shares_after * statement.prices,
         }
     )
-    is_held_or_wanted = (assets[["value", "target"]].abs() > 1e-6).any(axis=1)
+    is_held_or_wanted = (assets[["value", "target", "after"]].abs() > 1e-6).any(axis=1)
     assets = assets[is_held_or_wanted].sort_values(["value", "target"], ascending=False)
-    cash = {"value": balance - values.sum(), "target": 1 - today.targets.sum(), "hold": today.cash}
-    rows = pd.concat([assets.rename(index=str), pd.DataFrame(cash, ["(cash)"])])
-    rows["weight"] = rows["value"] / balance if balance > 0 else np.nan
+    rows = pd.concat([assets.rename(index=str), _money_rows(statement, balance - values.sum())])
+    rows[["weight", "after"]] = rows[["value", "after"]] / (balance if balance > 0 else np.nan)
     return rows.rename_axis("asset")
+
+
+def _money_rows(statement: Statement, uninvested: float) -> pd.DataFrame:
+    """Return the cash as the broker has it, and the sums that lead from there to the balance."""
+    today = statement.today
+    set_aside = statement.set_aside
+    rows = {
+        "(cash)": {
+            "value": round(uninvested + set_aside - statement.owed, 8) + 0.0,
+            "target": 1 - today.targets.sum(),
+            "after": (today.cash_after or 0.0) + set_aside,
+        }
+    }
+    for name, value in {"(owed)": statement.owed, "(set aside)": -set_aside}.items():
+        if value:
+            rows[name] = {"value": value, "after": value}
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def holdings_source(statement: Statement) -> str:

@@ -92,8 +92,6 @@ def order_blocks(today: Advice) -> list[Block]:
     if has_orders:
         found.append(order_list(today.orders))
         found.append(f"Cash after the orders and their costs: {today.cash_after:z,.2f}")
-    elif today.trade_today and today.orders is not None:
-        found.append("There is no order to place: each would be for less than one share or lot.")
     return found
 
 
@@ -110,7 +108,9 @@ def standing_blocks(today: Advice) -> list[str]:
     if today.balance and today.cash_after is not None:
         in_cash = today.cash_after / today.balance
         share = f"{percent(1 - in_cash)} invested"
-        if today.trade_today:  # What is not in cash then is not all invested: some pays the costs.
+        if today.orders is not None and len(
+            today.orders
+        ):  # What is not in cash then is not all invested: some pays the costs.
             share = f"{percent(in_cash)} in cash after the orders"
         found.append(f"Balance: {today.balance:,.2f}, with {share}.")
     if today.floor is not None:

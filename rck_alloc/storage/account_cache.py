@@ -24,6 +24,7 @@ from rck_alloc.trading.account import answer, closes, facts, reconcile, replay
 from rck_alloc.trading.account.books import Derived
 from rck_alloc.trading.account.decision_log import DecisionLog
 from rck_alloc.trading.account.journal import Entry
+from rck_alloc.trading.account.owed import Owed
 from rck_alloc.trading.account.parts import Memory
 from rck_alloc.trading.account.pending_orders import Order, PendingOrders
 from rck_alloc.trading.account.question import Question
@@ -52,6 +53,7 @@ _CLASSES = (
     StepTables,
     reconcile.Ledger,
     reconcile.Difference,
+    Owed,
     PendingOrders,
     Order,
     Transfer,

@@ -1,6 +1,6 @@
 """Creates, loads and saves account folders. docs/account-format.md describes them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -16,10 +16,10 @@ from rck_alloc._support.files import (
     write_atomically,
 )
 from rck_alloc._support.notices import warn
-from rck_alloc.errors import InputError
+from rck_alloc.errors import InputError, RckError
 from rck_alloc.storage.account_cache import is_cached, read_cache, write_cache
 from rck_alloc.storage.account_format_1 import FORMAT_1, read_format_1
-from rck_alloc.storage.folder import Format, is_left_over
+from rck_alloc.storage.folder import REPORT, Format, is_left_over, is_our_report
 from rck_alloc.storage.journal_file import JOURNAL, RESTORE, Head, JournalFile
 from rck_alloc.storage.journal_rows import Write
 from rck_alloc.storage.lock import locked
@@ -124,6 +124,19 @@ def save(folder: Path, written: Written) -> None:
     with _looking_after_a_failure(folder, written):
         head = _add(folder, Write(written.entries, written.outcome))
         write_cache(folder, head, written.derived)
+
+
+def renew_report(folder: Path, render: Callable[[], str]) -> None:
+    """Write the folder's report anew after a save, if it has one, since its orders are old."""
+    path = folder / REPORT
+    try:
+        if is_our_report(path):
+            mode = mode_of(path)
+            path.unlink()  # If the rest fails, no report is better than the old one.
+            write_atomically(path, render(), mode)
+    except (OSError, RckError) as error:
+        advice = "Do not use its orders, and write it again with `rck-alloc report`."
+        warn([f"The account was saved, but {path} could not be renewed ({error}). {advice}"])
 
 
 def _add(folder: Path, write: Write) -> Head:

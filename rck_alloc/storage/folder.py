@@ -34,6 +34,7 @@ from rck_alloc._support.files import (
 )
 from rck_alloc._support.json import dumps
 from rck_alloc.errors import InputError
+from rck_alloc.report.page import SIGNATURE
 from rck_alloc.storage.lock import LOCK, locked
 
 T = TypeVar("T")
@@ -254,3 +255,11 @@ class Format:
 
     def _damaged(self, folder: Path, cause: str) -> DamagedError:
         return DamagedError(f"The {self.noun} in {folder} is damaged: {cause}. {self.remedy}")
+
+
+def is_our_report(path: Path) -> bool:
+    """Return whether this is a report that rck-alloc wrote, and so may replace."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return SIGNATURE.encode() in file.read(500)

@@ -11,9 +11,8 @@ from typing import Any
 from rck_alloc._support.files import check_drive, exists, reading_from, write_atomically
 from rck_alloc.engine.results.record import Record
 from rck_alloc.errors import InputError
-from rck_alloc.report.page import SIGNATURE
 from rck_alloc.storage.entries import read_strategy, read_trades, write_strategy, write_trades
-from rck_alloc.storage.folder import REPORT, Format, Writer, is_left_over, read_table
+from rck_alloc.storage.folder import REPORT, Format, Writer, is_left_over, is_our_report, read_table
 from rck_alloc.storage.lock import locked
 
 RUN = Format("run", 1, "Run it again.")
@@ -30,8 +29,7 @@ def is_run(folder: Path) -> bool:
 def _is_ours(entry: Path) -> bool:
     """Return whether a file or subfolder is one that a save may share a folder with, or replace."""
     if entry.name == REPORT and entry.is_file():
-        with entry.open("rb") as file:
-            return SIGNATURE.encode() in file.read(500)
+        return is_our_report(entry)
     if entry.name == CELLS and entry.is_dir():
         return all(file.suffix == ".jsonl" or is_left_over(file) for file in entry.iterdir())
     return is_left_over(entry)

@@ -70,8 +70,8 @@ def advise(today: Today, notices: list[str]) -> Allocation:
     balance = None
     if held is not None and day.positions is not None:
         table = order_table(orders, held, day.quotes)
-        cash_after = day.quotes.after(held, orders).cash
-        balance = day.quotes.worth(day.positions)
+        cash_after = 0.0 if day.is_empty else day.quotes.after(held, orders).cash - day.owed
+        balance = 0.0 if day.is_empty else day.quotes.worth(day.positions)
 
     # On paper the step trades fractions, so only `min_order` can leave it nothing to do.
     has_smallest_order = not day.on_paper or bool(day.settings.min_order)
@@ -115,6 +115,8 @@ def _in_words(today: Today, reasons: list[str], is_under_a_lot: bool) -> str:
         return f"{' and '.join(reasons)}, but less than a lot would change"
     if stretch.state.totals.ruined:
         return "wealth has run out"
+    if today.day.is_empty:
+        return "the account is empty"
     if today.holds:
         return "the allocator holds"
     if today.day.is_one_off:
@@ -127,7 +129,7 @@ def _in_words(today: Today, reasons: list[str], is_under_a_lot: bool) -> str:
 def _decision_notices(today: Today, balance: float | None) -> list[str]:
     """Return a notice of each thing that kept today's order from the allocator's weights."""
     stretch = today.day.stretch
-    if not today.has_decision:
+    if not today.has_decision or today.day.is_empty:
         return []
     market = today.decider.market
     settings = today.decider.settings
@@ -161,6 +163,8 @@ def _decision_notices(today: Today, balance: float | None) -> list[str]:
 def _state_notices(today: Today) -> list[str]:
     """Return a notice of a lock in cash, and one of orders that wait for a price."""
     stretch = today.day.stretch
+    if today.day.is_empty:
+        return []
     notices = []
     if stretch.guard_log.locked[-1]:
         notices.append(_lock_notice(today))

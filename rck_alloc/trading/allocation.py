@@ -85,8 +85,12 @@ class Allocation:
     @property
     def headline(self) -> str:
         """Whether to trade and why, in one line."""
-        verb = "Trade today" if self.trade_today else "No trade today"
-        return f"{verb}: {self.reason} ({self.strategy}, at the close of {show(self.date)})."
+        lead = f"Trade today: {self.reason}"
+        if not self.trade_today:
+            lead = f"No trade today: {self.reason}"
+        elif self.orders is not None and self.orders.empty:
+            lead = f"No trade today: {self.reason}, but less than a lot would change"
+        return f"{lead} ({self.strategy}, at the close of {show(self.date)})."
 
     def __repr__(self) -> str:
         parts = blocks(self, weights=True)

@@ -35,6 +35,7 @@ class Day:
         stretch: It has run to the end of that bar, and no further.
         is_listed: By asset, whether it has a price, even if only one that is carried over.
         positions: The shares and cash after the day's flow and before its orders, if known.
+        owed: The part of that cash which is a payout that has yet to come. It is never spent.
         on_paper: The positions were worked out, and not shown by a broker.
         still_to_make: The shares of earlier orders that are not due yet, if there are any.
         flow: The money that came or went on the day.
@@ -46,10 +47,16 @@ class Day:
     quotes: Quotes
     is_listed: Flags
     positions: Positions | None
+    owed: float = 0.0
     on_paper: bool = False
     still_to_make: Floats | None = None
     flow: float = 0.0
     is_one_off: bool = False
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether all has been withdrawn."""
+        return bool(self.stretch.state.totals.units == 0)
 
 
 class Trades(NamedTuple):
@@ -65,6 +72,8 @@ class Trades(NamedTuple):
 
 def trades_after(day: Day) -> Trades:
     """Return the weights to hold after the day and, if the positions are known, the orders."""
+    if day.is_empty:
+        return _selling_out(day)
     stretch = day.stretch
     order = stretch.order()
     earlier_orders = open_orders(stretch.state)  # Today's order, if it has to wait, is the last.
@@ -93,6 +102,18 @@ def trades_after(day: Day) -> Trades:
         if to_come:
             wanted = _share_orders(day, weights, held, cash_to_come=0.0, notices=[])
     return Trades(weights, reasons, held, orders, wanted, notices)
+
+
+def _selling_out(day: Day) -> Trades:
+    """Return the sales of all that an empty account still holds."""
+    assert day.positions is not None
+    held = day.positions
+    weights = np.zeros(len(held.shares))
+    notices: list[str] = []
+    quotes = _usable_quotes(day, weights, held, notices)
+    orders = np.where(quotes.tradable, -held.shares, 0.0)
+    reasons = ["money to raise"] if orders.any() else []
+    return Trades(weights, reasons, held, orders, orders, notices)
 
 
 def _is_overdrawn(day: Day, weights: Floats) -> bool:
@@ -161,7 +182,7 @@ def _share_orders(
     # Rounding up must not take the holdings to where the guard would sell again.
     most_rounded = min(most, max(TRIM_ABOVE * cap, invested))
     exact = _exact_trades(day, weights, held, quotes)
-    orders = in_whole_lots(exact, weights, held, quotes, most_rounded, cash_to_come)
+    orders = in_whole_lots(exact, weights, held, quotes, most_rounded, cash_to_come, day.owed)
     if _picks_orders(day):
         notices += _cost_notices(day, weights, exact, orders, held, quotes)
         weights = (held.shares + exact.shares) * quotes.prices / exact.wealth
@@ -187,6 +208,8 @@ def _share_orders(
             f"The guard allows {share_in_words(cap, worth)}, so its guarantee does not hold. "
             f"{cause}"
         )
+    elif day.owed > FAR_IN_ONE * exact.wealth and misses.sum() > FAR_IN_ONE:
+        notices.append("The orders fall short of the target, as money that is owed is not spent.")
     elif len(stuck) and misses.sum() > FAR_IN_ALL:
         notices.append(
             f"Without a fresh price, {listed(stuck)} cannot be sold. That takes up a part of the "

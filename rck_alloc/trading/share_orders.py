@@ -100,11 +100,13 @@ def in_whole_lots(
     quotes: Quotes,
     most: float,
     unspendable: float = 0.0,
+    owed: float = 0.0,
 ) -> Floats:
     """Return the shares to buy (positive) or sell, for trades that go toward `weights`.
 
     They are the nearest whole lots, and all of a position that the trades close. No purchase takes
-    the holdings above the share `most` of wealth, or the cash below `unspendable`.
+    the holdings above the share `most` of wealth, or the cash below `unspendable`. The part `owed`
+    of the cash has not come yet, so it pays for nothing.
     """
     exact, wealth = trades
     tradable = quotes.tradable
@@ -124,6 +126,8 @@ def in_whole_lots(
     reserve = (1 - most) * wealth
     if unspendable:
         reserve = max(reserve, unspendable)
+    if owed:
+        reserve = max(reserve, min(reserve, unspendable) + owed)
     wanted = orders
     orders = _within_cash(wanted, exact, is_buying, held, quotes, reserve)
     # Drop the smallest purchase that the cash has cut below `min_order`, and share its cash out.
@@ -135,7 +139,7 @@ def in_whole_lots(
         wanted[dropped] = 0.0
         is_buying[dropped] = False
         orders = _within_cash(wanted, exact, is_buying, held, quotes, reserve)
-    least_cash = (min(1 - weights.sum(), 0.0) - DUST) * wealth
+    least_cash = (min(1 - weights.sum(), 0.0) - DUST) * wealth + owed
     return _raising_cash(orders, exact, largest_sale, held, quotes, least_cash)
 
 

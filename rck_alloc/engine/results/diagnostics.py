@@ -31,12 +31,18 @@ MUCH_LEFT_UNDONE = 0.25
 LARGE_RESERVE = 0.05
 HIGH_YEARLY_FEES = 0.005
 DEAR_ORDER = 0.01  # of its own value
+_IF_TOO_SMALL = "Pay in more, or hold fewer assets."
 
 
 def step_events(stretch: "Stretch") -> list[Event]:
     """Return the events that the step logged in a finished stretch."""
     finders = _delays, _stalls, _small_account, _guard_limits, _flow_troubles, _unsold, _ruin
-    return [event for find in finders for event in find(stretch)]
+    return [event for find in finders for event in find(stretch)] + first_time_events(stretch)
+
+
+def first_time_events(stretch: "Stretch") -> list[Event]:
+    """Return the events that are told only for the first bar on which they hold."""
+    return [*_large_reserve(stretch), *_withheld_leverage(stretch)]
 
 
 def _delays(stretch: "Stretch") -> Iterator[Event]:
@@ -59,18 +65,10 @@ def _small_account(stretch: "Stretch") -> Iterator[Event]:
     """Yield where commissions or `min_order` kept the account from its strategy."""
     log = stretch.log
     balances = log.wealth * log.units * stretch.moves.opening_sum
-    remedy = "Pay in more, or hold fewer assets."
     for bar in np.flatnonzero(log.unpaid):
         detail = (
             f"The account's {balances[bar]:,.2f} cannot pay the commissions of its orders, so they "
-            f"were not placed. {remedy}"
-        )
-        yield Event(stretch.dates[bar], "too small for fees", "", detail)
-    reserves = stretch.guard_log.reserve
-    for bar in np.flatnonzero((reserves > LARGE_RESERVE) & (balances > 0))[:1]:
-        detail = (
-            f"The guard sets aside {min(reserves[bar], 1) * balances[bar]:,.2f} of the account's "
-            f"{balances[bar]:,.2f} for commissions, so it invests less, or nothing. {remedy}"
+            f"were not placed. {_IF_TOO_SMALL}"
         )
         yield Event(stretch.dates[bar], "too small for fees", "", detail)
     for bar in np.flatnonzero(log.left_undone > MUCH_LEFT_UNDONE):
@@ -80,6 +78,17 @@ def _small_account(stretch: "Stretch") -> Iterator[Event]:
             "assets."
         )
         yield Event(stretch.dates[bar], "orders too small", "", detail)
+
+
+def _large_reserve(stretch: "Stretch") -> Iterator[Event]:
+    balances = stretch.log.wealth * stretch.log.units * stretch.moves.opening_sum
+    reserves = stretch.guard_log.reserve
+    for bar in np.flatnonzero((reserves > LARGE_RESERVE) & (balances > 0))[:1]:
+        detail = (
+            f"The guard sets aside {min(reserves[bar], 1) * balances[bar]:,.2f} of the account's "
+            f"{balances[bar]:,.2f} for commissions, so it invests less, or nothing. {_IF_TOO_SMALL}"
+        )
+        yield Event(stretch.dates[bar], "too small for fees", "", detail)
 
 
 def fee_events(settings: Settings, bars: pd.DataFrame, capital: float | None) -> list[Event]:
@@ -128,6 +137,11 @@ def _guard_limits(stretch: "Stretch") -> Iterator[Event]:
             f"for {allowed:g}% ({source}), so its guarantee does not cover this loss. {remedy}"
         )
         yield Event(stretch.dates[bar], "loss beyond stress", "", detail)
+
+
+def _withheld_leverage(stretch: "Stretch") -> Iterator[Event]:
+    if not stretch.rules.guarded:
+        return
     levered_bars = stretch.due[stretch.decisions.targets.sum(axis=1) > 1 + 1e-9]
     if len(levered_bars):
         detail = (

@@ -196,7 +196,7 @@ def figures(record: "Record") -> dict[str, object]:
     if "floor" in bars:
         found |= {
             "time_cut_back": bars["cut"].mean(),
-            "growth_given_up": _growth_given_up(bars),
+            "growth_given_up": _growth_given_up(record),
             "peak_budget_used": bars["budget_used"].max(),
             "losses_beyond_stress": int((record.events["kind"] == "loss beyond stress").sum()),
         }
@@ -230,18 +230,16 @@ def figures(record: "Record") -> dict[str, object]:
     }
 
 
-def _growth_given_up(bars: pd.DataFrame) -> float:
+def _growth_given_up(record: "Record") -> float:
     """Return the CAGR without the guard less the CAGR with it, in runs that are otherwise alike.
 
     An account's run without the guard is on paper, so it is held against the guarded one on paper.
     The real one also differs by its fills, its fees and the orders that were not followed.
     """
-    without_guard = yearly_growth(bars["unguarded"])
-    if "on_paper" not in bars:
-        return without_guard - yearly_growth(bars["wealth"])
-    if not bars["cut"].any() and not math.isnan(without_guard):
+    without_guard = yearly_growth(record.bars["unguarded"])
+    if not record.bars["cut"].any() and not math.isnan(without_guard):
         return 0.0
-    return without_guard - yearly_growth(bars["on_paper"])
+    return without_guard - yearly_growth(record._wealth_on_paper())
 
 
 def _trading_figures(record: "Record", solvent_bars: int, years: float) -> dict[str, float]:

@@ -107,6 +107,10 @@ class Record:
         bars = vars(self)["bars"]
         return bars.table if isinstance(bars, DeferredBars) else bars
 
+    def _wealth_on_paper(self) -> pd.Series:
+        """Return the wealth with every order filled by the step, as it is in a backtest."""
+        return self.wealth
+
     @property
     def wealth(self) -> pd.Series:
         """The value of 1 invested at the first decision, by date and after costs.

@@ -19,6 +19,7 @@ from rck_alloc.engine.schedule import next_decision
 from rck_alloc.extension.built_ins import TABLE
 from rck_alloc.trading.account.journal import Kind, command, with_folder
 from rck_alloc.trading.account.order_check import faults_of
+from rck_alloc.trading.account.owed import total_owed
 from rck_alloc.trading.account.parts import strategy_of
 from rck_alloc.trading.account.question import Question
 from rck_alloc.trading.account.questions import (
@@ -56,6 +57,8 @@ class Answer(NamedTuple):
         unrecorded: The money that statements showed to move, for which a flow may still be told.
         shares, prices: By asset, what is held before the orders, and what a share is worth.
         on_paper: No statement shows those shares.
+        set_aside: The money in the holdings that is to be withdrawn, and is not in the balance.
+        owed: The money in the balance that the holdings do not show yet.
     """
 
     allocation: dict[str, Any]
@@ -64,6 +67,8 @@ class Answer(NamedTuple):
     shares: np.ndarray
     prices: np.ndarray
     on_paper: bool
+    set_aside: float = 0.0
+    owed: float = 0.0
 
     def today(self, folder: str) -> Allocation:
         """Return the allocation, with commands for the account in this folder."""
@@ -138,17 +143,20 @@ def answer_of(
         *targets.notices,
         *statement_notices,
         *_money_on_its_way(timeline, ledger, day, balance),
+        *_money_owed(timeline, ledger),
         *_halts(timeline, day),
         *(event.told() for event in news),
     ]
-    questions = open_questions(timeline, ledger, course.steps.weights, balance)
+    questions = open_questions(timeline, ledger, course.steps, balance)
     allocation = advise(today, notices)
     differences = open_differences(timeline, ledger)
     faults = faults_of(allocation, timeline, day, differences)
     if faults:
         allocation = _held_back(allocation, day, faults)
         questions = with_jumps(questions, timeline, faults)
-    if day.stretch.guard_log.locked[-1] and not questions:  # An answer may end the lock.
+    if (
+        day.stretch.guard_log.locked[-1] and not questions and not day.is_empty
+    ):  # An answer may end it.
         allocation = replace(allocation, notices=(*allocation.notices, *_ways_out(course, day)))
     allocation = _with_outlook(allocation, timeline, day)
     answer = Answer(
@@ -158,9 +166,19 @@ def answer_of(
         shares=day.positions.shares,
         prices=day.quotes.prices,
         on_paper=day.on_paper,
+        set_aside=_beyond_balance(timeline, ledger, day),
+        owed=day.owed,
     )
     warnings = list(allocation.notices[: len(faults)])
     return answer, warnings + [event.told() for event in news if event.kind in SERIOUS]
+
+
+def _beyond_balance(timeline: Timeline, ledger: Ledger, day: Day) -> float:
+    """Return the money in today's holdings that is to be withdrawn."""
+    assert day.positions is not None
+    if day.is_empty and not day.on_paper:  # The last withdrawal may be a little more than this.
+        return float(timeline.statements.values[-1].sum() + timeline.statements.cash[-1])
+    return set_aside(ledger.transfers)
 
 
 def _held_back(today: Allocation, day: Day, faults: list[Fault]) -> Allocation:
@@ -301,6 +319,22 @@ def _money_on_its_way(
             f"{amount:,.2f} is set aside to be withdrawn. It is not in the balance, and is not "
             "invested. Once all or a part of it has left, give the holdings, or record that part "
             "as a negative flow."
+        )
+
+
+def _money_owed(timeline: Timeline, ledger: Ledger) -> Iterator[str]:
+    """Yield a notice of the payouts that have yet to come, and one if the account is empty."""
+    if ledger.owed:
+        assets = dict.fromkeys(str(timeline.assets[each.column]) for each in ledger.owed)
+        yield (
+            f"The prices show a dividend or a spin-off of {', '.join(assets)} that the holdings do "
+            f"not. Until it comes, about {total_owed(ledger.owed):,.2f} counts in the balance as "
+            "owed, and is not spent."
+        )
+    if ledger.is_empty:
+        yield (
+            "All has been withdrawn. What the last sales bring, after their costs, is yours to "
+            "take. To invest again, record a deposit."
         )
 
 

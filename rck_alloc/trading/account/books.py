@@ -9,17 +9,19 @@ import pandas as pd
 
 from rck_alloc.data.events import Event
 from rck_alloc.data.time.dates import show
+from rck_alloc.errors import InputError
 from rck_alloc.trading.account.answer import HELD_BACK, Answer, answer_of
 from rck_alloc.trading.account.carried_over import carried_date
 from rck_alloc.trading.account.decision_log import DecisionLog, continued, no_decisions
 from rck_alloc.trading.account.facts import CUMULATIVE, Facts, gathered, with_entry
-from rck_alloc.trading.account.journal import Entry, Kind
+from rck_alloc.trading.account.journal import Entry, Kind, command
 from rck_alloc.trading.account.parts import Memory
 from rck_alloc.trading.account.question import Question
+from rck_alloc.trading.account.questions import AFTER_RUIN
 from rck_alloc.trading.account.reconcile import Difference
 from rck_alloc.trading.account.replay import Course, replay, usable_part
 from rck_alloc.trading.account.runs import ACCOUNT, UNGUARDED, Runs
-from rck_alloc.trading.account.staleness import Stale, first_stale
+from rck_alloc.trading.account.staleness import Stale, first_stale, has_new_levels
 from rck_alloc.trading.account.targets import Targets
 from rck_alloc.trading.account.timeline import Timeline
 
@@ -160,10 +162,13 @@ class Books:
         reopened = before.reopened or _reopens(self.timeline, new)
         if reopened and not before.reopened:
             stale = Stale(0, 0)
+        if before.memories and has_new_levels(self.timeline, new):
+            before = before._replace(memories={})  # Without the cache, they would see these too.
         written = _replayed(
             entries, new, before._replace(reopened=reopened), stale, first_new, notices
         )
         answer = written.outcome.answer
+        _refuse_deposits_after_ruin(entries, answer)
         was_held_back = before.answer.allocation["reason"] == HELD_BACK
         held_on = before.answer.allocation["date"]
         if was_held_back and answer.on_paper and held_on < new.dates[-1]:
@@ -187,6 +192,18 @@ class Books:
             return len(timeline.dates)
         rates = entry.facts.get("added_rows", {}).get("cash_rate")
         return timeline.bar_of(entry.date if rates is None else min(entry.date, rates.index[0]))
+
+
+def _refuse_deposits_after_ruin(entries: list[Entry], answer: Answer) -> None:
+    deposits = {
+        each.date for each in entries if each.kind == Kind.FLOW and each.facts["amount"] > 0
+    }
+    for question in answer.questions:
+        if question.kind == AFTER_RUIN and question.date in deposits:
+            raise InputError(
+                f"{question.text.splitlines()[0]} Open a new account with that money. If the loss "
+                f"is a mistake, find its entry and undo it first: {command('journal')}"
+            )
 
 
 def first_written(entries: list[Entry], notices: list[str]) -> Written:

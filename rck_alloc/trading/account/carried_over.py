@@ -68,7 +68,7 @@ def carried_course(timeline: Timeline, close: dict[str, Any], run: str) -> Cours
     orders = [Order(due, in_columns(shares) / splits) for due, shares in close["orders"]]
     age = bar - timeline.opening
     pending = PendingOrders(age, in_columns(close["shares"]) / splits, None, orders, False)
-    ledger = Ledger(close["capital"], pending, [], [], [])
+    ledger = Ledger(close["capital"], pending, [], [], [], [])
     if run == "account":
         ledger = _with_open_sums(ledger, close, bars.loc[date])
     events = [Event(*each) for each in carried["events"]]

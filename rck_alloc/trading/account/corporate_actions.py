@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Floats
+from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
+from rck_alloc.data.moves import factor_between, ordinary_factor
 from rck_alloc.data.time.as_of import first_bars
 from rck_alloc.errors import InputError
 from rck_alloc.trading.account.closes import Closes, carried_forward
@@ -18,6 +19,9 @@ from rck_alloc.trading.account.journal import Entry, Kind, command
 SMALLEST_UNRECORDED_SPLIT = 1.4  # A smaller change in a history's level may be a dividend.
 SAME_CLOSE = 0.01  # Two names of one asset may differ by this share on a day, as vendors do.
 SMALL_SPLIT = 0.2  # A day's move can hide a split whose log ratio is smaller.
+SMALLEST_PAYOUT = 0.001  # of the price. A smaller change in a history's level may be rounding.
+LARGEST_PAYOUT = 3.0  # A history that is rescaled by more has had a split.
+ROUND_RATIO = 0.03  # A split's ratio is within this share of a multiple of one half.
 
 
 class UnrecordedSplit(NamedTuple):
@@ -26,6 +30,13 @@ class UnrecordedSplit(NamedTuple):
     bar: int
     column: int
     ratio: float
+
+
+class Payout(NamedTuple):
+    """A file has rescaled an asset's history before this bar, as for a dividend or a spin-off."""
+
+    column: int
+    share: float  # of the close before
 
 
 class CashOut(NamedTuple):
@@ -47,6 +58,8 @@ class Listings:
         shares_per_first: How many shares one share of the first date has become, by bar.
         events: One for each action that has taken effect.
         unrecorded_splits: Those that only the prices tell of.
+        payouts: By bar, the dividends and spin-offs that the prices tell of.
+        reused: The old names that have gone to another asset, each with its first such bar.
     """
 
     def __init__(
@@ -59,6 +72,8 @@ class Listings:
         self.cash_outs: list[CashOut] = []
         self.events: list[Event] = []
         self.unrecorded_splits: list[UnrecordedSplit] = []
+        self.payouts: dict[int, list[Payout]] = {}
+        self.reused: dict[str, int] = {}
         self._dates = dates
         self._seen = known.seen.copy()
         self._updated_on = known.updated_on
@@ -71,7 +86,7 @@ class Listings:
         for entry in actions:
             if entry.kind == Kind.SPLIT:
                 self._split(entry)
-        self._follow_unrecorded_splits()
+        self._follow_rescalings()
         self.closes = self._carried_closes(delist_after)
         for entry in actions:
             if entry.kind == Kind.CASH_OUT:
@@ -104,8 +119,28 @@ class Listings:
             self.assets[column] = new_name
         self.columns[str(new_name)] = column
         if other != column:
+            self._leave_out_reuse(entry, column, other, bar)
             self._continue_with(column, other, bar)
             self._merge_column(other, into=column)
+
+    def _leave_out_reuse(self, entry: Entry, old: int, new: int, bar: int) -> None:
+        """Drop the closes that the old name has for another asset, once the new name is in use."""
+        seen = self._seen
+        if not is_reused(seen[:, old], seen[:, new]):
+            return
+        rows = np.arange(len(seen))
+        is_taken_over = np.maximum.accumulate((seen[:, new] > 0) & (rows >= bar))
+        last_alike = rows[_are_alike(seen[:, old], seen[:, new])].max(initial=-1)
+        is_other = is_taken_over & (rows > last_alike) & ~np.isnan(seen[:, old])
+        if is_other.any():
+            name = entry.facts["asset"]
+            self.reused[name] = first = int(is_other.argmax())
+            detail = (
+                f"Its closes from now on are not those of {entry.facts['new_name']}, which once "
+                "had this name, so they are left out. To hold this asset, give it another name."
+            )
+            self.events.append(Event(self._dates[first], "ticker reused", name, detail))
+            self.linked[is_other, old] = seen[is_other, old] = np.nan
 
     def _continue_with(self, old: int, new: int, bar: int) -> None:
         """Take the closes of the column `new` from `bar` on, and wherever `old` has stopped."""
@@ -158,26 +193,28 @@ class Listings:
             return shows_split(self._level(after, column) / self._level(row, column))
 
         is_adjusted = len(earlier_rows) > 0 and is_rescaled_since(earlier_rows[-1])
-        if not is_adjusted and shows_split(
-            self.linked[after, column] / self.linked[before, column]
-        ):
+        # The day's own move can hide a small split, but then no file has been adjusted for it.
+        may_be_hidden = len(earlier_rows) > 0 and abs(np.log(ratio)) < SMALL_SPLIT
+        move = self.linked[after, column] / self.linked[before, column]
+        if not is_adjusted and (may_be_hidden or shows_split(move)):
             self.linked[after:, column] *= ratio
         elif not is_rescaled_since(before):  # The days that were caught up on came adjusted.
             first_caught_up = earlier_rows[-1] + 1 if len(earlier_rows) else 0
             self._seen[first_caught_up:after, column] *= ratio
 
-    def _follow_unrecorded_splits(self) -> None:
-        """Count it as a split if a file rescales a history by about a round ratio."""
+    def _follow_rescalings(self) -> None:
+        """Count each rescaling of a history as a split if its ratio is round, or as a payout."""
         with np.errstate(invalid="ignore"):
             levels = carried_forward(self.linked / self._seen / self.shares_per_first)
         changes = levels[1:] / levels[:-1]
-        sizes = np.maximum(changes, 1 / changes)
-        for row, column in np.argwhere(sizes > SMALLEST_UNRECORDED_SPLIT):
-            ratio = round(2 * sizes[row, column]) / 2
-            if changes[row, column] < 1:
-                ratio = 1 / ratio
-            self.shares_per_first[row + 1 :, column] *= ratio
-            self.unrecorded_splits.append(UnrecordedSplit(int(row) + 1, int(column), ratio))
+        is_rescaled = (changes > 1 + SMALLEST_PAYOUT) | (changes < 1 / SMALLEST_UNRECORDED_SPLIT)
+        for row, column in np.argwhere(is_rescaled).tolist():
+            change = float(changes[row, column])
+            if ratio := _split_ratio(change):
+                self.shares_per_first[row + 1 :, column] *= ratio
+                self.unrecorded_splits.append(UnrecordedSplit(row + 1, column, ratio))
+            else:
+                self.payouts.setdefault(row + 1, []).append(Payout(column, 1 - 1 / change))
 
     def _carried_closes(self, delist_after: int) -> Floats:
         """Return the closes as seen, with the last one carried over gaps and through splits.
@@ -218,10 +255,32 @@ class Listings:
             return np.nan_to_num(self._seen[cells] / self.linked[cells], nan=1.0)
 
 
+def _split_ratio(change: float) -> float | None:
+    """Return the split for which a history's level would change so, or None for a payout."""
+    size = max(change, 1 / change)
+    ratio = round(2 * size) / 2
+    if change < 1:
+        return 1 / ratio
+    is_round = size > SMALLEST_UNRECORDED_SPLIT and abs(size / ratio - 1) < ROUND_RATIO
+    return ratio if is_round or size > LARGEST_PAYOUT else None
+
+
+def _are_alike(old: Floats, new: Floats) -> Flags:
+    """Return, by date, whether two names have the same close."""
+    return np.abs(old - new) <= SAME_CLOSE * new
+
+
 def is_reused(old: Floats, new: Floats) -> bool:
     """Return whether an asset's old name has gone to another, from the closes under both names."""
-    last_shared = np.flatnonzero((old > 0) & (new > 0))[-1:]
-    return bool((np.abs(old[last_shared] / new[last_shared] - 1) > SAME_CLOSE).any())
+    old_rows = np.flatnonzero(old > 0)
+    new_rows = np.flatnonzero(new[: old_rows.max(initial=-1) + 1] > 0)
+    if not len(new_rows):
+        return False
+    row = new_rows[-1]
+    if old[row] > 0:
+        return not _are_alike(old, new)[row]
+    next_close = old[old_rows[old_rows > row][0]]
+    return bool(factor_between(next_close, new[row]) > ordinary_factor(new[: row + 1]))
 
 
 def with_cash_outs(market: Market, cash_outs: list[CashOut]) -> Market:

@@ -12,7 +12,6 @@ from rck_alloc.data.moves import Jump, doubtful_jumps, factor_between, ordinary_
 from rck_alloc.data.time.dates import show
 from rck_alloc.trading.account.asset_questions import CLOSE
 from rck_alloc.trading.account.carried_over import carried_date
-from rck_alloc.trading.account.corporate_actions import is_reused
 from rck_alloc.trading.account.journal import Kind
 from rck_alloc.trading.account.questions import DIFFERENCE
 from rck_alloc.trading.account.reconcile import Difference
@@ -55,8 +54,9 @@ def _held(timeline: Timeline, day: Day) -> tuple[Floats, float]:
     if day.settings.lag > 1:  # Today's orders come on top of earlier ones.
         held = trades_after(day).held
         assert held is not None
-        return held
-    shares, cash = day.positions
+        return held.shares, held.cash - day.owed
+    shares = day.positions.shares
+    cash = day.positions.cash - day.owed
     statements = timeline.statements
     if day.on_paper or timeline.last == timeline.opening:
         return shares, cash
@@ -69,14 +69,14 @@ def _recent_closes(timeline: Timeline, bars: int) -> pd.DataFrame:
     columns = timeline.listings.columns
     dates = timeline.dates[-bars:]
     closes = np.full((len(dates), len(timeline.assets)), np.nan)
-    places = told.columns
-    for name, place in places.items():
+    rows = np.arange(len(timeline.dates))[-bars:]
+    for name, place in told.columns.items():
         column = columns[name]
         seen = told.seen[-bars:, place]
-        today_place = places.get(str(timeline.assets[column]), place)
-        if place == today_place:
+        if name == str(timeline.assets[column]):
             closes[:, column] = np.where(np.isnan(seen), closes[:, column], seen)
-        elif not is_reused(told.seen[:, place], told.seen[:, today_place]):
+        else:
+            seen = np.where(rows < timeline.listings.reused.get(name, np.inf), seen, np.nan)
             closes[:, column] = np.where(np.isnan(closes[:, column]), seen, closes[:, column])
     for entry in timeline.facts.in_force(Kind.SPLIT):
         if entry.date <= dates[-1]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc.data.time.dates import show
+from rck_alloc.engine.results.tables import StepTables
 from rck_alloc.trading.account.asset_questions import (
     CLOSE,
     about_cash_outs,
@@ -16,6 +17,7 @@ from rck_alloc.trading.account.asset_questions import (
     causes_of_jump,
 )
 from rck_alloc.trading.account.journal import Entry, Kind, command
+from rck_alloc.trading.account.owed import OWED, Owed
 from rck_alloc.trading.account.question import Cause, Question, asked
 from rck_alloc.trading.account.reconcile import Difference, Ledger, in_words
 from rck_alloc.trading.account.statements import LARGE, Outlier
@@ -31,13 +33,14 @@ from rck_alloc.trading.last_check import Fault
 
 DIFFERENCE = "difference"
 REPEAT = "repeat"
+AFTER_RUIN = "after ruin"
 SMALLEST_JUMP = 1.4  # in a close, for a split or a typo to be a likely cause of a difference
 SAME_SUM = 0.25  # Fills and dividends blur a movement by up to this share of it.
 HOLDINGS_FILE = "HOLDINGS.csv"
 
 
 def open_questions(
-    timeline: Timeline, ledger: Ledger, weights: pd.DataFrame, balance: float
+    timeline: Timeline, ledger: Ledger, steps: StepTables, balance: float
 ) -> list[Question]:
     """Return the questions that are neither explained nor accepted, oldest first."""
     differences = open_differences(timeline, ledger)
@@ -45,7 +48,9 @@ def open_questions(
     questions = [*about_renames(timeline), *about_cash_outs(timeline)]
     questions += [_about_outlier(timeline, outlier) for outlier in timeline.outliers]
     questions += [_about_difference(timeline, each, unshown) for each in differences]
-    questions += about_closes(timeline, weights, {each.date for each in differences})
+    questions += about_closes(timeline, steps.weights, {each.date for each in differences})
+    questions += _about_overdue(timeline, ledger.owed)
+    questions += _about_deposits_after_ruin(timeline, steps.bars["wealth"])
     for transfer in unshown:
         if any(_may_be(transfer, difference) for difference in differences):
             continue  # The question about that difference covers it.
@@ -72,6 +77,40 @@ def with_jumps(
         if not is_asked and (DIFFERENCE, timeline.statement_bar_from(bar)) not in asked_at:
             questions.append(about_jump(timeline, jump, what))
     return sorted(questions, key=lambda question: question.date)
+
+
+def _about_overdue(timeline: Timeline, owed: list[Owed]) -> Iterator[Question]:
+    """Yield a question for each payout that the latest holdings should have shown."""
+    for each in owed:
+        checked_on = timeline.dates[timeline.statements.bars[-1]]
+        if each.is_overdue(checked_on):
+            lead = (
+                f"The prices of {timeline.assets[each.column]} show a dividend or a spin-off on "
+                f"{show(each.date)}, of about {each.amount:,.2f} for this account. It had not come "
+                f"by {show(checked_on)}, and still counts in the balance."
+            )
+            condition = "it is still on its way, give the holdings once they show it"
+            causes = [(condition, command("update", "--holdings", HOLDINGS_FILE))]
+            if_right = "it will not come, so that it is a loss"
+            yield asked(each.date, OWED, -each.amount, lead, causes, if_right)
+
+
+def _about_deposits_after_ruin(timeline: Timeline, wealth: pd.Series) -> Iterator[Question]:
+    """Yield a question for each deposit that a ruined account cannot book."""
+    if wealth.iloc[-1] > 0:
+        return
+    ruin = wealth.index[(wealth <= 0).argmax()]
+    for entry in timeline.facts.in_force(Kind.FLOW):
+        bar = timeline.bar_of(entry.date)
+        is_settled = bar in timeline.accepted_bars(AFTER_RUIN)
+        if entry.facts["amount"] > 0 and bar >= timeline.bar_of(ruin) and not is_settled:
+            lead = (
+                f"The account lost all its wealth on {show(ruin)}, which ends its record. So it "
+                f"cannot take the deposit of {entry.facts['amount']:,.2f} on {show(entry.date)}."
+            )
+            causes = [("that loss is a mistake, find the entry and undo it", command("journal"))]
+            if_right = "the loss is real, open a new account with that money, and settle this"
+            yield asked(entry.date, AFTER_RUIN, 0.0, lead, causes, if_right)
 
 
 def _may_be(transfer: Transfer, movement: Difference) -> bool:
@@ -153,9 +192,20 @@ def _about_difference(
     lead = f"The holdings of {show(date)} are {in_words(difference)}."
     for transfer in suspects:
         kind = flow_kind(transfer.amount)
-        lead += f" They do not show your {kind} of {abs(transfer.amount):,.2f}, so it is left out."
+        size = abs(transfer.amount)
+        lead += f" They do not show your {kind} of {size:,.2f}, {_how_it_counts(transfer)}."
     if_right = "it is real, such as a dividend, a fee or fills at other prices"
     return asked(date, DIFFERENCE, difference.amount, lead, causes, if_right)
+
+
+def _how_it_counts(transfer: Transfer) -> str:
+    """Return what the account has done with a flow that no holdings show."""
+    if not transfer.is_booked:
+        return "so it is left out"
+    if transfer.checked_on is not None:
+        return "so it is set aside, and is not in the balance"
+    moved = "added to" if transfer.amount > 0 else "taken from"
+    return f"which is dated later, and has been {moved} the balance as further money"
 
 
 def _wrong_holdings(date: pd.Timestamp) -> Cause:

@@ -14,10 +14,12 @@ import pandas as pd
 from rck_alloc._support.arrays import Floats
 from rck_alloc.data.events import Event
 from rck_alloc.data.time.dates import show
-from rck_alloc.engine.kernel.state import NO_REASON, State, open_orders
+from rck_alloc.engine.kernel.state import NO_ORDER, NO_REASON, State, open_orders
 from rck_alloc.errors import InputError
-from rck_alloc.trading.account import transfers, unsold
+from rck_alloc.trading.account import emptied, transfers, unsold
+from rck_alloc.trading.account.emptied import HALF_A_CENT, MOST_OVERDRAWN
 from rck_alloc.trading.account.journal import OPENING_ID, Kind, command
+from rck_alloc.trading.account.owed import OWED, Owed, still_owed, total_owed
 from rck_alloc.trading.account.pending_orders import (
     Order,
     PendingOrders,
@@ -53,6 +55,8 @@ class Ledger(NamedTuple):
         capital: The opening sum: the money that 1 stands for in the step.
         differences: The large ones, which count as gains and losses.
         departures: The parts of planned withdrawals that only a statement told of.
+        owed: The payouts that no statement has shown yet.
+        is_empty: All has been withdrawn.
     """
 
     capital: float
@@ -60,6 +64,8 @@ class Ledger(NamedTuple):
     transfers: list[Transfer]
     differences: list[Difference]
     departures: list[Difference]
+    owed: list[Owed]
+    is_empty: bool = False
 
 
 def opening_ledger(timeline: Timeline) -> Ledger:
@@ -69,7 +75,7 @@ def opening_ledger(timeline: Timeline) -> Ledger:
     columns = timeline.listings.columns
     values = [shares * closes[columns[name]] for name, shares in told["shares"].items()]
     pending = PendingOrders(0, np.empty(0), None, [], False)
-    return Ledger(told["cash"] + sum(values), pending, [], [], [])
+    return Ledger(told["cash"] + sum(values), pending, [], [], [], [])
 
 
 class Reconciler:
@@ -92,6 +98,7 @@ class Reconciler:
         self._timeline = timeline
         self._statements = statements = timeline.statements
         self._splits = timeline.listings.shares_per_first
+        self._payouts = timeline.listings.payouts
         # These are read at every bar, which is quicker in lists.
         self._bars: list[int] = [*statements.bars.tolist(), timeline.last + 1]
         self._declares: list[bool] = ((timeline.flows != 0) | (timeline.plans != 0)).tolist()
@@ -106,18 +113,24 @@ class Reconciler:
         self._raising = 0.0  # the money set aside that is still in that statement's shares
         self._not_due: list[Order] = []  # at that statement
         self._on_paper: Positions | None = None  # at the last bar, if it has no statement
+        self._withdrawn_from: float | None = None  # the balance, if the bar has a withdrawal
 
     def before_decision(self, span: Span, bar: int) -> None:
         """Take in the bar's statement and flows."""
         if bar == self._leg_start:
             self._begin_leg(span, bar)
-        if self._unmade is not None or not span.stretch.rules.attended:
-            span.attend(bar, self._is_attended(span, bar))
         if self._declares[bar]:
             timeline = self._timeline
             sums = timeline.flows[bar], timeline.withdrawals[bar], timeline.plans[bar]
             declared = transfers.declared(self.ledger.transfers, timeline.dates[bar], *sums)
             self.ledger = self.ledger._replace(transfers=declared)
+        if self.ledger.is_empty:
+            self._stay_empty(span, bar)
+            return
+        if self._unmade is not None or not span.stretch.rules.attended:
+            span.attend(bar, self._is_attended(span, bar))
+        if bar in self._payouts and self._bars[self._row] <= self._timeline.last:
+            self._note_payouts(span, bar)
         if bar == self._bars[self._row]:
             self._enter_statement(span, bar)
         elif self._declares[bar] or bar == self._timeline.last:
@@ -125,20 +138,23 @@ class Reconciler:
 
     def after_decision(self, span: Span, bar: int) -> None:
         """List the orders that follow a statement, and keep the last day."""
-        if self._declares[bar] and self._timeline.is_real:
-            self._refuse_overdraft(span, bar)
+        if self._withdrawn_from is not None:
+            self._after_withdrawal(span, bar, self._withdrawn_from)
+            self._withdrawn_from = None
         if bar == self._bars[self._row]:
             self._list_orders(span, bar)
             self._row += 1
             self._leg_start = bar + 1
         elif bar == self._timeline.last and self._on_paper is not None:
-            self.last_day = span.day(bar, self._on_paper, on_paper=True)
+            self.last_day = span.day(
+                bar, self._on_paper, total_owed(self.ledger.owed), on_paper=True
+            )
 
     def _begin_leg(self, span: Span, bar: int) -> None:
         """Look at the statement that ends the leg, to see which listed orders were made."""
         end = self._bars[self._row]
         pending = self.ledger.pending
-        if end > self._timeline.last or bar == self._timeline.opening:
+        if end > self._timeline.last or bar == self._timeline.opening or self.ledger.is_empty:
             self._unmade = None
             return
         if self._is_unchanged[self._row] and pending.cash is not None and not pending.orders:
@@ -190,23 +206,67 @@ class Reconciler:
         """Hand a flow to the step, which trades it at the bar's close."""
         self.ledger = self.ledger._replace(transfers=settlement.transfers)
         flow = settlement.booking
+        if flow < -1e-8 and self._timeline.is_real:
+            state = span.stretch.state_before_decision(bar - span.first)
+            unit_value = state.totals.cash + state.holdings.sum()
+            self._withdrawn_from = balance = self.ledger.capital * state.totals.units * unit_value
+            if abs(balance + flow) < HALF_A_CENT:  # Rounding must leave no sliver of a unit.
+                flow = -balance * (1 + 1e-9)
         if abs(flow) > 1e-8:
             span.stretch.moves.flows[bar - span.first] = flow / self.ledger.capital
             kind = transfers.flow_kind(flow)
             self.events.append(Event(self._timeline.dates[bar], kind, "", f"{abs(flow):,.2f}"))
 
-    def _refuse_overdraft(self, span: Span, bar: int) -> None:
+    def _after_withdrawal(self, span: Span, bar: int, balance: float) -> None:
+        """Refuse a withdrawal of more than there is, and note one that has taken all."""
         place = bar - span.first
         log = span.stretch.log
         span.close(bar)
-        if span.stretch.moves.flows[place] < 0 and log.units[place] <= 0:
-            capital = self.ledger.capital
+        wanted = -span.stretch.moves.flows[place] * self.ledger.capital
+        paid = -log.flows[place] * self.ledger.capital
+        has_units = log.units[place] > 0
+        most = balance if self._timeline.plans[bar] and not has_units else paid
+        if self._declares[bar] and wanted > most * (1 + MOST_OVERDRAWN):
             raise InputError(
-                f"Taking out {-span.stretch.moves.flows[place] * capital:,.2f} in all on "
-                f"{show(self._timeline.dates[bar])} would leave nothing of the account's "
-                f"{-log.flows[place] * capital:,.2f}, after costs. Take out less. If an earlier "
-                f"entry is wrong, find its id and undo it first: {command('journal')}"
+                f"Taking out {wanted:,.2f} in all on {show(self._timeline.dates[bar])} would leave "
+                f"nothing of the account's {paid:z,.2f}, after costs. Take out at most that. If an "
+                f"earlier entry is wrong, find its id and undo it first: {command('journal')}"
             )
+        if not has_units and not span.stretch.state.totals.ruined:
+            self._empty(span, bar)
+
+    def _empty(self, span: Span, bar: int) -> None:
+        """Put the unit in cash, where it waits for a deposit."""
+        state = span.stretch.state
+        state.totals.cash += state.holdings.sum()
+        state.holdings[:] = 0.0
+        state.order_sizes[:] = NO_ORDER
+        state.waiting[:] = False
+        span.stretch.log.weights[bar - span.first] = 0.0
+        pending = self.ledger.pending._replace(raising=0.0)
+        self.ledger = self.ledger._replace(pending=pending, owed=[], is_empty=True)
+        self._raising = 0.0
+        self._not_due = []
+        self._unmade = None
+
+    def _stay_empty(self, span: Span, bar: int) -> None:
+        """Take in a bar of an empty account, which only a deposit changes."""
+        date = self._timeline.dates[bar]
+        if bar == self._bars[self._row]:
+            worth = self._worths[self._row]
+            settlement = emptied.settled_while_empty(self.ledger.transfers, date, worth)
+            self._cash = self._statements.cash[self._row] - worth + settlement.booking
+            if worth < -HALF_A_CENT and bar == self._timeline.last:
+                self.notices.append(f"The holdings are overdrawn by {-worth:,.2f}.")
+        else:
+            settlement = emptied.on_paper_while_empty(self.ledger.transfers, date)
+            self._on_paper = Positions(np.zeros(len(self._timeline.assets)), settlement.booking)
+        reopens = settlement.booking > 0
+        span.attend(bar, reopens)
+        if reopens:
+            span.stretch.state_before_decision(bar - span.first).totals.behind = True
+            self.ledger = self.ledger._replace(is_empty=False)
+        self._book(span, bar, settlement)
 
     def _enter_statement(self, span: Span, bar: int) -> None:
         """Put the real holdings into the state, where the bar's prices and fills are in."""
@@ -219,9 +279,14 @@ class Reconciler:
         expected = scale * (state.totals.cash + sum(state.holdings.tolist()))
         worth = self._worths[row]
         values = self._statements.values[row]
+        if self.ledger.owed:
+            self._collect(span, bar, state, worth - expected, expected)
+            worth += total_owed(self.ledger.owed)
+            self._cash = cash = cash + total_owed(self.ledger.owed)
         settlement = None
         if self.ledger.transfers:
-            settlement = self._settle(span, bar, state, worth - expected, expected)
+            settlement = self._settle(span, bar, state, self.ledger.owed, expected)
+            self._note_departure(bar, settlement, expected)
             self._cash = self._cash_after(settlement, cash)
             worth += self._cash - settlement.booking - cash
             cash = self._cash - settlement.booking
@@ -242,6 +307,9 @@ class Reconciler:
                 self._check_course(span, bar, state, worth, expected)
             if abs(worth - expected) > LARGE * expected:
                 self._note_difference(span, bar, worth - expected, expected)
+            if given_up := self._give_up_overdue(bar, worth):
+                self._cash -= given_up
+                cash -= given_up
         self._raising = 0.0
         if settlement:
             values, cash = self._without_unsold(span, bar, settlement, values, cash)
@@ -313,28 +381,85 @@ class Reconciler:
         return shown - transfers.set_aside(settlement.transfers)
 
     def _settle(
-        self, span: Span, bar: int, state: State, surplus: float, expected: float
+        self, span: Span, bar: int, state: State, owed: list[Owed], expected: float
     ) -> Settlement:
+        """Return what the statement shows of the transfers, if these payouts are still owed."""
         if self._is_opening_sum:
             return transfers.on_paper(self.ledger.transfers)
         timeline = self._timeline
         date = timeline.dates[bar]
-        traded = self._value_traded(bar)
-        noise = CASH_NOISE * expected + FILL_NOISE * traded + self._timing(span, bar)
+        surplus = self._worths[self._row] + total_owed(owed) - expected
+        noise = CASH_NOISE * expected + self._noise_of_fills(span, bar)
         noise += max(np.abs(self._gains_on_unsold(span, bar)))
         expected_cash = state.totals.cash * self.ledger.capital * state.totals.units
         in_shares = 0.0  # Listed orders explain the shares, unless they show other trades.
         if self._unmade is None:
-            in_shares = surplus - (self._statements.cash[self._row] - expected_cash)
+            cash = self._statements.cash[self._row] + total_owed(owed)
+            in_shares = surplus - (cash - expected_cash)
         is_accepted = bar in timeline.accepted_bars(TRANSFER)
         evidence = Evidence(date, surplus, in_shares, expected, noise, is_accepted)
-        settlement = transfers.settled(self.ledger.transfers, evidence)
-        if settlement.departed:
-            departure = Difference(
-                date, settlement.departed, settlement.departed / expected, traded
-            )
+        return transfers.settled(self.ledger.transfers, evidence)
+
+    def _note_departure(self, bar: int, settlement: Settlement, expected: float) -> None:
+        if amount := settlement.departed:
+            date = self._timeline.dates[bar]
+            departure = Difference(date, amount, amount / expected, self._value_traded(bar))
             self.ledger = self.ledger._replace(departures=[*self.ledger.departures, departure])
-        return settlement
+
+    def _note_payouts(self, span: Span, bar: int) -> None:
+        """Count the bar's payouts on the holdings of the close before as owed."""
+        span.close(bar - 1)
+        state = span.stretch.state
+        values = state.holdings * (self.ledger.capital * state.totals.units)
+        owed = [
+            Owed(self._timeline.dates[bar], column, float(values[column] * share))
+            for column, share in self._payouts[bar]
+            if values[column] > 0
+        ]
+        self.ledger = self.ledger._replace(owed=[*self.ledger.owed, *owed])
+
+    def _collect(self, span: Span, bar: int, state: State, surplus: float, expected: float) -> None:
+        """Keep as owed only the payouts that the statement does not show."""
+        claims = self.ledger.owed
+        noise = min(self._noise_of_fills(span, bar), LARGE * expected)
+        received = transfers.unexplained_by(self.ledger.transfers, surplus) + total_owed(claims)
+        owed = still_owed(claims, received, noise)
+
+        def unexplained(guess: list[Owed]) -> float:
+            settlement = self._settle(span, bar, state, guess, expected)
+            return abs(surplus + total_owed(guess) - settlement.explained)
+
+        if self.ledger.transfers:  # A flow that has not moved would mislead that guess.
+            other = min([], claims, key=unexplained)
+            if unexplained(other) + noise < unexplained(owed) / 2:
+                owed = other
+        self.ledger = self.ledger._replace(owed=owed)
+
+    def _give_up_overdue(self, bar: int, worth: float) -> float:
+        """Stop counting overdue payouts that are small or were given up, and return their sum."""
+        timeline = self._timeline
+        date = timeline.dates[bar]
+        lost = []
+        for each in self.ledger.owed:
+            if not each.is_overdue(date):
+                continue
+            is_accepted = timeline.bar_of(each.date) in timeline.accepted_bars(OWED)
+            if is_accepted or each.amount < CASH_NOISE * worth:
+                lost.append(each)
+                detail = (
+                    f"Its payout of {show(each.date)}, about {each.amount:,.2f}, has not shown in "
+                    "the holdings. It no longer counts in the balance."
+                )
+                asset = str(timeline.assets[each.column])
+                self.events.append(Event(date, "payout not received", asset, detail))
+        if lost:
+            owed = [each for each in self.ledger.owed if each not in lost]
+            self.ledger = self.ledger._replace(owed=owed)
+        return total_owed(lost)
+
+    def _noise_of_fills(self, span: Span, bar: int) -> float:
+        """Return how far the fills since the statement before may have moved the value."""
+        return FILL_NOISE * self._value_traded(bar) + self._timing(span, bar)
 
     def _value_traded(self, bar: int) -> float:
         """Return the value of the shares that have come or gone since the statement before."""
@@ -365,6 +490,9 @@ class Reconciler:
     ) -> None:
         """Order the target again if other trades than those listed have left it far behind."""
         expected_weights = state.holdings * (self.ledger.capital * state.totals.units / expected)
+        for each in self.ledger.owed:
+            if each.date >= self._timeline.dates[self._leg_start]:  # The step has reinvested it.
+                expected_weights[each.column] -= each.amount / expected
         miss = self._statements.values[self._row] / worth - expected_weights
         distance = np.abs(miss).sum()
         if distance > OFF_COURSE or self._lacks_last_fill(span, bar, miss * worth):
@@ -410,10 +538,16 @@ class Reconciler:
         has_flow = stretch.moves.flows[place] != 0
         filled_at_once = has_flow or stretch.rules.lag == 0
         is_last = bar == self._timeline.last
-        if is_last or filled_at_once or stretch.log.reasons[place] != NO_REASON:
+        if (
+            is_last
+            or filled_at_once
+            or self.ledger.is_empty
+            or stretch.log.reasons[place] != NO_REASON
+        ):
             splits = self._splits[bar]
+            owed = total_owed(self.ledger.owed)
             earlier = total_shares(orders, len(splits)) * splits if orders else None
-            self.last_day = span.day(bar, held, on_paper=False, still_to_make=earlier)
+            self.last_day = span.day(bar, held, owed, on_paper=False, still_to_make=earlier)
             # Purchases that had to wait for cash count as not made, and so are ordered again.
             shares = trades_after(self.last_day).wanted
             filled_at_once = filled_at_once and shares.any()
@@ -423,7 +557,7 @@ class Reconciler:
         pending = PendingOrders(
             age, unsplit, held.cash, orders, bool(filled_at_once), self._raising
         )
-        self.ledger = Ledger(self.ledger.capital, pending, *self.ledger[2:])
+        self.ledger = self.ledger._replace(pending=pending)
 
     def _orders_not_due(self, span: Span, bar: int) -> list[Order]:
         """Return the orders of earlier bars that a statement need not show yet."""

@@ -5,6 +5,7 @@ import pandas as pd
 
 from rck_alloc.data.events import Event
 from rck_alloc.data.time.calendar import missing_bars
+from rck_alloc.engine.decisions import LEFT_IN_CASH, once_per_spell
 from rck_alloc.engine.kernel.state import NO_REASON, REASONS
 from rck_alloc.engine.results.record import Tables
 from rck_alloc.engine.results.tables import StepTables, history_events, record_tables
@@ -14,8 +15,8 @@ from rck_alloc.trading.account.parts import strategy_of
 from rck_alloc.trading.account.replay import Course
 from rck_alloc.trading.account.timeline import Timeline
 
-_LAST_COLUMNS = ["units", "flow", "unguarded", "on_paper"]
-_FOR_REPLAY = ["reason", "attended", "decided"]
+_LAST_COLUMNS = ["units", "flow", "unguarded"]
+_FOR_REPLAY = ["reason", "attended", "decided", "found"]
 
 
 def events_since(timeline: Timeline, course: Course, more: list[Event], first: int) -> list[Event]:
@@ -28,6 +29,7 @@ def events_since(timeline: Timeline, course: Course, more: list[Event], first: i
         for event in timeline.facts.closes.events
         if (event.date, event.asset) not in splits or event.kind == "price revised"
     ]
+    more = once_per_spell(_with_whole_counts(timeline, more), timeline.dates[timeline.due])
     events = [*course.events, *more, *in_files, *timeline.listings.events]
     events += missed_orders(timeline, course, first)
     capital = course.checkpoints[-1].ledger.capital
@@ -45,6 +47,24 @@ def events_since(timeline: Timeline, course: Course, more: list[Event], first: i
         first_date, last_date = timeline.dates[[bars.start, bars.stop - 1]]
         found += [event for event in own if first_date <= event.date <= last_date]
     return found + [event for event in events if event.date >= timeline.dates[first]]
+
+
+def _with_whole_counts(timeline: Timeline, logged: list[Event]) -> list[Event]:
+    """Return the decisions' events, with each weight that was left in cash told once.
+
+    The log has an event for each update, which counts only that update's rebalances.
+    """
+    dates = [event.date for event in logged if event.kind == LEFT_IN_CASH]
+    if not dates or timeline.facts.code.hashes:
+        return logged
+    events = [event for event in logged if event.kind != LEFT_IN_CASH]
+    for terms, bars in timeline.spans(timeline.bar_of(min(dates))):
+        strategy = strategy_of(terms.heading(), {})
+        decider = strategy.decider(timeline.market(terms), strategy.new_parts())
+        if decider.static:
+            decider.static_targets(bars.start + np.flatnonzero(timeline.due[bars]))
+            events += decider.events
+    return events
 
 
 def _up_to(steps: StepTables, date: pd.Timestamp) -> StepTables:
@@ -66,6 +86,8 @@ def missed_orders(timeline: Timeline, course: Course, first: int) -> list[Event]
     reasons = bars["reason"].to_numpy()
     was_updated = (timeline.facts.closes.updated_on == timeline.dates.values)[first:]
     is_missed = (reasons != NO_REASON) & ~(was_updated & bars["attended"].to_numpy())
+    if "units" in bars:  # An empty account has nothing to order.
+        is_missed &= bars["units"].to_numpy() > 0
     return [
         Event(bars.index[row], "order missed", "", f"{REASONS[reasons[row]].capitalize()}.")
         for row in np.flatnonzero(is_missed)
@@ -77,19 +99,12 @@ def tables_of(
     course: Course,
     events: list[Event],
     unguarded: "pd.Series | float",
-    on_paper: pd.Series | None,
     capital: float,
 ) -> Tables:
-    """Return the record.
-
-    `unguarded` is the wealth of the same strategy on paper without the guard. `on_paper` is that
-    with the guard, if it is not the account's own.
-    """
-    bars = course.steps.bars.drop(columns=_FOR_REPLAY)
+    """Return the record. `unguarded` is the wealth of the same strategy without the guard."""
+    bars = course.steps.bars.drop(columns=_FOR_REPLAY, errors="ignore")
     if "floor" in bars:
         bars = bars.assign(unguarded=unguarded)
-    if "floor" in bars and on_paper is not None:
-        bars = bars.assign(on_paper=on_paper)
     order = sorted(bars.columns, key=lambda name: name in _LAST_COLUMNS)
     terms = timeline.terms[-1]
     steps = course.steps._replace(bars=bars[order])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rck_alloc.data.events import Event
 from rck_alloc.engine.kernel.state import NO_DECISION, State, state_from, state_values
+from rck_alloc.engine.results.diagnostics import first_time_events
 from rck_alloc.engine.results.tables import StepTables, stretch_tables
 from rck_alloc.trading.account.reconcile import Ledger, Reconciler, opening_ledger
 from rck_alloc.trading.account.span import Span
@@ -29,8 +30,8 @@ class Checkpoint(NamedTuple):
 class Course(NamedTuple):
     """An account's bars up to its last checkpoint.
 
-    Beside the step's columns, `steps.bars` has the `reason` for each bar's order, and whether the
-    bar was `attended` and `decided` on.
+    Beside the step's columns, `steps.bars` has the `reason` for each bar's order, whether the
+    bar was `attended` and `decided` on, and the balance that a decision `found`.
     """
 
     steps: StepTables
@@ -79,6 +80,8 @@ def replay(timeline: Timeline, targets: Targets, start: Course | None) -> Replay
         first = timeline.bar_of(checkpoints[-1].date) + 1
         state = state_from(checkpoints[-1].state)
         ledger = checkpoints[-1].ledger
+        if "found" in steps.bars:
+            targets.resume(steps.bars["found"])
 
     reconciler = Reconciler(timeline, ledger, first)
     kept_bars = _checkpoint_bars(timeline)
@@ -89,7 +92,7 @@ def replay(timeline: Timeline, targets: Targets, start: Course | None) -> Replay
         checkpoints += _run(span, reconciler, targets, kept_bars)
         targets.end(span, 0.0 if past is None else past["wealth"].sum())
         if not _is_ruined(state):
-            events += span.stretch.events()
+            events += _new_events(span, events)
         steps = _joined(steps, _tables(span))
         state = span.stretch.state
 
@@ -97,6 +100,15 @@ def replay(timeline: Timeline, targets: Targets, start: Course | None) -> Replay
     kept = [each for each in checkpoints if timeline.bar_of(each.date) in kept_bars]
     course = Course(steps, events + reconciler.events, kept)
     return Replayed(course, reconciler.last_day, reconciler.notices)
+
+
+def _new_events(span: Span, earlier: list[Event]) -> list[Event]:
+    """Return a span's events. Those that are told once must not depend on where it starts."""
+    events = span.stretch.events()
+    for once in first_time_events(span.stretch):
+        if any(each.kind == once.kind and each.date < once.date for each in earlier + events):
+            events = [each for each in events if each != once]
+    return events
 
 
 def _is_ruined(state: State | None) -> bool:
@@ -133,7 +145,14 @@ def _run(
 def _tables(span: Span) -> StepTables:
     stretch = span.stretch
     is_decided = stretch.decisions.rows != NO_DECISION
-    more = {"reason": stretch.log.reasons, "attended": span.attended, "decided": is_decided}
+    found = np.zeros(len(is_decided))
+    found[stretch.due] = stretch.decisions.balances
+    more = {
+        "reason": stretch.log.reasons,
+        "attended": span.attended,
+        "decided": is_decided,
+        "found": found,
+    }
     return stretch_tables(stretch, more)
 
 

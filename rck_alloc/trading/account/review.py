@@ -32,8 +32,7 @@ def review(books: Books) -> Review:
     more = books.derived.logs[ACCOUNT].events + failures + _changes(books)
     events = events_since(timeline, course, more, timeline.opening)
     capital = course.checkpoints[-1].ledger.capital
-    on_paper = runs.wealth_on_paper() if runs.has_guard and runs.is_off_paper else None
-    tables = tables_of(timeline, course, events, unguarded, on_paper, capital)
+    tables = tables_of(timeline, course, events, unguarded, capital)
     return Review(timeline.terms[-1].heading(), books.facts.closes.about, tables)
 
 
@@ -58,4 +57,6 @@ def statement_of(books: Books, folder: str, *, against_paper: bool) -> Statement
         prices=pd.Series(answer.prices, today.weights.index),
         on_paper=answer.on_paper,
         paper_wealth=paper_wealth,
+        set_aside=answer.set_aside,
+        owed=answer.owed,
     )

@@ -12,13 +12,16 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.data.events import Event
+from rck_alloc.data.moves import deviation_of
 from rck_alloc.data.time.dates import frequency, show
 from rck_alloc.errors import InputError
 from rck_alloc.trading.account.closes import DATES, Closes, LateHistory
+from rck_alloc.trading.account.corporate_actions import SMALLEST_PAYOUT, SMALLEST_UNRECORDED_SPLIT
 from rck_alloc.trading.account.journal import command
 
 UNCHANGED = 1e-12
 NOISE = 2e-6  # Vendors keep prices in single precision, and round them anew at each download.
+OUTLIER_DEVIATIONS = 3  # A close that has moved further may well be wrong.
 FEWEST_RESCALED = 5  # Fewer closes that have changed alike were corrected, and not rescaled.
 
 
@@ -126,6 +129,15 @@ def _keep_only_news(
     theirs = facts["closes"][is_known_date, place]
     ours = known.linked[rows, column] * known.scale[column]
     revision = _revision(theirs, ours, known.seen[rows, column])
+    shared = np.flatnonzero((theirs > 0) & (ours > 0))
+    if len(shared) == 1 and revision.factor != 1:
+        earlier = known.linked[: rows[shared[0]], column] * known.scale[column]
+        has_later = facts["dates"][-1] > dates[shared[0]]
+        if not has_later or _is_correction(theirs[shared[0]], ours[shared[0]], earlier):
+            revision.is_corrected[shared] = True
+            revision = revision._replace(factor=1.0)
+        elif abs(revision.factor - 1) > SMALLEST_PAYOUT:
+            facts["events"].append(_assumed_rescaled(asset, dates[shared[0]], revision.factor))
     facts["scale"][place] = known.scale[column] * revision.factor
     facts["closes"][is_known_date, place] = np.where(revision.is_corrected, theirs, np.nan)
 
@@ -142,6 +154,29 @@ def _keep_only_news(
         facts["events"].append(
             Event(pd.Timestamp(dates[revised[0]]), "price revised", asset, detail)
         )
+
+
+def _is_correction(theirs: float, ours: float, earlier: Floats) -> bool:
+    """Return whether the one close that a file shares with the account corrects it.
+
+    Otherwise the file is adjusted for a dividend or a split. `earlier` are our closes before it.
+    """
+    earlier = earlier[earlier > 0]
+    if 1 + SMALLEST_PAYOUT < theirs / ours < SMALLEST_UNRECORDED_SPLIT:
+        return True  # No dividend raises an earlier close.
+    if not len(earlier):
+        return False
+    our_move, their_move = np.abs(np.log(np.array([ours, theirs]) / earlier[-1]))
+    is_outlier = our_move > OUTLIER_DEVIATIONS * deviation_of(earlier)
+    return bool(is_outlier and their_move < our_move / 2)
+
+
+def _assumed_rescaled(asset: str, date: np.datetime64, factor: float) -> Event:
+    detail = (
+        f"Its close has changed by {factor - 1:+.2%}, which counts as a later dividend or split. "
+        "If it is a correction, give prices that start at least a week earlier."
+    )
+    return Event(pd.Timestamp(date), "price revised", asset, detail)
 
 
 def _revision(theirs: Floats, ours: Floats, seen: Floats) -> Revision:

@@ -67,9 +67,15 @@ class Span:
         return Quotes(fixed.assets, self.prices(bar), tradable, fixed.lots, fixed.costs)
 
     def day(
-        self, bar: int, held: Positions, *, on_paper: bool, still_to_make: Floats | None = None
+        self,
+        bar: int,
+        held: Positions,
+        owed: float,
+        *,
+        on_paper: bool,
+        still_to_make: Floats | None = None,
     ) -> Day:
-        """Close a bar and return it. `held` are the positions after its flow."""
+        """Close a bar and return it. `held` are the positions after its flow, with `owed`."""
         self.close(bar)
         return Day(
             stretch=self.stretch,
@@ -77,6 +83,7 @@ class Span:
             quotes=self.quotes(bar),
             is_listed=self.market.age[bar] >= 0,
             positions=held,
+            owed=owed,
             on_paper=on_paper,
             still_to_make=still_to_make,
             flow=float(self.stretch.moves.flows[bar - self.first]),

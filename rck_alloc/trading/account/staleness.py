@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rck_alloc.trading.account.owed import OWED
 from rck_alloc.trading.account.timeline import Timeline
 from rck_alloc.trading.account.transfers import TRANSFER
 
@@ -47,14 +48,21 @@ def first_stale(old: Timeline, new: Timeline, changed_terms: int) -> Stale:
         first_change(old.flows, new.flows),
         first_change(old.withdrawals, new.withdrawals),
         first_change(old.plans, new.plans),
-        first_change(_statement_ids(old), _statement_ids(new)),
-        first_change(_accepted_transfers(old), _accepted_transfers(new)),
+        *map(first_change, _statements_by_bar(old), _statements_by_bar(new)),
+        first_change(_accepted_money(old), _accepted_money(new)),
     )
     if any(terms.values.get("commission") for terms in new.terms):
         decisions = replay  # The allocator may weigh a commission against the balance.
     if new.assets[:known].tolist() != old.assets.tolist():  # Events name the assets.
         replay = 0
     return Stale(decisions, replay)
+
+
+def has_new_levels(old: Timeline, new: Timeline) -> bool:
+    """Return whether the past closes that an allocator sees have been rescaled."""
+    before = old.listings.latest_levels()
+    after = new.listings.latest_levels()[: len(before)]
+    return len(after) < len(before) or not np.allclose(before, after, rtol=1e-9, atol=0)
 
 
 def _first_changed_cash_out(old: Timeline, new: Timeline, shift: int) -> int:
@@ -65,11 +73,16 @@ def _first_changed_cash_out(old: Timeline, new: Timeline, shift: int) -> int:
     return min((last_priced + 1 for _, last_priced, _, _ in changed), default=len(new.dates))
 
 
-def _statement_ids(timeline: Timeline) -> np.ndarray:
-    ids = np.zeros(len(timeline.dates), np.int64)
-    ids[timeline.statements.bars] = timeline.statements.ids
-    return ids
+def _statements_by_bar(timeline: Timeline) -> np.ndarray:
+    """Return rows of the ids, the cash and the values, which a flow or a split can change."""
+    statements = timeline.statements
+    rows = np.zeros((3, len(timeline.dates)))
+    rows[:, statements.bars] = statements.ids, statements.cash, statements.values.sum(axis=1)
+    return rows
 
 
-def _accepted_transfers(timeline: Timeline) -> np.ndarray:
-    return np.isin(np.arange(len(timeline.dates)), list(timeline.accepted_bars(TRANSFER)))
+def _accepted_money(timeline: Timeline) -> np.ndarray:
+    """Return, by bar, the sum of 1 for an accepted transfer and 2 for money that was given up."""
+    bars = np.arange(len(timeline.dates))
+    transfers = np.isin(bars, list(timeline.accepted_bars(TRANSFER)))
+    return transfers + 2 * np.isin(bars, list(timeline.accepted_bars(OWED)))

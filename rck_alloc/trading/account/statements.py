@@ -11,10 +11,11 @@ from rck_alloc.data.time.dates import show
 from rck_alloc.errors import InputError
 from rck_alloc.trading.account.closes import DATES
 from rck_alloc.trading.account.corporate_actions import Listings
-from rck_alloc.trading.account.journal import Entry, command
+from rck_alloc.trading.account.journal import Entry, Kind, command
 
 # A smaller share of wealth may be fees, dividends, or fills at other prices than the close.
 LARGE = 0.01
+NOT_SHOWN = 0.25  # A statement does not show a flow if it lacks that sum to within this share.
 
 
 class ToldStatements(NamedTuple):
@@ -83,20 +84,78 @@ def by_column(values: Floats, names: list[str], columns: Mapping[str, int], asse
 
 
 def on_bars(
-    told: ToldStatements, undone: set[int], dates: pd.DatetimeIndex, listings: Listings
+    told: ToldStatements,
+    undone: set[int],
+    dates: pd.DatetimeIndex,
+    listings: Listings,
+    changes: list[Entry],
 ) -> Statements:
-    """Return the latest statement of each bar. One from a closed day shows the close before it."""
+    """Return the latest statement of each bar. One from a closed day shows the close before it.
+
+    `changes` are the flows and the splits.
+    """
     rows = np.flatnonzero(~np.isin(told.ids, list(undone)) & (told.dates <= dates.values[-1]))
     rows = rows[np.lexsort((told.ids[rows], told.dates[rows]))]
     bars = np.searchsorted(dates.values, told.dates[rows], "right") - 1
     is_latest = np.diff(bars, append=len(dates)) > 0
-    rows = rows[is_latest]
-    bars = bars[is_latest]
-    _refuse_unpriced(told, rows, bars, listings)
+    _refuse_unpriced(told, rows[is_latest], bars[is_latest], listings)
+    _refuse_reused(told, rows[is_latest], bars[is_latest], listings)
     closes = listings.closes[bars]
     shares = by_column(told.shares[rows], told.names, listings.columns, closes.shape[1])
     shares[closes == 0] = 0.0  # Worthless shares cannot be traded, and count for nothing.
-    return Statements(told.ids[rows], bars, shares, shares * closes, told.cash[rows])
+    statements = Statements(told.ids[rows], bars, shares, shares * closes, told.cash[rows])
+    for row in np.flatnonzero(told.dates[rows] > dates.values[bars]).tolist():
+        so_far = [each for each in changes if each.date <= told.dates[rows[row]]]
+        _take_back_to_close(statements, row, so_far, dates, listings)
+    return statements.only(is_latest)
+
+
+def _take_back_to_close(
+    statements: Statements,
+    row: int,
+    changes: list[Entry],
+    dates: pd.DatetimeIndex,
+    listings: Listings,
+) -> None:
+    """Take the flows and splits since the close out of a closed day's statement.
+
+    They take effect at the next bar, and would otherwise count twice.
+    """
+    bar = statements.bars[row]
+    shares = statements.shares[row]
+    for entry in changes:
+        if entry.kind == Kind.SPLIT and entry.date > dates[bar]:
+            shares[listings.columns[entry.facts["asset"]]] /= entry.facts["ratio"]
+    statements.values[row] = shares * listings.closes[bar]
+
+    def flows_after(earlier_bar: int) -> float:
+        flows = [each for each in changes if each.kind == Kind.FLOW]
+        return sum(each.facts["amount"] for each in flows if each.date > dates[earlier_bar])
+
+    flow = flows_after(bar)
+    unexplained = 0.0  # if the statement shows that flow
+    if row:
+        earlier_bar = statements.bars[row - 1]
+        splits = listings.shares_per_first[bar] / listings.shares_per_first[earlier_bar]
+        bought = (shares - statements.shares[row - 1] * splits) @ listings.closes[bar]
+        unexplained = bought + statements.cash[row] - statements.cash[row - 1]
+        unexplained -= flows_after(earlier_bar)
+    if abs(unexplained + flow) > NOT_SHOWN * abs(flow):
+        statements.cash[row] -= flow
+
+
+def _refuse_reused(told: ToldStatements, rows: Ints, bars: Ints, listings: Listings) -> None:
+    """Raise InputError if a statement holds a name that two assets have had."""
+    for name in listings.reused.keys() & told.names:
+        is_held = told.shares[rows, told.names.index(name)] != 0
+        for row in rows[is_held & (bars >= listings.reused[name])]:
+            asset = listings.assets[listings.columns[name]]
+            raise InputError(
+                f"{name!r} is held on {show(pd.Timestamp(told.dates[row]))}, but it is both the "
+                f"old name of {asset} and that of another asset. If you hold {asset}, call it so. "
+                "If you hold the other, give it a new name in the prices and the holdings. If "
+                f"those are in the journal already: {command('undo', told.ids[row])}"
+            )
 
 
 def _refuse_unpriced(told: ToldStatements, rows: Ints, bars: Ints, listings: Listings) -> None:

@@ -64,6 +64,7 @@ class Targets:
         self._is_known[bars] = True
         self._is_new = np.zeros(len(timeline.dates), bool)
         self._events = list(log.events)
+        self._balances = np.full(len(timeline.dates), math.inf)  # as each decision found it
 
         def by_bar(column: np.ndarray) -> np.ndarray:
             if column.ndim == 2:
@@ -108,6 +109,15 @@ class Targets:
         self.forget(int(is_lacking.argmax()) if is_lacking.any() else self._timeline.last)
         self._events.append(Event(self._timeline.dates[self.first_changed], kind, "", detail))
 
+    def resume(self, balances: pd.Series) -> None:
+        """Take the balances that the decisions before a replay's first bar found."""
+        balances = balances[balances > 0]
+        self._balances[self._timeline.dates.get_indexer(balances.index)] = balances
+
+    def _note_balances(self, span: Span, rows: int) -> None:
+        """Note the balances that the span's first decisions found."""
+        self._balances[span.first + span.due[:rows]] = span.stretch.decisions.balances[:rows]
+
     def begin(self, span: Span) -> None:
         """Take all the span's new decisions at once, if its weights were given beforehand."""
         bars = span.first + span.due
@@ -125,6 +135,9 @@ class Targets:
         """Give the stretch the decision of one bar, which is its row `row`."""
         account = span.stretch.account_at(row)
         if not self._is_known[bar] or self._is_outdated(bar, account):
+            if self._hashes and self._own_parts is None:  # They are about to be recalled.
+                span.stretch.state_before_decision(bar - span.first)
+                self._note_balances(span, row)
             self._ask(span.terms, bar, account)
         target = self._targets[bar]
         span.stretch.record_decision(row, HOLD if math.isnan(target[0]) else target)
@@ -165,6 +178,7 @@ class Targets:
 
     def end(self, span: Span, earlier_wealth: float) -> None:
         """Note what the new decisions of a finished span found, after wealth of that sum."""
+        self._note_balances(span, len(span.due))
         rows = np.flatnonzero(self._is_new[span.first + span.due])
         if not len(rows):
             return
@@ -233,7 +247,7 @@ class Targets:
             bar = timeline.dates.get_loc(date)
             wealth_then = wealth[:date].copy()
             wealth_then.iloc[-1] = self._wealth[bar]
-            return KnownAccount(self._held[bar], wealth_then)
+            return KnownAccount(self._held[bar], wealth_then, self._balances[bar])
 
         decided = self._load(name, account_at)
         first = 0 if decided is None else timeline.bar_of(decided) + 1

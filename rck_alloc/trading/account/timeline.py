@@ -58,7 +58,9 @@ class Timeline:
             for entry in facts.in_force(Kind.ACCEPT)
             for date, kind, amount in entry.facts["questions"]
         ]
-        told = on_bars(facts.statements, undone_ids(facts.entries), self.dates, self.listings)
+        undone = undone_ids(facts.entries)
+        changes = facts.in_force(Kind.FLOW, Kind.SPLIT)
+        told = on_bars(facts.statements, undone, self.dates, self.listings, changes)
         self.outliers = [
             outlier
             for outlier in outliers_among(told, self.listings, self.flows)

@@ -57,6 +57,11 @@ class Settlement(NamedTuple):
     booking: float  # the flow to book at this bar
     departed: float  # the part of planned withdrawals that was seen to leave, and was not recorded
 
+    @property
+    def explained(self) -> float:
+        """The part of a statement's surplus that is a new flow, or is set aside."""
+        return self.booking + set_aside(self.transfers)
+
 
 def declared(
     transfers: list[Transfer], date: pd.Timestamp, flow: float, withdrawn: float, plan: float
@@ -92,13 +97,18 @@ def on_paper(transfers: list[Transfer]) -> Settlement:
     return Settlement(booked, booking, 0.0)
 
 
+def unexplained_by(transfers: list[Transfer], surplus: float) -> float:
+    """Return what is left of a surplus if every new flow has moved, and no more of the old ones."""
+    to_leave = sum(each.amount for each in transfers if each.checked_on and each.is_booked)
+    new = sum(each.amount for each in transfers if not each.checked_on and not each.is_booked)
+    return surplus + to_leave - new
+
+
 def settled(transfers: list[Transfer], evidence: Evidence) -> Settlement:
     """Work out how much of each transfer a statement shows, and book accordingly."""
     new = [each for each in transfers if each.checked_on is None]
     old = [each for each in transfers if each.checked_on is not None]
-    # What is unexplained if every new flow has moved, and nothing more of the old ones.
-    unexplained = evidence.surplus + sum(each.amount for each in old if each.is_booked)
-    unexplained -= sum(each.amount for each in new if not each.is_booked)
+    unexplained = unexplained_by(transfers, evidence.surplus)
 
     outcomes = []
     for transfer in reversed(new):

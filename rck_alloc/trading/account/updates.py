@@ -22,6 +22,7 @@ from rck_alloc.trading.account import revisions
 from rck_alloc.trading.account.books import Books, Written, first_written
 from rck_alloc.trading.account.carried_over import carried_date
 from rck_alloc.trading.account.changes import renewal_entry
+from rck_alloc.trading.account.corporate_actions import is_reused
 from rck_alloc.trading.account.entries import holdings_entry
 from rck_alloc.trading.account.journal import Entry, Kind, command
 from rck_alloc.trading.account.late_flows import with_flow
@@ -235,7 +236,8 @@ def _new_closes(
                 f"The prices have new dates before {show(carried)}, {is_lost.sum()} in all. They "
                 "are left out, since an older version of rck-alloc kept the record until then."
             )
-    news = revisions.news_in(data.prices[is_kept], data.about, old.facts.closes)
+    prices = _without_others_history(old, data.prices[is_kept])
+    news = revisions.news_in(prices, data.about, old.facts.closes)
     if news is None:
         return None
     notices += [
@@ -251,6 +253,26 @@ def _new_closes(
         )
     news.facts["events"] += [each for each in data.events if each.date >= first_new and each.asset]
     return prices_entry(news.facts | {"currency": data.currency}, old.dates[-1])
+
+
+def _without_others_history(timeline: Timeline, prices: pd.DataFrame) -> pd.DataFrame:
+    """Return the prices without the past of any asset that has taken a renamed one's old name.
+
+    That past would pass for a correction of the closes that the account has under the name.
+    """
+    by_name = {str(asset): asset for asset in prices.columns}
+    for entry in timeline.facts.in_force(Kind.RENAME):
+        old = by_name.get(entry.facts["asset"])
+        new = by_name.get(str(entry.facts["new_name"]))
+        if old is None or new is None:
+            continue
+        is_later = prices.index >= entry.date
+        if is_reused(prices[old].to_numpy()[is_later], prices[new].to_numpy()[is_later]):
+            known = timeline.facts.closes
+            has_close = known.seen[:, known.columns.get(str(old), 0)] > 0
+            prices = prices.copy()
+            prices.loc[~is_later | prices.index.isin(timeline.dates[has_close]), old] = np.nan
+    return prices
 
 
 def _is_known(timeline: Timeline, entry: Entry) -> bool:
