@@ -29,7 +29,6 @@ class Statement:
         prices: What a share of each asset is worth.
         on_paper: Those shares were worked out, and not shown by a broker.
         set_aside: The money among those holdings that is to be withdrawn.
-        owed: The money in the balance that those holdings do not show yet.
         paper_wealth: The same strategy with every order filled on paper. It is None if the account
             has been given no holdings since it opened, and so is that itself.
     """
@@ -40,7 +39,6 @@ class Statement:
     on_paper: bool
     paper_wealth: pd.Series | None = None
     set_aside: float = 0.0
-    owed: float = 0.0
 
 
 def is_young(run: Record) -> bool:
@@ -99,12 +97,12 @@ def _money_rows(statement: Statement, uninvested: float) -> pd.DataFrame:
     set_aside = statement.set_aside
     rows = {
         "(cash)": {
-            "value": round(uninvested + set_aside - statement.owed, 8) + 0.0,
+            "value": round(uninvested + set_aside - today.owed, 8) + 0.0,
             "target": 1 - today.targets.sum(),
             "after": (today.cash_after or 0.0) + set_aside,
         }
     }
-    for name, value in {"(owed)": statement.owed, "(set aside)": -set_aside}.items():
+    for name, value in {"(owed)": today.owed, "(set aside)": -set_aside}.items():
         if value:
             rows[name] = {"value": value, "after": value}
     return pd.DataFrame.from_dict(rows, orient="index")

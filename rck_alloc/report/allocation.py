@@ -24,6 +24,7 @@ class Advice(Protocol):
     orders: pd.DataFrame | None
     cash_after: float | None
     balance: float | None
+    owed: float
     trade_today: bool
     repeat: bool
     next_decision: pd.Timestamp | None
@@ -107,10 +108,9 @@ def standing_blocks(today: Advice) -> list[str]:
     found = []
     if today.balance and today.cash_after is not None:
         in_cash = today.cash_after / today.balance
-        share = f"{percent(1 - in_cash)} invested"
-        if today.orders is not None and len(
-            today.orders
-        ):  # What is not in cash then is not all invested: some pays the costs.
+        share = f"{percent(1 - in_cash - today.owed / today.balance)} invested"
+        has_orders = today.orders is not None and len(today.orders) > 0
+        if has_orders:  # What is not in cash then is not all invested: some pays the costs.
             share = f"{percent(in_cash)} in cash after the orders"
         found.append(f"Balance: {today.balance:,.2f}, with {share}.")
     if today.floor is not None:

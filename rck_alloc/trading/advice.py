@@ -99,6 +99,7 @@ def advise(today: Today, notices: list[str]) -> Allocation:
         trade_today=bool(reasons) and not is_under_a_lot,
         reason=_in_words(today, reasons, is_under_a_lot),
         balance=balance,
+        owed=day.owed,
     )
 
 

@@ -49,6 +49,8 @@ class Allocation:
             Settle them before you trade. They are the first of the `notices` too.
         repeat: Whether an account's update has given this answer before. If so, do not place its
             orders a second time.
+        owed: The part of the `balance` that is a dividend or a spin-off which the broker has yet
+            to pay. It is not in `cash_after`.
 
     Examples:
         >>> import rck_alloc as ra
@@ -81,6 +83,7 @@ class Allocation:
     balance: float | None = None
     questions: tuple[str, ...] = ()
     repeat: bool = False
+    owed: float = 0.0
 
     @property
     def headline(self) -> str:

@@ -58,7 +58,6 @@ class Answer(NamedTuple):
         shares, prices: By asset, what is held before the orders, and what a share is worth.
         on_paper: No statement shows those shares.
         set_aside: The money in the holdings that is to be withdrawn, and is not in the balance.
-        owed: The money in the balance that the holdings do not show yet.
     """
 
     allocation: dict[str, Any]
@@ -68,7 +67,6 @@ class Answer(NamedTuple):
     prices: np.ndarray
     on_paper: bool
     set_aside: float = 0.0
-    owed: float = 0.0
 
     def today(self, folder: str) -> Allocation:
         """Return the allocation, with commands for the account in this folder."""
@@ -154,9 +152,8 @@ def answer_of(
     if faults:
         allocation = _held_back(allocation, day, faults)
         questions = with_jumps(questions, timeline, faults)
-    if (
-        day.stretch.guard_log.locked[-1] and not questions and not day.is_empty
-    ):  # An answer may end it.
+    is_locked = day.stretch.guard_log.locked[-1] and not day.is_empty
+    if is_locked and not questions:  # An answer may end the lock.
         allocation = replace(allocation, notices=(*allocation.notices, *_ways_out(course, day)))
     allocation = _with_outlook(allocation, timeline, day)
     answer = Answer(
@@ -167,7 +164,6 @@ def answer_of(
         prices=day.quotes.prices,
         on_paper=day.on_paper,
         set_aside=_beyond_balance(timeline, ledger, day),
-        owed=day.owed,
     )
     warnings = list(allocation.notices[: len(faults)])
     return answer, warnings + [event.told() for event in news if event.kind in SERIOUS]
@@ -189,7 +185,7 @@ def _held_back(today: Allocation, day: Day, faults: list[Fault]) -> Allocation:
     return replace(
         today,
         orders=today.orders.iloc[:0],
-        cash_after=day.positions.cash,
+        cash_after=day.positions.cash - day.owed,
         trade_today=False,
         reason=HELD_BACK,
         notices=(*notices, *today.notices),

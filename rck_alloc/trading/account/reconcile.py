@@ -431,7 +431,7 @@ class Reconciler:
 
         if self.ledger.transfers:  # A flow that has not moved would mislead that guess.
             other = min([], claims, key=unexplained)
-            if unexplained(other) + noise < unexplained(owed) / 2:
+            if unexplained(other) + noise + HALF_A_CENT < unexplained(owed) / 2:
                 owed = other
         self.ledger = self.ledger._replace(owed=owed)
 

@@ -58,5 +58,4 @@ def statement_of(books: Books, folder: str, *, against_paper: bool) -> Statement
         on_paper=answer.on_paper,
         paper_wealth=paper_wealth,
         set_aside=answer.set_aside,
-        owed=answer.owed,
     )

@@ -268,10 +268,8 @@ def _without_others_history(timeline: Timeline, prices: pd.DataFrame) -> pd.Data
             continue
         is_later = prices.index >= entry.date
         if is_reused(prices[old].to_numpy()[is_later], prices[new].to_numpy()[is_later]):
-            known = timeline.facts.closes
-            has_close = known.seen[:, known.columns.get(str(old), 0)] > 0
             prices = prices.copy()
-            prices.loc[~is_later | prices.index.isin(timeline.dates[has_close]), old] = np.nan
+            prices.loc[~is_later | (prices.index <= timeline.dates[-1]), old] = np.nan
     return prices
 
 
