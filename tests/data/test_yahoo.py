@@ -14,10 +14,11 @@ from rck_alloc.data.sources import yahoo
 ZONE = "America/New_York"
 
 
-def chart(adjusted, dates=None, zone=ZONE, with_adjusted=True, **about):
+def chart(adjusted, dates=None, zone=ZONE, with_adjusted=True, closes=None, actions=(), **about):
+    """Each of the `actions` is a row, "dividends" or "splits", and a sum or a ratio."""
     dates = pd.bdate_range("2021-03-01", periods=len(adjusted)) if dates is None else dates
     opens = (dates + pd.Timedelta(hours=9.5)).tz_localize(zone)
-    closes = [each and each * 1.02 for each in adjusted]
+    closes = closes or [each and each * 1.02 for each in adjusted]
     quote = dict.fromkeys(("open", "high", "low", "close"), closes) | {"volume": [500] * len(dates)}
     meta = {
         "currency": "USD",
@@ -30,6 +31,12 @@ def chart(adjusted, dates=None, zone=ZONE, with_adjusted=True, **about):
         "timestamp": opens.as_unit("s").asi8.tolist(),
         "indicators": {"quote": [quote], "adjclose": [{"adjclose": adjusted}]},
     }
+    for row, kind, size in actions:
+        date = result["timestamp"][row]
+        event = {"amount": size}
+        if kind == "splits":
+            event = {"numerator": size, "denominator": 1, "splitRatio": f"{size}:1"}
+        result.setdefault("events", {}).setdefault(kind, {})[date] = event | {"date": date}
     if not with_adjusted:
         del result["indicators"]["adjclose"]
     return 200, json.dumps({"chart": {"result": [result], "error": None}})
@@ -54,6 +61,8 @@ def replies(monkeypatch, tmp_path):
         canned["asked"].append(url)
         is_data = "/chart/" in url or url.endswith("/search")
         reply = canned.get(url.rpartition("/")[2], NOT_FOUND) if is_data else (200, "crumb")
+        if (options.get("params") or {}).get("interval", "1d") != "1d":
+            reply = canned.get("intraday", reply)
         if isinstance(reply, Exception):
             raise reply
         response = requests.Response()
@@ -330,3 +339,63 @@ def test_a_failed_look_up_of_an_isin_is_a_failure_like_any_other(replies, failur
     Path(f"cache/yahoo/{isin}.json").write_text(json.dumps(content))
     with pytest.warns(ra.RckWarning, match="Using the copy"):
         assert ra.fetch_prices(isin)[isin].tolist() == [10]
+
+
+TRUE = pd.Series([500.0, 502, 499, 501, 503] * 8)  # with every action in it
+
+
+def scaled(series, row, factor):
+    """Return the series with all before a row multiplied."""
+    return series * ([factor] * row + [1] * (len(series) - row))
+
+
+@pytest.mark.parametrize("currency", ["USD", "GBp"])
+@pytest.mark.parametrize("shown", [0, 0.01])
+@pytest.mark.parametrize("share", [0.005, 0.04, 0.3])
+def test_a_dividend_that_the_adjusted_closes_lack_is_put_in(replies, share, shown, currency):
+    closes = scaled(TRUE, 20, 1 / (1 - share))
+    adjusted = scaled(closes, 20, 1 - shown * share)
+    actions = [(20, "dividends", share * closes[19])]
+    replies["A"] = chart(list(adjusted), closes=list(closes), actions=actions, currency=currency)
+    for _ in ("download", "cache"):
+        with pytest.warns(ra.RckWarning, match="the dividend of 2021-03-29 .* were restated"):
+            prices = ra.fetch_prices("A")
+        assert prices.A.tolist() == pytest.approx(list(TRUE / (1 if currency == "USD" else 100)))
+
+
+@pytest.mark.parametrize("times", [1, -1], ids=["left out", "adjusted twice"])
+@pytest.mark.parametrize("ratio", [1.5, 2, 0.1, 0.01])
+def test_a_split_that_the_adjusted_closes_lack_is_put_in(replies, ratio, times):
+    closes = list(scaled(TRUE, 20, ratio**times))
+    replies["A"] = chart(closes, closes=closes, actions=[(20, "splits", ratio)])
+    with pytest.warns(ra.RckWarning, match="the split of 2021-03-29 .* were restated"):
+        assert ra.fetch_prices("A").A.tolist() == pytest.approx(list(TRUE))
+
+
+@pytest.mark.filterwarnings("error::rck_alloc.RckWarning")
+@pytest.mark.parametrize("days_off", [0, 1, -1])
+def test_actions_that_are_in_the_adjusted_closes_change_nothing(replies, days_off):
+    closes = scaled(TRUE, 20 + days_off, 1 / 0.98)
+    actions = [(20, "dividends", 0.02 * closes[19]), (30, "splits", 2), (12, "splits", 1.01)]
+    replies["A"] = chart(list(TRUE), closes=list(closes), actions=actions)
+    assert ra.fetch_prices("A").A.tolist() == list(TRUE)
+
+
+@pytest.mark.parametrize("share", [0.001, 0.004, 0.02])
+def test_a_dividend_that_is_listed_too_large_is_told_but_not_put_in(replies, share):
+    closes = scaled(TRUE, 20, 1 / (1 - share))
+    actions = [(20, "dividends", 100 * share * closes[19])]
+    replies["A"] = chart(list(TRUE), closes=list(closes), actions=actions)
+    with pytest.warns(ra.RckWarning, match="used as they came"):
+        assert ra.fetch_prices("A").A.tolist() == list(TRUE)
+
+
+@pytest.mark.parametrize("failure", ["unknown", "offline"])
+def test_a_repair_goes_on_without_hourly_bars(replies, failure):
+    dates = pd.bdate_range(end=pd.Timestamp.now().normalize() - pd.Timedelta(days=5), periods=40)
+    faulty = TRUE.copy()
+    faulty[20] /= 100
+    replies["A"] = chart(list(faulty), dates)
+    replies["intraday"] = FAILURES[failure]
+    with pytest.warns(ra.RckWarning, match="A: yfinance repaired 1 close"):
+        assert ra.fetch_prices("A").A.tolist() == pytest.approx(list(TRUE))

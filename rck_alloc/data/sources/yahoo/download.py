@@ -7,7 +7,8 @@ import pandas as pd
 
 from rck_alloc.data.anomalies import SMALLEST_JUMP, UNIT_IN_DOUBT, Doubt
 from rck_alloc.data.reader.vendors import SUBUNITS
-from rck_alloc.data.sources.yahoo.reply import Failure, RateLimited, Reply, ask
+from rck_alloc.data.sources.yahoo.actions import restated
+from rck_alloc.data.sources.yahoo.reply import Failure, RateLimited, Reply, ask, ask_for_repair
 from rck_alloc.data.time.dates import show
 
 GLITCH = 50  # A move of this many times sets off yfinance's repairs.
@@ -27,48 +28,51 @@ class Download:
 
 def download(ticker: str, now: pd.Timestamp) -> Download:
     """Return all of the history, since each dividend restates every earlier close."""
-    reply = ask(ticker, now, repair=False)
-    if np.isinf(reply.adjusted).any() or reply.adjusted.iloc[-1] < 0:
+    reply = ask(ticker, now)
+    adjusted = reply.bars.adjusted
+    if np.isinf(adjusted).any() or adjusted.iloc[-1] < 0:
         raise Failure("the reply held negative or infinite prices")
-    closes, notes = _repaired(ticker, now, reply)
+    closes, notes = restated(ticker, reply.bars)
+    if (np.abs(np.diff(np.log(closes[closes > 0]))) > np.log(GLITCH)).any():
+        try:
+            closes, notes = _repaired(ticker, reply)
+        except RateLimited:
+            raise
+        except Failure as failure:
+            notes += (f"{ticker} has a jump that could not be repaired ({failure}).",)
     currency, parts = SUBUNITS.get(reply.currency or "", (reply.currency, 1))
     return Download(closes / parts, now, currency, notes, reply.unfinished, _doubt(ticker, reply))
 
 
-def _repaired(ticker: str, now: pd.Timestamp, reply: Reply) -> tuple[pd.Series, tuple[str, ...]]:
+def _repaired(ticker: str, reply: Reply) -> tuple[pd.Series, tuple[str, ...]]:
     """Return the adjusted closes without changes of unit, and notes on what was changed."""
-    closes = reply.adjusted
-    if not (np.abs(np.diff(np.log(closes[closes > 0]))) > np.log(GLITCH)).any():
-        return closes, ()  # The repairs would also restate dividends and splits.
-    try:
-        repair = ask(ticker, now, repair=True)
-    except RateLimited:
-        raise
-    except Failure as failure:
-        return closes, (f"{ticker} has a jump that could not be repaired ({failure}).",)
+    closes = reply.bars.adjusted
+    repair = ask_for_repair(ticker, closes.index[-1])
     # yfinance brings every close to the unit of the last one, even if that is the wrong one.
     trusted = _in_unit_of_quote(reply)
     anchor = trusted[-1] if len(trusted) else closes.index[-1]
-    ratio = (reply.closes / repair.closes)[anchor]
+    ratio = (reply.bars.closes / repair.closes)[anchor]
     if not 0 < ratio < np.inf:
-        return closes, (f"{ticker} has a jump that could not be repaired.",)
-    repaired = repair.adjusted * 10 ** np.round(np.log10(ratio))
-    changed = closes.index[~np.isclose(closes, repaired.reindex(closes.index))]
-    if changed.empty:
-        return repaired, ()
-    span = f"from {show(changed[0])} to {show(changed[-1])}"
-    return repaired, (f"{ticker}: yfinance repaired {len(changed):,} close(s), {span}.",)
+        raise Failure(f"the repair has no close of {show(anchor)}")
+    unit = 10 ** np.round(np.log10(ratio))
+    repaired, notes = restated(ticker, repair)
+    changed = closes.index[~np.isclose(closes, unit * repair.adjusted.reindex(closes.index))]
+    if len(changed):
+        span = f"from {show(changed[0])} to {show(changed[-1])}"
+        notes = (f"{ticker}: yfinance repaired {len(changed):,} close(s), {span}.", *notes)
+    return unit * repaired, notes
 
 
 def _in_unit_of_quote(reply: Reply) -> pd.DatetimeIndex:
     """Return the dates whose closes are of the same size as the quote."""
-    quote = reply.quote or reply.closes.iloc[-RECENT_BARS:].median()
-    return reply.closes.index[reply.closes.between(quote / SAME_UNIT, quote * SAME_UNIT)]
+    closes = reply.bars.closes
+    quote = reply.quote or closes.iloc[-RECENT_BARS:].median()
+    return closes.index[closes.between(quote / SAME_UNIT, quote * SAME_UNIT)]
 
 
 def _doubt(ticker: str, reply: Reply) -> Doubt | None:
     """Hold the last close, as it came, against the reply's quote and its currency."""
-    closes = reply.closes[reply.closes > 0]
+    closes = reply.bars.closes[reply.bars.closes > 0]
     if closes.empty:
         return None
     last, last_date = closes.iloc[-1], closes.index[-1]

@@ -1,5 +1,7 @@
 """One request to Yahoo through yfinance, and what came back."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,11 +19,20 @@ class RateLimited(Failure):
 
 
 @dataclass(frozen=True)
-class Reply:
+class Bars:
     """A ticker's whole history, by local date and in the unit that Yahoo quotes it in."""
 
     closes: pd.Series  # as traded, apart from splits
     adjusted: pd.Series
+    dividends: pd.Series  # for a share, or 0
+    splits: pd.Series  # the new shares for each old one, or 0
+
+
+@dataclass(frozen=True)
+class Reply:
+    """The finished bars, and the facts that came with them."""
+
+    bars: Bars
     quote: float | None  # the latest price, which Yahoo gives beside the bars
     currency: str | None  # may be a fraction of one, such as GBp
     unfinished: pd.Timestamp | None  # until when, if today's bar was left out
@@ -53,54 +64,80 @@ class _Recorder:
         return "adjclose" not in self.history.json()["chart"]["result"][0]["indicators"]
 
 
-def ask(ticker: str, now: pd.Timestamp, *, repair: bool) -> Reply:
+def ask(ticker: str, now: pd.Timestamp) -> Reply:
     """Return the finished bars. Raises Failure if there are none, or no adjusted ones."""
-    table, about = _history(ticker, repair)
-    table = table.dropna(subset="Adj Close")
-    if table.empty:
-        raise Failure("the reply held no adjusted close")
+    with _failures(hidden=False):
+        source, table = _history(ticker, repair=False)
+        about = source.get_history_metadata()
+        quote = about.get("regularMarketPrice")
+        currency = about.get("currency")
+        periods = about.get("currentTradingPeriod")
     local_now = now.tz_convert(table.index.tz)
-    table.index = table.index.tz_localize(None).normalize()
+    table.index = _local_dates(table)
     today = pd.Timestamp(local_now.date())
-    ends = _end_of_todays_bar(local_now, about["currentTradingPeriod"])
+    ends = _end_of_todays_bar(local_now, periods)
     finished = table[table.index < today] if now < ends else table[table.index <= today]
     if finished.empty:
         raise Failure("its only bar is today's, which is unfinished")
-    quote = about["regularMarketPrice"]
     return Reply(
-        closes=finished["Close"].fillna(finished["Adj Close"]),
-        adjusted=finished["Adj Close"],
+        bars=_bars_in(finished),
         quote=float(quote) if isinstance(quote, int | float) and quote > 0 else None,
-        currency=about["currency"],
+        currency=currency,
         unfinished=ends if len(finished) < len(table) else None,
     )
 
 
-def _history(ticker: str, repair: bool) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Return yfinance's table of bars, and the facts that came with it."""
+def ask_for_repair(ticker: str, last: pd.Timestamp) -> Bars:
+    """Return the bars up to the date `last`, after yfinance's repairs."""
+    # A repair asks for hourly bars too. It goes on without them only if failures are hidden.
+    with _failures(hidden=True):
+        _, table = _history(ticker, repair=True)
+    table.index = _local_dates(table)
+    return _bars_in(table[:last])
+
+
+@contextmanager
+def _failures(*, hidden: bool) -> Iterator[None]:
+    """Turn what yfinance raises into a Failure. If `hidden`, it gives an empty table instead."""
     import yfinance
 
-    # By default yfinance logs a failure and returns an empty table.
     debug = yfinance.config.debug
-    hidden = debug.hide_exceptions
-    debug.hide_exceptions = False
+    was_hidden = debug.hide_exceptions
+    debug.hide_exceptions = hidden
     try:
-        source = yfinance.Ticker(ticker)  # For an ISIN, this already asks Yahoo.
-        recorder = _Recorder(getattr(source, "_data", None))
-        source._data = recorder
-        table = source.history(period="max", auto_adjust=False, actions=False, repair=repair)
-        metadata = source.get_history_metadata()
-        names = ("currency", "currentTradingPeriod", "regularMarketPrice")
-        about = {name: metadata.get(name) for name in names}
+        yield
+    except Failure:
+        raise
     except yfinance.exceptions.YFRateLimitError:
         raise RateLimited("too many requests; wait a few minutes") from None
     except Exception as error:  # It lets through whatever its HTTP client or parser raised.
         raise Failure(f"{type(error).__name__}: {str(error)[:160]}") from None
     finally:
-        debug.hide_exceptions = hidden
-    if recorder.lacks_adjusted_closes():
+        debug.hide_exceptions = was_hidden
+
+
+def _history(ticker: str, *, repair: bool) -> tuple[Any, pd.DataFrame]:
+    """Return yfinance's object for a ticker, and its table of the bars with an adjusted close."""
+    import yfinance
+
+    source = yfinance.Ticker(ticker)  # For an ISIN, this already asks Yahoo.
+    recorder = _Recorder(getattr(source, "_data", None))
+    source._data = recorder
+    table = source.history(period="max", auto_adjust=False, actions=True, repair=repair)
+    table = table.dropna(subset="Adj Close")
+    if table.empty or recorder.lacks_adjusted_closes():
         raise Failure("the reply held no adjusted close")
-    return table, about
+    return source, table
+
+
+def _local_dates(table: pd.DataFrame) -> pd.DatetimeIndex:
+    return table.index.tz_localize(None).normalize()
+
+
+def _bars_in(table: pd.DataFrame) -> Bars:
+    adjusted = table["Adj Close"]
+    closes = table["Close"].fillna(adjusted)
+    return Bars(closes, adjusted, table["Dividends"], table["Stock Splits"])
 
 
 def _end_of_todays_bar(local_now: pd.Timestamp, periods: dict[str, Any] | None) -> pd.Timestamp:
