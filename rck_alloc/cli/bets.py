@@ -1,6 +1,7 @@
 """The command `bet`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,6 +17,7 @@ from rck_alloc.cli.options import Json, argument, option, with_options
 from rck_alloc.cli.output import emit_json, say, show_table
 from rck_alloc.data.bets import read_outcomes
 from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.tables.arbitrage import without_idle_stakes
 from rck_alloc.data.tables.outcomes import MOST_OUTCOMES
 from rck_alloc.errors import unknown
 from rck_alloc.report.formats import depth_of, fine_percent, percent, percent_range, short_percent
@@ -93,15 +95,19 @@ def bet(
     limits = ra.Limits(**values.limit_values(shared))
     solve = _solver(allocator, settings.lam, fraction, confidence)
     spelling = ReadOptions(**options.given(shared, options.BET_FILE))
-    returns, chances, reading = read_outcomes(outcomes, spelling, kind, odds_format, column)
-    tell(reading)
+    table = read_outcomes(outcomes, spelling, kind, odds_format, column)
+    returns, chances = table.returns, table.probabilities
+    tell(table.told)
     _warn_of_sure_wins(returns)
 
     found = solve(returns, chances, method=method, limits=limits)
+    if table.fair_books:
+        stakes = without_idle_stakes(found.weights, table.fair_books)
+        found = replace(found, values=stakes.to_numpy(), cash=1 - stakes.sum())
     size: dict[str, Any] = {"periods": periods, "paths": paths, "seed": settings.seed}
     risk = ra.simulate_bet(found, returns, chances, limits=limits, **size).risk(settings.alpha)
     keeps_promise = ra.check_bet(found, returns, chances, lam=settings.lam, limits=limits).feasible
-    notices = _notices(found, returns, chances is None, confidence)
+    notices = [*table.notices, *_notices(found, returns, chances is None, confidence)]
     if as_json:
         answer = {name: getattr(found, name) for name in _JSON_FIELDS}
         answer["alpha"] = settings.alpha

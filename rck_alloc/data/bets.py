@@ -12,15 +12,21 @@ from rck_alloc._support.notices import warn
 from rck_alloc.data.reader.numbers import is_number
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.plain import PlainTable, read_plain
-from rck_alloc.data.reader.vocabulary import STATISTICS, word
+from rck_alloc.data.reader.vocabulary import STATISTICS, tokens, word
 from rck_alloc.data.tables import trade_logs
 from rck_alloc.data.tables.events_with_odds import outcomes_of_odds
+from rck_alloc.data.tables.odds import decimal_odds, odds_of_prices
 from rck_alloc.data.tables.outcomes import EVENTS, OUTCOMES, Outcomes, in_fractions, probabilities
 from rck_alloc.errors import InputError, unknown
 
 KINDS = ("gross", "net", "returns", "percent")  # "returns" is "net", as for price files
 _CHANCES = re.compile("prob|chance|likelihood|wahrscheinlich|^pi?$")
 _ODDS = re.compile("odds|^moneyline$|^quote$")
+_MARKET_PRICES = frozenset("price prices ask cost cents".split())
+_BESIDE_PRICES = frozenset(
+    "bid last mid spread volume liquidity size qty quantity shares contracts edge commission fee "
+    "fees".split()
+)
 _NAMES = ("", "outcome", "scenario", "name", "state", "event")  # as the first column, never a bet
 _LABELS = (
     *(*_NAMES, *EVENTS, *OUTCOMES, "label", "case", "id", "index", "no", "n"),
@@ -47,12 +53,37 @@ def read_outcomes(
     if odds is None:
         if odds_format:
             raise InputError(f"--odds-format needs a column named odds, and {table.name} has none.")
+        prices = None if kind or columns else _market_prices(table, chances)
+        if prices is not None and chances is not None:
+            table = _without_last_total(table)
+            return outcomes_of_odds(table, odds_of_prices(table, prices), chances)
         return _of_returns(_without_totals(table), chances, kind, columns)
     if kind:
         raise InputError(f"{table.name} holds odds, so --kind does not apply. Leave it out.")
     if chances is None:
         raise InputError(f"{table.name} has odds, but no column of your own probability. Add one.")
-    return outcomes_of_odds(_without_last_total(table), odds, chances, odds_format)
+    table = _without_last_total(table)
+    return outcomes_of_odds(table, decimal_odds(table, odds, odds_format), chances)
+
+
+def _market_prices(table: PlainTable, chances: int | None) -> int | None:
+    """Return the column with the price of a contract on each outcome, if that is what is bet on."""
+    if chances is None:
+        return None
+    others = [place for place in range(len(table.header)) if place != chances]
+    words = {place: tokens(table.header[place]) for place in others}
+    prices = [place for place in others if words[place] & _MARKET_PRICES]
+    bets = [p for p in others if not _is_label(table, p) and not words[p] & _BESIDE_PRICES]
+    if not prices or not set(bets) <= set(prices):
+        return None
+    asks = [place for place in prices if "ask" in words[place]] or prices
+    if len(asks) > 1:
+        names = " and ".join(repr(table.header[place]) for place in asks)
+        raise InputError(
+            f"{table.name}: {names} both look like the price of a contract. Give each outcome a "
+            "row, with the one price at which you can buy it."
+        )
+    return asks[0]
 
 
 def _only(table: PlainTable, pattern: re.Pattern[str], what: str) -> int | None:

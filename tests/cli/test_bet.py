@@ -119,6 +119,8 @@ def test_a_bet_that_cannot_lose_is_called_a_likely_misread(bet):
         ("trade\n0.2\n-0.1", "--kind"),
         ("event,market,pick,odds,p\nm,win,x,2,0.5\nM,goals,y,2,0.4", "differ in 'market'"),
         ("home,away,odds,p\na,b,2.5,0.45\nc,d,2.5,0.45", "differ in 'away'"),
+        ("outcome,price,p\nx,2.5,0.5", "name the column odds"),
+        ("outcome,yes price,no price,p\nx,0.4,0.6,0.5", "both look like the price"),
         ("outcome,odds\nx,2", "no column of your own probability"),
         ("outcome,odds,p\nx,150,0.5", "--odds-format"),
         ("outcome,odds,p\nx,0.8,0.5", "line 2: '0.8' cannot be read as odds"),
@@ -132,3 +134,41 @@ def test_a_bet_that_cannot_lose_is_called_a_likely_misread(bet):
 )
 def test_what_is_no_bet_gets_no_stake(bet, text, cause):
     assert cause in bet(text)
+
+
+@pytest.mark.parametrize("method", ["native", "cvxpy"])
+@pytest.mark.parametrize("name", ["prediction_market", "arbitrage_by_rounding"])
+def test_a_fair_book_is_staked_on_its_one_good_side(bet, name, method):
+    text = (BETS / f"{name}.csv").read_text()
+    found = bet(text, "--method", method)
+    assert found["weights"] == pytest.approx({"Yes": 0.0668, "No": 0}, abs=5e-5)
+    assert found["cash"] == pytest.approx(1 - 0.0668, abs=5e-5)
+    assert ("rounding" in " ".join(found["notices"])) == ("rounding" in name)
+    kelly = bet(text, "-a", "kelly")["weights"]
+    assert kelly == pytest.approx({"Yes": (0.55 - 0.4) / (1 - 0.4), "No": 0}, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "outcome,price,p\nYes,40c,0.55",
+        "outcome,price,p\nYes,$0.40,55%\nNo,$0.62,45%",
+        "outcome,Price (cents),p,volume\nYes,40,0.55,1200\nNo,,0.45,0",
+        "outcome,bid,ask,p\nYes,0.38,0.40,0.55",
+    ],
+)
+def test_the_price_of_a_contract_in_each_form(bet, text):
+    assert bet(text, "-a", "kelly")["weights"]["Yes"] == pytest.approx(0.25)
+
+
+def test_several_fair_books_get_the_stakes_of_their_good_sides_alone(bet):
+    good = "event,outcome,price,p\na,x,0.4,0.55\nb,x,0.2,0.3\nb,y,0.3,0.35\n"
+    alone = bet(good)["weights"]
+    found = bet(good + "a,z,0.6,0.45\nb,z,0.5,0.35")["weights"]
+    assert found == pytest.approx(alone | {"a: z": 0, "b: z": 0}, abs=1e-5)
+
+
+def test_a_real_arbitrage_is_named(bet):
+    found = bet("outcome,odds,p\nYes,2.1,0.5\nNo,2.1,0.5")
+    assert "gains 5.00% whatever happens" in found["notices"][0]
+    assert found["growth"] == pytest.approx(np.log(1.05))

@@ -1,6 +1,7 @@
 """A table of odds: the outcomes of one or more events, each with odds and a probability."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,8 @@ from rck_alloc._support.notices import warn
 from rck_alloc.data.reader.numbers import is_missing, is_number
 from rck_alloc.data.reader.plain import PlainTable
 from rck_alloc.data.reader.vocabulary import tokens, word
-from rck_alloc.data.tables.odds import decimal_odds
+from rck_alloc.data.tables.arbitrage import Book, book_of
+from rck_alloc.data.tables.odds import Odds
 from rck_alloc.data.tables.outcomes import EVENTS, MOST_OUTCOMES, OUTCOMES, Outcomes, probabilities
 from rck_alloc.errors import InputError
 
@@ -25,14 +27,20 @@ _OTHER_TERMS = frozenset("eachway ew fee fees tax rake".split())
 _COMMISSIONS = frozenset(["commission", "comm"])
 
 
-def outcomes_of_odds(
-    table: PlainTable, odds: int, chances: int, odds_format: str | None
-) -> Outcomes:
+class _Event(NamedTuple):
+    """Outcomes of which exactly one happens."""
+
+    returns: pd.DataFrame
+    chances: Floats
+    book: Book
+
+
+def outcomes_of_odds(table: PlainTable, odds: Odds, chances: int) -> Outcomes:
     """Return the joint outcomes of the table's events, which are taken to be independent."""
     words = {
         place: tokens(label) | {word(label)}
         for place, label in enumerate(table.header)
-        if place not in (odds, chances)
+        if place not in (odds.place, chances)
     }
     _refuse_other_bets(table, words)
     commissions = [place for place in words if words[place] & _COMMISSIONS]
@@ -42,8 +50,7 @@ def outcomes_of_odds(
     others = [place for place in words if place not in events + commissions]
     label = _outcome_column(table, others, words)
 
-    payoffs, written = decimal_odds(table, odds, odds_format)
-    rows = pd.DataFrame({"payoff": payoffs, "chance": probabilities(table, chances)})
+    rows = pd.DataFrame({"payoff": odds.payoffs, "chance": probabilities(table, chances)})
     for place in commissions:
         winnings = (rows["payoff"] - 1).clip(lower=0)
         rows["payoff"] -= winnings * _commission_rates(table, place)
@@ -63,13 +70,15 @@ def outcomes_of_odds(
     returns, joint = _joined(singles)
     what = "one event" if len(singles) == 1 else f"{len(singles)} independent events"
     told = (
-        f"Read {returns.shape[1]} bet(s) at {written} odds on {what}: {len(returns):,} outcome(s)"
+        f"Read {returns.shape[1]} bet(s) at {odds.written} on {what}: {len(returns):,} outcome(s)"
     )
     if commissions:
         told += ", with the commission taken off each bet's winnings"
     if unused := [repr(table.header[p]) for p in others if p != label and table.header[p]]:
         told += f"; not used: {', '.join(unused)}"
-    return Outcomes(returns, joint, f"{told}.")
+    fair_books = tuple(each.book.odds for each in singles if each.book.is_fair)
+    notices = tuple(each.book.notice for each in singles if each.book.notice)
+    return Outcomes(returns, joint, f"{told}.", fair_books, notices)
 
 
 def _refuse_other_bets(table: PlainTable, words: dict[int, frozenset[str]]) -> None:
@@ -124,9 +133,9 @@ def _event_names(table: PlainTable, places: list[int]) -> pd.Series:
     )
 
 
-def _joined(events: list[tuple[pd.DataFrame, Floats]]) -> tuple[pd.DataFrame, Floats]:
+def _joined(events: list[_Event]) -> tuple[pd.DataFrame, Floats]:
     """Return the returns and the probability of each combination of the events' outcomes."""
-    sizes = [len(returns) for returns, _ in events]
+    sizes = [len(event.returns) for event in events]
     count = math.prod(sizes)
     if count > MOST_OUTCOMES:
         raise InputError(
@@ -135,7 +144,7 @@ def _joined(events: list[tuple[pd.DataFrame, Floats]]) -> tuple[pd.DataFrame, Fl
         )
     parts = []
     joint = np.ones(count)
-    for (returns, chances), picks in zip(
+    for (returns, chances, _), picks in zip(
         events, np.unravel_index(np.arange(count), sizes), strict=True
     ):
         parts.append(returns.iloc[picks].reset_index(drop=True))
@@ -143,7 +152,7 @@ def _joined(events: list[tuple[pd.DataFrame, Floats]]) -> tuple[pd.DataFrame, Fl
     return pd.concat(parts, axis=1), joint
 
 
-def _one_event(file: str, event: str, rows: pd.DataFrame) -> tuple[pd.DataFrame, Floats]:
+def _one_event(file: str, event: str, rows: pd.DataFrame) -> _Event:
     """Return the returns and the probabilities of outcomes of which at most one happens."""
     chances = rows["chance"].to_numpy()
     chance_of_none = 1 - chances.sum()
@@ -159,9 +168,12 @@ def _one_event(file: str, event: str, rows: pd.DataFrame) -> tuple[pd.DataFrame,
             f"{file} has two outcomes named {repeats.iloc[0]!r}. Rename one, or name the events."
         )
     names = [f"{event}: {name}" if event else name for name in rows["name"]]
-    returns = pd.DataFrame(np.diag(rows["payoff"]), columns=names)
-    returns = returns.loc[:, rows["payoff"].to_numpy() > 0]
+    odds = rows["payoff"].set_axis(names)
+    book = Book(odds, is_fair=False)
+    if chance_of_none <= 1e-6 and (odds > 0).all():
+        book = book_of(odds, pd.Series(chances, names))
+    returns = pd.DataFrame(np.diag(book.odds), columns=names).loc[:, odds > 0]
     if chance_of_none > 1e-6:
         returns.loc[len(returns)] = 0.0
         chances = np.append(chances, chance_of_none)
-    return returns, chances / chances.sum()
+    return _Event(returns, chances / chances.sum(), book)

@@ -1,17 +1,51 @@
-"""Odds as bookmakers write them."""
+"""Odds as bookmakers write them, and the prices of a prediction market."""
 
 import re
+from typing import NamedTuple
 
 from rck_alloc.data.reader.plain import PlainTable
+from rck_alloc.data.reader.vocabulary import tokens
 from rck_alloc.errors import InputError, unknown
 
 FORMATS = ("decimal", "fractional", "american")
 _FRACTION = re.compile(r"(\d+\.?\d*) ?(?:[/:-]|to) ?(\d+\.?\d*)")
+_CENTS = re.compile(r"(\d+\.?\d*) ?[c¢]")
 _EVENS = ("evens", "even", "evs", "ev")
 
 
-def decimal_odds(table: PlainTable, place: int, stated: str | None) -> tuple[list[float], str]:
-    """What a stake of 1 returns in each row if it wins, or 0 if it has no odds; and the format."""
+class Odds(NamedTuple):
+    """One column of a table, read as decimal odds."""
+
+    place: int
+    payoffs: list[float]  # by row: what a stake of 1 returns if it wins, or 0 if it has no odds
+    written: str  # how the table has them, as in "American odds"
+
+
+def odds_of_prices(table: PlainTable, place: int) -> Odds:
+    """Return the odds of contracts that pay 1 if their outcome happens."""
+    label = table.header[place]
+    payoffs = []
+    for line, row in table.rows.items():
+        cell = row[place]
+        if not cell:
+            payoffs.append(0.0)
+            continue
+        in_cents = _CENTS.fullmatch(cell)
+        price = float(in_cents[1]) if in_cents else table.number(line, place)
+        if in_cents or "cents" in tokens(label):
+            price /= 100
+        if not 0 < price < 1:
+            raise InputError(
+                f"{table.name}, line {line}: {label!r} is {cell}. Write the price of a contract "
+                "that pays 1 as 0.40 or 40c. If these are odds, name the column odds. If they are "
+                "returns, give their --kind."
+            )
+        payoffs.append(1 / price)
+    return Odds(place, payoffs, "a prediction market's prices (odds of 1 / price)")
+
+
+def decimal_odds(table: PlainTable, place: int, stated: str | None) -> Odds:
+    """Return a column of odds. `stated` is their format, if the user gave it."""
     if stated not in (None, *FORMATS):
         raise unknown("format of odds", stated, FORMATS)
     cells = {line: row[place].lower().replace("−", "-") for line, row in table.rows.items()}
@@ -27,7 +61,8 @@ def decimal_odds(table: PlainTable, place: int, stated: str | None) -> tuple[lis
         for line, cell in cells.items()
     ]
     used = [name for name in FORMATS if name in formats.values()] or ["fractional"]
-    return payoffs, " and ".join(used).replace("american", "American")
+    written = " and ".join(used).replace("american", "American")
+    return Odds(place, payoffs, f"{written} odds")
 
 
 def _format_of(cell: str) -> str | None:

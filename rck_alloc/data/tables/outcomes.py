@@ -15,9 +15,21 @@ OUTCOMES = ("outcome", "selection", "pick", "runner", "horse", "team", "name")
 
 
 class Outcomes(NamedTuple):
-    returns: pd.DataFrame  # gross, outcomes by bets
-    probabilities: Floats | None  # None if the rows are observations
-    told: str  # what was read
+    """A table of bets as it was read.
+
+    Attributes:
+        returns: Gross returns, as outcomes by bets.
+        probabilities: None if the rows are observations.
+        told: What was read, in words.
+        fair_books: For each event whose odds have no margin, the odds of its bets by name.
+        notices: What was assumed of the odds.
+    """
+
+    returns: pd.DataFrame
+    probabilities: Floats | None
+    told: str
+    fair_books: tuple[pd.Series, ...] = ()
+    notices: tuple[str, ...] = ()
 
 
 def in_fractions(table: PlainTable, place: int, percent: bool) -> Floats:
