@@ -10,6 +10,8 @@ import numpy as np
 
 from rck_alloc.errors import InputError
 
+LARGEST_COUNT = 2**63 - 1  # NumPy has no larger signed integer.
+
 
 def number(
     name: str,
@@ -24,7 +26,7 @@ def number(
     With `strict`, the ends themselves are refused.
     """
     if type(value) is float or (isinstance(value, Real) and not isinstance(value, bool)):
-        result = float(value)
+        result = _as_float(value)
         if math.isfinite(result) and (low < result < high if strict else low <= result <= high):
             return result
     span = _range_in_words(low, high, strict)
@@ -32,9 +34,16 @@ def number(
     raise InputError(f"{name} must be a finite number{span}, not {value!r}.{_hint(value, high)}")
 
 
+def _as_float(value: Real | float) -> float:
+    try:
+        return float(value)
+    except OverflowError:  # a whole number of over 308 digits
+        return math.inf
+
+
 def _hint(value: object, high: float) -> str:
     """Return a sentence on the likely slip, with its leading space, or nothing."""
-    if high == 1 and isinstance(value, Real) and 1 < float(value) <= 100:
+    if high == 1 and isinstance(value, Real) and 1 < _as_float(value) <= 100:
         return " Give a fraction, not a percentage: 0.1 means 10%."
     if isinstance(value, str) and re.fullmatch(r"-?[$€£]?[\d.]+(,[\d.]+)+|-?[$€£][\d.]+", value):
         return " Write it with no comma and no currency sign, as in 1500.50."
@@ -51,13 +60,18 @@ def _range_in_words(low: float, high: float, strict: bool) -> str:
     return f" above {low:g}" if strict else f" of at least {low:g}"
 
 
-def whole(name: str, value: object, low: int, most: float = math.inf) -> int:
+def whole(name: str, value: object, low: int, most: float = LARGEST_COUNT) -> int:
     """Return `value` as an int from `low` to `most`, or raise InputError."""
     if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= low:
         if int(value) > most:
-            raise InputError(f"{name} is {value:,}, past the limit of {most:,.0f}. Reduce it.")
+            raise InputError(f"{name} is {value:,}, past the limit of {int(most):,}. Reduce it.")
         return int(value)
     raise InputError(f"{name} must be a whole number of at least {low}, not {value!r}.")
+
+
+def checked_seed(value: object) -> int:
+    """Return a seed, which may be of any size, or raise InputError."""
+    return whole("seed", value, 0, math.inf)
 
 
 def flag(name: str, value: object) -> bool:

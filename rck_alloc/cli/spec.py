@@ -1,5 +1,6 @@
 """A run described in a TOML file. Paths in it are relative to the file."""
 
+import math
 import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
@@ -27,6 +28,8 @@ _TABLES = {
     "plan": ("years", "alphas", "histories", "goal", "block", "estimation_error"),
 }
 
+MOST_NESTED = 50
+
 
 @dataclass
 class Spec:
@@ -49,14 +52,28 @@ def read_spec(path: Path) -> Spec:
     try:
         utf8 = as_utf8(path.name, path.read_bytes(), None)[0]
         content = tomllib.loads(utf8.decode())
+        depth: float = _depth(content)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except RecursionError:
+        depth = math.inf
     except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}.") from None
+    if depth > MOST_NESTED:
+        raise InputError(
+            f"{path} has lists or tables over {MOST_NESTED} deep. Check its brackets and its keys."
+        )
     try:
         return _interpret(content, path.parent)
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None
+
+
+def _depth(value: object) -> int:
+    """Return how deeply tables and lists are nested in a value."""
+    if isinstance(value, dict):
+        value = list(value.values())
+    return 1 + max(map(_depth, value), default=0) if isinstance(value, list) else 0
 
 
 def _table(name: str, value: Any, keys: Iterable[str] | None = None) -> dict[str, Any]:

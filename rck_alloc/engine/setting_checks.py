@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.by_asset import checked_by_asset
-from rck_alloc._support.checks import number, whole
+from rck_alloc._support.checks import LARGEST_COUNT, number, whole
 from rck_alloc.data.time.calendar import checked_calendar
 from rck_alloc.data.time.dates import moment, moments, show
 from rck_alloc.data.time.spans import checked_span
@@ -27,7 +27,7 @@ def between(low: float, high: float = math.inf) -> Check:
     return lambda name, value: number(name, value, low, high)
 
 
-def count(low: int, high: float = math.inf) -> Check:
+def count(low: int, high: float = LARGEST_COUNT) -> Check:
     """Return the check for a whole number from `low` to `high`."""
     return lambda name, value: whole(name, value, low, high)
 

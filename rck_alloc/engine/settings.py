@@ -307,7 +307,7 @@ class Settings(_Stated):
     seed: int = _first_setting(
         0,
         "The seed of every random draw. The same seed gives the same figures.",
-        check.count(0),
+        check.count(0, math.inf),
         topic=Topic.RUNNING,
         placeholder="NUMBER",
     )

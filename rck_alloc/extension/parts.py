@@ -30,7 +30,7 @@ class Typed(str):
         as_text = [str(self), self.split(",")]
         try:
             return [json.loads(self.lower() if self.isalpha() else self), *as_text]
-        except ValueError:
+        except (ValueError, RecursionError):
             pass
         if self.lower() == "none":
             return [None, *as_text]

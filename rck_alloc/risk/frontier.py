@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Numbers
-from rck_alloc._support.checks import number, whole
+from rck_alloc._support.checks import checked_seed, number, whole
 from rck_alloc.errors import unknown
 from rck_alloc.risk.monte_carlo import Estimate, simulate_bet
 from rck_alloc.solvers import sampling
@@ -96,7 +96,7 @@ class _Simulator:
 
 def _draw_scenarios(sampler: Sampler, samples: int, seed: int) -> Returns:
     """Return outcomes to solve on, from another stream than the one that bets are simulated on."""
-    rng = np.random.default_rng([whole("seed", seed, 0), 1])
+    rng = np.random.default_rng([checked_seed(seed), 1])
     drawn = sampling.draw(sampler, rng, whole("samples", samples, 2, 1e8))
     _, labels = sampling.describe(sampler)
     return drawn if labels is None else pd.DataFrame(drawn, columns=labels)

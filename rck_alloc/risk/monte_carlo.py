@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Numbers
-from rck_alloc._support.checks import number, whole
+from rck_alloc._support.checks import checked_seed, number, whole
 from rck_alloc.risk.bound import LEVELS
 from rck_alloc.solvers import sampling
 from rck_alloc.solvers.limits import Limits, region_of
@@ -154,7 +154,7 @@ def simulate_bet(
     keep = min(whole("keep", keep, 0), paths)
     whole("paths times periods", paths * periods, 1, 1e10)
     whole("keep times periods", keep * periods, 0, 2e8)
-    rng = np.random.default_rng(whole("seed", seed, 0))
+    rng = np.random.default_rng(checked_seed(seed))
     limits = limits or getattr(bet, "limits", None)
     draw, cells_per_draw = _log_return_sampler(bet, returns, probabilities, limits)
     final, lowest, kept = _walk(draw, cells_per_draw, rng, periods, paths, keep)

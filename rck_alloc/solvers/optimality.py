@@ -10,7 +10,7 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Numbers
 from rck_alloc._support.by_asset import ByAsset
-from rck_alloc._support.checks import number, whole
+from rck_alloc._support.checks import checked_seed, number, whole
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers import sampling
 from rck_alloc.solvers.aversion import risk_aversion
@@ -156,7 +156,7 @@ def check_bet(
     if callable(returns):
         draws = whole("samples", samples, 2, 1e10)
         count, assets = sampling.describe(returns, probabilities)
-        rng = np.random.default_rng(whole("seed", seed, 0))
+        rng = np.random.default_rng(checked_seed(seed))
         chunks = (
             (chunk, np.full(len(chunk), 1 / draws))
             for chunk in sampling.chunks(returns, rng, draws, count)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rck_alloc._support.arrays import Floats
-from rck_alloc._support.checks import flag, number, whole
+from rck_alloc._support.checks import checked_seed, flag, number, whole
 from rck_alloc.solvers import sampling
 from rck_alloc.solvers.aversion import risk_aversion
 from rck_alloc.solvers.backends import qrck_from_moments
@@ -122,7 +122,7 @@ def solve_stochastic(
     whole("iterations times batch", iterations * batch, 1, 1e10)
     epsilon = number("epsilon", epsilon, 0, 1, strict=True)
     max_kappa = number("max_kappa", max_kappa, 0, strict=True)
-    rng = np.random.default_rng(whole("seed", seed, 0))
+    rng = np.random.default_rng(checked_seed(seed))
 
     samples = max(iterations * batch, 10_000)
     mean, covariance = _moments(sampler, rng, samples, count)

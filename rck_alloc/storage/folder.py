@@ -178,7 +178,7 @@ class Format:
         with reading_from(path):
             try:
                 manifest = json.loads(path.read_bytes())
-            except (FileNotFoundError, NotADirectoryError, ValueError):
+            except (FileNotFoundError, NotADirectoryError, ValueError, RecursionError):
                 return None
         is_ours = isinstance(manifest, dict) and manifest.get("application") == "rck-alloc"
         return manifest if is_ours else None

@@ -43,3 +43,10 @@ def test_prices_with_a_day_that_has_no_midnight():
     prices = pd.DataFrame({"A": 1.0, "B": 2.0}, zoned)
     result = ra.backtest(prices, "equal-weight", window=1, rebalance=1, end=zoned[4])
     assert result.wealth.index.tolist() == days[1:5].tolist()
+
+
+def test_the_calendar_knows_the_closure_of_9_january_2025():
+    prices = prices_of("2025-01-02", A=1 + np.arange(8) / 100).drop(pd.Timestamp("2025-01-09"))
+    account = ra.open_account("a", prices[:4], "equal-weight", window=2, calendar="XNYS", cash=1e4)
+    account.update(prices)
+    assert "missing bars" not in set(account.result().events.kind)

@@ -12,7 +12,7 @@ from rck_alloc.data.tables.weights import checked_table
 
 
 def bets(path):
-    returns, chances, _ = read_outcomes(path, ReadOptions(), None, None, None)
+    returns, chances, *_ = read_outcomes(path, ReadOptions(), None, None, None)
     return [*returns.to_numpy().ravel(), *chances]
 
 

@@ -314,7 +314,7 @@ def test_trades_are_never_holdings(text):
 
 
 def bets(text, *columns):
-    return read_outcomes(source(text), ReadOptions(), None, None, list(columns) or None)
+    return read_outcomes(source(text), ReadOptions(), None, None, list(columns) or None)[:3]
 
 
 @pytest.mark.parametrize(

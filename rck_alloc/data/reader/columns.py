@@ -18,13 +18,15 @@ _CALENDAR = ("year", "quarter", "month", "week", "day", "weekday")
 
 def sample(table: Table, place: int) -> Sequence[Any]:
     """Return some of the column's distinct values that are not missing."""
+    if place in table.blank_columns:
+        return []
     present = table.cells[place].dropna().unique()[:50]
     return [cell for cell in present if not (isinstance(cell, str) and is_missing(cell))]
 
 
 def is_text(table: Table, place: int) -> bool:
     """Return whether a column holds words, and no numbers."""
-    if table.cells[place].dtype.kind in "fiu":
+    if place in table.blank_columns or table.cells[place].dtype.kind in "fiu":
         return False
     cells = [str(cell) for cell in sample(table, place)]
     # A cell that starts with a digit is more likely a damaged number, which must be an error.
@@ -40,6 +42,8 @@ def is_clock(table: Table, place: int, label: Any) -> bool:
 
 
 def _holds_dates(table: Table, place: int, label: Any) -> bool:
+    if place in table.blank_columns:
+        return False
     named = word(label) in DATE_RANK
     if table.cells[place].dtype.kind in "fiu" and (not named or str(label).isupper()):
         return False  # DAY and T are tickers too

@@ -6,13 +6,13 @@ or unit, then a column of currencies, then a title above the table.
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Floats
+from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.data.reader.columns import is_text
 from rck_alloc.data.reader.headers import is_named, padded
 from rck_alloc.data.reader.layout import Layout
@@ -48,14 +48,13 @@ def currencies_in(table: Table, layout: Layout, values: Floats) -> dict[Hashable
         if place in written:
             telling["sign"] = _signs(table.cells[place])
         if place in listed:
-            telling["listed"] = table.cells[listed[place]]
+            telling["listed"] = table.cells[listed[place]].to_numpy(object)
         if not (telling or headings[column] or title):
             continue
         if layout.symbol_column is not None:
-            telling["symbol"] = table.cells[layout.symbol_column]
-        rows = pd.DataFrame(telling, table.cells.index).reset_index(drop=True).assign(any=True)
-        distinct = rows[~np.isnan(values[:, column])].drop_duplicates()
-        for row, cells in distinct.to_dict("index").items():
+            telling["symbol"] = table.cells[layout.symbol_column].to_numpy(object)
+        for row in _distinct_rows(telling.values(), ~np.isnan(values[:, column])):
+            cells = {name: each[row] for name, each in telling.items()}
             symbol = cells.get("symbol")
             symbol = clean(symbol) if isinstance(symbol, str) else symbol
             asset = symbol if "symbol" in cells else layout.assets[column]
@@ -91,9 +90,20 @@ def _only(asset: Hashable, places: dict[str, Any], where: Callable[[list[Any]], 
     return str(clearest(places))
 
 
-def _signs(cells: pd.Series) -> pd.Series:
+def _distinct_rows(columns: Iterable[np.ndarray], is_priced: Flags) -> list[int]:
+    """Return the first priced row with each combination of cells in these columns."""
+    rows = np.flatnonzero(is_priced)
+    combinations = np.zeros(len(rows), np.int64)
+    for column in columns:
+        codes, distinct = pd.factorize(column[rows], use_na_sentinel=False)
+        combinations = combinations * len(distinct) + codes
+    return sorted(rows[np.unique(combinations, return_index=True)[1]].tolist())
+
+
+def _signs(cells: pd.Series) -> np.ndarray:
     """Return what is left of each cell without its number, which is quick to tell apart."""
-    return cells.astype(str).fillna("").str.replace("[-+−–0-9.,'’() \"=]", "", regex=True)
+    texts = cells.astype(str).fillna("")
+    return texts.str.replace("[-+−–0-9.,'’() \"=]", "", regex=True).to_numpy(object)
 
 
 def _stated(cell: Any) -> str | None:

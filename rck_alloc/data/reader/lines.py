@@ -27,7 +27,7 @@ def split(line: str, separator: str) -> list[str]:
         row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         row = line.split(separator)
-    return [clean(cell) for cell in row]
+    return [cell and clean(cell) for cell in row]
 
 
 def head_of(text: bytes) -> Iterator[Line]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,12 @@ class Table:
     key_column: int | None = None  # names each row's asset, whatever other columns do
     assets: list[Hashable] | None = None  # one for each of the first columns, where that is known
     notices: list[str] = field(default_factory=list)
+
+    @cached_property
+    def blank_columns(self) -> set[int]:
+        """The columns of numbers that have none. A file can have thousands, so they go at once."""
+        numbers = self.cells.select_dtypes(float)
+        return set(numbers.columns[numbers.isna().all()])
 
     def where(self, *rows: int) -> str:
         """Return the place of these rows in words, such as "a.csv, lines 2 and 5"."""

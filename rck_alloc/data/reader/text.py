@@ -172,7 +172,11 @@ def _cells(
         parsed = arrow.read_csv(
             pyarrow.BufferReader(text), reading, arrow.ParseOptions(delimiter=delimiter), convert
         )
-        return parsed.to_pandas(self_destruct=True).set_axis(range(width), axis=1)
+        is_blank = np.array([kind == pyarrow.null() for kind in parsed.schema.types])
+        filled = np.flatnonzero(~is_blank).tolist()
+        parsed = parsed.select(filled)
+        cells = parsed.to_pandas(self_destruct=True).set_axis(filled, axis=1)
+        return cells.reindex(columns=range(width))
 
     if separator != " " and separator.encode() + b' "' not in body[:100_000]:
         with suppress(pyarrow.ArrowInvalid):

@@ -77,7 +77,10 @@ REMARKS = frozenset(
 
 def word(label: object) -> str:
     """Return a label as the lists above spell it: "Adj. Close (USD)" and "5. adj_close" alike."""
-    text = re.sub(r"\(.*?\)|\[.*?\]|^\d\. ", _if_adjusted, str(label)[:80]).casefold()
+    text = str(label)[:80]
+    if not text or (text.isascii() and text.isalnum()):  # Most are, and a table may have thousands.
+        return text.lower()
+    text = re.sub(r"\(.*?\)|\[.*?\]|^\d\. ", _if_adjusted, text).casefold()
     letters = (c for c in unicodedata.normalize("NFKD", text) if c.isalnum())
     return unicodedata.normalize("NFC", "".join(letters))
 

@@ -66,7 +66,7 @@ def load(path: Path, notices: list[str]) -> Download | None:
             f"The cache file {path} cannot be read ({error.strerror}), and was not used."
         )
         return None
-    except (ValueError, LookupError, TypeError):
+    except (ValueError, LookupError, TypeError, RecursionError):
         notices.append(f"The cache file {path} is damaged, and was not used.")
         return None
 
