@@ -49,4 +49,4 @@ def test_the_calendar_knows_the_closure_of_9_january_2025():
     prices = prices_of("2025-01-02", A=1 + np.arange(8) / 100).drop(pd.Timestamp("2025-01-09"))
     account = ra.open_account("a", prices[:4], "equal-weight", window=2, calendar="XNYS", cash=1e4)
     account.update(prices)
-    assert "missing bars" not in set(account.result().events.kind)
+    assert "bars missing" not in set(account.result().events.kind)

@@ -314,7 +314,7 @@ def test_trades_are_never_holdings(text):
 
 
 def bets(text, *columns):
-    return read_outcomes(source(text), ReadOptions(), None, None, list(columns) or None)[:3]
+    return read_outcomes(source(text), ReadOptions(), None, None, list(columns) or None)
 
 
 @pytest.mark.parametrize(
@@ -347,7 +347,7 @@ def test_a_bet_that_cannot_be_read_as_given_is_refused(text, cause):
 
 
 def test_events_and_commission_are_used():
-    returns, chances, _ = bets("bets/two_races.csv")
+    returns, chances, *_ = bets("bets/two_races.csv")
     both_win = (returns["First: Ash"] > 0) & (returns["Second: Oak"] > 0)
     assert (len(returns), chances[both_win].sum()) == (9, pytest.approx(0.4 * 0.3))
     net = bets("selection,side,odds,probability,commission\nHome,back,3.0,0.4,5%\n").returns
