@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from study import markets
 
 import rck_alloc as ra
-from study import markets
 
 WILDEST_DAYS = 40
 DAYS_AROUND = 30
