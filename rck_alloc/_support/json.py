@@ -42,3 +42,12 @@ def plain(value: Any) -> Any:
 
 def dumps(value: Any) -> str:
     return json.dumps(plain(value), indent=2, allow_nan=False)
+
+
+def is_same(one: Any, other: Any) -> bool:
+    """Return whether two values are equal. They may be tables, or dicts that hold some."""
+    if isinstance(one, pd.DataFrame | pd.Series | pd.Index):
+        return type(one) is type(other) and one.equals(other)
+    if isinstance(one, dict) and isinstance(other, dict):
+        return one.keys() == other.keys() and all(is_same(one[k], other[k]) for k in one)
+    return bool(plain(one) == plain(other))

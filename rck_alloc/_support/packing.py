@@ -23,7 +23,7 @@ class Packed(NamedTuple):
 
 
 def pack(value: object, classes: Iterable[type] = ()) -> Packed:
-    """Return the value as text and bytes. Named tuples of the given `classes` keep their class.
+    """Return the value as text and bytes. Named tuples and dataclasses of `classes` keep theirs.
 
     A value of any other type is kept as `plain` describes it.
     """
@@ -55,7 +55,8 @@ class _Packer:
         if value is None or isinstance(value, bool | int | float | str):
             return value
         if type(value) in self.classes:
-            return {_TYPE: type(value).__name__, "fields": self.encoded(list(value))}
+            fields = value._asdict() if hasattr(value, "_asdict") else vars(value)
+            return {_TYPE: type(value).__name__, "fields": self._mapping(fields)}
         if isinstance(value, list | tuple):
             return [self.encoded(each) for each in value]
         if isinstance(value, Mapping):
@@ -102,7 +103,7 @@ def unpack(packed: Packed, classes: Iterable[type] = ()) -> Any:
         if kind is None:
             return fields
         if kind in by_name:
-            return by_name[kind](*fields["fields"])
+            return by_name[kind](**fields["fields"])
         if kind not in ("array", "bytes"):
             return _BUILDERS[kind](fields)
         content = block[fields["start"] : fields["start"] + fields["size"]]

@@ -16,11 +16,15 @@ from rck_alloc.api.results import AccountResult, Comparison, Result
 from rck_alloc.data.prices import checked
 from rck_alloc.data.reader.source import Dated
 from rck_alloc.storage import accounts, backups
-from rck_alloc.trading.account import entries, updates
-from rck_alloc.trading.account.books import Books, Written
-from rck_alloc.trading.account.changes import change_entry
-from rck_alloc.trading.account.journal import Entry, in_folder, with_folder
+from rck_alloc.trading.account.calls import single_entries, updates
+from rck_alloc.trading.account.calls.changes import change_entry
+from rck_alloc.trading.account.commands import in_folder, with_folder
+from rck_alloc.trading.account.journal.entries import (
+    Entry,
+    WithdrawEntry,
+)
 from rck_alloc.trading.account.review import review, statement_of
+from rck_alloc.trading.account.state import AccountState, Written
 from rck_alloc.trading.allocation import Allocation
 from rck_alloc.trading.order_inputs import strategy_and_lots
 
@@ -145,7 +149,7 @@ class Account:
             InputError: The amount is 0, a withdrawal would leave nothing, or the date is before
                 the opening.
         """
-        return self._add(lambda books: entries.checked_flow(books.timeline, amount, date))
+        return self._add(lambda state: single_entries.flow_entry(state.timeline, amount, date))
 
     def record_holdings(
         self, holdings: Holdings, date: Moment | None = None, *, cash: float | None = None
@@ -167,9 +171,9 @@ class Account:
                 no prices, or the date is before the opening.
         """
 
-        def entry(books: Books) -> Entry:
-            day = entries.checked_date(books.timeline, date, of_close=True)
-            return entries.holdings_entry(books.timeline, holdings, cash, day)
+        def entry(state: AccountState) -> Entry:
+            day = single_entries.checked_date(state.timeline, date, of_close=True)
+            return single_entries.holdings_entry(state.timeline, holdings, cash, day)
 
         return self._add(entry)
 
@@ -188,7 +192,9 @@ class Account:
             InputError: The asset is unknown, the ratio is 1 or not positive, the split is
                 recorded already, or the date is before the opening.
         """
-        return self._add(lambda books: entries.split_entry(books.timeline, asset, ratio, date))
+        return self._add(
+            lambda state: single_entries.split_entry(state.timeline, asset, ratio, date)
+        )
 
     def record_rename(self, old: Hashable, new: Hashable, date: Moment | None = None) -> Allocation:
         """Record a change of ticker. Prices, holdings and settings may then use either name.
@@ -205,7 +211,7 @@ class Account:
             InputError: `old` is unknown, `new` is another asset with prices of its own, the
                 change is recorded already, or the date is before the opening.
         """
-        return self._add(lambda books: entries.rename_entry(books.timeline, old, new, date))
+        return self._add(lambda state: single_entries.rename_entry(state.timeline, old, new, date))
 
     def record_cash_out(
         self, asset: Hashable, price: float, date: Moment | None = None
@@ -225,7 +231,9 @@ class Account:
             InputError: The asset is unknown or has been paid out already, the price is negative,
                 or the date is not after the opening.
         """
-        return self._add(lambda books: entries.cash_out_entry(books.timeline, asset, price, date))
+        return self._add(
+            lambda state: single_entries.cash_out_entry(state.timeline, asset, price, date)
+        )
 
     def plan_withdrawal(self, amount: float) -> Allocation:
         """Order the sales that raise money for a withdrawal, and set that money aside.
@@ -242,7 +250,7 @@ class Account:
         Raises:
             InputError: The amount is not positive, or would leave nothing after costs.
         """
-        return self._add(lambda books: entries.withdrawal_entry(books.timeline, amount))
+        return self._add(lambda state: WithdrawEntry(date=state.timeline.dates[-1], amount=amount))
 
     def change(self, **settings: object) -> Allocation:
         """Change settings from now on. The record so far stays.
@@ -263,7 +271,7 @@ class Account:
             InputError: A name is unknown, a value is wrong, nothing would change, or the setting
                 was fixed at the opening, as the allocator and `capital` are.
         """
-        return self._add(lambda books: change_entry(books.timeline, settings))
+        return self._add(lambda state: change_entry(state.timeline, settings))
 
     def accept(self, date: Moment | None = None) -> Allocation:
         """Close open questions by saying that the records are right.
@@ -279,7 +287,7 @@ class Account:
         Raises:
             InputError: No question is open, or none for that date.
         """
-        return self._add(lambda books: entries.acceptance_entry(books, date))
+        return self._add(lambda state: single_entries.acceptance_entry(state, date))
 
     def undo(self, entry_id: int | None = None) -> Allocation:
         """Take back an entry of the journal.
@@ -297,7 +305,7 @@ class Account:
             InputError: There is no such entry, it has been taken back already, it opens the
                 account or records an edit of your code, or a later entry builds on it.
         """
-        return self._add(lambda books: entries.undo_entry(books, entry_id))
+        return self._add(lambda state: single_entries.undo_entry(state, entry_id))
 
     def journal(self) -> pd.DataFrame:
         """Return all that the account has been told.
@@ -323,11 +331,11 @@ class Account:
         Raises:
             InputError: The folder cannot be read, or is damaged.
         """
-        books = accounts.load(self.folder)
+        state = accounts.load(self.folder)
         with in_folder(self._name):
-            heading, data, tables = review(books)
+            heading, data, tables = review(state)
         result = AccountResult(**heading, data=data, **tables._asdict())
-        return result.with_statement(lambda: statement_of(books, self._name, against_paper=True))
+        return result.with_statement(lambda: statement_of(state, self._name, against_paper=True))
 
     def backup(self, folder: PathLike) -> "Account":
         """Copy the account, as its last write left it, and check the copy.
@@ -348,10 +356,10 @@ class Account:
         backups.back_up(self.folder, copy.folder)
         return copy
 
-    def _add(self, make_entry: Callable[[Books], Entry]) -> Allocation:
+    def _add(self, make_entry: Callable[[AccountState], Entry]) -> Allocation:
         """Add the entry that `make_entry` draws up, and return today's allocation with it."""
-        with in_folder(self._name), accounts.updating(self.folder) as books:
-            written = entries.recorded(books, make_entry(books))
+        with in_folder(self._name), accounts.updating(self.folder) as state:
+            written = single_entries.recorded(state, make_entry(state))
             self._save(written)
         warn([with_folder(warning, self._name) for warning in written.warnings])
         return written.outcome.answer.today(self._name)
@@ -381,14 +389,14 @@ def update_with_source(
     given = {name: value for name, value in renewals.items() if value is not None}
     flow = number("flow", flow)
     is_saved = not flag("dry_run", dry_run)
-    open_books = accounts.updating if is_saved else accounts.reading
-    with in_folder(account._name), open_books(account.folder) as books:
-        data = checked(prices, splits=books.timeline.recorded_splits())
+    open_state = accounts.updating if is_saved else accounts.reading
+    with in_folder(account._name), open_state(account.folder) as state:
+        data = checked(prices, splits=state.timeline.recorded_splits())
         update = updates.Update(data, holdings, cash, flow, given, source)
-        written, warnings = updates.updated(books, update)
+        written, warnings = updates.updated(state, update)
         if written and is_saved:
             account._save(written)
-    earlier = books.derived.answer
+    earlier = state.derived.answer
     answer = written.outcome.answer if written else earlier
     if written:
         warnings += written.warnings

@@ -21,11 +21,11 @@ from rck_alloc.data.prices import checked
 from rck_alloc.data.reader.source import Dated
 from rck_alloc.engine.alignment import Markets
 from rck_alloc.engine.backtest import run
-from rck_alloc.engine.driver import Progress
 from rck_alloc.engine.results.diagnostics import warnings_of
 from rck_alloc.engine.results.equity_curves import curve_tables
 from rck_alloc.engine.results.metrics import EQUITY_CURVE
 from rck_alloc.engine.settings import Settings, tables_on
+from rck_alloc.engine.simulation import Progress
 from rck_alloc.errors import InputError
 from rck_alloc.extension import assembly
 from rck_alloc.extension.fetching import fetch

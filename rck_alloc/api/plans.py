@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 from rck_alloc._support.files import write_atomically
 from rck_alloc.api.options import Allocator, Options, PathLike, Prices
 from rck_alloc.data.prices import checked
-from rck_alloc.engine.driver import Progress
 from rck_alloc.engine.settings import Settings, with_parameters
+from rck_alloc.engine.simulation import Progress
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.extension.assembly import is_table_of_weights

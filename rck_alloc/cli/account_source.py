@@ -7,8 +7,12 @@ from typing import Any
 
 from rck_alloc._support.json import plain
 from rck_alloc.errors import InputError
-from rck_alloc.trading.account.books import Books
-from rck_alloc.trading.account.journal import Kind
+from rck_alloc.trading.account.journal.entries import (
+    CashOutEntry,
+    RenameEntry,
+    SourceEntry,
+)
+from rck_alloc.trading.account.state import AccountState
 
 
 def source_facts(folder: Path, data: Mapping[str, Any], plugins: list[Path]) -> dict[str, Any]:
@@ -32,20 +36,20 @@ class Source:
         plugins: The plugin files that are still there.
     """
 
-    def __init__(self, folder: Path, books: Books) -> None:
-        entries = books.facts.in_force(Kind.SOURCE)
-        self.facts = entries[-1].facts if entries else {}
+    def __init__(self, folder: Path, state: AccountState) -> None:
+        entries = state.facts.in_force(SourceEntry)
+        self.entry = entries[-1] if entries else SourceEntry(date=state.facts.opening.date)
         self._folder = folder
-        self._books = books
-        self.data: dict[str, Any] | None = self.facts.get("data")
+        self._state = state
+        self.data = self.entry.data
         if self.data and "files" in self.data:
             self.data = self.data | {"files": [self._found(each) for each in self.data["files"]]}
-        found = map(self._found, self.facts.get("plugins", ()))
+        found = map(self._found, self.entry.plugins or ())
         self.plugins = [path for path in found if path.is_file()]
 
     def _found(self, path: str) -> Path:
         """Return a file's path beside the folder if it is there, and else its old one."""
-        relative = self.facts.get("from_folder", {}).get(path)
+        relative = (self.entry.from_folder or {}).get(path)
         if relative:
             beside_the_folder = Path(os.path.abspath(self._folder / relative))
             if beside_the_folder.exists():
@@ -68,13 +72,13 @@ class Source:
 
     def _current(self, tickers: str | list[str]) -> list[str]:
         """Return the tickers under today's names, without those that have been paid out."""
-        facts = self._books.facts
+        facts = self._state.facts
         names = tickers
         if isinstance(names, str):
             names = [each.strip() for each in names.split(",")]
-        for entry in sorted(facts.in_force(Kind.RENAME), key=lambda entry: entry.date):
-            old = entry.facts["asset"]
-            new = str(entry.facts["new_name"])
+        for entry in sorted(facts.in_force(RenameEntry), key=lambda entry: entry.date):
+            old = entry.asset
+            new = str(entry.new_name)
             names = [new if name.upper() == old.upper() else name for name in names]
-        gone = {entry.facts["asset"].upper() for entry in facts.in_force(Kind.CASH_OUT)}
+        gone = {entry.asset.upper() for entry in facts.in_force(CashOutEntry)}
         return [name for name in dict.fromkeys(names) if name.upper() not in gone]

@@ -9,7 +9,7 @@ import pandas as pd
 import typer
 
 import rck_alloc as ra
-from rck_alloc._support.topics import Topic
+from rck_alloc._support.declaration import Topic
 from rck_alloc.api.account import open_with_source, update_with_source
 from rck_alloc.cli import options, values
 from rck_alloc.cli.account_source import Source, source_facts
@@ -42,9 +42,12 @@ from rck_alloc.report import allocation
 from rck_alloc.report.account import holdings_source, holdings_table
 from rck_alloc.report.sentences import promise_in_words
 from rck_alloc.storage import accounts
-from rck_alloc.trading.account.books import Books
-from rck_alloc.trading.account.journal import Kind
+from rck_alloc.trading.account.journal.entries import (
+    HoldingsEntry,
+    PricesEntry,
+)
 from rck_alloc.trading.account.review import statement_of
+from rck_alloc.trading.account.state import AccountState
 
 # The exit codes of `update --exit-code`.
 NEW_ORDERS = 3
@@ -94,12 +97,12 @@ def _conclude(today: ra.Allocation, as_json: bool) -> None:
     show_blocks(allocation.blocks(replace(today, notices=tuple(notices)), weights=False))
 
 
-def _prepared(folder: Path, shared: dict[str, Any]) -> tuple[ra.Account, Books, Source]:
+def _prepared(folder: Path, shared: dict[str, Any]) -> tuple[ra.Account, AccountState, Source]:
     """Return an account that is about to be written to, with its plugins loaded."""
-    books = accounts.load(folder)
-    source = Source(folder, books)
+    state = accounts.load(folder)
+    source = Source(folder, state)
     load_plugins(shared, *source.plugins)
-    return ra.Account(folder), books, source
+    return ra.Account(folder), state, source
 
 
 def _account(folder: Path) -> ra.Account:
@@ -147,7 +150,7 @@ def open_account(
         source, folder, inputs.prices, chosen, cash, held, lots, inputs.options
     )
     _conclude(opened.today, as_json)
-    settings = accounts.load(folder).timeline.terms[-1].settings
+    settings = accounts.load(folder).timeline.periods[-1].settings
     if settings.guard and not as_json:
         say(f"The promise: {promise_in_words(settings.alpha, settings.beta)}.")
 
@@ -194,7 +197,7 @@ def update(
     new_plugins = [path.absolute() for path in shared["plugin"] or ()]
     plugins = list(dict.fromkeys([*source.plugins, *new_plugins]))
     facts = source_facts(folder, data, plugins)
-    is_new_source = facts["data"] != source.facts.get("data") or plugins != source.plugins
+    is_new_source = facts["data"] != source.entry.data or plugins != source.plugins
 
     spelling = _spelling(source, shared)
     renewals = values.with_files(values.setting_values(shared) | {"weights": weights}, spelling)
@@ -266,7 +269,7 @@ def journal(
     if as_json:
         emit_json(entries)
         return
-    is_routine = entries["kind"].isin([Kind.PRICES, Kind.HOLDINGS]) & ~entries["undone"]
+    is_routine = entries["kind"].isin([PricesEntry.kind, HoldingsEntry.kind]) & ~entries["undone"]
     is_recent = entries.index.isin(entries.index[is_routine][-ROUTINE_ENTRIES_SHOWN:])
     is_shown = ~is_routine | is_recent | everything
     shown = entries[is_shown]
@@ -411,12 +414,12 @@ def change(
 
     The value none removes a setting.
     """
-    account, books, source = _prepared(folder, shared)
+    account, state, source = _prepared(folder, shared)
     changes = values.setting_values(shared)
     changes |= values.without_none(weights=weights, lot_size=values.by_asset("lot-size", lot_size))
     new_limits = values.limit_values(shared)
     if new_limits:
-        current = books.timeline.terms[-1].settings.limits
+        current = state.timeline.periods[-1].settings.limits
         kept = {field.name: getattr(current, field.name) for field in fields(current)}
         changes["limits"] = ra.Limits(**values.merged_limits(kept, new_limits))
     changes = values.with_files(changes, _spelling(source, shared))

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import pandas as pd
 
 import rck_alloc as ra
-from rck_alloc._support.topics import Topic
+from rck_alloc._support.declaration import Topic
 from rck_alloc.cli import options, values
 from rck_alloc.cli.help import Command, new_app, with_help
 from rck_alloc.cli.inputs import RECOMMENDED, Inputs, gather_inputs, recommend_adaptive

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import rck_alloc as ra
+from rck_alloc._support.declaration import Topic
 from rck_alloc._support.files import exists
-from rck_alloc._support.topics import Topic
 from rck_alloc.api.results import load_comparison, save_comparison, statement_in
 from rck_alloc.cli import options, values
 from rck_alloc.cli.help import Command, new_app, with_help

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import typer
 from typer.core import TyperCommand, TyperGroup
 
-from rck_alloc._support.topics import Topic
+from rck_alloc._support.declaration import Topic
 from rck_alloc.cli.part_parameters import with_part_parameters
 
 _Function = TypeVar("_Function", bound=Callable[..., None])

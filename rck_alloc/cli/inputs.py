@@ -11,7 +11,8 @@ import rck_alloc as ra
 from rck_alloc.cli import options, values
 from rck_alloc.cli.messages import tell
 from rck_alloc.cli.spec import Spec, read_spec
-from rck_alloc.data.prices import SOURCE, describe, from_files
+from rck_alloc.data.market_data import Origin
+from rck_alloc.data.prices import describe, from_files
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.extension.options import merged
 
@@ -148,7 +149,7 @@ def prices_from(source: Mapping[str, Any], end: str | None) -> pd.DataFrame:
         return ra.fetch_prices(end=end, **data)
     _refuse_others(data, {})
     prices = ra.sample_prices()
-    tell(f"No prices given. Using {describe(prices, prices.attrs[SOURCE])}.")
+    tell(f"No prices given. Using {describe(prices, Origin.of(prices).source)}.")
     return prices
 
 

@@ -8,15 +8,14 @@ from typing import Annotated, Any, NamedTuple, get_args
 
 import typer
 
-from rck_alloc._support.topics import Topic
+from rck_alloc._support.declaration import Support, Topic
 from rck_alloc.allocators.standard import adaptive_rck
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.tables.cash_rate import UNITS
-from rck_alloc.engine.declaration import Support
 from rck_alloc.engine.settings import DECLARED, Settings
 from rck_alloc.extension.registry import ALLOCATOR, registry
-from rck_alloc.solvers.limits import Limits
-from rck_alloc.trading.account.changes import OPENING_ONLY
+from rck_alloc.solvers.limits import DECLARED_LIMITS, Limits
+from rck_alloc.trading.account.calls.changes import OPENING_ONLY
 
 
 class Option(NamedTuple):
@@ -113,6 +112,12 @@ def _setting_option(field: Field[object]) -> Option:
     return Option(kind, declaration.placeholder, about, declaration.topic)
 
 
+def _limit_option(field: Field[object]) -> Option:
+    declaration = DECLARED_LIMITS[field.name]
+    kind = field.type if field.type in (int, float, bool) else list[str]
+    return Option(kind, declaration.placeholder, declaration.help, declaration.topic)
+
+
 def _file_option(field: Field[object]) -> Option:
     about = _with_default(field.metadata["help"], field.default)
     last_word = field.name.rpartition("_")[-1]
@@ -160,21 +165,10 @@ RENEWABLE = CASH | {
     name: SETTINGS[name] for name, each in DECLARED.items() if each.in_accounts is Support.RENEWABLE
 }
 CHANGEABLE = {name: each for name, each in SETTINGS.items() if name not in (*OPENING_ONLY, "flows")}
+# The command takes one group at a time, and so names that option in the singular.
 LIMITS: Options = {
-    "max_weight": Option(
-        list[str], "SHARE", "Cap each asset, as 0.4, or one, as KO=0.2.", Topic.LIMITS
-    ),
-    "min_cash": Option(float, "SHARE", "Keep at least this share in cash.", Topic.LIMITS),
-    "max_leverage": Option(
-        float, "TIMES", "Cap the sum of position sizes. Above 1 it borrows.", Topic.LIMITS
-    ),
-    "borrow_spread": Option(
-        float, "RATE", "The extra interest on a loan: yearly, or per bet.", Topic.LIMITS
-    ),
-    "allow_short": Option(bool, "", "Allow short positions.", Topic.LIMITS),
-    "group": Option(
-        list[str], "NAME=LIST:CAP", "Cap a group, as tech=AAPL,MSFT:0.3.", Topic.LIMITS
-    ),
+    "group" if field.name == "groups" else field.name: _limit_option(field)
+    for field in fields(Limits)
 }
 PLUGINS: Options = {
     "plugin": Option(

@@ -9,12 +9,12 @@ from typing import Any
 import pandas as pd
 
 from rck_alloc._support.by_asset import ByAsset, from_text, merged_by_asset
+from rck_alloc._support.declaration import Dates
 from rck_alloc._support.notices import warn
 from rck_alloc.cli.options import LIMITS, SETTINGS, SPELLING, given, stays_text
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.source import TableFile, as_file, is_file
 from rck_alloc.data.tables.cash_rate import UNITS, read_rates
-from rck_alloc.engine.declaration import Dates
 from rck_alloc.engine.settings import DECLARED, Settings
 from rck_alloc.errors import InputError
 from rck_alloc.extension.parts import Typed

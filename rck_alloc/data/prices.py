@@ -2,37 +2,28 @@
 
 import hashlib
 import logging
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rck_alloc._support.notices import warn
-from rck_alloc.data.anomalies import Doubt, find_anomalies
+from rck_alloc.data.anomalies import find_anomalies
 from rck_alloc.data.events import Event
+from rck_alloc.data.market_data import MarketData, Origin
 from rck_alloc.data.reader import binary
 from rck_alloc.data.reader.files import Paths
 from rck_alloc.data.reader.frames import read_all, tables
 from rck_alloc.data.reader.kinds import IN_MEMORY
-from rck_alloc.data.reader.numbers import clearest, one_currency
+from rck_alloc.data.reader.numbers import one_currency
 from rck_alloc.data.reader.options import ReadOptions, advised_option, option
 from rck_alloc.data.reader.source import TableFile
 from rck_alloc.data.reader.vocabulary import PRICE_RANK, word
 from rck_alloc.data.rebased import remember_rebased
-from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import frequency, show
 from rck_alloc.errors import InputError
-
-# Keys of DataFrame.attrs, which carry what the reader knows on to the report.
-SOURCE = "rck_alloc.source"
-NOTICES = "rck_alloc.notices"
-WARNED = "rck_alloc.warned"  # a digest of the jumps that the user has been warned of
-REBASED = "rck_alloc.rebased"  # The prices were built from returns, so their level means nothing.
-CURRENCIES = "rck_alloc.currencies"  # by asset, where the source tells
-CLOSINGS = "rck_alloc.closings"  # the times of day and the zones that the bars were stamped with
-DOUBTS = "rck_alloc.doubts"  # by asset: the fields of a Doubt, as text
 
 _READ_AS = {"prices": "", "returns": ", as returns", "percent": ", as returns in percent"}
 _log = logging.getLogger("rck_alloc")
@@ -100,26 +91,19 @@ def from_files(paths: Paths, options: ReadOptions, seek_jumps: bool = False) -> 
     what = f"column {columns}" if columns else "a column for each"
     source = f"{read.name} ({what}{_READ_AS[read.kind]})"
     notices += currency_notices(read.currencies)
-    prices = announced(read.prices, source, notices, seek_jumps)
-    prices.attrs[REBASED] = read.kind != "prices"
-    if read.kind != "prices":
-        remember_rebased(prices)
-    if read.currencies:
-        prices.attrs[CURRENCIES] = read.currencies
-    if read.closings:
-        prices.attrs[CLOSINGS] = read.closings
-    return prices
+    rebased = read.kind != "prices"
+    if rebased:
+        remember_rebased(read.prices)
+    origin = Origin(source, notices, "", rebased, read.currencies, closings=read.closings)
+    return announced(read.prices, origin, seek_jumps)
 
 
-def announced(
-    prices: pd.DataFrame, source: str, notices: list[str], seek_jumps: bool = True
-) -> pd.DataFrame:
-    """Tell the user what was read and what is suspect, and return the prices with both noted."""
-    _log.info("Read %s.", describe(prices, source))
+def announced(prices: pd.DataFrame, origin: Origin, seek_jumps: bool = True) -> pd.DataFrame:
+    """Tell the user what was read and what is suspect, and return the prices with their origin."""
+    _log.info("Read %s.", describe(prices, origin.source))
     suspect = [event.detail for event in find_anomalies(prices)] if seek_jumps else []
-    warn(notices + suspect)
-    prices.attrs = {SOURCE: source, NOTICES: notices, WARNED: digest_of(suspect)}
-    return prices
+    warn([*origin.notices, *suspect])
+    return replace(origin, warned=digest_of(suspect)).put_on(prices)
 
 
 def mixed_currencies(currencies: Mapping[Any, str]) -> str:
@@ -157,25 +141,6 @@ def describe(prices: pd.DataFrame, source: str) -> str:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class ValidatedPrices:
-    """Prices that are fit to run on, with what the record should say about them."""
-
-    prices: pd.DataFrame
-    about: dict[str, Any]
-    events: list[Event]
-    rebased: bool  # built from returns
-    currencies: dict[Hashable, str]  # by asset, where the source tells
-    doubts: dict[str, Doubt]  # by asset
-    clock: Clock
-    explained: set[tuple[str, pd.Timestamp]]  # each asset and bar with a recorded split
-
-    @property
-    def currency(self) -> str | None:
-        """The currency of the first asset that names one."""
-        return clearest(self.currencies.values())
-
-
 def checked(
     prices: object,
     *,
@@ -183,7 +148,7 @@ def checked(
     wide: bool = False,
     seek_jumps: bool = True,
     splits: Iterable[tuple[str, pd.Timestamp]] = (),
-) -> ValidatedPrices:
+) -> MarketData:
     """Return prices from a file, or from a DataFrame or Series in any layout that a file may have.
 
     Args:
@@ -194,7 +159,7 @@ def checked(
             no fault in the prices.
     """
     given = _as_frame(prices)
-    known = given.attrs
+    known = Origin.of(given)
     options = ReadOptions()
     found = binary.parse_frame(IN_MEMORY, given, options)
     if wide:
@@ -213,31 +178,27 @@ def checked(
     anomalies = find_anomalies(frame) if seek_jumps else []
     anomalies = [event for event in anomalies if (event.asset, event.date) not in explained]
     suspect = [event.detail for event in anomalies]
-    earlier = known.get(NOTICES, [])
+    earlier = list(known.notices)
     fresh = [notice for notice in told if not _is_among(notice, earlier)]
-    if known.get(WARNED) == digest_of(suspect):
+    if known.warned == digest_of(suspect):
         suspect = []
     if not quiet:
         warn(fresh + suspect)
     notices = [Event(frame.index[0], "notice", "", notice) for notice in earlier + fresh]
-    currencies = {a: own for a, own in known.get(CURRENCIES, {}).items() if a in frame}
-    return ValidatedPrices(
-        prices=frame,
-        about={
-            "description": describe(frame, known.get(SOURCE, "a DataFrame")),
-            "sha256": _hash_of(frame),
-        },
-        events=notices + anomalies,
-        rebased=bool(known.get(REBASED)) or read.kind != "prices",
+    currencies = {asset: own for asset, own in known.currencies.items() if asset in frame}
+    origin = replace(
+        known,
+        rebased=known.rebased or read.kind != "prices",
         currencies=currencies | read.currencies,
         doubts={
-            asset: Doubt(pd.Timestamp(since), reason)
-            for asset, (since, reason) in known.get(DOUBTS, {}).items()
-            if asset in frame and pd.Timestamp(since) <= frame.index[-1]
+            asset: doubt
+            for asset, doubt in known.doubts.items()
+            if asset in frame and doubt.since <= frame.index[-1]
         },
-        clock=Clock(frame.index, read.closings or known.get(CLOSINGS, [])),
-        explained=explained,
+        closings=read.closings or known.closings,
     )
+    about = {"description": describe(frame, known.source), "sha256": _hash_of(frame)}
+    return MarketData(frame, origin, about, notices + anomalies, explained)
 
 
 def _first_closes(

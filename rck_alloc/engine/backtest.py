@@ -1,27 +1,26 @@
 """Runs a strategy over the whole history."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 from typing import NamedTuple
 
-from rck_alloc._support.arrays import Floats, Ints
+from rck_alloc._support.arrays import Flags, Floats, Ints
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.flows import flows_by_bar
 from rck_alloc.engine.allocator_state import can_remember, from_bytes, is_built_in, to_bytes
 from rck_alloc.engine.decisions import Decider
-from rck_alloc.engine.driver import Driver, Progress, Stretch
-from rck_alloc.engine.kernel.state import Decisions
+from rck_alloc.engine.driver import Driver
 from rck_alloc.engine.results.diagnostics import bar_length_notices, calendar_events
 from rck_alloc.engine.results.record import DeferredBars, Tables
 from rck_alloc.engine.results.tables import (
     benchmark_column,
     history_events,
     record_tables,
-    stretch_tables,
 )
 from rck_alloc.engine.schedule import decision_bars
 from rck_alloc.engine.settings import Settings, require_capital
+from rck_alloc.engine.simulation import Progress, Simulation
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.solvers.scenarios import Scenarios
 
@@ -43,38 +42,37 @@ def money_of(settings: Settings, market: Market, first: int) -> tuple[Money, lis
 
 def simulate(
     decider: Decider, bars: Ints, money: Money, progress: Progress | None = None
-) -> Stretch:
+) -> Simulation:
     """Run from all cash at the first of the decision `bars` to the market's last bar."""
-    stretch = _whole_history(decider.market, decider.settings, bars, money)
-    stretch.take_decisions(decider, progress)
-    return stretch.finish()
+    simulation = _whole_history(decider.market, decider.settings, bars, money)
+    simulation.take_decisions(decider, progress)
+    return simulation.finish()
 
 
-def simulate_together(deciders: list[Decider], bars: Ints, money: Money) -> list[Stretch]:
+def simulate_together(deciders: list[Decider], bars: Ints, money: Money) -> list[Simulation]:
     """Run like `simulate` strategies that differ only in α, and so have the same scenarios.
 
     Those are made once for each decision, unless the user's own code could change them.
     """
     if deciders[0].static or not all(map(is_built_in, deciders[0].parts)):
         return [simulate(decider, bars, money) for decider in deciders]
-    stretches = [_whole_history(each.market, each.settings, bars, money) for each in deciders]
+    simulations = [_whole_history(each.market, each.settings, bars, money) for each in deciders]
     shared: dict[int, Scenarios] = {}
     for decider in deciders:
         decider.history.shared_scenarios = shared
-    for row, bar in enumerate(bars.tolist()):
-        for decider, stretch in zip(deciders, stretches, strict=True):
-            stretch.record_decision(row, decider.decide(bar, stretch.account_at(row)).target)
+    for bar in bars.tolist():
+        for decider, simulation in zip(deciders, simulations, strict=True):
+            simulation.record_decision(bar, decider.decide(bar, simulation.account_at(bar)).target)
         shared.clear()
-    return [stretch.finish() for stretch in stretches]
+    return [simulation.finish() for simulation in simulations]
 
 
-def _whole_history(market: Market, settings: Settings, bars: Ints, money: Money) -> Stretch:
+def _whole_history(market: Market, settings: Settings, bars: Ints, money: Money) -> Simulation:
     first = int(bars[0])
     driver = Driver(settings, market.dates[: first + 1])
-    stretch = driver.start(market, slice(first, None), bars - first)
-    stretch.moves.flows[:] = money.flows
-    stretch.moves.opening_sum[:] = money.opening_sum
-    return stretch
+    simulation = driver.start(market, slice(first, None), bars)
+    simulation.set_money(money.opening_sum, money.flows)
+    return simulation
 
 
 def run(
@@ -94,15 +92,15 @@ def run(
     money, events = money_of(settings, market, bars[0])
     benchmark_column(settings, market, bars[0])  # A wrong one should not cost a whole run.
 
-    stretch = simulate(decider, bars, money, progress)
+    simulation = simulate(decider, bars, money, progress)
 
     for notice in bar_length_notices(market.dates, settings, strategy.unstated):
-        events.append(Event(stretch.dates[0], "bar length", "", notice))
-    events += calendar_events(settings, stretch.dates[-1])
-    events += stretch.events()
+        events.append(Event(simulation.dates[0], "bar length", "", notice))
+    events += calendar_events(settings, simulation.dates[-1])
+    events += simulation.events()
     events = [*data_events, *market.events, *events]
-    steps = stretch_tables(stretch)
-    decision_dates = stretch.dates[stretch.due]
+    steps = simulation.tables()
+    decision_dates = market.dates[bars]
     events += history_events(
         steps, events, settings, market, decision_dates, strategy.own_schedule, settings.capital
     )
@@ -110,36 +108,28 @@ def run(
     if not settings.guard:
         return tables
 
-    unguarded = _unguarded_run(strategy.with_settings(guard=False), decider, stretch, unused_parts)
+    without_guard = strategy.with_settings(guard=False)
+    unguarded = partial(
+        _replayed, without_guard.settings, market, bars, money, simulation.decisions()
+    )
+    if decider.history.showed_account:
+        unguarded = partial(_asked_anew, without_guard, market, bars, money, unused_parts)
     tables = tables._replace(bars=DeferredBars(tables.bars, unguarded))
     # The user's own code is called now or never, since its calls may have effects.
     calls_users_code = decider.history.showed_account and not all(map(is_built_in, decider.parts))
     return tables.completed() if calls_users_code else tables
 
 
-def _unguarded_run(
-    strategy: Strategy, decider: Decider, guarded: Stretch, unused_parts: bytes | None
-) -> Callable[[], Floats]:
-    """Return a function that gives the wealth of the same strategy without the guard."""
-    market = decider.market
-    bars = guarded.due + len(market.dates) - len(guarded.dates)
-    money = Money(guarded.moves.flows, guarded.moves.opening_sum)
-    if decider.history.showed_account:
-        return partial(_asked_anew, strategy, market, bars, money, unused_parts)
-    return partial(_replayed, strategy.settings, market, bars, money, guarded.decisions)
-
-
 def _asked_anew(
     strategy: Strategy, market: Market, bars: Ints, money: Money, parts: bytes | None
 ) -> Floats:
     decider = strategy.decider(market, None if parts is None else from_bytes(parts))
-    return simulate(decider, bars, money).log.wealth
+    return simulate(decider, bars, money).wealth
 
 
 def _replayed(
-    settings: Settings, market: Market, bars: Ints, money: Money, decisions: Decisions
+    settings: Settings, market: Market, bars: Ints, money: Money, decisions: tuple[Floats, Flags]
 ) -> Floats:
-    stretch = _whole_history(market, settings, bars, money)
-    stretch.decisions.targets[:] = decisions.targets
-    stretch.decisions.holds[:] = decisions.holds
-    return stretch.finish().log.wealth
+    simulation = _whole_history(market, settings, bars, money)
+    simulation.repeat_decisions(*decisions)
+    return simulation.finish().wealth

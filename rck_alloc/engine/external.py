@@ -8,11 +8,11 @@ from rck_alloc._support.arrays import Floats
 from rck_alloc.allocators.context import Hold
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
-from rck_alloc.engine.driver import Driver, Stretch
+from rck_alloc.engine.driver import Driver
 from rck_alloc.engine.guard.failures import failure_events
-from rck_alloc.engine.kernel.state import REFIT_BARS
 from rck_alloc.engine.results.diagnostics import leaver_event
 from rck_alloc.engine.settings import Settings, for_assets
+from rck_alloc.engine.snapshots import ClosedBar, Valuation
 
 
 class ExternalAccount:
@@ -44,8 +44,8 @@ class ExternalAccount:
         target: Floats | Hold | None,
         market: Callable[[], Market],
         balance: float = 1.0,
-    ) -> Stretch:
-        """Close one bar, and return it. Its `order()` has the weights to trade to.
+    ) -> tuple[ClosedBar, list[Event]]:
+        """Close one bar. Return it, and its events as far as the holdings can show them.
 
         Args:
             held: The weights held now. Assets that were not reported before must come last.
@@ -58,34 +58,25 @@ class ExternalAccount:
         if self._assets != len(held):
             self._assets = len(held)
             driver.settings = for_assets(self._settings, held.index)
-        is_due = target is not None
-        refits = driver.rules.stress_bars and (is_due or driver.state.totals.age % REFIT_BARS == 0)
-        stretch = driver.start_still(date, held.index, is_due, market() if refits else None)
-
-        stretch.moves.opening_sum[0] = balance / wealth
+        simulation = driver.start_still(date, held.index, target is not None, market)
+        simulation.set_money(opening_sum=balance / wealth)
         weights = held.to_numpy(float)
-        state = stretch.state_before_decision(0)
-        state.holdings[:] = weights * wealth
-        state.totals.cash = (1 - weights.sum()) * wealth
-        if is_first_report:  # The last target is not known, so the holdings stand in for it.
-            state.target[:] = weights
+        simulation.run_to_decision(0)
+        simulation.restate(Valuation(weights * balance, (1 - weights.sum()) * balance))
+        if is_first_report:
+            simulation.assume_target(weights)
         if target is not None:
-            stretch.record_decision(0, target)
-        stretch.finish()
+            simulation.record_decision(0, target)
+        closed = simulation.closed_bar(0)
         self._wealth[date] = wealth
-        self._budget_used[date] = stretch.guard_log.budget_used[0]
-        return stretch
+        self._budget_used[date] = closed.budget_used
 
-    def events(self, stretch: Stretch) -> list[Event]:
-        """Return the events of the bar just closed, as far as the holdings can show them."""
-        date = stretch.dates[0]
-        events = stretch.events()
-        if len(stretch.due):
-            is_leaver = (stretch.decisions.held[0] != 0) & ~stretch.moves.members[0]
-            events += [leaver_event(date, asset) for asset in stretch.assets[is_leaver]]
-        guard = stretch.guard_log
-        if guard.budget_used[0] > 1 or guard.floor[0] > self._wealth[date]:
+        events = simulation.events()
+        if target is not None:
+            leavers = held.index[(weights != 0) & ~closed.members]
+            events += [leaver_event(date, asset) for asset in leavers]
+        if closed.budget_used > 1 or closed.floor > wealth:
             bars = pd.DataFrame({"wealth": self._wealth, "budget_used": self._budget_used})
             failures = failure_events(bars.assign(cash=1.0), self._settings, events=None)
             events += [event for event in failures if event.date == date]
-        return events
+        return closed, events

@@ -13,20 +13,17 @@ from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.cash_rate import late_cash_rate
 from rck_alloc.data.time.spans import years_in
+from rck_alloc.engine.costs.model import dearest_commission, marginal_rate, typical_rates
 from rck_alloc.engine.eligibility import eligible, longest_windows
 from rck_alloc.engine.forecasts import Forecasts
-from rck_alloc.engine.kernel.costs import cost_model
 from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.step_inputs import costs_of
 from rck_alloc.errors import InputError
 from rck_alloc.estimators.window import Window
 from rck_alloc.solvers.limits import Limits, narrowed
 from rck_alloc.solvers.scenarios import Scenarios, as_floats
 
 Estimator = Callable[[Window], object]
-
-# A solver takes costs as rates, so a commission is spread over an order of this share of wealth.
-TYPICAL_ORDER = 0.1
-DEAREST_RATE = 0.1
 
 
 class AccountView(Protocol):
@@ -87,7 +84,7 @@ class History:
         returns = np.minimum(longest_windows(market, settings), youngest)
         self.first_bars: list[int] = (bars - returns).tolist()
         self.stamps = market.dates.values
-        self.costs = cost_model(market.assets, settings.cost_bps, settings.commission)
+        self.costs = costs_of(settings, market.assets)
         self.forecasts = None
         if settings.forecasts is not None:
             self.forecasts = Forecasts(settings.forecasts, settings.forecast_weight, market)
@@ -188,12 +185,11 @@ class Past:
     def _rates(self) -> Floats:
         """Return each asset's cost as a share of the value traded, in an order of typical size."""
         costs = self._history.costs
-        if not costs.highest_commission:
-            return costs.rates[self.columns]
+        if not dearest_commission(costs):  # The balance is not read, which would run the step.
+            return marginal_rate(costs, self.columns)
         self._history.showed_account = True
-        order = max(TYPICAL_ORDER * self._account.balance(), self._history.settings.min_order or 0)
-        spread = costs.commissions / max(order, costs.highest_commission / DEAREST_RATE)
-        return (costs.rates + spread)[self.columns]
+        min_order = self._history.settings.min_order or 0.0
+        return typical_rates(costs, self._account.balance(), min_order)[self.columns]
 
     def limits(self) -> Limits:
         """Return the limits, with the yearly borrowing spread restated for one scenario."""

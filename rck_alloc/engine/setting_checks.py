@@ -8,10 +8,10 @@ import pandas as pd
 
 from rck_alloc._support.by_asset import checked_by_asset
 from rck_alloc._support.checks import LARGEST_COUNT, number, whole
+from rck_alloc._support.declaration import Check
 from rck_alloc.data.time.calendar import checked_calendar
 from rck_alloc.data.time.dates import moment, moments, show
 from rck_alloc.data.time.spans import checked_span
-from rck_alloc.engine.declaration import Check
 from rck_alloc.engine.setting_types import FlowsTo, Schedule, Span
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.limits import Limits

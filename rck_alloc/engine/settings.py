@@ -6,7 +6,7 @@ docs/architecture.md says how to add one.
 import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import KW_ONLY, InitVar, dataclass, fields
+from dataclasses import KW_ONLY, InitVar, dataclass
 from functools import partial
 from typing import Any, Literal, Self, Unpack
 
@@ -15,7 +15,8 @@ import pandas as pd
 
 from rck_alloc._support.by_asset import ByAsset, only_for, values_in
 from rck_alloc._support.checks import flag, number
-from rck_alloc._support.topics import Topic
+from rck_alloc._support.declaration import Dates, Support, Topic, declared_in, setting
+from rck_alloc._support.json import is_same
 from rck_alloc.data.reader.source import Dated
 from rck_alloc.data.tables.benchmark import checked_benchmark
 from rck_alloc.data.tables.cash_rate import checked_rate
@@ -25,9 +26,8 @@ from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import moment
 from rck_alloc.data.time.spans import checked_span, years_in
 from rck_alloc.engine import setting_checks as check
-from rck_alloc.engine.declaration import Dates, Declaration, Support, setting
+from rck_alloc.engine.costs.model import DEFAULT_BPS
 from rck_alloc.engine.forecasts import checked_forecasts
-from rck_alloc.engine.kernel.costs import DEFAULT_BPS
 from rck_alloc.engine.setting_checks import AUTO, EXPANDING, UNDERWEIGHT
 from rck_alloc.engine.setting_types import FlowsTo, NameOrCallable, Rebalance, SettingValues, Span
 from rck_alloc.errors import InputError, unknown
@@ -72,13 +72,16 @@ class _Stated:
         return with_parameters, (self._stated, self._parameters)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Settings(_Stated):
     """How a strategy is run: its promise, history, trading, money and guard.
 
     Give these to `backtest` and the calls like it as keywords, or together as `settings=`. One
     that is left out takes the allocator's preference if it has one, and otherwise its default.
     A bar is one row of prices. Each argument becomes a read-only attribute of the same name.
+
+    So it matters which were given. `repr` shows just those, and `==` also compares which they are.
+    A result's `settings` are complete: all count as given, and no allocator changes them.
 
     Args:
         alpha: The share of starting wealth to stay above, relative to cash. The default is
@@ -520,10 +523,29 @@ class Settings(_Stated):
 
     __replace__ = replace
 
+    def __repr__(self) -> str:
+        is_complete = len(self._stated) >= len(DECLARED)
+        given = {
+            name: value if is_complete or self._stated[name] is not None else None
+            for name, value in vars(self).items()
+            if name in self._stated
+        }
+        text = ", ".join(f"{name}={value!r}" for name, value in given.items())
+        brings = f" with the parameters {self._parameters!r}" if self._parameters else ""
+        return f"Settings({text}){brings}"
 
-DECLARED: dict[str, Declaration] = {
-    field.name: field.metadata[Declaration] for field in fields(Settings)
-}
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Settings):
+            return NotImplemented
+        if self._stated.keys() != other._stated.keys() or self.estimator != other.estimator:
+            return False
+        return is_same(vars(self), vars(other)) and is_same(self._parameters, other._parameters)
+
+    def __hash__(self) -> int:
+        return hash((frozenset(self._stated), self.alpha, self.lam))
+
+
+DECLARED = declared_in(Settings)
 
 
 def stated(settings: Settings) -> dict[str, Any]:
@@ -576,11 +598,6 @@ def sums_of_money(settings: Settings) -> list[str]:
     """Return the names of the settings that are money, and are above 0."""
     names = [name for name, declaration in DECLARED.items() if declaration.is_money]
     return [name for name in names if any(values_in(getattr(settings, name) or 0.0))]
-
-
-def picks_orders(settings: Settings) -> bool:
-    """Return whether the step has to choose which assets to trade."""
-    return bool(sums_of_money(settings)) or settings.flows_to == UNDERWEIGHT
 
 
 def require_capital(settings: Settings) -> None:

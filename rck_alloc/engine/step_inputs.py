@@ -9,28 +9,28 @@ from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.cash_rate import late_cash_rate
 from rck_alloc.data.tables.universe import members
-from rck_alloc.engine.kernel.costs import CostModel, cost_model
+from rck_alloc.engine.costs.model import CostModel, cost_model
+from rck_alloc.engine.costs.order_limits import order_limits
 from rck_alloc.engine.kernel.state import NO_BAND, Moves, Rules, StressHistory
-from rck_alloc.engine.setting_checks import AUTO, UNDERWEIGHT
-from rck_alloc.engine.settings import STRESS_YEARS, Settings, picks_orders
-from rck_alloc.solvers.limits import region_of
+from rck_alloc.engine.setting_checks import AUTO
+from rck_alloc.engine.settings import STRESS_YEARS, Settings
 
 # The recent volatility has a half-life of this share of the stress's history, or of so many bars.
 HALF_LIFE_SHARE = 0.01
 SHORTEST_HALF_LIFE = 6.0
 
 
-def rules(settings: Settings, assets: pd.Index | None, bars_a_year: float) -> Rules:
-    """Return the step's rules. Until the assets are known, they have no costs."""
+def rules(settings: Settings, assets: pd.Index, bars_a_year: float) -> Rules:
+    """Return the step's rules. There may be no assets yet."""
     is_fitted = settings.stress == AUTO
     # An allocator that weighs costs often answers with what it holds, and that is no order.
     default_band = NO_BAND if settings.holding_period is None else 1e-9
     return Rules(
-        costs=cost_model(pd.Index([]), 0.0) if assets is None else costs_of(settings, assets),
+        costs=costs_of(settings, assets) if len(assets) else cost_model(assets, 0.0),
+        orders=order_limits(settings, assets),
         lag=settings.lag,
         band=settings.band or default_band,
         max_turnover=settings.max_turnover or 0.0,
-        flows_to_underweight=settings.flows_to == UNDERWEIGHT,
         attended=True,
         guarded=settings.guard,
         stress=0.0 if is_fitted else float(settings.stress),
@@ -43,12 +43,7 @@ def rules(settings: Settings, assets: pd.Index | None, bars_a_year: float) -> Ru
 
 def costs_of(settings: Settings, assets: pd.Index) -> CostModel:
     """Return the settings' cost model for these assets."""
-    max_weights = None
-    if picks_orders(settings):
-        max_weights = region_of(settings.limits, len(assets), assets).caps.copy()
-    return cost_model(
-        assets, settings.cost_bps, settings.commission, settings.min_order, max_weights
-    )
+    return cost_model(assets, settings.cost_bps, settings.commission)
 
 
 def cash_returns(settings: Settings, market: Market, bars: slice, is_opening: bool) -> Floats:
@@ -109,7 +104,7 @@ def stress_history(rules: Rules, market: Market | None, bars: slice) -> StressHi
     Without a market every asset counts as new, so a fit would give the cautious default.
     """
     if not (rules.guarded and rules.stress_bars) or market is None:
-        no_ages = np.zeros((1, len(rules.costs.rates)), np.int64)
+        no_ages = np.zeros((1, len(rules.orders.max_weights)), np.int64)
         return StressHistory(np.empty((0, 0)), 0, no_ages, np.empty(0), np.empty(0))
     first = bars.indices(len(market.dates))[0]
     recency = _recency(rules.stress_bars)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rck_alloc._support.notices import warn
-from rck_alloc.data.prices import ValidatedPrices
+from rck_alloc.data.market_data import MarketData
 from rck_alloc.data.reader.binary import as_pandas
 from rck_alloc.data.reader.source import as_file, is_file
 from rck_alloc.data.time.as_of import Clock
@@ -104,7 +104,7 @@ def assemble(
 
 
 def usable_defaults(
-    defaults: Sequence[str], options: Mapping[str, Any], data: ValidatedPrices
+    defaults: Sequence[str], options: Mapping[str, Any], data: MarketData
 ) -> list[str]:
     """Return those of the default allocators that can run, and warn of the others."""
     markets = Markets(data.prices)

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
-from rck_alloc.data.prices import CURRENCIES, DOUBTS, announced, checked, currency_notices
+from rck_alloc.data.market_data import Origin
+from rck_alloc.data.prices import announced, checked, currency_notices
 from rck_alloc.data.sources.request import PriceRequest
 from rck_alloc.data.sources.yahoo import yahoo
-from rck_alloc.data.time.dates import moment, on_clock_of, show
+from rck_alloc.data.time.dates import moment, on_clock_of
 from rck_alloc.errors import InputError
 from rck_alloc.extension.registry import SOURCE, registry
 
@@ -43,14 +44,14 @@ def fetch(
 
     notices = request.notices + [event.detail for event in data.events if event.kind == "notice"]
     notices += currency_notices(request.currencies)
-    doubts = {name: doubt for name, doubt in data.doubts.items() if doubt.since <= prices.index[-1]}
+    doubts = {
+        name: doubt for name, doubt in data.origin.doubts.items() if doubt.since <= prices.index[-1]
+    }
     for doubt in doubts.values():
         notices.append(f"{doubt.reason} No orders can be sized on these prices. Try again later.")
     description = part.description.rstrip(".")
-    announced(prices, f"{part.name}: {description}" if description else part.name, notices)
-    prices.attrs[CURRENCIES] = request.currencies
-    prices.attrs[DOUBTS] = {name: [show(since), why] for name, (since, why) in doubts.items()}
-    return prices
+    name = f"{part.name}: {description}" if description else part.name
+    return announced(prices, Origin(name, notices, currencies=request.currencies, doubts=doubts))
 
 
 def _without_zone(stamp: pd.Timestamp | None) -> pd.Timestamp | None:

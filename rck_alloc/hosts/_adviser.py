@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats
+from rck_alloc._support.declaration import Support
 from rck_alloc._support.notices import warn
 from rck_alloc.allocators.context import HOLD, Hold
 from rck_alloc.data.events import SERIOUS, Event
@@ -14,7 +15,6 @@ from rck_alloc.data.prices import checked
 from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.calendar import RECENT
 from rck_alloc.engine.decisions import Decider
-from rck_alloc.engine.declaration import Support
 from rck_alloc.engine.eligibility import has_enough_history, rows_needed
 from rck_alloc.engine.external import ExternalAccount
 from rck_alloc.engine.past import KnownAccount
@@ -110,18 +110,17 @@ class Adviser:
 
         offered = target.index if isinstance(target, pd.Series) else self._assets
         assets = self._assets = self._assets.append([offered, held.index]).unique()
-        stretch = self._account.step(
+        closed, events = self._account.step(
             now,
             pd.Series(_in_order(held, assets), assets),
             self._wealth[now],
             _in_order(target, assets) if isinstance(target, pd.Series) else target,
             lambda: self._market_of(assets, prices()),
         )
-        self._tell(self._account.events(stretch))
+        self._tell(events)
         if now == dates[-1]:
             self._tell(calendar_events(self._settings, now))
-        weights = stretch.order()
-        return None if weights is None else pd.Series(weights, assets)
+        return None if closed.order is None else pd.Series(closed.order, assets, copy=True)
 
     def targets(self, prices: pd.DataFrame, held: pd.Series) -> pd.Series | Hold | None:
         """Return the decision on the last row, or None while there is too little history."""

@@ -1,7 +1,8 @@
 """Position limits as the user states them."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,33 @@ from rck_alloc._support.by_asset import (
     values_in,
 )
 from rck_alloc._support.checks import flag, number
+from rck_alloc._support.declaration import Topic, declared_in, setting
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.region import Region
+
+_limit = partial(setting, topic=Topic.LIMITS)
+
+
+def _checked_caps(name: str, caps: Any) -> object:
+    if not isinstance(caps, pd.Series) and np.ndim(caps) == 1:
+        return tuple(number(name, cap, 0) for cap in caps)
+    return checked_by_asset(name, caps, 0)
+
+
+def _checked_groups(_: str, groups: Any) -> dict[str, tuple[tuple[Hashable, ...], float]]:
+    expected = "groups must look like {'tech': (['AAPL', 'MSFT'], 0.3)}"
+    if not isinstance(groups, Mapping):
+        raise InputError(f"{expected}, not {groups!r}.")
+    checked = {}
+    for name, group in groups.items():
+        is_pair = isinstance(group, tuple | list) and len(group) == 2
+        if not is_pair or isinstance(group[0], str) or not isinstance(group[0], Collection):
+            raise InputError(f"{expected}, but {name!r} is {group!r}.")
+        cap = number(f"The cap of group {name!r}", group[1])
+        if cap < 0:
+            raise InputError(f"The cap of group {name!r} is negative: {cap:g}. Give 0 or more.")
+        checked[str(name)] = tuple(group[0]), cap
+    return checked
 
 
 @dataclass(frozen=True)
@@ -59,24 +85,41 @@ class Limits:
         {'stock': 0.2, 'bond': 0.6}
     """
 
-    max_weight: ByAsset | Sequence[float] | None = None
-    min_cash: float = 0.0
-    max_leverage: float = 1.0
-    borrow_spread: float = 0.0
-    allow_short: bool = False
-    groups: Mapping[str, tuple[Sequence[Hashable], float]] = field(default_factory=dict)
+    max_weight: ByAsset | Sequence[float] | None = _limit(
+        None, "Cap each asset, as 0.4, or one, as KO=0.2.", _checked_caps, placeholder="SHARE"
+    )
+    min_cash: float = _limit(
+        0.0,
+        "Keep at least this share in cash.",
+        partial(number, low=0, high=1),
+        placeholder="SHARE",
+    )
+    max_leverage: float = _limit(
+        1.0,
+        "Cap the sum of position sizes. Above 1 it borrows.",
+        partial(number, low=0, strict=True),
+        placeholder="TIMES",
+    )
+    borrow_spread: float = _limit(
+        0.0,
+        "The extra interest on a loan: yearly, or per bet.",
+        partial(number, low=0, high=1),
+        placeholder="RATE",
+    )
+    allow_short: bool = _limit(False, "Allow short positions.", flag)
+    groups: Mapping[str, tuple[Sequence[Hashable], float]] = _limit(
+        {},
+        "Cap a group, as tech=AAPL,MSFT:0.3.",
+        _checked_groups,
+        factory=dict,
+        placeholder="NAME=LIST:CAP",
+    )
 
     def __post_init__(self) -> None:
-        checked = {
-            "max_weight": _checked_caps(self.max_weight),
-            "min_cash": number("min_cash", self.min_cash, 0, 1),
-            "max_leverage": number("max_leverage", self.max_leverage, 0, strict=True),
-            "borrow_spread": number("borrow_spread", self.borrow_spread, 0, 1),
-            "allow_short": flag("allow_short", self.allow_short),
-            "groups": _checked_groups(self.groups),
-            "_regions": {},  # the cache of `region_of`
-        }
-        vars(self).update(checked)
+        values = vars(self)
+        for name, declaration in DECLARED_LIMITS.items():
+            values[name] = declaration.checked(name, values[name])
+        values["_regions"] = {}  # the cache of `region_of`
         group_caps = [cap for _, cap in self.groups.values()]
         largest_cap = max(values_in(self.max_weight or 0.0) + group_caps, default=0)
         if largest_cap > max(self.max_leverage, 2):
@@ -87,6 +130,9 @@ class Limits:
             raise InputError("min_cash=1 leaves nothing to invest. Give a share below 1.")
         if self.min_cash > 0 and self.max_leverage > 1 and not self.allow_short:
             raise InputError("min_cash keeps cash and max_leverage borrows it. Give only one.")
+
+
+DECLARED_LIMITS = declared_in(Limits)
 
 
 def region_of(limits: Limits | None, count: int, assets: pd.Index | None) -> Region:
@@ -116,30 +162,6 @@ def narrowed(limits: Limits, assets: pd.Index, kept: pd.Index, spread: float) ->
         for name, (members, cap) in limits.groups.items()
     }
     return replace(limits, max_weight=only_for(caps, kept), groups=groups, borrow_spread=spread)
-
-
-def _checked_caps(caps: Any) -> float | tuple[float, ...] | dict[Hashable, float] | None:
-    if caps is None:
-        return None
-    if not isinstance(caps, pd.Series) and np.ndim(caps) == 1:
-        return tuple(number("max_weight", cap, 0) for cap in caps)
-    return checked_by_asset("max_weight", caps, 0)
-
-
-def _checked_groups(groups: Any) -> dict[str, tuple[tuple[Hashable, ...], float]]:
-    expected = "groups must look like {'tech': (['AAPL', 'MSFT'], 0.3)}"
-    if not isinstance(groups, Mapping):
-        raise InputError(f"{expected}, not {groups!r}.")
-    checked = {}
-    for name, group in groups.items():
-        is_pair = isinstance(group, tuple | list) and len(group) == 2
-        if not is_pair or isinstance(group[0], str) or not isinstance(group[0], Collection):
-            raise InputError(f"{expected}, but {name!r} is {group!r}.")
-        cap = number(f"The cap of group {name!r}", group[1])
-        if cap < 0:
-            raise InputError(f"The cap of group {name!r} is negative: {cap:g}. Give 0 or more.")
-        checked[str(name)] = tuple(group[0]), cap
-    return checked
 
 
 def _build_region(limits: Limits, names: Sequence[Hashable]) -> Region:

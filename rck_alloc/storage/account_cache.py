@@ -20,17 +20,21 @@ from rck_alloc._support.packing import Packed, pack, unpack
 from rck_alloc.data.events import Event
 from rck_alloc.engine.results.tables import StepTables
 from rck_alloc.storage.journal_file import JOURNAL, Head
-from rck_alloc.trading.account import answer, closes, facts, reconcile, replay
-from rck_alloc.trading.account.books import Derived
-from rck_alloc.trading.account.decision_log import DecisionLog
-from rck_alloc.trading.account.journal import Entry
-from rck_alloc.trading.account.owed import Owed
+from rck_alloc.trading.account import answer
+from rck_alloc.trading.account.journal import closes, facts
+from rck_alloc.trading.account.journal.decision_log import DecisionLog
+from rck_alloc.trading.account.journal.entries import (
+    KINDS,
+)
+from rck_alloc.trading.account.journal.settings_periods import Change
+from rck_alloc.trading.account.journal.statements import ToldStatements
 from rck_alloc.trading.account.parts import Memory
-from rck_alloc.trading.account.pending_orders import Order, PendingOrders
-from rck_alloc.trading.account.question import Question
-from rck_alloc.trading.account.statements import ToldStatements
-from rck_alloc.trading.account.terms import Change
-from rck_alloc.trading.account.transfers import Transfer
+from rck_alloc.trading.account.questions.question import Question
+from rck_alloc.trading.account.replay import history
+from rck_alloc.trading.account.replay.open_items import Difference, OpenItems, Owed
+from rck_alloc.trading.account.replay.pending_orders import Order, PendingOrders
+from rck_alloc.trading.account.replay.transfers import Transfer
+from rck_alloc.trading.account.state import Derived
 
 CACHE = "cache.bin"
 # The only classes that the cache may hold.
@@ -38,7 +42,7 @@ _CLASSES = (
     Derived,
     facts.Facts,
     facts.OwnCode,
-    Entry,
+    *KINDS.values(),
     closes.Closes,
     closes.LateHistory,
     Event,
@@ -48,11 +52,11 @@ _CLASSES = (
     Memory,
     answer.Answer,
     Question,
-    replay.Course,
-    replay.Checkpoint,
+    history.History,
+    history.Checkpoint,
     StepTables,
-    reconcile.Ledger,
-    reconcile.Difference,
+    OpenItems,
+    Difference,
     Owed,
     PendingOrders,
     Order,

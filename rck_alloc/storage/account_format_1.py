@@ -8,22 +8,25 @@ import pandas as pd
 
 from rck_alloc._support import by_asset
 from rck_alloc.data.events import events_in
-from rck_alloc.engine.kernel.state import state_from, state_values
 from rck_alloc.engine.strategy import Heading
 from rck_alloc.storage.entries import read_strategy, read_trades
 from rck_alloc.storage.folder import Format, read_file, read_table
 from rck_alloc.storage.journal_file import Write
 from rck_alloc.trading.account.answer import Answer, allocation_fields
-from rck_alloc.trading.account.books import Outcome
-from rck_alloc.trading.account.decision_log import DecisionLog
-from rck_alloc.trading.account.entries import flow_entry, statement_entry
-from rck_alloc.trading.account.journal import Entry, Kind
+from rck_alloc.trading.account.calls.revisions import prices_entry
+from rck_alloc.trading.account.journal.decision_log import DecisionLog
+from rck_alloc.trading.account.journal.entries import (
+    FlowEntry,
+    HoldingsEntry,
+    OpenEntry,
+    SourceEntry,
+    numbered,
+)
+from rck_alloc.trading.account.journal.settings_periods import opening_facts
 from rck_alloc.trading.account.parts import Memory
-from rck_alloc.trading.account.reconcile import Difference
-from rck_alloc.trading.account.revisions import first_prices
-from rck_alloc.trading.account.runs import ACCOUNT, UNGUARDED
-from rck_alloc.trading.account.terms import opening_facts
-from rck_alloc.trading.account.updates import prices_entry, source_entry
+from rck_alloc.trading.account.replay.open_items import Difference
+from rck_alloc.trading.account.replay.runs import ACCOUNT, UNGUARDED
+from rck_alloc.trading.account.state import Outcome
 from rck_alloc.trading.allocation import Allocation
 
 FORMAT_1 = Format("account", 1, "Restore it from a backup.")
@@ -50,24 +53,21 @@ def _read(folder: Path, manifest: dict[str, Any]) -> Write:
     prices = tables["prices"]
     last = prices.index[-1]
 
-    entries = [
-        _opening_entry(folder, manifest, tables),
-        prices_entry(first_prices(prices, manifest["data"])),
-    ]
+    opening = _opening_entry(folder, manifest, tables)
+    entries = [opening, prices_entry(prices, manifest["data"])]
     if manifest["source"]:
-        entries.append(source_entry(manifest["source"], last))
+        entries.append(SourceEntry(date=last, **manifest["source"]))
     held = _positions(manifest, prices.columns)
-    if held and "shares" not in entries[0].facts:  # On its first day, the opening has them.
-        entries.append(statement_entry(held["shares"], held["cash"], last))
-    entries += [flow_entry(flow, last) for flow in manifest["statement"]["flows"]]
+    if held and opening.shares is None:  # On its first day, the opening has them.
+        entries.append(HoldingsEntry(date=last, **held))
+    entries += [FlowEntry(date=last, amount=flow) for flow in manifest["statement"]["flows"]]
 
     first = tables["line-bars"].index[0]
     decisions = {ACCOUNT: (first, _decisions(tables, "line"))}
     if manifest["code"]:
         name = "unguarded" if "unguarded-bars" in tables else "line"
         decisions[UNGUARDED] = first, _decisions(tables, name)
-    numbered = [entry._replace(id=number) for number, entry in enumerate(entries, 1)]
-    return Write(numbered, Outcome(_answer(manifest, tables), decisions, reopened=False))
+    return Write(numbered(entries), Outcome(_answer(manifest, tables), decisions, reopened=False))
 
 
 def _positions(manifest: dict[str, Any], assets: pd.Index) -> dict[str, Any] | None:
@@ -80,7 +80,7 @@ def _positions(manifest: dict[str, Any], assets: pd.Index) -> dict[str, Any] | N
     return {"shares": shares, "cash": positions["cash"]}
 
 
-def _opening_entry(folder: Path, manifest: dict[str, Any], tables: Tables) -> Entry:
+def _opening_entry(folder: Path, manifest: dict[str, Any], tables: Tables) -> OpenEntry:
     """Return the entry that opens the journal. It carries the whole record of format 1."""
     dates = tables["line-bars"].index
     assets = tables["prices"].columns
@@ -115,7 +115,7 @@ def _opening_entry(folder: Path, manifest: dict[str, Any], tables: Tables) -> En
         f"Opened with {manifest['latest']['capital']:,.2f}, to run {heading['name']}. The record "
         f"up to {dates[-1].date()} is from format 1"
     )
-    return Entry(0, Kind.OPEN, dates[0], facts, summary)
+    return OpenEntry(date=dates[0], summary=summary, **facts)
 
 
 def _bars(tables: Tables, name: str) -> pd.DataFrame:
@@ -139,7 +139,7 @@ def _close(
         close[run] = None
         if f"{name}-bars" in tables:
             close[run] = {
-                "state": state_values(state_from(saved[name]["state"])),
+                "state": saved[name]["state"],
                 "memory": _memory(folder, saved[name], tables[f"{name}-found"]),
             }
     return close

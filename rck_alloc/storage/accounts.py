@@ -23,8 +23,11 @@ from rck_alloc.storage.folder import REPORT, Format, is_left_over, is_our_report
 from rck_alloc.storage.journal_file import JOURNAL, RESTORE, Head, JournalFile
 from rck_alloc.storage.journal_rows import Write
 from rck_alloc.storage.lock import locked
-from rck_alloc.trading.account.books import Books, Written, derived_from
-from rck_alloc.trading.account.journal import Entry, journal_table
+from rck_alloc.trading.account.journal.entries import (
+    Entry,
+    journal_table,
+)
+from rck_alloc.trading.account.state import AccountState, Written, derived_from
 
 ACCOUNT = Format("account", 2, RESTORE)
 OLD_MANIFEST = "account-format-1.json"
@@ -71,8 +74,8 @@ def create(folder: Path, written: Written) -> None:
             write_cache(folder, head, written.derived)
 
 
-def load(folder: Path) -> Books:
-    """Return the account's books. Raises DamagedError if any part of the journal is damaged.
+def load(folder: Path) -> AccountState:
+    """Return the account's state. Raises DamagedError if any part of the journal is damaged.
 
     This runs no stored code. It locks and writes only to take back a write that was interrupted.
     """
@@ -83,17 +86,17 @@ def load(folder: Path) -> Books:
     if derived is None:
         rows = journal.rows()
         derived = derived_from(rows.entries(), rows.outcomes())
-    return Books(derived, journal.entries)
+    return AccountState(derived, journal.entries)
 
 
-def _load_format_1(folder: Path) -> Books:
-    """Return the books of a format 1 folder, whose entries are kept in memory only."""
+def _load_format_1(folder: Path) -> AccountState:
+    """Return the state of a format 1 folder, whose entries are kept in memory only."""
     entries, outcome = read_format_1(folder)
 
     def entries_between(first: int, stop: int) -> list[Entry]:
         return [entry for entry in entries if first <= entry.id < stop]
 
-    return Books(derived_from(entries, [outcome]), entries_between)
+    return AccountState(derived_from(entries, [outcome]), entries_between)
 
 
 def load_journal(folder: Path) -> pd.DataFrame:
@@ -106,14 +109,14 @@ def load_journal(folder: Path) -> pd.DataFrame:
 
 
 @contextmanager
-def reading(folder: Path) -> Iterator[Books]:
-    """Yield the account's books without a lock, for an update that is not saved."""
+def reading(folder: Path) -> Iterator[AccountState]:
+    """Yield the account's state without a lock, for an update that is not saved."""
     yield load(folder)
 
 
 @contextmanager
-def updating(folder: Path) -> Iterator[Books]:
-    """Yield the account's books, and keep other writers out until the block ends."""
+def updating(folder: Path) -> Iterator[AccountState]:
+    """Yield the account's state, and keep other writers out until the block ends."""
     is_format_1(folder)  # Raises if there is no account, before the lock makes a folder for it.
     with locked(folder):
         yield load(folder)

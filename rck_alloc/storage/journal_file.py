@@ -24,7 +24,9 @@ from rck_alloc.storage.database import Damage, Database, InterruptedWrite, trans
 from rck_alloc.storage.folder import DamagedError
 from rck_alloc.storage.journal_rows import Rows, Write
 from rck_alloc.storage.lock import locked
-from rck_alloc.trading.account.journal import Entry
+from rck_alloc.trading.account.journal.entries import (
+    Entry,
+)
 
 JOURNAL = "journal.sqlite"
 ROLLBACK = f"{JOURNAL}-journal"  # SQLite's record of how to take back the write in progress

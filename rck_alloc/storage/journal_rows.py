@@ -10,8 +10,11 @@ import pandas as pd
 
 from rck_alloc._support.packing import Packed, pack, unpack
 from rck_alloc.storage.database import Damage
-from rck_alloc.trading.account.books import Outcome
-from rck_alloc.trading.account.journal import Entry
+from rck_alloc.trading.account.journal.entries import (
+    KINDS,
+    Entry,
+)
+from rck_alloc.trading.account.state import Outcome
 
 # SQLite keeps this text, and every saved journal is compared with it. So not even a space may move.
 _TABLES = {
@@ -46,7 +49,7 @@ class _EntryRow(NamedTuple):
     def entry(self) -> Entry:
         date = pd.Timestamp(self.date).as_unit("us")
         facts = unpack(Packed(self.facts, self.numbers))
-        return Entry(self.id, self.kind, date, facts, self.summary)
+        return KINDS[self.kind](id=self.id, date=date, summary=self.summary, **facts)
 
 
 class _OutcomeRow(NamedTuple):
@@ -94,7 +97,7 @@ def insert(connection: sqlite3.Connection, writes: list[Write]) -> None:
     for entries, outcome in writes:
         for entry in entries:
             date = entry.date.isoformat()
-            row = (entry.id, str(entry.kind), date, recorded, entry.summary, *pack(entry.facts))
+            row = (entry.id, entry.kind, date, recorded, entry.summary, *pack(entry.facts))
             checksum = _checksum(row)
             connection.execute("INSERT INTO entries VALUES (?,?,?,?,?,?,?,?)", (*row, checksum))
         values = (entries[-1].id, recorded, *pack(outcome.as_facts()))

@@ -17,7 +17,7 @@ from rck_alloc._support.checks import whole
 from rck_alloc._support.files import exists, reading_from, writing_to
 from rck_alloc._support.notices import warn
 from rck_alloc.engine import driver
-from rck_alloc.engine.driver import Progress
+from rck_alloc.engine.simulation import Progress
 from rck_alloc.errors import InputError, RckError
 from rck_alloc.estimators import shrunk
 from rck_alloc.solvers import backends

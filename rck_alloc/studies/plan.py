@@ -10,16 +10,15 @@ from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc._support.checks import flag, number, whole
 from rck_alloc._support.json import plain
 from rck_alloc._support.notices import warn
-from rck_alloc.data.prices import ValidatedPrices
+from rck_alloc.data.market_data import MarketData
 from rck_alloc.data.time.dates import show, years_since_first
 from rck_alloc.data.time.spans import checked_span
 from rck_alloc.engine.alignment import Markets
 from rck_alloc.engine.backtest import Money, money_of, simulate, simulate_together
-from rck_alloc.engine.driver import Stretch
 from rck_alloc.engine.results.diagnostics import bar_length_notices, fee_events
 from rck_alloc.engine.results.metrics import yearly_growth
-from rck_alloc.engine.results.tables import stretch_tables
 from rck_alloc.engine.schedule import check_history, decision_bars, is_due
+from rck_alloc.engine.simulation import Simulation
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.risk.bound import breach_shares
@@ -144,21 +143,21 @@ class _FutureRunner:
         rng = np.random.default_rng([self.ladder[0].settings.seed, cell])
         market = self.futures.draw(rng)
         deciders = [strategy.decider(market) for strategy in self.ladder]
-        stretches = simulate_together(deciders, self.decision_bars, self.money)
-        years = years_since_first(stretches[0].dates)
+        simulations = simulate_together(deciders, self.decision_bars, self.money)
+        years = years_since_first(simulations[0].dates)
         alphas = [strategy.settings.alpha for strategy in self.ladder]
-        return [_outcome(*each, years) for each in zip(stretches, alphas, strict=True)]
+        return [_outcome(*each, years) for each in zip(simulations, alphas, strict=True)]
 
 
-def _outcome(stretch: Stretch, alpha: float, years: Floats) -> _Outcome:
-    log = stretch.log
-    balance = log.wealth * log.units * stretch.moves.opening_sum
+def _outcome(simulation: Simulation, alpha: float, years: Floats) -> _Outcome:
+    wealth = simulation.wealth
+    balance = simulation.balances
     return _Outcome(
-        growth=float(log.wealth[-1] ** (1 / years[-1]) - 1),
-        max_drawdown=float(underwater(log.wealth).max()),
-        years_under_water=longest_under_water(log.wealth, years),
-        below_alpha=bool((log.wealth < alpha * stretch.moves.cash_index).any()),
-        ran_out=stretch.ran_out,
+        growth=float(wealth[-1] ** (1 / years[-1]) - 1),
+        max_drawdown=float(underwater(wealth).max()),
+        years_under_water=longest_under_water(wealth, years),
+        below_alpha=bool((wealth < alpha * simulation.cash_index).any()),
+        ran_out=simulation.ran_out,
         fan=balance[fan_bars(len(balance))].tolist(),
     )
 
@@ -176,7 +175,7 @@ def _checked(request: Request, strategy: Strategy) -> Request:
 
 
 def run_plan(
-    ladder: list[Strategy], data: ValidatedPrices, request: Request, execution: Execution
+    ladder: list[Strategy], data: MarketData, request: Request, execution: Execution
 ) -> Plan:
     """Return the plan of strategies that differ only in their α."""
     first = ladder[0]
@@ -246,7 +245,7 @@ def run_plan(
     )
 
 
-def _other_notices(strategy: Strategy, markets: Markets, data: ValidatedPrices) -> list[str]:
+def _other_notices(strategy: Strategy, markets: Markets, data: MarketData) -> list[str]:
     real = markets.of(strategy)
     notices = bar_length_notices(real.dates, strategy.settings, strategy.unstated)
     notices += [event.detail for event in real.events if event.kind.startswith("cash rate")]
@@ -265,7 +264,8 @@ def _todays_weights(ladder: list[Strategy], markets: Markets, money: Money) -> p
     real = markets.of(ladder[0])
     opening = money._replace(flows=0.0)
     last_bar = np.array([len(real.dates) - 1])
-    orders = [simulate(strategy.decider(real), last_bar, opening).order() for strategy in ladder]
+    runs = [simulate(strategy.decider(real), last_bar, opening) for strategy in ladder]
+    orders = [run.closed_bar(last_bar[0]).order for run in runs]
     rows = [np.zeros(len(real.assets)) if order is None else order for order in orders]
     alphas = pd.Index([strategy.settings.alpha for strategy in ladder], name="alpha")
     return pd.DataFrame(rows, alphas, real.assets)
@@ -289,17 +289,17 @@ def _unreached_dates(strategy: Strategy, last_date: pd.Timestamp, decisions: int
     return notices
 
 
-def _fee_notice(ladder: list[Strategy], backtests: list[Stretch | None]) -> list[str]:
+def _fee_notice(ladder: list[Strategy], backtests: list[Simulation | None]) -> list[str]:
     """Return a notice of the first backtest in which commissions were high, if there is one."""
-    for strategy, stretch in zip(ladder, backtests, strict=True):
+    for strategy, simulation in zip(ladder, backtests, strict=True):
         settings = strategy.settings
-        if stretch is not None and settings.commission:
-            for event in fee_events(settings, stretch_tables(stretch).bars, settings.capital):
+        if simulation is not None and settings.commission:
+            for event in fee_events(settings, simulation.tables().bars, settings.capital):
                 return [f"In the backtest of α = {settings.alpha:g}, {event.told()}"]
     return []
 
 
-def _backtest(strategy: Strategy, markets: Markets) -> Stretch | None:
+def _backtest(strategy: Strategy, markets: Markets) -> Simulation | None:
     """Return the run on the real history, or None if that leaves no bar to backtest."""
     real = markets.of(strategy)
     try:
@@ -310,14 +310,14 @@ def _backtest(strategy: Strategy, markets: Markets) -> Stretch | None:
     return simulate(strategy.decider(real), bars, no_flows)
 
 
-def _past_figures(strategy: Strategy, stretch: Stretch | None) -> dict[str, float]:
-    if stretch is None:
+def _past_figures(strategy: Strategy, simulation: Simulation | None) -> dict[str, float]:
+    if simulation is None:
         return dict.fromkeys(("years", "growth", "max_drawdown", "breach_share"), np.nan)
-    wealth = stretch.log.wealth
+    wealth = simulation.wealth
     levels = np.array([strategy.settings.alpha])
     return {
-        "years": years_since_first(stretch.dates)[-1],
-        "growth": yearly_growth(pd.Series(wealth, stretch.dates)),
+        "years": years_since_first(simulation.dates)[-1],
+        "growth": yearly_growth(pd.Series(wealth, simulation.dates)),
         "max_drawdown": underwater(wealth).max(),
-        "breach_share": breach_shares(wealth / stretch.moves.cash_index, levels)[0],
+        "breach_share": breach_shares(wealth / simulation.cash_index, levels)[0],
     }

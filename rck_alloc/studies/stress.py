@@ -8,14 +8,14 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc._support.checks import number, whole
+from rck_alloc._support.declaration import Dates, Support
 from rck_alloc._support.json import plain
 from rck_alloc._support.notices import warn
 from rck_alloc.data.market import Market, build_market
-from rck_alloc.data.prices import ValidatedPrices
+from rck_alloc.data.market_data import MarketData
 from rck_alloc.data.time.dates import years_since_first
 from rck_alloc.engine.alignment import Markets
 from rck_alloc.engine.backtest import Money, money_of, simulate
-from rck_alloc.engine.declaration import Dates, Support
 from rck_alloc.engine.results.diagnostics import bar_length_notices
 from rck_alloc.engine.schedule import decision_bars
 from rck_alloc.engine.settings import DECLARED, sums_of_money
@@ -107,14 +107,14 @@ class _HistoryRunner:
 
 
 def _outcome(run: _Run, market: Market) -> _Outcome:
-    stretch = simulate(run.strategy.decider(market), run.decision_bars, run.money)
-    log = stretch.log
+    simulation = simulate(run.strategy.decider(market), run.decision_bars, run.money)
+    wealth = simulation.wealth
     return _Outcome(
-        min_wealth=float(log.wealth.min()),
-        max_drawdown=float(underwater(log.wealth).max()),
-        ran_out=stretch.ran_out,
-        shares=breach_shares(log.wealth, levels_with(run.strategy.settings.alpha)).tolist(),
-        fan=log.wealth[fan_bars(len(log.wealth))].tolist(),
+        min_wealth=float(wealth.min()),
+        max_drawdown=float(underwater(wealth).max()),
+        ran_out=simulation.ran_out,
+        shares=breach_shares(wealth, levels_with(run.strategy.settings.alpha)).tolist(),
+        fan=wealth[fan_bars(len(wealth))].tolist(),
     )
 
 
@@ -125,7 +125,7 @@ def fan_bars(count: int) -> Ints:
 
 def run_stress(
     strategies: list[Strategy],
-    data: ValidatedPrices,
+    data: MarketData,
     histories: int,
     block: float,
     haircut: float,

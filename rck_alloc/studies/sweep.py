@@ -7,7 +7,7 @@ import pandas as pd
 
 from rck_alloc._support.checks import number
 from rck_alloc._support.json import plain
-from rck_alloc.data.prices import ValidatedPrices
+from rck_alloc.data.market_data import MarketData
 from rck_alloc.engine.alignment import Markets, starting
 from rck_alloc.engine.backtest import money_of, simulate
 from rck_alloc.engine.results.metrics import yearly_growth
@@ -85,8 +85,8 @@ class _GridRunner:
         market = self.markets.of(strategy)
         bars = decision_bars(market, strategy.settings)
         money = money_of(strategy.settings, market, bars[0])[0]
-        stretch = simulate(strategy.decider(market), bars, money)
-        wealth = pd.Series(stretch.log.wealth / stretch.moves.cash_index, stretch.dates)
+        simulation = simulate(strategy.decider(market), bars, money)
+        wealth = pd.Series(simulation.wealth / simulation.cash_index, simulation.dates)
         wealth = wealth[self.start :]
         parts = {"": wealth, "first_": wealth[: self.middle], "rest_": wealth[self.middle :]}
         return {
@@ -131,7 +131,7 @@ def _first_decisions(markets: Markets, strategies: list[Strategy]) -> list[pd.Ti
 
 def run_sweep(
     cells: list[Cell],
-    data: ValidatedPrices,
+    data: MarketData,
     yardstick: Settings,
     split: float,
     execution: Execution,

@@ -11,7 +11,6 @@ from rck_alloc.allocators.context import Context
 from rck_alloc.data.time.dates import years_since_first
 from rck_alloc.engine.decisions import Decider
 from rck_alloc.engine.eligibility import has_enough_history
-from rck_alloc.engine.kernel.state import NO_DECISION
 from rck_alloc.engine.past import AccountView
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.certificate import growth_and_risk
@@ -42,16 +41,6 @@ class Today:
     binds: bool | None
     floor: float | None
 
-    @property
-    def has_decision(self) -> bool:
-        """Whether the allocator was asked at this bar."""
-        return self.day.stretch.decisions.rows[-1] != NO_DECISION
-
-    @property
-    def holds(self) -> bool:
-        """Whether the allocator was asked at this bar, and answered HOLD."""
-        return self.has_decision and self.day.stretch.decisions.holds[-1]
-
 
 def constraint_binds(answer: object) -> bool | None:
     """Return whether the risk constraint held an allocator's answer back. None if it has none."""
@@ -70,8 +59,8 @@ def advise(today: Today, notices: list[str]) -> Allocation:
     balance = None
     if held is not None and day.positions is not None:
         table = order_table(orders, held, day.quotes)
-        cash_after = 0.0 if day.is_empty else day.quotes.after(held, orders).cash - day.owed
-        balance = 0.0 if day.is_empty else day.quotes.worth(day.positions)
+        cash_after = 0.0 if day.close.is_empty else day.quotes.after(held, orders).cash - day.owed
+        balance = 0.0 if day.close.is_empty else day.quotes.worth(day.positions)
 
     # On paper the step trades fractions, so only `min_order` can leave it nothing to do.
     has_smallest_order = not day.on_paper or bool(day.settings.min_order)
@@ -81,8 +70,8 @@ def advise(today: Today, notices: list[str]) -> Allocation:
         strategy=today.decider.name,
         date=market.dates[-1],
         age_days=days_since(market.dates[-1]),
-        targets=pd.Series(today.targets, market.assets, name="target"),
-        weights=pd.Series(weights, market.assets, name="weight"),
+        targets=pd.Series(today.targets, market.assets, name="target", copy=True),
+        weights=pd.Series(weights, market.assets, name="weight", copy=True),
         cash=float(round(1 - weights.sum(), 14)),
         growth=growth,
         risk=risk,
@@ -105,7 +94,7 @@ def advise(today: Today, notices: list[str]) -> Allocation:
 
 def _in_words(today: Today, reasons: list[str], is_under_a_lot: bool) -> str:
     """Return the allocation's `reason`. Programs read these words, so they do not change."""
-    stretch = today.day.stretch
+    close = today.day.close
     if reasons and not is_under_a_lot:
         return " and ".join(reasons)
     if reasons and today.day.settings.min_order:
@@ -114,43 +103,43 @@ def _in_words(today: Today, reasons: list[str], is_under_a_lot: bool) -> str:
         return "a rebalance now needs no order"
     if reasons:
         return f"{' and '.join(reasons)}, but less than a lot would change"
-    if stretch.state.totals.ruined:
+    if close.is_ruined:
         return "wealth has run out"
-    if today.day.is_empty:
+    if close.is_empty:
         return "the account is empty"
-    if today.holds:
+    if close.holds:
         return "the allocator holds"
     if today.day.is_one_off:
         return "no weight is beyond the band"
-    if today.has_decision or stretch.order() is not None:
+    if close.has_decision or close.order is not None:
         return "the holdings are on target"
     return "nothing is due"
 
 
 def _decision_notices(today: Today, balance: float | None) -> list[str]:
     """Return a notice of each thing that kept today's order from the allocator's weights."""
-    stretch = today.day.stretch
-    if not today.has_decision or today.day.is_empty:
+    close = today.day.close
+    if not close.has_decision or close.is_empty:
         return []
     market = today.decider.market
     settings = today.decider.settings
     notices = []
-    if stretch.order() is not None:
-        allowed = stretch.state.target
+    if close.order is not None:
+        allowed = close.target
         turnover_left = np.abs(today.targets - allowed).sum()
-        if settings.max_turnover and not today.holds and turnover_left > DUST:
+        if settings.max_turnover and not close.holds and turnover_left > DUST:
             notices.append(
                 "max_turnover stops this rebalance short. Reaching the target would take further "
                 f"trades of {share_in_words(turnover_left, balance)} of the account."
             )
         wanted = np.abs(allowed).sum()
-        ordered = stretch.log.ordered[-1]
+        ordered = np.abs(close.order).sum()
         if ordered < wanted - DUST:
             notices.append(
                 f"The guard cuts the share invested from {share_in_words(wanted, balance)} to "
                 f"{share_in_words(ordered, balance)}, to leave room for a sudden loss."
             )
-    elif settings.band is not None and not today.holds:
+    elif settings.band is not None and not close.holds:
         notices.append(f"The band of {settings.band:.1%} skips this rebalance.")
     too_young = market.assets[~has_enough_history(market, settings)[-1]]
     if len(too_young):
@@ -163,14 +152,14 @@ def _decision_notices(today: Today, balance: float | None) -> list[str]:
 
 def _state_notices(today: Today) -> list[str]:
     """Return a notice of a lock in cash, and one of orders that wait for a price."""
-    stretch = today.day.stretch
-    if today.day.is_empty:
+    close = today.day.close
+    if close.is_empty:
         return []
     notices = []
-    if stretch.guard_log.locked[-1]:
+    if close.is_locked:
         notices.append(_lock_notice(today))
-    if stretch.state.waiting.any():
-        waiting = listed(stretch.assets[stretch.state.waiting])
+    if close.waiting.any():
+        waiting = listed(today.day.quotes.assets[close.waiting])
         notices.append(
             f"An earlier order for {waiting} still waits for a fresh price. Update with prices "
             "that have one."

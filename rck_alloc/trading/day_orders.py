@@ -8,11 +8,10 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.data.time.dates import show
-from rck_alloc.engine.driver import Stretch
-from rck_alloc.engine.kernel.costs import counts_orders
-from rck_alloc.engine.kernel.state import REASONS, open_orders, open_slots
+from rck_alloc.engine.costs.model import commission
 from rck_alloc.engine.results.diagnostics import DEAR_ORDER, fewer_orders
 from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.snapshots import ClosedBar, OpenOrder
 from rck_alloc.trading.share_orders import (
     DUST,
     ExactTrades,
@@ -32,17 +31,16 @@ class Day:
     """A bar that has just closed, and what is known of the real account.
 
     Attributes:
-        stretch: It has run to the end of that bar, and no further.
+        close: That bar, as the step left it.
         is_listed: By asset, whether it has a price, even if only one that is carried over.
         positions: The shares and cash after the day's flow and before its orders, if known.
         owed: The part of that cash which is a payout that has yet to come. It is never spent.
         on_paper: The positions were worked out, and not shown by a broker.
         still_to_make: The shares of earlier orders that are not due yet, if there are any.
-        flow: The money that came or went on the day.
         is_one_off: This is `allocate`: its orders are for now, and they never borrow.
     """
 
-    stretch: Stretch
+    close: ClosedBar
     settings: Settings
     quotes: Quotes
     is_listed: Flags
@@ -50,13 +48,7 @@ class Day:
     owed: float = 0.0
     on_paper: bool = False
     still_to_make: Floats | None = None
-    flow: float = 0.0
     is_one_off: bool = False
-
-    @property
-    def is_empty(self) -> bool:
-        """Whether all has been withdrawn."""
-        return bool(self.stretch.state.totals.units == 0)
 
 
 class Trades(NamedTuple):
@@ -72,14 +64,13 @@ class Trades(NamedTuple):
 
 def trades_after(day: Day) -> Trades:
     """Return the weights to hold after the day and, if the positions are known, the orders."""
-    if day.is_empty:
+    if day.close.is_empty:
         return _selling_out(day)
-    stretch = day.stretch
-    order = stretch.order()
-    earlier_orders = open_orders(stretch.state)  # Today's order, if it has to wait, is the last.
+    order = day.close.order
+    earlier_orders = day.close.open_orders
     if order is not None:
         earlier_orders = earlier_orders[:-1]
-    standing = earlier_orders[-1] if earlier_orders else stretch.log.weights[stretch.bar]
+    standing = earlier_orders[-1].weights if earlier_orders else day.close.weights
     weights = standing if order is None else order
     if order is None and _is_overdrawn(day, weights):
         weights = weights / weights.sum()
@@ -122,29 +113,27 @@ def _is_overdrawn(day: Day, weights: Floats) -> bool:
     Poor fills can overdraw the cash. A flow that was spread at those weights would borrow too.
     """
     may_borrow = day.settings.limits.max_leverage > 1
-    return bool(day.flow) and weights.sum() > 1 + DUST and not may_borrow
+    return bool(day.close.flow) and weights.sum() > 1 + DUST and not may_borrow
 
 
 def _reasons_to_trade(day: Day, standing: Floats, weights: Floats) -> list[str]:
     """Return why there is something to trade, in going from the standing weights to these."""
-    stretch = day.stretch
-    has_order = stretch.order() is not None
+    close = day.close
     if day.is_one_off:
-        return ["rebalance now"] if has_order else []
-    fills_at_once = stretch.rules.lag == 0
+        return ["rebalance now"] if close.reason else []
+    fills_at_once = day.settings.lag == 0
     if fills_at_once:
-        is_dropped = stretch.log.left_undone[stretch.bar] > DUST
-        will_trade = stretch.log.traded[stretch.bar].any() or is_dropped
+        will_trade = close.has_traded or close.left_undone > DUST
     else:  # Prices move before the fill, which undoes any mix but one of a single holding.
         with_cash = np.append(weights, 1 - weights.sum())
-        holdings = np.count_nonzero(np.abs(with_cash) > 1e-12)
+        holdings = int((np.abs(with_cash) > 1e-12).sum())
         will_trade = holdings > 1 or np.abs(weights - standing).max() > DUST
     reasons = []
-    if has_order and will_trade:
-        reasons.append(REASONS[stretch.log.reasons[stretch.bar]])
-    is_sold_out = day.flow < 0 and _picks_orders(day) and stretch.log.traded[stretch.bar].any()
-    if day.flow and ((np.abs(weights) > DUST).any() or is_sold_out):
-        reasons.append("money to invest" if day.flow > 0 else "money to raise")
+    if close.reason and will_trade:
+        reasons.append(close.reason)
+    is_sold_out = day.close.flow < 0 and _picks_orders(day) and close.has_traded
+    if day.close.flow and ((np.abs(weights) > DUST).any() or is_sold_out):
+        reasons.append("money to invest" if day.close.flow > 0 else "money to raise")
     if not reasons and fills_at_once and will_trade:
         reasons.append("a delayed order can now be filled")
     return reasons
@@ -166,8 +155,6 @@ def _share_orders(
     day: Day, weights: Floats, held: Positions, cash_to_come: float, notices: list[str]
 ) -> Floats:
     """Return the orders toward `weights`, and add a notice of what they fall short of."""
-    from rck_alloc.engine.guard.exposure import TRIM_ABOVE
-
     quotes = _usable_quotes(day, weights, held, notices)
     invested = float(weights.sum())
     most = 1 - day.settings.limits.min_cash
@@ -178,9 +165,9 @@ def _share_orders(
             "The weights need borrowing, but these orders spend only the cash that you have. They "
             "fall short of the weights."
         )
-    cap = day.stretch.guard_log.cap[day.stretch.bar]
+    cap = day.close.cap
     # Rounding up must not take the holdings to where the guard would sell again.
-    most_rounded = min(most, max(TRIM_ABOVE * cap, invested))
+    most_rounded = min(most, max(day.close.trim_above, invested))
     exact = _exact_trades(day, weights, held, quotes)
     orders = in_whole_lots(exact, weights, held, quotes, most_rounded, cash_to_come, day.owed)
     if _picks_orders(day):
@@ -230,7 +217,7 @@ def _withdrawal_cost_notices(
     """Return a notice if the sales for a withdrawal cost much of what it leaves in the account."""
     costs = quotes.costs_of(orders).sum()
     balance = quotes.worth(held)
-    if day.flow >= 0 or costs <= FAR_IN_ALL * balance:
+    if day.close.flow >= 0 or costs <= FAR_IN_ALL * balance:
         return []
     after = quotes.after(held, orders)
     return [
@@ -242,45 +229,30 @@ def _withdrawal_cost_notices(
 
 def _picks_orders(day: Day) -> bool:
     """Return whether the step trades only some assets, to save on orders or to place a flow."""
-    rules = day.stretch.rules
-    return counts_orders(rules.costs) or (rules.flows_to_underweight and bool(day.flow))
+    limits = day.quotes.limits
+    return limits.picks_fills or (limits.picks_flows and bool(day.close.flow))
 
 
 def _exact_trades(day: Day, weights: Floats, held: Positions, quotes: Quotes) -> ExactTrades:
     """Return the trades that the step has chosen at this close, or would choose now."""
-    stretch = day.stretch
-    state = stretch.state
-    if open_orders(state) or not _picks_orders(day):
-        return trades_of_open_order(stretch, weights, held, quotes)
+    close = day.close
+    if close.open_orders or not _picks_orders(day):
+        latest = close.open_orders[-1] if close.open_orders else OpenOrder(weights)
+        return trades_toward(latest._replace(weights=weights), held, quotes, close.members)
     assert day.positions is not None
-    scale = stretch.moves.opening_sum[stretch.bar] * state.totals.units
-    wealth = scale * (state.totals.cash + state.holdings.sum())
-    values = scale * state.holdings - day.positions.shares * quotes.prices
+    wealth = close.positions.worth
+    values = close.positions.values - day.positions.shares * quotes.prices
     is_traded = quotes.tradable & (np.abs(values) > DUST * wealth)
     return ExactTrades(np.where(is_traded, values / quotes.prices, 0.0), wealth)
-
-
-def trades_of_open_order(
-    stretch: Stretch, weights: Floats, held: Positions, quotes: Quotes
-) -> ExactTrades:
-    """Return the trades toward these weights, on the terms of the stretch's latest open order."""
-    state = stretch.state
-    ceiling = most_traded = np.inf
-    for slot in open_slots(state)[-1:]:
-        ceiling = state.order_ceilings[slot]
-        if state.order_limited[slot] and stretch.rules.max_turnover:
-            most_traded = stretch.rules.max_turnover * quotes.worth(held)
-    members = stretch.moves.members[stretch.bar]
-    return trades_toward(weights, held, quotes, members, ceiling, most_traded)
 
 
 def _cost_notices(
     day: Day, weights: Floats, exact: ExactTrades, orders: Floats, held: Positions, quotes: Quotes
 ) -> list[str]:
     """Return what `min_order` has left out, or else whether the commissions are high."""
-    min_order = quotes.costs.min_order
+    min_order = quotes.limits.min_order
     worth = quotes.worth(held)
-    if not orders.any() and quotes.costs.commissions[weights != 0].sum() >= worth:
+    if not orders.any() and commission(quotes.costs, weights != 0).sum() >= worth:
         return [
             f"The account's {worth:,.2f} cannot pay the commissions of its orders. Pay in more, or "
             "hold fewer assets."
@@ -296,7 +268,7 @@ def _cost_notices(
             f"No order in whole lots fits the min_order of {min_order:,.2f} for: {left}. They stay "
             "off their targets for now."
         ]
-    commissions = quotes.costs.commissions[orders != 0].sum()
+    commissions = commission(quotes.costs, orders != 0).sum()
     traded = np.abs(orders) @ quotes.prices
     if commissions <= DEAR_ORDER * traded:
         return []
@@ -314,7 +286,7 @@ def _usable_quotes(day: Day, weights: Floats, held: Positions, notices: list[str
     if day.settings.lag and not day.is_one_off and is_carried.any():
         quotes = replace(quotes, tradable=quotes.tradable | is_carried)
         is_stale &= ~is_carried
-        date = show(day.stretch.dates[day.stretch.bar])
+        date = show(day.close.date)
         notices.append(
             f"There is no close of {date} for {listed(quotes.assets[is_carried])}, so an older one "
             "is used. Check the price before you trade."

@@ -9,7 +9,8 @@ from rck_alloc._support.by_asset import ByAsset
 from rck_alloc.allocators.context import HOLD
 from rck_alloc.data.holdings import read_holdings
 from rck_alloc.data.market import Market
-from rck_alloc.data.prices import ValidatedPrices, checked
+from rck_alloc.data.market_data import MarketData
+from rck_alloc.data.prices import checked
 from rck_alloc.data.time.dates import frequency, show, up_to
 from rck_alloc.engine.allocator_state import can_remember
 from rck_alloc.engine.backtest import Money, simulate
@@ -37,7 +38,7 @@ NOW = (
 
 def rebalance_now(
     strategy: Strategy,
-    data: ValidatedPrices,
+    data: MarketData,
     holdings: object,
     cash: float | None,
     equity: object,
@@ -71,23 +72,24 @@ def rebalance_now(
     wealth_now = relative_wealth.iloc[-1]
     external = ExternalAccount(settings, market.dates, relative_wealth.iloc[:-1])
     weights = pd.Series(held, market.assets)
-    stretch = external.step(bars.index[-1], weights, wealth_now, target, lambda: market, balance)
+    close, events = external.step(
+        bars.index[-1], weights, wealth_now, target, lambda: market, balance
+    )
 
-    is_above_cap = held.sum() > stretch.guard_log.cap[0]
-    sells_all = is_above_cap and stretch.log.ordered[0] == 0
+    sells_all = held.sum() > close.cap and close.order is not None and not close.order.any()
     if sells_all and settings.lag and equity is not None:
         notices.append(
             "A sudden loss could take the holdings to the guard's floor before an order fills, so "
             "the guard sells them all."
         )
-    events = decider.events + external.events(stretch)
+    events = decider.events + events
     events += [event for event in market.events if event.kind == "cash rate high"]
-    floor = float(stretch.guard_log.floor[0] / wealth_now)
+    floor = float(close.floor / wealth_now)
     if equity is None and not settings.guard_years:
         # A new account's floor is stated before the cost of selling what it holds.
         floor = max(floor, levels_with(settings.alpha).max())
     day = Day(
-        stretch=stretch,
+        close=close,
         settings=settings,
         quotes=quotes,
         is_listed=market.age[-1] >= 0,

@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.by_asset import ByAsset, checked_by_asset, for_each_asset
+from rck_alloc._support.declaration import Support
 from rck_alloc.data.anomalies import unfit_for_orders
 from rck_alloc.data.holdings import checked_holdings
 from rck_alloc.data.market import Market
+from rck_alloc.data.market_data import MarketData
 from rck_alloc.data.moves import doubtful_jumps
-from rck_alloc.data.prices import ValidatedPrices, mixed_currencies
+from rck_alloc.data.prices import mixed_currencies
 from rck_alloc.data.reader.numbers import one_currency
 from rck_alloc.data.rebased import rebased_assets
 from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import up_to
-from rck_alloc.engine.declaration import Support
+from rck_alloc.engine.costs.order_limits import order_limits
 from rck_alloc.engine.settings import DECLARED, Settings
 from rck_alloc.engine.step_inputs import costs_of
 from rck_alloc.engine.strategy import Strategy
@@ -58,12 +60,12 @@ def checked_lots(lot_size: ByAsset | None) -> ByAsset:
     return 1.0 if lot_size is None else checked_by_asset("lot_size", lot_size, 1e-10)
 
 
-def refuse_unfit(data: ValidatedPrices, end: pd.Timestamp | None) -> None:
+def refuse_unfit(data: MarketData, end: pd.Timestamp | None) -> None:
     """Raise InputError if no order can be sized on the prices up to `end`."""
-    if not one_currency(data.currencies.values()):
-        raise InputError(f"No orders: {mixed_currencies(data.currencies)}")
+    if not one_currency(data.origin.currencies.values()):
+        raise InputError(f"No orders: {mixed_currencies(data.origin.currencies)}")
     prices = up_to(data.prices, end)
-    for doubt in data.doubts.values():
+    for doubt in data.origin.doubts.values():
         if (prices.index >= doubt.since).any():
             raise InputError(
                 f"No orders, as a last price is in doubt. {doubt.reason} Download it again later, "
@@ -72,7 +74,7 @@ def refuse_unfit(data: ValidatedPrices, end: pd.Timestamp | None) -> None:
     jumps = [e for e in unfit_for_orders(prices) if (e.asset, e.date) not in data.explained]
     if jumps:
         raise InputError(f"No orders, as a last price is in doubt. {jumps[0].detail}")
-    rebased = prices.columns if data.rebased else rebased_assets(prices)
+    rebased = prices.columns if data.origin.rebased else rebased_assets(prices)
     if len(rebased):
         which = "these" if len(rebased) == prices.shape[1] else f"those of {listed(rebased)}"
         raise InputError(
@@ -82,7 +84,7 @@ def refuse_unfit(data: ValidatedPrices, end: pd.Timestamp | None) -> None:
 
 def refuse_faults(
     orders: pd.DataFrame,
-    data: ValidatedPrices,
+    data: MarketData,
     settings: Settings,
     holdings: object,
     held: Positions,
@@ -136,4 +138,5 @@ def quotes_in(market: Market, settings: Settings, lot_size: ByAsset) -> Quotes:
         tradable=market.tradable[-1],
         lots=for_each_asset("lot_size", lot_size, list(market.assets), 1.0),
         costs=costs_of(settings, market.assets),
+        limits=order_limits(settings, market.assets),
     )

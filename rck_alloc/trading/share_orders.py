@@ -8,7 +8,17 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Floats
-from rck_alloc.engine.kernel.costs import CostModel, counts_orders, order_costs
+from rck_alloc.engine.costs.model import (
+    ALL,
+    CostModel,
+    affordable,
+    affordable_share,
+    marginal_rate,
+    order_cost,
+)
+from rck_alloc.engine.costs.order_limits import OrderLimits
+from rck_alloc.engine.order_sizing import fill_of
+from rck_alloc.engine.snapshots import OpenOrder, Valuation
 
 DUST = 1e-9  # A smaller weight, or part of a lot, is only rounding.
 
@@ -29,6 +39,7 @@ class Quotes:
     tradable: Flags
     lots: Floats
     costs: CostModel
+    limits: OrderLimits
 
     def worth(self, positions: Positions) -> float:
         """Return the value of the shares and the cash, in money."""
@@ -40,11 +51,11 @@ class Quotes:
 
     def costs_of(self, orders: Floats) -> Floats:
         """Return what each asset's order costs."""
-        return order_costs(self.costs, orders * self.prices)
+        return order_cost(self.costs, ALL, orders * self.prices, 1.0)
 
     def least_shares(self) -> Floats:
         """Return the fewest shares, in whole lots, that reach `min_order`."""
-        return _in_lots(self.costs.min_order / self.prices, self.lots, np.ceil)
+        return _in_lots(self.limits.min_order / self.prices, self.lots, np.ceil)
 
     def after(self, positions: Positions, orders: Floats) -> Positions:
         """Return the positions once the orders are filled and their costs are paid."""
@@ -59,38 +70,11 @@ class ExactTrades(NamedTuple):
     wealth: float
 
 
-def trades_toward(
-    weights: Floats,
-    held: Positions,
-    quotes: Quotes,
-    members: Flags,
-    ceiling: float = np.inf,
-    most_traded: float = np.inf,
-) -> ExactTrades:
-    """Return the trades with which the step would fill an order for these weights now.
-
-    `members`, `ceiling` and `most_traded` matter only with a commission or `min_order`, and are
-    passed on to `choose_orders`.
-    """
-    from rck_alloc.engine.kernel.drafts import Draft
-    from rck_alloc.engine.kernel.fills import size_trades
-
-    tradable = quotes.tradable.copy()
-    values = held.shares * quotes.prices
-    size = float(np.abs(weights).sum())
-    costs = quotes.costs
-    wealth, scale = size_trades(values, held.cash, weights.copy(), size, tradable, costs)
-    if not counts_orders(costs):
-        shares = np.where(tradable, scale * weights / quotes.prices - held.shares, 0.0)
-        return ExactTrades(shares, wealth)
-    from rck_alloc.engine.kernel.order_entry import choose_orders
-
-    goals = np.where(tradable, scale * weights, values)
-    trades = np.zeros(len(values))
-    worth = quotes.worth(held)
-    draft = Draft(values, goals, trades, tradable, costs, worth, 1.0, costs.min_order)
-    choose_orders(draft, np.abs(goals).sum() / wealth, ceiling, members.copy(), most_traded)
-    return ExactTrades(trades / quotes.prices, worth - float(order_costs(costs, trades).sum()))
+def trades_toward(order: OpenOrder, held: Positions, quotes: Quotes, members: Flags) -> ExactTrades:
+    """Return the trades with which the step would fill the order now."""
+    values = Valuation(held.shares * quotes.prices, held.cash)
+    fill = fill_of(order, values, quotes.tradable, members, quotes.costs, quotes.limits)
+    return ExactTrades(fill.trades / quotes.prices, fill.wealth)
 
 
 def in_whole_lots(
@@ -150,7 +134,7 @@ def _raised_to_min_order(exact: Floats, held: Positions, quotes: Quotes) -> Floa
     """
     raised = np.copysign(quotes.least_shares(), exact)
     sizes = np.abs(held.shares + raised)
-    is_past_cap = sizes * quotes.prices > quotes.costs.max_weights * quotes.worth(held)
+    is_past_cap = sizes * quotes.prices > quotes.limits.max_weights * quotes.worth(held)
     is_too_much = is_past_cap | (np.abs(raised) > 2 * np.abs(exact))
     return np.where(is_too_much & (sizes > np.abs(held.shares)), 0.0, raised)
 
@@ -175,19 +159,15 @@ def _within_cash(
     if not buying.any() or quotes.after(held, nearest).cash >= reserve:
         return nearest
     orders = np.where(buying, 0.0, nearest)
-    commissions = quotes.costs.commissions
-    outlay_per_share = quotes.prices * (1 + quotes.costs.rates)
-    for_shares = max(spare_cash(orders) - commissions[buying].sum(), 0.0)
-    affordable_share = min(for_shares / (exact * outlay_per_share)[buying].sum(), 1.0)
-    orders[buying] = _in_lots(affordable_share * exact, quotes.lots, np.floor)[buying]
-    for asset in np.argsort((orders - exact) * quotes.prices, kind="stable"):
+    values = exact * quotes.prices
+    share = affordable_share(quotes.costs, buying, values[buying], spare_cash(orders))
+    orders[buying] = _in_lots(share * exact, quotes.lots, np.floor)[buying]
+    for asset in np.argsort((orders - exact) * quotes.prices, kind="stable").tolist():
         if buying[asset] and orders[asset] != nearest[asset]:
-            new_commission = 0.0 if orders[asset] else commissions[asset]
-            for_shares = max(spare_cash(orders) - new_commission, 0.0)
-            affordable = orders[asset] + for_shares / outlay_per_share[asset]
-            orders[asset] = np.minimum(
-                nearest[asset], _in_lots(affordable, quotes.lots[asset], np.floor)
-            )
+            is_new_order = orders[asset] == 0
+            more = affordable(quotes.costs, asset, spare_cash(orders), float(is_new_order))
+            most = orders[asset] + more / quotes.prices[asset]
+            orders[asset] = np.minimum(nearest[asset], _in_lots(most, quotes.lots[asset], np.floor))
     return orders
 
 
@@ -203,7 +183,7 @@ def _raising_cash(
 
     Each further sale is of the asset that it leaves nearest to its exact trade.
     """
-    proceeds_per_share = quotes.prices * (1 - quotes.costs.rates)
+    proceeds_per_share = quotes.prices * (1 - marginal_rate(quotes.costs, ALL))
     least = quotes.least_shares()
     lacking = least_cash - quotes.after(held, orders).cash
     while lacking > 0:
@@ -216,7 +196,7 @@ def _raising_cash(
         if not sells_more.any():
             break
         misses = np.where(sells_more, np.abs(candidates - exact) * quotes.prices, np.inf)
-        if counts_orders(quotes.costs) and (sells_more & (orders != 0)).any():
+        if quotes.limits.picks_fills and (sells_more & (orders != 0)).any():
             misses[orders == 0] = np.inf  # A larger order is better than one more.
         best = misses.argmin()
         orders[best] = candidates[best]

@@ -90,3 +90,21 @@ def test_a_plugins_parameter_keeps_a_keyword_that_a_later_setting_has(sample):
     result = ra.backtest(sample, mine, calendar="KO", settings=ra.Settings(calendar="XNYS"))
     assert (result.targets.KO.max(), result.settings.calendar) == (0.1, "XNYS")
     assert ra.allocate(sample, mine, calendar="KO", lot_size=0.2).targets.KO == 0.2
+
+
+def test_settings_that_run_differently_neither_print_alike_nor_are_equal(sample):
+    given = ra.Settings(alpha=0.8)
+    copied = ra.Settings(**vars(given))
+    prices = sample.iloc[-600:, :2]
+    runs = [ra.backtest(prices, "adaptive-rck", settings=each) for each in (given, copied)]
+    assert [run.settings.guard for run in runs] == [True, False]
+    assert repr(given) == "Settings(alpha=0.8)"
+    assert "guard=False" in repr(copied)
+    assert given != copied
+    assert {given, ra.Settings(0.8), ra.Settings(alpha=0.7)} == {given, ra.Settings(alpha=0.7)}
+    assert "alpha=0.8, beta=0.1" in repr(runs[0].settings)
+
+
+def test_settings_with_tables_are_compared_by_their_values():
+    one, same, other = (ra.Settings(cash_rate={"2021": rate}) for rate in (0.01, 0.01, 0.02))
+    assert (one == same, one == other) == (True, False)

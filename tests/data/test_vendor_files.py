@@ -114,7 +114,7 @@ def test_crsp_is_keyed_by_number():
 def test_crsp_is_read_from_returns_and_gives_no_orders():
     prices = ra.read_prices(FILES / "crsp_codes.csv")
     assert prices.AAA.pct_change().iloc[1:].tolist() == pytest.approx([0.025, 0.024, 0])
-    assert checked(pd.read_csv(FILES / "crsp_codes.csv")).rebased
+    assert checked(pd.read_csv(FILES / "crsp_codes.csv")).origin.rebased
     assert ra.read_prices(FILES / "crsp_codes.csv", column="PRC").AAA.tolist() == [40, 41, 42, 42]
 
 

@@ -2,6 +2,7 @@
 
 import tempfile
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,10 @@ from benchmarks.peers import in_bt
 from rck_alloc.data.events import in_words
 from rck_alloc.hosts.bt import WeighRck
 from tests.support import constant, prices_of
+from tests.trading.broker import assert_same_answer
 
 BARS, OPENING, CAPITAL = 22, 8, 1e6
+OPTIMISING = ["kelly", "rck", "qrck", "markowitz", "adaptive-rck"]
 FLOORS = [
     {},
     {"guard": True},
@@ -35,7 +38,7 @@ def draw_case(seed, allocator, leaver, floors, **options):
     moves = np.exp(rng.normal(0, 0.04, (BARS, 3)).cumsum(axis=0))
     prices = prices_of(**dict(zip("ABC", 100 * moves.T, strict=True)))
     dates = prices.index
-    options |= floors | {"window": OPENING}
+    options |= floors | {"window": OPENING, "min_window": OPENING}
     if leaver:
         options["universe"] = {dates[0]: list("ABC"), dates[OPENING + 5]: list("AB")}
     if allocator == "table":
@@ -52,13 +55,19 @@ def without_date(events):
 def check_account(prices, allocator, options, backtest):
     """Follow a paper account day by day, and return each day's answer."""
     flows = backtest.bars.flow
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as root:
         opening = prices[: OPENING + 1]
         account = ra.open_account(
-            folder, opening, allocator, cash=CAPITAL, lot_size=1e-6, **options
+            Path(root, "a"), opening, allocator, cash=CAPITAL, lot_size=1e-6, **options
         )
+        uncached = account.backup(Path(root, "uncached"))
         days = [account.today]
-        days += [account.update(prices[:date], flow=flow) for date, flow in flows[1:].items()]
+        for date, flow in flows[1:].items():
+            days.append(account.update(prices[:date], flow=flow))
+            Path(root, "uncached", "cache.bin").unlink(missing_ok=True)
+            again = uncached.update(prices[:date], flow=flow)
+            assert_same_answer(again, days[-1])
+            assert (again.reason, len(again.notices)) == (days[-1].reason, len(days[-1].notices))
         result = account.result()
     for name in ("bars", "targets", "weights", "trades"):
         ours, theirs = getattr(result, name), getattr(backtest, name)
@@ -127,7 +136,7 @@ def check_bt(prices, allocator, options):
 @settings(max_examples=8)
 @given(
     seed=st.integers(0, 10**6),
-    allocator=st.sampled_from([random_or_hold, "equal-weight", "table"]),
+    allocator=st.sampled_from([random_or_hold, "equal-weight", "table", *OPTIMISING]),
     leaver=st.booleans(),
     floors=st.sampled_from(FLOORS),
     lag=st.integers(0, 2),
@@ -136,6 +145,7 @@ def check_bt(prices, allocator, options):
     cost_bps=st.sampled_from([0, {"A": 100, "*": 10}]),
 )
 @example(1, "equal-weight", True, {}, 1, 0.5, None, 0)
+@example(4, "rck", False, FLOORS[1], 1, None, 0.2, {"A": 100, "*": 10})
 @example(2, "table", True, {}, 0, None, 0.2, 0)
 @example(3, random_or_hold, True, FLOORS[3], 0, 0.05, 0.2, {"A": 100, "*": 10})
 def test_every_way_to_run_a_strategy_agrees(
@@ -152,7 +162,7 @@ def test_every_way_to_run_a_strategy_agrees(
 @settings(max_examples=8)
 @given(
     seed=st.integers(0, 10**6),
-    allocator=st.sampled_from([random_or_hold, "equal-weight"]),
+    allocator=st.sampled_from([random_or_hold, "equal-weight", *OPTIMISING]),
     leaver=st.booleans(),
     floors=st.sampled_from(FLOORS),
     lag=st.integers(0, 2),
@@ -161,6 +171,7 @@ def test_every_way_to_run_a_strategy_agrees(
     flows_to=st.sampled_from(["all", "underweight"]),
 )
 @example(1, "equal-weight", True, {}, 1, 500, 40_000, "underweight")
+@example(5, "adaptive-rck", False, {}, 1, 500, None, "all")
 @example(2, random_or_hold, False, FLOORS[2], 0, 500, 40_000, "underweight")
 def test_they_agree_on_commissions_minimum_orders_and_flows(
     seed, allocator, leaver, floors, lag, commission, min_order, flows_to

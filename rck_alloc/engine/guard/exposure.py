@@ -7,18 +7,25 @@ import math
 from typing import NamedTuple
 
 from rck_alloc._support.jit import inner
+from rck_alloc.engine.costs.compiled import (
+    commission,
+    dearest_commission,
+    dearest_exit,
+    dearest_log_cost,
+)
 from rck_alloc.engine.guard.budget import BreachBudget
 from rck_alloc.engine.guard.floors import cap_for_new_peaks, fixed_floor
-from rck_alloc.engine.kernel import costs
-from rck_alloc.engine.kernel.state import NO_ORDER, GuardLog, Moves, Rules, State
+from rck_alloc.engine.kernel.state import (
+    NO_ORDER,
+    TRIM_ABOVE,
+    TRIM_TO,
+    GuardLog,
+    Moves,
+    Rules,
+    State,
+)
 from rck_alloc.engine.kernel.vectors import gross, net
 
-worst_exit_cost = inner(costs.worst_exit_cost)
-worst_log_cost = inner(costs.worst_log_cost)
-
-# These two are shares of the cap. Trimming early keeps an ordinary fall from forcing a full exit.
-TRIM_ABOVE = 0.9
-TRIM_TO = 0.75
 LEAST_PURCHASE = 0.1  # Buying back a smaller share of wealth is not worth its cost.
 LOCKED_BELOW = 0.05  # With a lower cap, the account counts as locked in cash.
 
@@ -44,13 +51,13 @@ def room_to_invest(
 
     # Floors are in units of cash, and hold for the wealth that selling everything would leave.
     relative_wealth = wealth / moves.cash_index[bar]
-    exit_value = relative_wealth * (1.0 - worst_exit_cost(rules.costs, held))
+    exit_value = relative_wealth * (1.0 - dearest_exit(rules.costs, held))
     own_floor = fixed_floor(totals, budget.entries, rules, moves.oldest_peak[bar], relative_wealth)
     floor = max(budget.floors.highest, budget.floors.short_level * exit_value, own_floor)
 
     # Each unit at risk can lose the stress, and pays for fewer than lag + 2 round trips.
     trades = 2.0 * (rules.lag + 2)
-    unit_loss = -math.log1p(-totals.stress) + trades * worst_log_cost(rules.costs)
+    unit_loss = -math.log1p(-totals.stress) + trades * dearest_log_cost(rules.costs)
     reserve, with_flow = _commission_reserves(state, rules, moves, wealth, bar)
     if moves.flows[bar] < 0.0:  # A withdrawal must be raised, while a deposit can stay in cash.
         reserve = with_flow
@@ -84,7 +91,7 @@ def _commission_reserves(
     units of cash.
     """
     totals = state.totals
-    if rules.costs.highest_commission == 0.0:
+    if dearest_commission(rules.costs) == 0.0:
         return 0.0, 0.0
     orders = 2
     for size in state.order_sizes:
@@ -96,11 +103,11 @@ def _commission_reserves(
             if state.order_sizes[slot] != NO_ORDER and state.order_targets[slot, asset] != 0.0:
                 may_trade = True
         if may_trade:
-            each_order += rules.costs.commissions[asset] / moves.opening_sum[bar]
+            each_order += commission(rules.costs, asset) / moves.opening_sum[bar]
 
     units = totals.units
     if moves.flows[bar] != 0.0:  # Today's flow, and its costs, may leave fewer units to pay them.
-        flow_costs = each_order + rules.costs.highest_rate * wealth * units
+        flow_costs = each_order + dearest_exit(rules.costs, wealth * units)
         units += min(moves.flows[bar] - flow_costs, 0.0) / wealth
     units = max(units, 1e-12)
     reserve = orders * each_order / units / moves.cash_index[bar]
@@ -138,7 +145,7 @@ def _with_open_orders(held: float, state: State, rules: Rules) -> tuple[float, f
         if size != NO_ORDER:
             at_risk += max(size - assured, 0.0)
             standing = size
-            assured = 0.0 if rules.costs.min_order > 0.0 else size
+            assured = 0.0 if rules.orders.min_order > 0.0 else size
     return at_risk, standing, assured
 
 

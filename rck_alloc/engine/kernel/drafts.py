@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc._support.jit import inner
-from rck_alloc.engine.kernel.costs import CostModel
-from rck_alloc.engine.kernel.fills import order_cost
+from rck_alloc.engine.costs.compiled import marginal_rate, order_cost
+from rck_alloc.engine.costs.model import CostModel
 from rck_alloc.engine.kernel.state import Log, Moves, Rules, State
 from rck_alloc.engine.kernel.vectors import gross, net
 
@@ -18,7 +18,7 @@ NONE = -1  # in place of an asset
 NOISE = 1e-12  # A smaller share of wealth is only rounding.
 FAR = 0.05  # of wealth: the distance from the goals, over all assets, that is worth an order
 SWAP_GAIN = 0.25  # of the least order: what a pair of rounded trades must take off that distance
-HALVINGS = 52
+HALVINGS = 52  # the bits of a float's fraction
 
 
 class Draft(NamedTuple):
@@ -36,6 +36,7 @@ class Draft(NamedTuple):
     trades: Floats
     tradable: Flags
     costs: CostModel
+    max_weights: Floats
     wealth: float
     per_money: float
     least: float
@@ -49,9 +50,17 @@ def new_draft(
     totals = state.totals
     wealth = totals.cash + net(state.holdings)
     per_money = 1.0 / (moves.opening_sum[bar] * totals.units) if totals.units > 0.0 else 0.0
-    least = rules.costs.min_order * per_money
+    least = rules.orders.min_order * per_money
     return Draft(
-        state.holdings, log.goals, log.trades, tradable, rules.costs, wealth, per_money, least
+        state.holdings,
+        log.goals,
+        log.trades,
+        tradable,
+        rules.costs,
+        rules.orders.max_weights,
+        wealth,
+        per_money,
+        least,
     )
 
 
@@ -104,7 +113,7 @@ def excess(draft: Draft, size: float, share: float) -> float:
 @inner
 def room_to_add(draft: Draft, asset: int) -> float:
     """Return how much can be added to a position before it passes its `max_weight`."""
-    return draft.costs.max_weights[asset] * draft.wealth - abs(draft.holdings[asset])
+    return draft.max_weights[asset] * draft.wealth - abs(draft.holdings[asset])
 
 
 @inner
@@ -217,6 +226,7 @@ def _pay_for_additions(draft: Draft, size: float) -> None:
         draft.trades[asset] = 0.0
     if excess(draft, size, 1.0) <= tolerance:
         return
+    # The least size makes the cost of a share of the trades piecewise, so it is found by halving.
     affordable, too_much = 0.0, 1.0
     for _ in range(HALVINGS):
         share = (affordable + too_much) / 2
@@ -253,7 +263,7 @@ def sell_down(draft: Draft, ceiling: float) -> None:
         if surplus <= NOISE * draft.wealth or asset == NONE:
             return
         position = draft.holdings[asset] + draft.trades[asset]
-        amount = surplus / (1.0 - ceiling * draft.costs.rates[asset])
+        amount = surplus / (1.0 - ceiling * marginal_rate(draft.costs, asset))
         if draft.trades[asset] == 0.0:
             amount = max(amount, draft.least)
         if amount >= abs(position) - NOISE * draft.wealth:
@@ -312,7 +322,7 @@ def redraft_fill(
     state: State, rules: Rules, moves: Moves, wealth_after: float, log: Log, bar: int
 ) -> float:
     """Fit the trades of `plan_fill` to commissions and `min_order`. Return the wealth left."""
-    if rules.costs.highest_commission == 0.0 and rules.costs.min_order == 0.0:
+    if not rules.orders.picks_fills:
         return wealth_after
     totals = state.totals
     draft = new_draft(state, rules, moves, moves.tradable[bar], log, bar)

@@ -2,12 +2,10 @@
 
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc._support.jit import entry, inner
-from rck_alloc.engine.kernel import costs
-from rck_alloc.engine.kernel.costs import CostModel
+from rck_alloc.engine.costs.compiled import order_cost
+from rck_alloc.engine.costs.model import CostModel
 from rck_alloc.engine.kernel.state import Log, Moves, Rules, State
 from rck_alloc.engine.kernel.vectors import copy, gross, net
-
-order_cost = inner(costs.order_cost)
 
 # Costs depend on the trades, and the trades on what is left after costs. A few rounds settle both.
 MOST_ROUNDS = 200

@@ -6,6 +6,7 @@ fund's entry and exit prices. Otherwise a large deposit would look like a deep f
 """
 
 from rck_alloc._support.jit import inner
+from rck_alloc.engine.costs.compiled import commission
 from rck_alloc.engine.kernel.state import Log, Moves, Rules, State
 from rck_alloc.engine.kernel.vectors import net
 
@@ -18,9 +19,9 @@ REOPENS = 10.0
 def commissions_paid(rules: Rules, moves: Moves, log: Log, bar: int) -> float:
     """Return the commissions on the bar's trades so far, as a share of the opening sum."""
     total = 0.0
-    for asset in range(len(rules.costs.commissions)):
+    for asset in range(log.traded.shape[1]):
         if log.traded[bar, asset] != 0.0:
-            total += rules.costs.commissions[asset]
+            total += commission(rules.costs, asset)
     return total / moves.opening_sum[bar]
 
 

@@ -8,7 +8,14 @@ import math
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.jit import inner
-from rck_alloc.engine.guard.exposure import TRIM_ABOVE, TRIM_TO, Room
+from rck_alloc.engine.costs.compiled import (
+    affordable,
+    commission,
+    dearest_commission,
+    dearest_exit,
+    order_cost,
+)
+from rck_alloc.engine.guard.exposure import Room
 from rck_alloc.engine.kernel.drafts import (
     FAR,
     NOISE,
@@ -22,9 +29,9 @@ from rck_alloc.engine.kernel.drafts import (
     sell_down,
     without_new_debt,
 )
-from rck_alloc.engine.kernel.fills import MOST_ROUNDS, SETTLED, order_cost
+from rck_alloc.engine.kernel.fills import MOST_ROUNDS, SETTLED
 from rck_alloc.engine.kernel.flow_commissions import charge_commissions, commissions_paid
-from rck_alloc.engine.kernel.state import NO_ORDER, Log, Moves, Rules, State
+from rck_alloc.engine.kernel.state import NO_ORDER, TRIM_ABOVE, TRIM_TO, Log, Moves, Rules, State
 from rck_alloc.engine.kernel.vectors import gross, net
 
 
@@ -74,20 +81,15 @@ def _has_open_order(state: State) -> bool:
 
 
 @inner
-def _picks_trades(rules: Rules) -> bool:
-    return rules.flows_to_underweight or rules.costs.min_order > 0.0
-
-
-@inner
 def waits_for_order(state: State, rules: Rules, room: Room, flow: float) -> bool:
     """Return whether a flow is a deposit that an open order will invest, with no more trades."""
     if not (flow > 0.0 and rules.attended and _has_open_order(state)):
         return False
-    if _picks_trades(rules):
+    if rules.orders.picks_flows:
         return True
     # With no open order, the deposit takes the place of today's order in the guard's reserve.
     is_reserved_for = room.at_risk + _todays_rise(state, rules, room) <= room.cap_with_flow
-    return rules.guarded and rules.costs.highest_commission > 0.0 and not is_reserved_for
+    return rules.guarded and dearest_commission(rules.costs) > 0.0 and not is_reserved_for
 
 
 @inner
@@ -111,12 +113,12 @@ def _trade_flow(state: State, rules: Rules, moves: Moves, room: Room, log: Log, 
     still_to_pay = 0.0  # A trade that is netted with a fill has no commission of its own.
     for asset in range(len(state.holdings)):
         if state.holdings[asset] != 0.0:
-            commission = rules.costs.commissions[asset] / moves.opening_sum[bar]
-            commissions += commission
-            still_to_pay += commission * (log.traded[bar, asset] == 0.0)
+            fee = commission(rules.costs, asset) / moves.opening_sum[bar]
+            commissions += fee
+            still_to_pay += fee * (log.traded[bar, asset] == 0.0)
     balance = (totals.cash + net(state.holdings)) * totals.units
     invested = gross(state.holdings) * totals.units
-    before_commissions = balance - rules.costs.highest_rate * invested
+    before_commissions = balance - dearest_exit(rules.costs, invested)
     if flow < 0.0 < still_to_pay and before_commissions <= still_to_pay:
         # The account cannot pay for its sales, so only its spare cash is taken.
         _book(state, max(flow, min(invested - balance, 0.0)), log, bar)
@@ -124,13 +126,13 @@ def _trade_flow(state: State, rules: Rules, moves: Moves, room: Room, log: Log, 
 
     takes_all = -flow >= before_commissions - commissions
     # With fewer units, the commissions of a later sale would weigh more than the guard allowed for.
-    sells_all = flow < 0.0 < rules.costs.highest_commission and room.at_risk > room.cap
+    sells_all = flow < 0.0 < dearest_commission(rules.costs) and room.at_risk > room.cap
 
     if flow < 0.0 and takes_all:
         in_proportion(state, rules, moves, log, bar)
     elif sells_all:
         _book(state, flow, log, bar)
-    elif _picks_trades(rules):
+    elif rules.orders.picks_flows:
         _with_chosen_trades(state, rules, moves, room, log, bar)
     elif 0.0 < flow <= commissions:
         keep_in_cash(state, rules, flow, log, bar)
@@ -201,7 +203,7 @@ def _with_chosen_trades(
     if _has_open_order(state):  # That order does the rest, so only what is lacking is raised.
         _aim_at(draft, state.target, held)
         sell_down(draft, min(ceiling, without_new_debt(draft, held)))
-    elif rules.flows_to_underweight:
+    elif rules.orders.to_underweight:
         size = min(gross(state.target), ceiling)
         if rules.guarded:
             size = min(size, 1.0)
@@ -251,17 +253,17 @@ def _toward_furthest(draft: Draft, size: float, flow: float) -> None:
     surplus = excess(draft, size, 1.0)
     left = abs(flow) * max(size, 1.0)
     if buys and draft.least > 0.0:  # Earlier deposits may have been too little for an order.
-        left += draft.least * (1.0 + draft.costs.highest_rate)
-        left += draft.costs.highest_commission * draft.per_money
+        left += draft.least + dearest_exit(draft.costs, draft.least)
+        left += dearest_commission(draft.costs) * draft.per_money
     left = min(left, -surplus if buys else surplus)
 
     for _ in range(len(draft.trades)):
         asset = furthest(draft, buys)
         if asset == NONE:
             return
-        commission = draft.costs.commissions[asset] * draft.per_money
-        most = (left - commission) / (1.0 + draft.costs.rates[asset]) if buys else left
-        if most < max(draft.least, commission, NOISE * draft.wealth):
+        fee = commission(draft.costs, asset) * draft.per_money
+        most = affordable(draft.costs, asset, left, draft.per_money) if buys else left
+        if most < max(draft.least, fee, NOISE * draft.wealth):
             return
         amount = max(abs(draft.goals[asset] - draft.holdings[asset]), draft.least)
         if most - amount <= max(draft.least, FAR / 2 * draft.wealth):

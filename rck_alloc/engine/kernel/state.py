@@ -20,7 +20,9 @@ from rck_alloc._support.arrays import (
     new_struct,
     values_of,
 )
-from rck_alloc.engine.kernel.costs import CostModel
+from rck_alloc.engine.costs.model import CostModel
+from rck_alloc.engine.costs.order_limits import OrderLimits
+from rck_alloc.engine.guard.budget import BreachBudget
 
 NO_ORDER = -1.0  # in place of an order's size
 NO_DECISION = -1  # in place of a decision's row
@@ -28,12 +30,10 @@ NO_BAND = -1.0
 
 # Why an order was placed.
 NO_REASON, REBALANCE, GUARD_SELLS, GUARD_BUYS, CATCH_UP = range(5)
-REASONS = {
-    REBALANCE: "a rebalance",
-    GUARD_SELLS: "the guard is selling",
-    GUARD_BUYS: "the guard is buying back",
-    CATCH_UP: "a missed order to catch up on",
-}
+
+# These two are shares of the guard's cap. Trimming early lets it ride out an ordinary fall.
+TRIM_ABOVE = 0.9
+TRIM_TO = 0.75
 
 # The phases of a bar. Real holdings come in before LOOK, and the allocator is asked before CLOSE.
 MOVE, LOOK, CLOSE = range(3)
@@ -46,10 +46,10 @@ class Rules(NamedTuple):
     """The settings, as the numbers that the step needs."""
 
     costs: CostModel
+    orders: OrderLimits
     lag: int
     band: float  # or NO_BAND
     max_turnover: float  # 0 for no limit
-    flows_to_underweight: bool
     attended: bool  # Someone sees the orders. If not, they lapse, and the account falls behind.
     guarded: bool
     stress: float  # if it is fixed
@@ -60,7 +60,7 @@ class Rules(NamedTuple):
 
 
 class Moves(NamedTuple):
-    """What happens to the account in a stretch of bars. Tables are bars by assets."""
+    """What happens to the account in a simulation. Tables are bars by assets."""
 
     gross_returns: FloatTable
     tradable: FlagTable  # The asset has a fresh price.
@@ -77,15 +77,15 @@ class Moves(NamedTuple):
 class StressHistory(NamedTuple):
     """The returns that the guard's stress is fitted to. It is empty if the stress is fixed."""
 
-    gross_returns: FloatTable  # assets by bars, from before the stretch on
-    first: int  # the column at which the stretch begins
-    ages: IntTable  # the stretch's bars by assets: how many returns each asset has by then
+    gross_returns: FloatTable  # assets by bars, from before the simulation on
+    first: int  # the column at which the simulation begins
+    ages: IntTable  # the simulation's bars by assets: how many returns each asset has by then
     recency: Floats  # weights for the recent volatility, ending with 1 for the latest bar
     mix_returns: Floats  # room to work in, as long as `recency`
 
 
 class Decisions(NamedTuple):
-    """One row for each decision in a stretch of bars."""
+    """One row for each decision in a simulation."""
 
     rows: Ints  # by bar: the row that is decided there, or NO_DECISION
     targets: FloatTable
@@ -134,8 +134,11 @@ class State(NamedTuple):
     stresses: Floats  # a ring: the loss that the guard allowed for at each bar
 
 
+BY_ASSET = ("holdings", "target", "order_targets", "waiting", "filling_target", "last_mix")
+
+
 class Log(NamedTuple):
-    """The outcome of each bar of a stretch. Sums of money are shares of the opening sum."""
+    """The outcome of each bar of a simulation. Sums of money are shares of the opening sum."""
 
     wealth: Floats  # of one unit; 0 after ruin
     units: Floats
@@ -156,7 +159,7 @@ class Log(NamedTuple):
 
 
 class GuardLog(NamedTuple):
-    """What the guard saw and did at each bar of a stretch."""
+    """What the guard saw and did at each bar of a simulation."""
 
     cap: Floats
     floor: Floats
@@ -167,6 +170,19 @@ class GuardLog(NamedTuple):
     locked: Flags  # A floor under the opening wealth or the peak allows next to no exposure.
     worst_growth: Floats  # of the holdings, in a fall beyond stress that ends here; otherwise 1
     exceeded: Floats  # the stress that this fall went beyond
+
+
+class Step(NamedTuple):
+    """All the arguments of the step for some bars."""
+
+    state: State
+    budget: BreachBudget
+    rules: Rules
+    moves: Moves
+    history: StressHistory
+    decisions: Decisions
+    log: Log
+    guard_log: GuardLog
 
 
 def opening_state(assets: int, lag: int) -> State:
@@ -196,10 +212,12 @@ def widened(state: State, assets: int) -> State:
 
 
 def with_lag(state: State, lag: int) -> State:
-    """Return a copy for another lag. Its open orders lapse, and the target is ordered again."""
+    """Return the state for a lag. If that is new, its orders lapse and the target is ordered."""
+    if len(state.order_sizes) == lag + 1:
+        return state
     fresh = opening_state(len(state.holdings), lag)
     copied = widened(state, len(state.holdings))
-    copied.totals.behind |= bool(open_orders(state))
+    copied.totals.behind |= len(open_slots(state)) > 0
     rings = [name for name in State._fields if name.startswith("order_")]
     rings += ["risky_growth", "stresses"]
     return copied._replace(**{name: getattr(fresh, name) for name in rings})
@@ -281,9 +299,3 @@ def open_slots(state: State) -> Ints:
     """Return the slot of each order that is still to be filled, the next one first."""
     slots = (state.totals.age + np.arange(len(state.order_sizes))) % len(state.order_sizes)
     return slots[state.order_sizes[slots] != NO_ORDER]
-
-
-def open_orders(state: State) -> list[Floats]:
-    """Return the weights of each of those orders."""
-    targets, sizes = state.order_targets, state.order_sizes
-    return [scaled_to(targets[slot], sizes[slot]) for slot in open_slots(state)]

@@ -11,7 +11,6 @@ Python enters it through `plain_entry` or `order_entry`, so that only the one in
 """
 
 from rck_alloc._support.jit import inner
-from rck_alloc.engine.guard.budget import BreachBudget
 from rck_alloc.engine.guard.exposure import Room, room_to_invest
 from rck_alloc.engine.guard.heaps import book_entries, share_used
 from rck_alloc.engine.guard.stress import check_fall, update_stress
@@ -28,13 +27,9 @@ from rck_alloc.engine.kernel.state import (
     NO_ORDER,
     PHASES,
     REBALANCE,
-    Decisions,
-    GuardLog,
-    Log,
     Moves,
-    Rules,
     State,
-    StressHistory,
+    Step,
 )
 from rck_alloc.engine.kernel.vectors import as_weights, copy, gross, net
 
@@ -87,24 +82,13 @@ def _take_due_order(state: State, moves: Moves, bar: int) -> bool:
 
 
 @inner
-def run_phases(
-    state: State,
-    budget: BreachBudget,
-    rules: Rules,
-    moves: Moves,
-    history: StressHistory,
-    decisions: Decisions,
-    log: Log,
-    guard_log: GuardLog,
-    start: int,
-    stop: int,
-    by_order: bool | None,
-) -> None:
+def run_phases(step: Step, start: int, stop: int, by_order: bool | None) -> None:
     """Run the phases from `start` up to `stop`, both counted as `PHASES * bar + phase`.
 
     If `by_order` is None, Numba leaves out the code that only commissions, `min_order` and
     `flows_to` need. That halves the time to compile.
     """
+    state, budget, rules, moves, history, decisions, log, guard_log = step
     totals = state.totals
     fill_phase = MOVE if rules.lag else CLOSE
     for place in range(start, stop):

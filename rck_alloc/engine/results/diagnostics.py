@@ -1,7 +1,6 @@
 """Finds what a run met that the user should know of."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -23,72 +22,8 @@ from rck_alloc.engine.eligibility import (
 from rck_alloc.engine.setting_checks import AUTO, UNDERWEIGHT
 from rck_alloc.engine.settings import Settings
 
-if TYPE_CHECKING:
-    from rck_alloc.engine.driver import Stretch
-
-# Each of these is told of once it passes this share of the account.
-MUCH_LEFT_UNDONE = 0.25
-LARGE_RESERVE = 0.05
-HIGH_YEARLY_FEES = 0.005
+HIGH_YEARLY_FEES = 0.005  # of the account
 DEAR_ORDER = 0.01  # of its own value
-_IF_TOO_SMALL = "Pay in more, or hold fewer assets."
-
-
-def step_events(stretch: "Stretch") -> list[Event]:
-    """Return the events that the step logged in a finished stretch."""
-    finders = _delays, _stalls, _small_account, _guard_limits, _flow_troubles, _unsold, _ruin
-    return [event for find in finders for event in find(stretch)] + first_time_events(stretch)
-
-
-def first_time_events(stretch: "Stretch") -> list[Event]:
-    """Return the events that are told only for the first bar on which they hold."""
-    return [*_large_reserve(stretch), *_withheld_leverage(stretch)]
-
-
-def _delays(stretch: "Stretch") -> Iterator[Event]:
-    if stretch.log.delayed.any():
-        detail = "An order was due, but the asset has no price on this date. It waits for the next."
-        for bar, column in np.argwhere(stretch.log.delayed):
-            yield Event(stretch.dates[bar], "trade delayed", str(stretch.assets[column]), detail)
-
-
-def _stalls(stretch: "Stretch") -> Iterator[Event]:
-    detail = (
-        "The target is beyond the band, but the move that max_turnover allows is within it, so "
-        "nothing is traded. Raise max_turnover, or lower band."
-    )
-    for bar in np.flatnonzero(stretch.log.stalled):
-        yield Event(stretch.dates[bar], "rebalance stalled", "", detail)
-
-
-def _small_account(stretch: "Stretch") -> Iterator[Event]:
-    """Yield where commissions or `min_order` kept the account from its strategy."""
-    log = stretch.log
-    balances = log.wealth * log.units * stretch.moves.opening_sum
-    for bar in np.flatnonzero(log.unpaid):
-        detail = (
-            f"The account's {balances[bar]:,.2f} cannot pay the commissions of its orders, so they "
-            f"were not placed. {_IF_TOO_SMALL}"
-        )
-        yield Event(stretch.dates[bar], "too small for fees", "", detail)
-    for bar in np.flatnonzero(log.left_undone > MUCH_LEFT_UNDONE):
-        detail = (
-            f"Orders for {log.left_undone[bar]:.0%} of the account were below min_order, so its "
-            f"{balances[bar]:,.2f} is invested far from the target. Lower min_order, or hold fewer "
-            "assets."
-        )
-        yield Event(stretch.dates[bar], "orders too small", "", detail)
-
-
-def _large_reserve(stretch: "Stretch") -> Iterator[Event]:
-    balances = stretch.log.wealth * stretch.log.units * stretch.moves.opening_sum
-    reserves = stretch.guard_log.reserve
-    for bar in np.flatnonzero((reserves > LARGE_RESERVE) & (balances > 0))[:1]:
-        detail = (
-            f"The guard sets aside {min(reserves[bar], 1) * balances[bar]:,.2f} of the account's "
-            f"{balances[bar]:,.2f} for commissions, so it invests less, or nothing. {_IF_TOO_SMALL}"
-        )
-        yield Event(stretch.dates[bar], "too small for fees", "", detail)
 
 
 def fee_events(settings: Settings, bars: pd.DataFrame, capital: float | None) -> list[Event]:
@@ -116,95 +51,6 @@ def fewer_orders(settings: Settings) -> str:
     if settings.flows_to != UNDERWEIGHT:
         advice += ' If money comes or goes, set flows_to="underweight" too.'
     return f"{advice} Or hold fewer assets, rebalance less often, or pay in more."
-
-
-def _guard_limits(stretch: "Stretch") -> Iterator[Event]:
-    if not stretch.rules.guarded:
-        return
-    guard = stretch.guard_log
-    lag = stretch.rules.lag
-    when = f"within {lag + 1} closes" if lag else "from one close to the next"
-    if stretch.rules.stress_bars:
-        source = "fitted to their past"
-        remedy = "To allow for more, and invest less, set stress to a higher number."
-    else:
-        source = "the setting stress"
-        remedy = "To allow for more, and invest less, raise stress."
-    for bar in np.flatnonzero(guard.worst_growth < 1):
-        allowed = np.floor(guard.exceeded[bar] * 1e4 + 1e-6) / 100  # never above the loss
-        detail = (
-            f"The risky assets lost {1 - guard.worst_growth[bar]:.1%} {when}. The guard allows "
-            f"for {allowed:g}% ({source}), so its guarantee does not cover this loss. {remedy}"
-        )
-        yield Event(stretch.dates[bar], "loss beyond stress", "", detail)
-
-
-def _withheld_leverage(stretch: "Stretch") -> Iterator[Event]:
-    if not stretch.rules.guarded:
-        return
-    levered_bars = stretch.due[stretch.decisions.targets.sum(axis=1) > 1 + 1e-9]
-    if len(levered_bars):
-        detail = (
-            f"The allocator asked to borrow at {len(levered_bars):,} of its decisions. The guard "
-            "never borrows, so it invested at most the whole account. To borrow, run without the "
-            "guard (guard=False)."
-        )
-        yield Event(stretch.dates[levered_bars[0]], "leverage withheld", "", detail)
-
-
-def _flow_troubles(stretch: "Stretch") -> Iterator[Event]:
-    log = stretch.log
-    has_sold = log.traded.any(axis=1) if stretch.moves.flows.any() else False
-    for bar in np.flatnonzero((log.flows != 0) | ((stretch.moves.flows < 0) & has_sold)):
-        date = stretch.dates[bar]
-        if log.units[bar] == 0 and stretch.moves.flows[bar] < 0:
-            share = abs(log.flows[bar] / stretch.moves.flows[bar])
-            wanted = abs(stretch.moves.flows[bar]) * stretch.moves.opening_sum[bar]
-            if share > 0.995:
-                detail = f"This withdrawal took all that was left, {share * wanted:,.2f}."
-            else:
-                detail = (
-                    f"Only {share * wanted:,.2f} of this withdrawal of {wanted:,.2f} was there to "
-                    "take. The account is now empty."
-                )
-            yield Event(date, "money ran out", "", detail)
-        for column in np.flatnonzero(~stretch.moves.tradable[bar] & (log.traded[bar] != 0)):
-            asset = str(stretch.assets[column])
-            detail = (
-                "It has no price on this date, so the deposit or withdrawal traded it at its last."
-            )
-            yield Event(date, "flow at a stale price", asset, detail)
-
-
-def _unsold(stretch: "Stretch") -> Iterator[Event]:
-    """Yield the first of each spell of withdrawals that the holdings were too small to pay."""
-    log = stretch.log
-    moves = stretch.moves
-    bars = np.flatnonzero(moves.flows)
-    is_short = (log.flows[bars] > moves.flows[bars]) & (log.units[bars] > 0)
-    for bar in bars[is_short & np.diff(is_short, prepend=False)]:
-        money = moves.opening_sum[bar]
-        detail = (
-            f"Only {-log.flows[bar] * money:z,.2f} of this withdrawal of "
-            f"{-moves.flows[bar] * money:,.2f} was there to take. The holdings are worth "
-            f"{log.wealth[bar] * log.units[bar] * money:,.2f}, which would not pay for their sale, "
-            "so they are kept."
-        )
-        yield Event(stretch.dates[bar], "money ran out", "", detail)
-
-
-def _ruin(stretch: "Stretch") -> Iterator[Event]:
-    state = stretch.state
-    if state.totals.ruined:
-        detail = "All wealth was lost, and nothing is traded after this date."
-        debt = -(state.totals.cash + state.holdings.sum())
-        opening_sum = stretch.moves.opening_sum[stretch.bars_closed]
-        has_balance = opening_sum != 1 or state.totals.units != 1
-        if debt > 1e-9 and has_balance:
-            detail += f" That left a debt of {debt * state.totals.units * opening_sum:,.2f}."
-        elif debt > 1e-9:
-            detail += f" That left a debt of {debt:.1%} of the starting wealth."
-        yield Event(stretch.dates[stretch.bars_closed], "ruin", "", detail)
 
 
 def leaver_event(date: pd.Timestamp, asset: object) -> Event:

@@ -9,7 +9,7 @@ from rck_alloc._support.notices import warn
 from rck_alloc.data.anomalies import find_anomalies
 from rck_alloc.data.events import SERIOUS, Event
 from rck_alloc.data.market import build_market
-from rck_alloc.data.prices import ValidatedPrices
+from rck_alloc.data.market_data import MarketData
 from rck_alloc.data.tables.benchmark import benchmark_wealth
 from rck_alloc.data.tables.cash_rate import cash_growth, late_cash_rate
 from rck_alloc.data.tables.flows import flows_by_date
@@ -21,9 +21,7 @@ from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import InputError
 
 
-def curve_tables(
-    data: ValidatedPrices, settings: Settings
-) -> Iterator[tuple[str, Settings, Tables]]:
+def curve_tables(data: MarketData, settings: Settings) -> Iterator[tuple[str, Settings, Tables]]:
     """Yield the name, the settings and the record's tables of each column of values."""
     if settings.flows is not None and data.prices.shape[1] > 1:
         raise InputError("flows belong to one account. Give one column of values with them.")

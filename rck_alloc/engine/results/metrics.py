@@ -1,7 +1,7 @@
 """The figures of a run."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,37 @@ import pandas as pd
 from rck_alloc._support.arrays import Floats
 from rck_alloc.data.tables.flows import flows_by_date
 from rck_alloc.data.time.dates import show, years_since_first
+from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import InputError
 from rck_alloc.risk.bound import bound_ratios, breach_counts, levels_with, realised_lambda
 from rck_alloc.risk.drawdowns import underwater
 
-if TYPE_CHECKING:
-    from rck_alloc.engine.results.record import Record
-
 EQUITY_CURVE = "equity curve"  # the allocator of a record that `assess` made
 ROUNDING = 1e-13  # A deviation or a drawdown up to this size is rounding, and counts as none.
+
+
+class Measured(Protocol):
+    """What is measured of a `Record`, which describes each of these."""
+
+    @property
+    def allocator(self) -> str: ...
+    @property
+    def settings(self) -> Settings: ...
+    @property
+    def bars(self) -> pd.DataFrame: ...
+    @property
+    def weights(self) -> pd.DataFrame: ...
+    @property
+    def traded(self) -> pd.DataFrame: ...
+    @property
+    def events(self) -> pd.DataFrame: ...
+    @property
+    def wealth(self) -> pd.Series: ...
+    @property
+    def relative_wealth(self) -> pd.Series: ...
+    @property
+    def ruined(self) -> bool: ...
+    def _wealth_on_paper(self) -> pd.Series: ...
 
 
 def log_growth(wealth: pd.Series) -> float:
@@ -37,7 +59,7 @@ def while_solvent(wealth: pd.Series) -> pd.Series:
     return wealth.iloc[: int((wealth > 0).sum()) + 1]
 
 
-def measurable(record: "Record") -> pd.Series:
+def measurable(record: Measured) -> pd.Series:
     """Return the wealth that the bound is held against. Raises InputError if it is one bar."""
     if len(record.wealth) < 2:
         raise InputError(
@@ -47,7 +69,7 @@ def measurable(record: "Record") -> pd.Series:
     return while_solvent(record.relative_wealth)
 
 
-def breach_table(record: "Record") -> pd.DataFrame:
+def breach_table(record: Measured) -> pd.DataFrame:
     """Return, for each level α, how many entry dates were later below α times their wealth."""
     wealth = measurable(record).to_numpy()
     levels = levels_with(record.settings.alpha)
@@ -162,7 +184,7 @@ def information_ratio(active_returns: Floats, bars_a_year: float) -> float:
     return sharpe(active_returns, bars_a_year)
 
 
-def figures(record: "Record") -> dict[str, object]:
+def figures(record: Measured) -> dict[str, object]:
     """Return the summary's numbers. `Record.summary` defines each."""
     bars = record.bars
     breaches = breach_table(record)
@@ -230,7 +252,7 @@ def figures(record: "Record") -> dict[str, object]:
     }
 
 
-def _growth_given_up(record: "Record") -> float:
+def _growth_given_up(record: Measured) -> float:
     """Return the CAGR without the guard less the CAGR with it, in runs that are otherwise alike.
 
     An account's run without the guard is on paper, so it is held against the guarded one on paper.
@@ -242,7 +264,7 @@ def _growth_given_up(record: "Record") -> float:
     return without_guard - yearly_growth(record._wealth_on_paper())
 
 
-def _trading_figures(record: "Record", solvent_bars: int, years: float) -> dict[str, float]:
+def _trading_figures(record: Measured, solvent_bars: int, years: float) -> dict[str, float]:
     bars = record.bars
     sizes = np.abs(record.weights.to_numpy())
     traded = np.abs(record.traded.to_numpy()).sum(axis=1)

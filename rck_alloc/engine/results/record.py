@@ -13,7 +13,7 @@ from rck_alloc._support.by_asset import only_for
 from rck_alloc.data.events import Event, event_table, events_in
 from rck_alloc.data.tables.benchmark import benchmark_name
 from rck_alloc.data.time.dates import years_since_first
-from rck_alloc.engine.kernel.costs import cost_model, order_costs
+from rck_alloc.engine.costs.model import ALL, cost_model, order_cost
 from rck_alloc.engine.results import metrics
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import RckError
@@ -313,4 +313,6 @@ def trade_list(traded: pd.DataFrame, paid: pd.DataFrame, weights: pd.DataFrame) 
 def _modelled_costs(traded: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     """Return the costs of trades for a record that a program built without `paid`."""
     model = cost_model(traded.columns, only_for(settings.cost_bps, traded.columns))
-    return pd.DataFrame(order_costs(model, traded.to_numpy()), traded.index, traded.columns)
+    return pd.DataFrame(
+        order_cost(model, ALL, traded.to_numpy(), 1.0), traded.index, traded.columns
+    )

@@ -1,6 +1,6 @@
 """Turns what the step logged into the tables of a record, for backtests and accounts alike."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,13 +8,12 @@ import pandas as pd
 from rck_alloc.data.events import Event, event_table
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.benchmark import benchmark_wealth
+from rck_alloc.engine.costs.model import ALL, commission, dearest_commission
 from rck_alloc.engine.guard.failures import failure_events
 from rck_alloc.engine.results.diagnostics import eligibility_events, fee_events, off_course_events
 from rck_alloc.engine.results.record import Tables
+from rck_alloc.engine.results.step_events import StepRecord
 from rck_alloc.engine.settings import Settings
-
-if TYPE_CHECKING:
-    from rck_alloc.engine.driver import Stretch
 
 
 class StepTables(NamedTuple):
@@ -27,37 +26,37 @@ class StepTables(NamedTuple):
     paid: pd.DataFrame
 
 
-def stretch_tables(stretch: "Stretch", more: dict[str, np.ndarray] | None = None) -> StepTables:
-    """Return the tables of a finished stretch. `more` are further columns for its bars."""
-    log = stretch.log
-    guard = stretch.guard_log
-    rules = stretch.rules
+def step_tables(run: StepRecord, more: dict[str, np.ndarray]) -> StepTables:
+    """Return the tables of a finished run. `more` are further columns for its bars."""
+    log = run.log
+    guard = run.guard_log
+    rules = run.rules
     columns: dict[str, np.ndarray] = {
         "wealth": log.wealth,
-        "cash": stretch.moves.cash_index,
+        "cash": run.moves.cash_index,
         "costs": log.paid.sum(axis=1),
         "fees": log.fees,
     }
-    if rules.costs.highest_commission:
-        commissions = (log.traded != 0) @ rules.costs.commissions
-        columns["commissions"] = commissions / stretch.moves.opening_sum
+    if dearest_commission(rules.costs):
+        commissions = (log.traded != 0) @ commission(rules.costs, ALL)
+        columns["commissions"] = commissions / run.moves.opening_sum
     if rules.guarded:
         columns |= {"floor": guard.floor, "cut": guard.cut, "budget_used": guard.budget_used}
         if rules.stress_bars:
             columns["stress"] = guard.stress
         if rules.max_loss < 1 or rules.max_drawdown < 1:
             columns["locked"] = guard.locked
-    columns |= {"units": log.units, "flow": log.flows} | (more or {})
+    columns |= {"units": log.units, "flow": log.flows} | more
 
     # A decision to hold has no row, and nor has one after ruin.
-    has_row = ~stretch.decisions.holds & (stretch.due < max(stretch.bars_closed, 1))
-    target_dates = stretch.dates[stretch.due[has_row]]
+    has_row = ~run.decisions.holds & (run.due < max(run.bars_closed, 1))
+    target_dates = run.dates[run.due[has_row]]
     return StepTables(
-        bars=pd.DataFrame(columns, index=stretch.dates),
-        targets=pd.DataFrame(stretch.decisions.targets[has_row], target_dates, stretch.assets),
-        weights=pd.DataFrame(log.weights, stretch.dates, stretch.assets, copy=False),
-        traded=pd.DataFrame(log.traded, stretch.dates, stretch.assets, copy=False),
-        paid=pd.DataFrame(log.paid, stretch.dates, stretch.assets, copy=False),
+        bars=pd.DataFrame(columns, index=run.dates),
+        targets=pd.DataFrame(run.decisions.targets[has_row], target_dates, run.assets),
+        weights=pd.DataFrame(log.weights, run.dates, run.assets, copy=False),
+        traded=pd.DataFrame(log.traded, run.dates, run.assets, copy=False),
+        paid=pd.DataFrame(log.paid, run.dates, run.assets, copy=False),
     )
 
 

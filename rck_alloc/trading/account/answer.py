@@ -17,23 +17,25 @@ from rck_alloc.engine.results.diagnostics import off_course_events
 from rck_alloc.engine.results.tables import benchmark_column
 from rck_alloc.engine.schedule import next_decision
 from rck_alloc.extension.built_ins import TABLE
-from rck_alloc.trading.account.journal import Kind, command, with_folder
+from rck_alloc.trading.account.commands import command, with_folder
+from rck_alloc.trading.account.journal.entries import (
+    KINDS,
+)
 from rck_alloc.trading.account.order_check import faults_of
-from rck_alloc.trading.account.owed import total_owed
 from rck_alloc.trading.account.parts import strategy_of
-from rck_alloc.trading.account.question import Question
-from rck_alloc.trading.account.questions import (
+from rck_alloc.trading.account.questions.money import (
     is_in_question,
     open_differences,
     open_questions,
     with_jumps,
 )
-from rck_alloc.trading.account.reconcile import Difference, Ledger
+from rck_alloc.trading.account.questions.question import Question
 from rck_alloc.trading.account.record import events_since, missed_orders
-from rck_alloc.trading.account.replay import Course, Replayed
-from rck_alloc.trading.account.targets import Targets
-from rck_alloc.trading.account.timeline import Timeline
-from rck_alloc.trading.account.transfers import set_aside
+from rck_alloc.trading.account.replay.history import History, Replayed
+from rck_alloc.trading.account.replay.open_items import Difference, OpenItems, total_owed
+from rck_alloc.trading.account.replay.targets import Targets
+from rck_alloc.trading.account.replay.timeline import Timeline
+from rck_alloc.trading.account.replay.transfers import set_aside
 from rck_alloc.trading.advice import Today, advise
 from rck_alloc.trading.allocation import Allocation, days_since
 from rck_alloc.trading.day_orders import Day
@@ -45,7 +47,7 @@ WAY_OUT = 0.15  # the room below today's wealth that is suggested to an account 
 # Events that other notices tell of already.
 _TOLD = (
     *("order missed", "deposit", "withdrawal", "eligible", "not yet eligible"),
-    *("unexpected value", "price revised", "halted", *Kind),
+    *("unexpected value", "price revised", "halted", *KINDS),
 )
 
 
@@ -129,52 +131,54 @@ def answer_of(
 
     `first_new` is the first bar that the user has not been told of. `notices` come first.
     """
-    course, day, statement_notices = replayed
+    history, day, statement_notices = replayed
     assert day.positions is not None
-    ledger = course.checkpoints[-1].ledger
+    items = history.checkpoints[-1].items
     balance = day.quotes.worth(day.positions)
-    today = _today(timeline, course, day, targets)
-    news = _news(timeline, course, targets.log().events, first_new)
+    today = _today(timeline, history, day, targets)
+    news = _news(timeline, history, targets.log().events, first_new)
     notices = [
         *notices,
-        *_missed(timeline, course, first_new),
+        *_missed(timeline, history, first_new),
         *targets.notices,
         *statement_notices,
-        *_money_on_its_way(timeline, ledger, day, balance),
-        *_money_owed(timeline, ledger),
+        *_money_on_its_way(timeline, items, day, balance),
+        *_money_owed(timeline, items),
         *_halts(timeline, day),
         *(event.told() for event in news),
     ]
-    questions = open_questions(timeline, ledger, course.steps, balance)
+    questions = open_questions(timeline, items, history.steps, balance)
     allocation = advise(today, notices)
-    differences = open_differences(timeline, ledger)
+    differences = open_differences(timeline, items)
     faults = faults_of(allocation, timeline, day, differences)
     if faults:
         allocation = _held_back(allocation, day, faults)
         questions = with_jumps(questions, timeline, faults)
-    is_locked = day.stretch.guard_log.locked[-1] and not day.is_empty
+    is_locked = day.close.is_locked and not day.close.is_empty
     if is_locked and not questions:  # An answer may end the lock.
-        allocation = replace(allocation, notices=(*allocation.notices, *_ways_out(course, day)))
+        allocation = replace(allocation, notices=(*allocation.notices, *_ways_out(history, day)))
     allocation = _with_outlook(allocation, timeline, day)
     answer = Answer(
         allocation=allocation_fields(allocation),
         questions=questions,
-        unrecorded=differences[-5:] + ledger.departures[-5:],
+        unrecorded=differences[-5:] + items.departures[-5:],
         shares=day.positions.shares,
         prices=day.quotes.prices,
         on_paper=day.on_paper,
-        set_aside=_beyond_balance(timeline, ledger, day),
+        set_aside=_beyond_balance(timeline, items, day),
     )
     warnings = list(allocation.notices[: len(faults)])
     return answer, warnings + [event.told() for event in news if event.kind in SERIOUS]
 
 
-def _beyond_balance(timeline: Timeline, ledger: Ledger, day: Day) -> float:
+def _beyond_balance(timeline: Timeline, items: OpenItems, day: Day) -> float:
     """Return the money in today's holdings that is to be withdrawn."""
     assert day.positions is not None
-    if day.is_empty and not day.on_paper:  # The last withdrawal may be a little more than this.
+    if (
+        day.close.is_empty and not day.on_paper
+    ):  # The last withdrawal may be a little more than this.
         return float(timeline.statements.values[-1].sum() + timeline.statements.cash[-1])
-    return set_aside(ledger.transfers)
+    return set_aside(items.transfers)
 
 
 def _held_back(today: Allocation, day: Day, faults: list[Fault]) -> Allocation:
@@ -192,34 +196,34 @@ def _held_back(today: Allocation, day: Day, faults: list[Fault]) -> Allocation:
     )
 
 
-def _today(timeline: Timeline, course: Course, day: Day, targets: Targets) -> Today:
-    stretch = day.stretch
-    account = KnownAccount(stretch.log.weights[-1], course.steps.bars["wealth"])
-    decider = targets.decider(timeline.terms_at(timeline.last), timeline.last + 1, account)
+def _today(timeline: Timeline, history: History, day: Day, targets: Targets) -> Today:
+    close = day.close
+    account = KnownAccount(close.weights, history.steps.bars["wealth"])
+    decider = targets.decider(timeline.period_at(timeline.last), timeline.last + 1, account)
     targets.remember()  # The outlook is about to call the estimator, which is no decision.
-    has_floor = day.settings.guard and not stretch.state.totals.ruined
-    rows = course.steps.targets
+    has_floor = day.settings.guard and not close.is_ruined
+    rows = history.steps.targets
     return Today(
         day=day,
-        allocator=timeline.terms[-1].about["allocator"],
+        allocator=timeline.periods[-1].about["allocator"],
         decider=decider,
         account=account,
-        targets=rows.to_numpy()[-1] if len(rows) else stretch.state.target,
+        targets=rows.to_numpy()[-1] if len(rows) else close.target,
         binds=targets.binds_at(timeline.last),
-        floor=float(stretch.guard_log.floor[-1] / stretch.log.wealth[-1]) if has_floor else None,
+        floor=close.floor / close.wealth if has_floor else None,
     )
 
 
 def _with_outlook(today: Allocation, timeline: Timeline, day: Day) -> Allocation:
     """Return the allocation with its next decision, and what will keep the account from trading."""
-    if day.stretch.state.totals.ruined:
+    if day.close.is_ruined:
         return today
-    terms = timeline.terms[-1]
-    date = next_decision(timeline.dates, terms.settings, timeline.opening)
+    period = timeline.periods[-1]
+    date = next_decision(timeline.dates, period.settings, timeline.opening)
     notices = list(today.notices)
-    if notice := calendar_notice(terms.settings.calendar, date or timeline.dates[-1]):
+    if notice := calendar_notice(period.settings.calendar, date or timeline.dates[-1]):
         notices.append(notice)
-    if date is None and terms.about["allocator"] == TABLE and not terms.has_own_allocator:
+    if date is None and period.about["allocator"] == TABLE and not period.has_own_allocator:
         notices.append(
             "The account's table of weights has no later row, and its file is not read again. Give "
             f"a longer one when there is one: {command('update', '--weights', 'WEIGHTS.csv')}"
@@ -227,10 +231,10 @@ def _with_outlook(today: Allocation, timeline: Timeline, day: Day) -> Allocation
     return replace(today, next_decision=date, notices=tuple(notices))
 
 
-def _ways_out(course: Course, day: Day) -> list[str]:
+def _ways_out(history: History, day: Day) -> list[str]:
     """Return how to leave a lock in cash."""
     options = []
-    for floor in floors_of(course.steps.bars, day.settings):
+    for floor in floors_of(history.steps.bars, day.settings):
         limit = math.ceil(20 * (floor.falls.iloc[-1] + WAY_OUT)) / 20
         if limit > floor.limit:
             options += [
@@ -241,36 +245,36 @@ def _ways_out(course: Course, day: Day) -> list[str]:
     return [f"To invest again, allow a deeper fall, as with: {way_out}"] if options else []
 
 
-def _news(timeline: Timeline, course: Course, more: list[Event], first: int) -> list[Event]:
+def _news(timeline: Timeline, history: History, more: list[Event], first: int) -> list[Event]:
     """Return the events that the bars before `first` did not show."""
-    terms = timeline.terms_at(timeline.last)
-    market = timeline.market(terms)
-    events = events_since(timeline, course, more, first)
-    events += benchmark_column(terms.settings, market, timeline.opening)[1]
+    period = timeline.period_at(timeline.last)
+    market = timeline.market(period)
+    events = events_since(timeline, history, more, first)
+    events += benchmark_column(period.settings, market, timeline.opening)[1]
     news = [
         each for each in events if each.date >= timeline.dates[first] and each.kind not in _TOLD
     ]
     news.sort(key=lambda event: event.date)
-    if strategy_of(terms.heading(), timeline.facts.code.hashes).own_schedule:
+    if strategy_of(period.heading(), timeline.facts.code.hashes).own_schedule:
         # That a leaver is kept shows only some bars after the date of its event.
-        steps = course.steps
+        steps = history.steps
         tables = steps.bars, steps.weights, steps.traded
         earlier = (table.iloc[: first - timeline.opening] for table in tables)
-        told = news + off_course_events(terms.settings, *earlier)
-        news += [each for each in off_course_events(terms.settings, *tables) if each not in told]
+        told = news + off_course_events(period.settings, *earlier)
+        news += [each for each in off_course_events(period.settings, *tables) if each not in told]
     about_cash = [each for each in market.events if each.kind.startswith("cash rate")]
     return news + [each for each in about_cash if each not in news]
 
 
-def _missed(timeline: Timeline, course: Course, first_new: int) -> list[str]:
+def _missed(timeline: Timeline, history: History, first_new: int) -> list[str]:
     """Return a notice of the bars that were caught up on, and of the orders that were missed."""
-    attended = course.steps.bars["attended"].to_numpy()
+    attended = history.steps.bars["attended"].to_numpy()
     statement_bars = timeline.statements.bars
     first = first_new
     if len(statement_bars) > 1 and statement_bars[-1] == timeline.last:
-        leg_start = int(statement_bars[-2]) + 1
-        if not attended[leg_start - timeline.opening :].all():
-            first = min(first, leg_start)
+        after_statement = int(statement_bars[-2]) + 1
+        if not attended[after_statement - timeline.opening :].all():
+            first = min(first, after_statement)
     sentences = []
     if first_new < timeline.last:
         count = timeline.last - first_new
@@ -278,7 +282,7 @@ def _missed(timeline: Timeline, course: Course, first_new: int) -> list[str]:
         sentences.append(
             f"Caught up on {closes} that had no update, from {show(timeline.dates[first_new])}."
         )
-    missed = missed_orders(timeline, course, first)
+    missed = missed_orders(timeline, history, first)
     if missed:
         named = [f"{show(each.date)} ({each.detail[:-1].lower()})" for each in missed[:MOST_MISSED]]
         if len(missed) > MOST_MISSED:
@@ -300,17 +304,17 @@ def _missed(timeline: Timeline, course: Course, first_new: int) -> list[str]:
 
 
 def _money_on_its_way(
-    timeline: Timeline, ledger: Ledger, day: Day, balance: float
+    timeline: Timeline, items: OpenItems, day: Day, balance: float
 ) -> Iterator[str]:
     """Yield a notice of each deposit that waits, and of the money that is set aside."""
-    for transfer in ledger.transfers:
+    for transfer in items.transfers:
         is_waiting = transfer.amount > 0 and transfer.checked_on
         if is_waiting and not is_in_question(transfer, timeline.dates[-1], balance):
             yield (
                 f"A deposit of {transfer.amount:,.2f} is not in the holdings' cash yet. It is "
                 "invested once they show it."
             )
-    if amount := set_aside(ledger.transfers):
+    if amount := set_aside(items.transfers):
         yield (
             f"{amount:,.2f} is set aside to be withdrawn. It is not in the balance, and is not "
             "invested. Once all or a part of it has left, give the holdings, or record that part "
@@ -318,16 +322,16 @@ def _money_on_its_way(
         )
 
 
-def _money_owed(timeline: Timeline, ledger: Ledger) -> Iterator[str]:
+def _money_owed(timeline: Timeline, items: OpenItems) -> Iterator[str]:
     """Yield a notice of the payouts that have yet to come, and one if the account is empty."""
-    if ledger.owed:
-        assets = dict.fromkeys(str(timeline.assets[each.column]) for each in ledger.owed)
+    if items.owed:
+        assets = dict.fromkeys(str(timeline.assets[each.column]) for each in items.owed)
         yield (
             f"The prices show a dividend or a spin-off of {', '.join(assets)} that the holdings do "
-            f"not. Until it comes, about {total_owed(ledger.owed):,.2f} counts in the balance as "
+            f"not. Until it comes, about {total_owed(items.owed):,.2f} counts in the balance as "
             "owed, and is not spent."
         )
-    if ledger.is_empty:
+    if items.is_empty:
         yield (
             "All has been withdrawn. What the last sales bring, after their costs, is yours to "
             "take. To invest again, record a deposit."

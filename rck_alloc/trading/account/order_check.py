@@ -10,12 +10,14 @@ from rck_alloc._support.arrays import Floats
 from rck_alloc.data.anomalies import NEVER_TRADED
 from rck_alloc.data.moves import Jump, doubtful_jumps, factor_between, ordinary_factor
 from rck_alloc.data.time.dates import show
-from rck_alloc.trading.account.asset_questions import CLOSE
-from rck_alloc.trading.account.carried_over import carried_date
-from rck_alloc.trading.account.journal import Kind
-from rck_alloc.trading.account.questions import DIFFERENCE
-from rck_alloc.trading.account.reconcile import Difference
-from rck_alloc.trading.account.timeline import Timeline
+from rck_alloc.trading.account.journal.entries import (
+    SplitEntry,
+)
+from rck_alloc.trading.account.questions.assets import CLOSE
+from rck_alloc.trading.account.questions.money import DIFFERENCE
+from rck_alloc.trading.account.replay.carried_over import carried_date
+from rck_alloc.trading.account.replay.open_items import Difference
+from rck_alloc.trading.account.replay.timeline import Timeline
 from rck_alloc.trading.allocation import Allocation
 from rck_alloc.trading.day_orders import Day, trades_after
 from rck_alloc.trading.last_check import Fault, Given, faults_in, uncovered
@@ -34,7 +36,7 @@ def faults_of(
     shares, cash = _held(timeline, day)
     limits = day.settings.limits
     leverage = limits.max_leverage
-    if leverage > 1 and day.flow:  # A flow is spread over the holdings as they have drifted.
+    if leverage > 1 and day.close.flow:  # A flow is spread over the holdings as they have drifted.
         leverage = max(leverage, today.weights.sum())
     given = Given(
         closes=_recent_closes(timeline, day.settings.delist_after + 1),
@@ -78,9 +80,9 @@ def _recent_closes(timeline: Timeline, bars: int) -> pd.DataFrame:
         else:
             seen = np.where(rows < timeline.listings.reused.get(name, np.inf), seen, np.nan)
             closes[:, column] = np.where(np.isnan(closes[:, column]), seen, closes[:, column])
-    for entry in timeline.facts.in_force(Kind.SPLIT):
+    for entry in timeline.facts.in_force(SplitEntry):
         if entry.date <= dates[-1]:
-            closes[dates < entry.date, columns[entry.facts["asset"]]] /= entry.facts["ratio"]
+            closes[dates < entry.date, columns[entry.asset]] /= entry.ratio
     return pd.DataFrame(closes, dates, timeline.assets)
 
 
@@ -99,8 +101,10 @@ def _unconfirmed_jumps(timeline: Timeline, differences: list[Difference]) -> Ite
     for jump in dict.fromkeys(jumps):
         bar = timeline.bar_of(jump.date)
         is_accepted = bar in timeline.accepted_bars(CLOSE) and timeline.is_accepted(bar, jump.move)
-        is_in_accepted_leg = timeline.statement_bar_from(bar) in timeline.accepted_bars(DIFFERENCE)
-        if not (is_accepted or is_in_accepted_leg or _is_borne_out(jump, timeline, in_question)):
+        is_statement_accepted = timeline.statement_bar_from(bar) in timeline.accepted_bars(
+            DIFFERENCE
+        )
+        if not (is_accepted or is_statement_accepted or _is_borne_out(jump, timeline, in_question)):
             yield jump
 
 
@@ -119,9 +123,9 @@ def _is_borne_out(jump: Jump, timeline: Timeline, in_question: set[int]) -> bool
 def _misfitting_splits(timeline: Timeline, closes: pd.DataFrame) -> Iterator[Jump]:
     """Yield what is left of a jump after a recorded split, if the shares on paper rest on it."""
     last_statement = timeline.statements.bars[-1:].max(initial=timeline.opening)
-    for entry in timeline.facts.in_force(Kind.SPLIT):
+    for entry in timeline.facts.in_force(SplitEntry):
         bar = timeline.bar_of(entry.date)
-        series = closes.iloc[:, timeline.listings.columns[entry.facts["asset"]]]
+        series = closes.iloc[:, timeline.listings.columns[entry.asset]]
         before = series.iloc[:bar].loc[lambda each: each > 0]
         after = series.iloc[bar:].loc[lambda each: each > 0]
         if bar > last_statement and len(before) and len(after):

@@ -6,23 +6,27 @@ import pandas as pd
 from rck_alloc.data.events import Event
 from rck_alloc.data.time.calendar import missing_bars
 from rck_alloc.engine.decisions import LEFT_IN_CASH, once_per_spell
-from rck_alloc.engine.kernel.state import NO_REASON, REASONS
 from rck_alloc.engine.results.record import Tables
 from rck_alloc.engine.results.tables import StepTables, history_events, record_tables
-from rck_alloc.trading.account.carried_over import carried_date
-from rck_alloc.trading.account.journal import Kind
+from rck_alloc.engine.snapshots import REASONS
+from rck_alloc.trading.account.journal.entries import (
+    SplitEntry,
+)
 from rck_alloc.trading.account.parts import strategy_of
-from rck_alloc.trading.account.replay import Course
-from rck_alloc.trading.account.timeline import Timeline
+from rck_alloc.trading.account.replay.carried_over import carried_date
+from rck_alloc.trading.account.replay.history import History
+from rck_alloc.trading.account.replay.timeline import Timeline
 
 _LAST_COLUMNS = ["units", "flow", "unguarded"]
 _FOR_REPLAY = ["reason", "attended", "decided", "found"]
 
 
-def events_since(timeline: Timeline, course: Course, more: list[Event], first: int) -> list[Event]:
+def events_since(
+    timeline: Timeline, history: History, more: list[Event], first: int
+) -> list[Event]:
     """Return the account's events from the bar `first` on. `more` are those of its decisions."""
     splits = {
-        (each.date, each.asset) for each in timeline.listings.events if each.kind == Kind.SPLIT
+        (each.date, each.asset) for each in timeline.listings.events if each.kind == SplitEntry.kind
     }
     in_files = [
         event
@@ -30,20 +34,20 @@ def events_since(timeline: Timeline, course: Course, more: list[Event], first: i
         if (event.date, event.asset) not in splits or event.kind == "price revised"
     ]
     more = once_per_spell(_with_whole_counts(timeline, more), timeline.dates[timeline.due])
-    events = [*course.events, *more, *in_files, *timeline.listings.events]
-    events += missed_orders(timeline, course, first)
-    capital = course.checkpoints[-1].ledger.capital
+    events = [*history.events, *more, *in_files, *timeline.listings.events]
+    events += missed_orders(timeline, history, first)
+    capital = history.checkpoints[-1].items.capital
     found = []
-    for terms, bars in timeline.spans(first):
-        market = timeline.held_market(terms)
+    for period, bars in timeline.periods_from(first):
+        market = timeline.held_market(period)
         own = [event for event in market.events if event.date > timeline.dates[timeline.opening]]
-        steps = _up_to(course.steps, timeline.dates[bars.stop - 1])
+        steps = _up_to(history.steps, timeline.dates[bars.stop - 1])
         decided = steps.bars.index[steps.bars["decided"]]
-        strategy = strategy_of(terms.heading(), timeline.facts.code.hashes)
+        strategy = strategy_of(period.heading(), timeline.facts.code.hashes)
         own += history_events(
-            steps, events + own, terms.settings, market, decided, strategy.own_schedule, capital
+            steps, events + own, period.settings, market, decided, strategy.own_schedule, capital
         )
-        own += _holes(timeline, bars, terms.settings.calendar)
+        own += _holes(timeline, bars, period.settings.calendar)
         first_date, last_date = timeline.dates[[bars.start, bars.stop - 1]]
         found += [event for event in own if first_date <= event.date <= last_date]
     return found + [event for event in events if event.date >= timeline.dates[first]]
@@ -58,9 +62,9 @@ def _with_whole_counts(timeline: Timeline, logged: list[Event]) -> list[Event]:
     if not dates or timeline.facts.code.hashes:
         return logged
     events = [event for event in logged if event.kind != LEFT_IN_CASH]
-    for terms, bars in timeline.spans(timeline.bar_of(min(dates))):
-        strategy = strategy_of(terms.heading(), {})
-        decider = strategy.decider(timeline.market(terms), strategy.new_parts())
+    for period, bars in timeline.periods_from(timeline.bar_of(min(dates))):
+        strategy = strategy_of(period.heading(), {})
+        decider = strategy.decider(timeline.market(period), strategy.new_parts())
         if decider.static:
             decider.static_targets(bars.start + np.flatnonzero(timeline.due[bars]))
             events += decider.events
@@ -80,12 +84,12 @@ def _holes(timeline: Timeline, bars: slice, calendar: str | None) -> list[Event]
     return missing_bars(timeline.dates[: bars.stop], first, calendar) if first < bars.stop else []
 
 
-def missed_orders(timeline: Timeline, course: Course, first: int) -> list[Event]:
+def missed_orders(timeline: Timeline, history: History, first: int) -> list[Event]:
     """Return the orders from the bar `first` on that no update gave, or that nobody made."""
-    bars = course.steps.bars.iloc[first - timeline.opening :]
+    bars = history.steps.bars.iloc[first - timeline.opening :]
     reasons = bars["reason"].to_numpy()
     was_updated = (timeline.facts.closes.updated_on == timeline.dates.values)[first:]
-    is_missed = (reasons != NO_REASON) & ~(was_updated & bars["attended"].to_numpy())
+    is_missed = np.isin(reasons, list(REASONS)) & ~(was_updated & bars["attended"].to_numpy())
     if "units" in bars:  # An empty account has nothing to order.
         is_missed &= bars["units"].to_numpy() > 0
     return [
@@ -96,16 +100,16 @@ def missed_orders(timeline: Timeline, course: Course, first: int) -> list[Event]
 
 def tables_of(
     timeline: Timeline,
-    course: Course,
+    history: History,
     events: list[Event],
     unguarded: "pd.Series | float",
     capital: float,
 ) -> Tables:
     """Return the record. `unguarded` is the wealth of the same strategy without the guard."""
-    bars = course.steps.bars.drop(columns=_FOR_REPLAY, errors="ignore")
+    bars = history.steps.bars.drop(columns=_FOR_REPLAY, errors="ignore")
     if "floor" in bars:
         bars = bars.assign(unguarded=unguarded)
     order = sorted(bars.columns, key=lambda name: name in _LAST_COLUMNS)
-    terms = timeline.terms[-1]
-    steps = course.steps._replace(bars=bars[order])
-    return record_tables(steps, events, terms.settings, timeline.market(terms), capital)
+    period = timeline.periods[-1]
+    steps = history.steps._replace(bars=bars[order])
+    return record_tables(steps, events, period.settings, timeline.market(period), capital)

@@ -8,9 +8,9 @@ from rck_alloc.data.events import Event
 from rck_alloc.engine.results.record import Tables
 from rck_alloc.engine.strategy import Heading
 from rck_alloc.report.account import Statement
-from rck_alloc.trading.account.books import Books
 from rck_alloc.trading.account.record import events_since, tables_of
-from rck_alloc.trading.account.runs import ACCOUNT, Runs
+from rck_alloc.trading.account.replay.runs import ACCOUNT, Runs
+from rck_alloc.trading.account.state import AccountState
 
 
 class Review(NamedTuple):
@@ -19,37 +19,37 @@ class Review(NamedTuple):
     tables: Tables
 
 
-def _runs(books: Books) -> Runs:
-    return Runs(books.timeline, books.derived.logs, {}, books.derived.reopened)
+def _runs(state: AccountState) -> Runs:
+    return Runs(state.timeline, state.derived.logs, {}, state.derived.reopened)
 
 
-def review(books: Books) -> Review:
+def review(state: AccountState) -> Review:
     """Return the fields of the account's `Result`. None of the user's own code is run."""
-    timeline = books.timeline
-    runs = _runs(books)
-    course = runs.course(ACCOUNT, timeline, may_ask=False)
+    timeline = state.timeline
+    runs = _runs(state)
+    history = runs.history(ACCOUNT, timeline, may_ask=False)
     unguarded, failures = runs.wealth_unguarded() if runs.has_guard else (float("nan"), [])
-    more = books.derived.logs[ACCOUNT].events + failures + _changes(books)
-    events = events_since(timeline, course, more, timeline.opening)
-    capital = course.checkpoints[-1].ledger.capital
-    tables = tables_of(timeline, course, events, unguarded, capital)
-    return Review(timeline.terms[-1].heading(), books.facts.closes.about, tables)
+    more = state.derived.logs[ACCOUNT].events + failures + _changes(state)
+    events = events_since(timeline, history, more, timeline.opening)
+    capital = history.checkpoints[-1].items.capital
+    tables = tables_of(timeline, history, events, unguarded, capital)
+    return Review(timeline.periods[-1].heading(), state.facts.closes.about, tables)
 
 
-def _changes(books: Books) -> list[Event]:
+def _changes(state: AccountState) -> list[Event]:
     """Return an event for each change of the settings after the opening."""
     return [
         Event(change.date, "settings changed", "", f"{change.summary}.")
-        for change in books.facts.changes[1:]
-        if change.summary and change.date <= books.timeline.dates[-1]
+        for change in state.facts.changes[1:]
+        if change.summary and change.date <= state.timeline.dates[-1]
     ]
 
 
-def statement_of(books: Books, folder: str, *, against_paper: bool) -> Statement:
+def statement_of(state: AccountState, folder: str, *, against_paper: bool) -> Statement:
     """Return where the account stands. `against_paper` runs the same strategy on paper too."""
-    answer = books.derived.answer
+    answer = state.derived.answer
     today = answer.today(folder)
-    runs = _runs(books)
+    runs = _runs(state)
     paper_wealth = runs.wealth_on_paper() if against_paper and runs.is_off_paper else None
     return Statement(
         today=today,

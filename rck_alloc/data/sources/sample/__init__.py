@@ -5,7 +5,8 @@ from importlib.resources import files
 import pandas as pd
 
 from rck_alloc.data.anomalies import find_anomalies
-from rck_alloc.data.prices import SOURCE, WARNED, digest_of
+from rck_alloc.data.market_data import Origin
+from rck_alloc.data.prices import digest_of
 
 
 def sample_prices() -> pd.DataFrame:
@@ -28,7 +29,7 @@ def sample_prices() -> pd.DataFrame:
     with (files(__name__) / "prices.csv.gz").open("rb") as file:
         prices = pd.read_csv(file, compression="gzip", index_col=0, parse_dates=True)
     prices.index = prices.index.as_unit("us")
-    prices.attrs[SOURCE] = "the sample (survivors only, which flatters every strategy)"
     # Its one jump, of RRC as a penny stock in 1990, is known. It stays in a run's events.
-    prices.attrs[WARNED] = digest_of([event.detail for event in find_anomalies(prices)])
-    return prices
+    warned = digest_of([event.detail for event in find_anomalies(prices)])
+    source = "the sample (survivors only, which flatters every strategy)"
+    return Origin(source, warned=warned).put_on(prices)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from rck_alloc.data.prices import DOUBTS
+from rck_alloc.data.market_data import Origin
 from rck_alloc.data.sources.request import PriceRequest
 from rck_alloc.data.sources.yahoo import cache
 from rck_alloc.data.sources.yahoo.download import Download, download
@@ -45,10 +45,8 @@ def yahoo(
         own = dict.fromkeys(own, currency.upper())
     request.currencies.update(own)
     prices = pd.concat(columns, axis=1, sort=True)
-    prices.attrs[DOUBTS] = {
-        ticker: [show(doubt.since), doubt.reason] for ticker, doubt in doubts.items() if doubt
-    }
-    return prices
+    in_doubt = {ticker: doubt for ticker, doubt in doubts.items() if doubt}
+    return Origin(doubts=in_doubt).put_on(prices)
 
 
 def _now() -> pd.Timestamp:

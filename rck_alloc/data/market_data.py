@@ -1,0 +1,85 @@
+"""Closes, together with where they came from.
+
+Inside the package they travel as `MarketData`. A user holds a plain DataFrame, so this file, and no
+other, also writes their `Origin` into a frame's `attrs` and reads it back.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from rck_alloc.data.anomalies import Doubt
+from rck_alloc.data.events import Event
+from rck_alloc.data.reader.numbers import clearest
+from rck_alloc.data.time.as_of import Clock
+from rck_alloc.data.time.dates import show
+
+_PREFIX = "rck_alloc."  # of the keys in `attrs`. Parquet files keep those, so they never change.
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What the source of some closes tells of them.
+
+    Attributes:
+        source: Its name, in words.
+        notices: What was skipped or is suspect. The user has been told already.
+        warned: A digest of the jumps that the user has been warned of.
+        rebased: The closes were built from returns, so their level means nothing.
+        currencies, doubts: By asset, where the source has any.
+        closings: The times of day and the zones that the bars were stamped with.
+    """
+
+    source: str = "a DataFrame"
+    notices: Sequence[str] = ()
+    warned: str = ""
+    rebased: bool = False
+    currencies: Mapping[Any, str] = field(default_factory=dict)
+    doubts: Mapping[str, Doubt] = field(default_factory=dict)
+    closings: Sequence[Any] = ()
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame) -> "Origin":
+        """Return the origin that a frame carries."""
+        names = [name for name in cls.__dataclass_fields__ if _PREFIX + name in frame.attrs]
+        known = {name: frame.attrs[_PREFIX + name] for name in names}
+        doubts = known.get("doubts", {}).items()
+        known["doubts"] = {asset: Doubt(pd.Timestamp(since), why) for asset, (since, why) in doubts}
+        return cls(**known)
+
+    def put_on(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the frame, which now carries this origin as values that JSON can hold."""
+        doubts = {asset: [show(since), why] for asset, (since, why) in self.doubts.items()}
+        known = vars(self) | {"doubts": doubts}
+        frame.attrs = {_PREFIX + name: value for name, value in known.items() if value}
+        return frame
+
+
+@dataclass(frozen=True, eq=False)
+class MarketData:
+    """Closes that are fit to run on.
+
+    Attributes:
+        prices: Dates by assets: sorted, NaN where missing, and never negative.
+        about: Their description and hash, for a record.
+        events: The notices, and the jumps that may be faults.
+        explained: Each asset and bar whose jump is a split that an account has recorded.
+    """
+
+    prices: pd.DataFrame
+    origin: Origin
+    about: dict[str, Any]
+    events: list[Event]
+    explained: set[tuple[str, pd.Timestamp]]
+
+    @cached_property
+    def clock(self) -> Clock:
+        return Clock(self.prices.index, list(self.origin.closings))
+
+    @property
+    def currency(self) -> str | None:
+        """The currency of the first asset that names one."""
+        return clearest(self.origin.currencies.values())

@@ -1,0 +1,12 @@
+"""The cost model's functions, for the step. Importing this module loads Numba."""
+
+from rck_alloc._support.jit import inner, tiny
+from rck_alloc.engine.costs import model
+
+order_cost = inner(model.order_cost)
+commission = tiny(model.commission)
+dearest_commission = tiny(model.dearest_commission)
+affordable = inner(model.affordable)
+dearest_exit = tiny(model.dearest_exit)
+dearest_log_cost = inner(model.dearest_log_cost)
+marginal_rate = tiny(model.marginal_rate)

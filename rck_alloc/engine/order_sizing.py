@@ -1,0 +1,49 @@
+"""The trades with which the step would fill an order, for positions that it does not hold."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rck_alloc._support.arrays import Flags, Floats
+from rck_alloc.engine.costs.model import ALL, CostModel, order_cost
+from rck_alloc.engine.costs.order_limits import OrderLimits
+from rck_alloc.engine.snapshots import OpenOrder, Valuation
+
+
+class Fill(NamedTuple):
+    """The value to buy (positive) or sell of each asset, and the wealth after costs."""
+
+    trades: Floats
+    wealth: float
+
+
+def fill_of(
+    order: OpenOrder,
+    held: Valuation,
+    tradable: Flags,
+    members: Flags,
+    costs: CostModel,
+    limits: OrderLimits,
+) -> Fill:
+    """Return the fill of an order at these values. `members` are the assets in the universe."""
+    # These load Numba, and the last would compile code that only small accounts need.
+    from rck_alloc.engine.kernel.drafts import Draft
+    from rck_alloc.engine.kernel.fills import size_trades
+
+    # Compiled code takes no read-only arrays.
+    weights, values, tradable = order.weights.copy(), held.values.copy(), tradable.copy()
+    size = float(np.abs(weights).sum())
+    wealth, scale = size_trades(values, held.cash, weights, size, tradable, costs)
+    goals = np.where(tradable, scale * weights, values)
+    if not limits.picks_fills:
+        return Fill(goals - values, wealth)
+    from rck_alloc.engine.kernel.order_entry import choose_orders
+
+    trades = np.zeros(len(values))
+    worth = held.worth
+    draft = Draft(
+        values, goals, trades, tradable, costs, limits.max_weights, worth, 1.0, limits.min_order
+    )
+    most_traded = order.max_turnover * worth
+    choose_orders(draft, np.abs(goals).sum() / wealth, order.ceiling, members.copy(), most_traded)
+    return Fill(trades, worth - float(order_cost(costs, ALL, trades, 1.0).sum()))

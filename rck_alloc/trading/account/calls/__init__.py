@@ -1,0 +1,1 @@
+"""Checks what a user tells an account, and turns it into entries of the journal."""

@@ -1,0 +1,1 @@
+"""The journal's entries, and all that they say when gathered."""

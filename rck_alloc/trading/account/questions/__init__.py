@@ -1,0 +1,1 @@
+"""What only the user can say: how each question is found, and how it is settled."""

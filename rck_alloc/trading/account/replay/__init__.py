@@ -1,0 +1,1 @@
+"""Lays the facts out by bar, and runs them through the driver."""
