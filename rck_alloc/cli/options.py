@@ -114,7 +114,11 @@ def _setting_option(field: Field[object]) -> Option:
 
 def _limit_option(field: Field[object]) -> Option:
     declaration = DECLARED_LIMITS[field.name]
-    kind = field.type if field.type in (int, float, bool) else list[str]
+    plain: dict[object, type] = {kind: kind for kind in (int, float, bool)} | {
+        int | None: int,
+        float | None: float,
+    }
+    kind = plain.get(field.type, list[str])
     return Option(kind, declaration.placeholder, declaration.help, declaration.topic)
 
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rck_alloc.engine.settings import sums_of_money
 from rck_alloc.trading.account.replay.open_items import OWED
 from rck_alloc.trading.account.replay.timeline import Timeline
 from rck_alloc.trading.account.replay.transfers import TRANSFER
@@ -51,7 +52,7 @@ def first_stale(old: Timeline, new: Timeline, changed_settings: int) -> Stale:
         *map(first_change, _statements_by_bar(old), _statements_by_bar(new)),
         first_change(_accepted_money(old), _accepted_money(new)),
     )
-    if any(period.values.get("commission") for period in new.periods):
+    if any(sums_of_money(period.settings) for period in new.periods):
         decisions = replay  # The allocator may weigh a commission against the balance.
     if new.assets[:known].tolist() != old.assets.tolist():  # Events name the assets.
         replay = 0
