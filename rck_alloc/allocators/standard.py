@@ -76,7 +76,7 @@ _ITS_GUARD = {"guard": True, "guard_years": 5, "stress": "auto"}
 
 
 def _adaptive_defaults(settings: Any) -> dict[str, Any]:
-    """Return the defaults of adaptive-rck that depend on its other settings."""
+    """Return the defaults of adaptive-rck and steady-rck that depend on other settings."""
     defaults: dict[str, Any] = {"max_loss": 1 - settings.alpha}
     if settings.window == _ADAPTIVE["window"]:
         defaults["min_window"] = "1y"  # A year is enough, since the means lean on their prior.
@@ -85,7 +85,16 @@ def _adaptive_defaults(settings: Any) -> dict[str, Any]:
 
 @traits(promises_bound=True, defaults=_ADAPTIVE | _ITS_GUARD, derived=_adaptive_defaults)
 def adaptive_rck(context: Context, method: str = "auto") -> Bet:
-    """RCK that follows volatility and weighs costs, inside the guard. The recommended one."""
+    """RCK that follows volatility and weighs costs, inside the guard."""
+    return rck(context, method)
+
+
+_STEADY = {"guard_rule": "gradual", "history": "full", "holding_period": "2mo"}
+
+
+@traits(promises_bound=True, defaults=_ADAPTIVE | _ITS_GUARD | _STEADY, derived=_adaptive_defaults)
+def steady_rck(context: Context, method: str = "auto") -> Bet:
+    """Adaptive RCK on full histories, with a guard that sells gradually. The recommended one."""
     return rck(context, method)
 
 

@@ -16,7 +16,7 @@ from rck_alloc.data.prices import describe, from_files
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.extension.options import merged
 
-RECOMMENDED = "adaptive-rck"
+RECOMMENDED = "steady-rck"
 Strategy = dict[str, Any]  # Its "allocator", and any settings of its own.
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,6 +27,24 @@ class Market:
     age: Ints  # the number of returns since it listed; -1 while not listed
     cash_returns: Floats  # gross, by bar
     events: tuple[Event, ...]
+    futures: Flags | None = None  # by asset, if any asset is a futures contract
+
+    def over_cash(self, gross_returns: Floats, bars: Any, columns: Any = slice(None)) -> Floats:
+        """Return these bars' and columns' gross returns, relative to cash.
+
+        A contract ties up no cash, so what it gains comes on top of the interest.
+        """
+        cash = self.cash_returns[bars, None]
+        if self.futures is not None:
+            gross_returns = gross_returns + self.futures[columns] * (cash - 1)
+        return gross_returns / cash
+
+    def with_cash(self, over_cash: Floats, bars: Any, columns: Any) -> Floats:
+        """Return the gross returns from which `over_cash` gives these."""
+        cash = self.cash_returns[bars, None]
+        if self.futures is None:
+            return over_cash * cash
+        return np.maximum(over_cash * cash - self.futures[columns] * (cash - 1), 0.0)
 
     @cached_property
     def returns_by_asset(self) -> Floats:
@@ -55,6 +73,7 @@ def build_market(
     cash_rate: "float | pd.Series",
     delist_after: int,
     delisting_return: float,
+    futures: Flags | None = None,
 ) -> Market:
     """Return the market of prices that are checked: sorted, NaN where missing, never negative."""
     dates = prices.index
@@ -89,6 +108,7 @@ def build_market(
         age=age,
         cash_returns=cash_returns,
         events=tuple(events),
+        futures=futures,
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rck_alloc._support.arrays import Labelled
 from rck_alloc._support.notices import warn
 from rck_alloc.data.anomalies import find_anomalies
 from rck_alloc.data.events import Event
@@ -20,6 +21,7 @@ from rck_alloc.data.reader.kinds import IN_MEMORY
 from rck_alloc.data.reader.numbers import one_currency
 from rck_alloc.data.reader.options import ReadOptions, advised_option, option
 from rck_alloc.data.reader.source import TableFile
+from rck_alloc.data.reader.table import Table
 from rck_alloc.data.reader.vocabulary import PRICE_RANK, word
 from rck_alloc.data.rebased import remember_rebased
 from rck_alloc.data.time.dates import frequency, show
@@ -30,7 +32,7 @@ _log = logging.getLogger("rck_alloc")
 
 
 def read_prices(
-    paths: Paths,
+    paths: Paths | Labelled,
     kind: str = "prices",
     *,
     column: str | None = None,
@@ -40,14 +42,14 @@ def read_prices(
     sheet: str | None = None,
     timezone: str | None = None,
 ) -> pd.DataFrame:
-    """Read a file, a list of files or a folder into a table of prices.
+    """Read a file, a list of files, a folder or a table in memory into a table of prices.
 
     It takes CSV and TSV (also compressed), Excel and Parquet. A file may have a column for each
     asset, a row for each date and asset, or one asset only. Anything skipped or suspect gives an
     `RckWarning`, and what was read is logged in one line to the "rck_alloc" logger.
 
     Args:
-        paths: The path of a file or a folder, or a list of paths.
+        paths: The path of a file or a folder, a list of paths, or a DataFrame or Series.
         kind: What the numbers are: "prices", "returns" (0.01 is 1%) or "percent" (1 is 1%).
             Returns become prices that start at 100, one bar before each asset's first return.
         column: The column to read, where an asset has several. By default an adjusted close, or
@@ -81,10 +83,14 @@ def read_prices(
     return from_files(paths, options, seek_jumps=True)
 
 
-def from_files(paths: Paths, options: ReadOptions, seek_jumps: bool = False) -> pd.DataFrame:
+def from_files(paths: Any, options: ReadOptions, seek_jumps: bool = False) -> pd.DataFrame:
     """Return the prices in some files. Unless `seek_jumps`, it leaves splits to `checked`."""
     notices: list[str] = []
-    read = read_all(tables(paths, options, notices), options, notices)
+    if isinstance(binary.as_pandas(paths), pd.DataFrame | pd.Series):
+        found: Iterable[Table] = binary.parse_frame("a DataFrame", _as_frame(paths), options)
+    else:
+        found = tables(paths, options, notices)
+    read = read_all(found, options, notices)
     if read is None:
         raise InputError(f"There is no table in {paths}. Give a CSV, Excel or Parquet file.")
     columns = " and ".join(map(repr, sorted(read.fields)))

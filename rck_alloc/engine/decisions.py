@@ -16,6 +16,7 @@ from rck_alloc.data.market import Market
 from rck_alloc.data.time.dates import show
 from rck_alloc.data.time.spans import bars_in
 from rck_alloc.engine.past import AccountView, History
+from rck_alloc.engine.setting_checks import FULL
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import AllocatorError, InputError, RckError, SolverError
 from rck_alloc.solvers.bet import Bet
@@ -24,6 +25,9 @@ from rck_alloc.solvers.limits import region_of
 Part = Callable[[Any], object]  # An allocator takes a Context, and an estimator a Window.
 NO_CONFIDENCE = "no confidence"
 LEFT_IN_CASH = "left in cash"
+WINDOW_CUT = "window cut"
+HISTORY_FILLED = "history filled"
+_SPELLS = (NO_CONFIDENCE, WINDOW_CUT, HISTORY_FILLED)
 
 
 class Parts(NamedTuple):
@@ -71,6 +75,8 @@ class Decider:
             return Decision(target, None)
         try:
             answer = self.parts.allocator(Context(past))
+            if self.history.showed_window == bar:
+                self._note_young_assets(bar, past.columns)
             if answer is HOLD:
                 return Decision(HOLD, answer)
             target[past.columns] = as_weights(answer, past.assets)
@@ -83,6 +89,30 @@ class Decider:
         if isinstance(answer, Bet) and answer.reason:
             self.events.append(Event(self.market.dates[bar], NO_CONFIDENCE, "", answer.reason))
         return Decision(target, answer)
+
+    def _note_young_assets(self, bar: int, columns: Ints) -> None:
+        """Note the assets whose returns were filled in, or that took over half of the window."""
+        full = self.history.full_rows[bar]
+        common = self.history.common_rows[bar]
+        is_filled = self.settings.history == FULL
+        fewest = full if is_filled else full / 2
+        if common >= fewest:
+            return
+        ages = self.market.age[bar]
+        for column in columns[ages[columns] < fewest].tolist():
+            lead = f"It has {ages[column]:,} of the window's {full:,} returns"
+            if is_filled:
+                kind = HISTORY_FILLED
+                detail = f"{lead}. The others are estimated from how it moves with older assets."
+            else:
+                kind = WINDOW_CUT
+                detail = (
+                    f"{lead}, so all assets are estimated from only {common:,}, and any earlier "
+                    'crash is forgotten. To keep their rows, set history="full" (--history full).'
+                )
+            self.events.append(
+                Event(self.market.dates[bar], kind, str(self._names[column]), detail)
+            )
 
     def static_targets(self, bars: Ints) -> Floats:
         """Return the static weights at these bars. That of an asset that cannot be held is cash."""
@@ -120,12 +150,12 @@ class Decider:
 
 
 def once_per_spell(events: list[Event], decided: pd.DatetimeIndex) -> list[Event]:
-    """Return the events, with a lack of confidence only where the decision before had some."""
-    lacking = [event.date for event in events if event.kind == NO_CONFIDENCE]
-    if not lacking:
+    """Return the events, without those that only go on from the decision before."""
+    if not any(event.kind in _SPELLS for event in events):
         return events
-    repeats = set(decided[1:][decided[:-1].isin(lacking)])
-    return [each for each in events if each.kind != NO_CONFIDENCE or each.date not in repeats]
+    before = dict(zip(decided[1:], decided[:-1], strict=True))
+    held = {event[:3] for event in events if event.kind in _SPELLS}
+    return [each for each in events if (before.get(each.date), *each[1:3]) not in held]
 
 
 def _with_place(error: Exception) -> str:

@@ -40,8 +40,9 @@ from rck_alloc.engine.kernel.state import (
     state_from,
     state_values,
     widened,
-    with_lag,
+    with_rings,
 )
+from rck_alloc.engine.schedule import is_watched
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.simulation import Simulation
 from rck_alloc.engine.snapshots import SavedState
@@ -91,9 +92,9 @@ class Driver:
         self._bars_a_year = fewest_bars_a_year(dates)
         self._rules = step_inputs.rules(settings, pd.Index([]), self._bars_a_year)
         self._by_order = self._rules.orders.picks_orders
-        self._state = opening_state(0, settings.lag)
+        self._state = opening_state(0, settings.lag, self._rules.span)
         if state is not None:
-            self._state = with_lag(state_from(state), settings.lag)
+            self._state = with_rings(state_from(state), settings.lag, self._rules.span)
         self._assets: pd.Index | None = None  # those that the rules were made for
         self._years = np.empty(0)  # each closed bar's date as a number of years, for `peak_years`
         self._cash_index: float | None = None  # at the last closed bar
@@ -123,12 +124,20 @@ class Driver:
         self._make_room(len(dates), market.assets)
         oldest_peak = self._oldest_peaks(dates)
         moves = step_inputs.market_moves(self.settings, market, bars, self._cash_index, oldest_peak)
+        if self._rules.watch > 1:
+            first = bars.start - int(self._state.totals.age)
+            moves.watched[:] = is_watched(market.dates, self.settings, first)[bars]
         self._cash_index = float(moves.cash_index[-1])
         history = step_inputs.stress_history(self._rules, market, bars)
         return self._simulation(dates, market.assets, bars.start, due, moves, history)
 
     def start_still(
-        self, date: pd.Timestamp, assets: pd.Index, is_due: bool, market: Callable[[], Market]
+        self,
+        date: pd.Timestamp,
+        assets: pd.Index,
+        is_due: bool,
+        is_look: bool,
+        market: Callable[[], Market],
     ) -> Simulation:
         """Start on one bar, numbered 0, in which no price moves.
 
@@ -140,8 +149,12 @@ class Driver:
         oldest_peak = self._oldest_peaks(dates)
         self._recent = self._recent[self._recent < date][-RECENT:].append(dates)
         moves = step_inputs.still_moves(self.settings, self._recent, assets, oldest_peak)
-        refits = self._rules.stress_bars and (is_due or self._state.totals.age % REFIT_BARS == 0)
-        returns = market() if refits else None
+        moves.watched[:] = is_look
+        totals = self._state.totals
+        refits = is_due or totals.age % REFIT_BARS == 0
+        if self._rules.watch > 1:
+            refits = is_due or is_look or totals.age - totals.looked_at >= self._rules.watch
+        returns = market() if refits and self._rules.stress_bars else None
         history = step_inputs.stress_history(self._rules, returns, slice(-1, None))
         return self._simulation(dates, assets, 0, np.flatnonzero([is_due]), moves, history)
 
@@ -196,7 +209,7 @@ class Driver:
 
             bars = len(relative_wealth)
             self.budget.entries[:bars] = relative_wealth
-            book_entries(self.budget, 0, bars, settings.lag, self._rules.advance_bars)
+            book_entries(self.budget, 0, bars, self._rules.span, self._rules.advance_bars)
 
 
 def _in_years(dates: pd.DatetimeIndex) -> Floats:

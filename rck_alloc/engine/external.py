@@ -44,6 +44,7 @@ class ExternalAccount:
         target: Floats | Hold | None,
         market: Callable[[], Market],
         balance: float = 1.0,
+        is_look: bool = True,
     ) -> tuple[ClosedBar, list[Event]]:
         """Close one bar. Return it, and its events as far as the holdings can show them.
 
@@ -52,13 +53,14 @@ class ExternalAccount:
             target: The bar's decision, or None if none is due.
             market: Gives these assets' prices up to now. It is called only to refit the stress.
             balance: The money that the holdings are worth, if a setting is money.
+            is_look: `watch` lets the guard act at this bar.
         """
         driver = self._driver
         is_first_report = self._assets is None
         if self._assets != len(held):
             self._assets = len(held)
             driver.settings = for_assets(self._settings, held.index)
-        simulation = driver.start_still(date, held.index, target is not None, market)
+        simulation = driver.start_still(date, held.index, target is not None, is_look, market)
         simulation.set_money(opening_sum=balance / wealth)
         weights = held.to_numpy(float)
         simulation.run_to_decision(0)

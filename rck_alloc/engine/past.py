@@ -13,9 +13,11 @@ from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.cash_rate import late_cash_rate
 from rck_alloc.data.time.spans import years_in
+from rck_alloc.engine.backfill import backfill
 from rck_alloc.engine.costs.model import dearest_commission, marginal_rate, typical_rates
 from rck_alloc.engine.eligibility import eligible, longest_windows
 from rck_alloc.engine.forecasts import Forecasts
+from rck_alloc.engine.setting_checks import FULL
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.step_inputs import costs_of
 from rck_alloc.errors import InputError
@@ -70,6 +72,8 @@ class History:
     Attributes:
         eligible: For each bar and asset, whether it may be held.
         first_bars: For each bar, where its window starts. The youngest eligible asset can cut it.
+        full_rows, common_rows: For each bar, the returns of the window's oldest and youngest asset.
+        showed_window: The latest bar whose decision has read its window.
         showed_account: Some decision has read the holdings or the wealth, and may depend on them.
         shared_scenarios: By bar, those that several runs have in common, if any do.
     """
@@ -81,8 +85,15 @@ class History:
         self.eligible = eligible(market, settings)
         bars = np.arange(len(market.dates))
         youngest = np.where(self.eligible, market.age, bars[:, None]).min(axis=1)
-        returns = np.minimum(longest_windows(market, settings), youngest)
-        self.first_bars: list[int] = (bars - returns).tolist()
+        oldest = np.where(self.eligible, market.age, 0).max(axis=1)
+        full = np.minimum(longest_windows(market, settings), oldest)
+        common = np.minimum(longest_windows(market, settings), youngest)
+        self.first_bars: list[int] = (
+            bars - (full if settings.history == FULL else common)
+        ).tolist()
+        self.full_rows: list[int] = full.tolist()
+        self.common_rows: list[int] = common.tolist()
+        self.showed_window = -1
         self.stamps = market.dates.values
         self.costs = costs_of(settings, market.assets)
         self.forecasts = None
@@ -104,7 +115,9 @@ class History:
             columns = np.flatnonzero(self.eligible[bar])
             assets = self.market.assets.take(columns)
             limits = self.settings.limits
-            limits = narrowed(limits, self.market.assets, assets, limits.borrow_spread)
+            futures = self.market.futures
+            spread = 0.0 if futures is not None and futures[columns].all() else limits.borrow_spread
+            limits = narrowed(limits, self.market.assets, assets, spread)
             self._choices = {key: (columns, assets, limits)}
         return Past(self, bar, account, *self._choices[key])
 
@@ -141,6 +154,15 @@ class Past:
         years = self._history.market.years
         return float(years[self._bar] - years[self._first_bar])
 
+    @property
+    def _ages(self) -> Ints:
+        return self._history.market.age[self._bar, self.columns]
+
+    @property
+    def _has_young_assets(self) -> bool:
+        """Whether the window goes back before some asset's first price."""
+        return self._history.common_rows[self._bar] < self._bar - self._first_bar
+
     def __reduce__(self) -> tuple[type["SavedPast"], tuple[object, ...]]:
         """An allocator may keep its context, and an account then stores that."""
         history = self._history
@@ -165,6 +187,9 @@ class Past:
         market = self._history.market
         dates = market.dates[self._first_bar : self._bar + 1].copy(deep=True)
         values = self._rows(market.prices, self._first_bar)
+        if self._has_young_assets:  # One that has listed anew has prices from its earlier life.
+            values[np.arange(len(values))[::-1, None] > self._ages] = np.nan
+        self._history.showed_window = self._bar
         return pd.DataFrame(values, index=dates, columns=self.assets.copy(deep=True), copy=False)
 
     def cost(self) -> float | Floats:
@@ -199,6 +224,7 @@ class Past:
         return narrowed(self._limits, self.assets, self.assets, self._limits.borrow_spread * years)
 
     def scenarios(self) -> Scenarios:
+        self._history.showed_window = self._bar
         shared = self._history.shared_scenarios
         if shared is None:
             return self._estimated()
@@ -210,13 +236,16 @@ class Past:
         history = self._history
         horizon = history.settings.horizon
         returns = self._returns_over_cash()
-        if len(returns) < horizon:
+        observed = history.common_rows[self._bar]
+        if observed < horizon:
             raise InputError(
                 "the history so far has too few returns for a scenario. Set min_window to at "
                 f"least {horizon}"
             )
+        if self._has_young_assets:
+            backfill(returns, self._ages)
         window = Window(returns, self.assets, self._years, horizon, self.seed(), self.date())
-        scenarios = _as_scenarios(history.estimator(window), self.assets, len(returns) / horizon)
+        scenarios = _as_scenarios(history.estimator(window), self.assets, observed / horizon)
         if history.forecasts is None:
             return scenarios
         years = horizon / window.bars_per_year
@@ -228,10 +257,10 @@ class Past:
         returns = self._rows(market.returns_by_asset.T, self._first_bar + 1)
         rate = self._history.settings.cash_rate
         if isinstance(rate, pd.Series) or rate:
-            cash = market.cash_returns[self._first_bar + 1 : self._bar + 1]
-            if np.isnan(cash[0]):
+            bars = slice(self._first_bar + 1, self._bar + 1)
+            if np.isnan(market.cash_returns[bars][:1]).any():
                 raise late_cash_rate(rate, market.dates[self._first_bar])
-            returns /= cash[:, None]
+            returns = market.over_cash(returns, bars, self.columns)
         return returns
 
     def _rows(self, matrix: Floats, first: int) -> Floats:

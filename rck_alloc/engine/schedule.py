@@ -1,4 +1,6 @@
-"""The bars on which the allocator decides."""
+"""The bars on which the allocator decides, and those on which the guard may act."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,45 +11,82 @@ from rck_alloc.data.time.as_of import first_bars
 from rck_alloc.data.time.calendar import RECENT, coming_bars, period_ends
 from rck_alloc.data.time.dates import frequency, on_clock_of, show
 from rck_alloc.engine.eligibility import eligible, has_enough_history, history_needed
+from rck_alloc.engine.setting_types import Watch
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import InputError
 
+# The most weekdays and days in each period.
+_LONGEST = {"daily": (1, 1), "weekly": (5, 7), "monthly": (23, 31)}
+
 
 def is_due(dates: pd.DatetimeIndex, settings: Settings, first: int) -> Flags:
-    """Return whether the schedule names each bar.
+    """Return whether the allocator decides at each bar.
 
     The run starts at bar `first`, which is negative if that is before `dates`. A listed date on
     which the market was closed, or the run had not started, takes effect on the next bar.
     """
-    rebalance = settings.rebalance
+    return _named_by(settings.rebalance, dates, settings.calendar, first)
+
+
+def is_watched(dates: pd.DatetimeIndex, settings: Settings, first: int) -> Flags:
+    """Return whether `watch` lets the guard act at each bar, in a run that starts at `first`."""
+    return _named_by(settings.watch, dates, settings.calendar, first)
+
+
+def bars_between_looks(watch: Watch, bars_a_year: float) -> int:
+    """Return the most bars from one look to the next. `bars_a_year` is the fewest in a year."""
+    if isinstance(watch, int):
+        return watch
+    weekdays, days = _LONGEST[watch]
+    if bars_a_year == 365:
+        return days
+    return max(round(weekdays * bars_a_year / 240), 1)
+
+
+def _named_by(schedule: Any, dates: pd.DatetimeIndex, calendar: str | None, first: int) -> Flags:
     ages = np.arange(len(dates)) - first
-    if isinstance(rebalance, int):
-        return ages % rebalance == 0
-    if not isinstance(rebalance, str):
-        listed_bars = first_bars(rebalance, dates).clip(first)
+    if isinstance(schedule, int):
+        return ages % schedule == 0
+    if not isinstance(schedule, str):
+        listed_bars = first_bars(schedule, dates).clip(first)
         return np.isin(np.arange(len(dates)), listed_bars)
-    if rebalance == "never":
+    if schedule == "never":
         return ages == 0
-    return period_ends(dates, rebalance, settings.calendar)
+    return period_ends(dates, schedule, calendar)
 
 
 def next_decision(dates: pd.DatetimeIndex, settings: Settings, first: int) -> pd.Timestamp | None:
     """Return the first bar after `dates` that is due, as far as it can be foreseen."""
-    rebalance = settings.rebalance
-    if isinstance(rebalance, str) and rebalance == "never":
+    return _next_of(settings.rebalance, dates, settings.calendar, first)
+
+
+def next_look(dates: pd.DatetimeIndex, settings: Settings, first: int) -> pd.Timestamp | None:
+    """Return the first bar after `dates` on which the guard may act, unless that is every bar."""
+    if not settings.guard or settings.watch == 1:
         return None
-    is_listed = isinstance(rebalance, pd.DatetimeIndex)
-    if is_listed and first_bars(rebalance, dates)[-1] < len(dates):
+    watched = _next_of(settings.watch, dates, settings.calendar, first)
+    return min(filter(None, [watched, next_decision(dates, settings, first)]))
+
+
+def _next_of(
+    schedule: Any, dates: pd.DatetimeIndex, calendar: str | None, first: int
+) -> pd.Timestamp | None:
+    if isinstance(schedule, str) and schedule == "never":
+        return None
+    is_listed = isinstance(schedule, pd.DatetimeIndex)
+    if is_listed and first_bars(schedule, dates)[-1] < len(dates):
         return None
     recent = dates[-RECENT:]
     first_among_recent = first - (len(dates) - len(recent))
     bars_ahead = 32  # A month of daily bars is the commonest case.
     while True:
-        coming = coming_bars(recent, bars_ahead, settings.calendar)
-        due = is_due(recent.append(coming), settings, first_among_recent)[len(recent) :]
+        coming = coming_bars(recent, bars_ahead, calendar)
+        due = _named_by(schedule, recent.append(coming), calendar, first_among_recent)[
+            len(recent) :
+        ]
         if due.any():
             return coming[due][0]
-        if is_listed and first_bars(rebalance, recent.append(coming))[-1] < len(recent):
+        if is_listed and first_bars(schedule, recent.append(coming))[-1] < len(recent):
             return coming[0]  # The last bar will turn out to have ended its period.
         bars_ahead *= 2
 

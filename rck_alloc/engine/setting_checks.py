@@ -12,7 +12,7 @@ from rck_alloc._support.declaration import Check
 from rck_alloc.data.time.calendar import checked_calendar
 from rck_alloc.data.time.dates import moment, moments, show
 from rck_alloc.data.time.spans import checked_span
-from rck_alloc.engine.setting_types import FlowsTo, Schedule, Span
+from rck_alloc.engine.setting_types import Schedule, Span, WatchPeriod
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.limits import Limits
 
@@ -20,6 +20,9 @@ SCHEDULES = get_args(Schedule)
 EXPANDING = "expanding"
 AUTO = "auto"
 UNDERWEIGHT = "underweight"
+GRADUAL = "gradual"
+FULL = "full"
+MOST_UNWATCHED = 10_000  # bars
 
 
 def between(low: float, high: float = math.inf) -> Check:
@@ -68,9 +71,25 @@ def limits(name: str, value: object) -> Limits:
     return value or Limits()
 
 
-def flows_to(name: str, value: object) -> object:
-    if value not in get_args(FlowsTo):
-        raise unknown(name, value, get_args(FlowsTo))
+def one_of(words: Any) -> Check:
+    """Return the check for one of the words of a `Literal`."""
+
+    def check(name: str, value: object) -> object:
+        if not isinstance(value, str) or value not in get_args(words):
+            raise unknown(name, value, get_args(words))
+        return value
+
+    return check
+
+
+def watch(name: str, value: object) -> object:
+    """Return a number of bars, or the name of a period."""
+    if not isinstance(value, str):
+        return whole(name, value, 1, MOST_UNWATCHED)
+    if value.lstrip("-").isdecimal():
+        return watch(name, int(value))
+    if value not in get_args(WatchPeriod):
+        raise unknown(name, value, [*get_args(WatchPeriod), "a number of bars"])
     return value
 
 

@@ -21,6 +21,10 @@ class DateIndex(Protocol):
 
 Schedule: TypeAlias = Literal["daily", "weekly", "monthly", "quarterly", "yearly", "never"]
 FlowsTo: TypeAlias = Literal["all", "underweight"]
+GuardRule: TypeAlias = Literal["exit", "gradual"]
+HistoryRule: TypeAlias = Literal["common", "full"]
+WatchPeriod: TypeAlias = Literal["daily", "weekly", "monthly"]
+Watch: TypeAlias = int | WatchPeriod
 Moment: TypeAlias = str | int | date | np.datetime64
 Span: TypeAlias = int | str  # bars, or a time like "5y"
 NameOrCallable: TypeAlias = str | Callable[..., object]
@@ -67,3 +71,7 @@ class SettingValues(TypedDict, total=False):
     commission: ByAsset | None
     min_order: float | None
     flows_to: FlowsTo
+    guard_rule: GuardRule
+    watch: Watch
+    history: HistoryRule
+    futures: ByAsset | None

@@ -13,7 +13,8 @@ from typing import Any, Literal, Self, Unpack
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.by_asset import ByAsset, only_for, values_in
+from rck_alloc._support.arrays import Floats
+from rck_alloc._support.by_asset import ByAsset, for_each_asset, only_for, values_in
 from rck_alloc._support.checks import flag, number
 from rck_alloc._support.declaration import Dates, Support, Topic, declared_in, setting
 from rck_alloc._support.json import is_same
@@ -28,8 +29,17 @@ from rck_alloc.data.time.spans import checked_span, years_in
 from rck_alloc.engine import setting_checks as check
 from rck_alloc.engine.costs.model import DEFAULT_BPS
 from rck_alloc.engine.forecasts import checked_forecasts
-from rck_alloc.engine.setting_checks import AUTO, EXPANDING, UNDERWEIGHT
-from rck_alloc.engine.setting_types import FlowsTo, NameOrCallable, Rebalance, SettingValues, Span
+from rck_alloc.engine.setting_checks import AUTO, EXPANDING, GRADUAL, UNDERWEIGHT
+from rck_alloc.engine.setting_types import (
+    FlowsTo,
+    GuardRule,
+    HistoryRule,
+    NameOrCallable,
+    Rebalance,
+    SettingValues,
+    Span,
+    Watch,
+)
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.solvers.aversion import ALPHA, BETA, risk_aversion
 from rck_alloc.solvers.limits import Limits
@@ -106,6 +116,7 @@ class Settings(_Stated):
             are wrong. It holds only while no sudden loss is larger than `stress`. Giving
             `max_loss`, `max_drawdown`, `guard_years` or `stress="auto"` turns it on.
         stress: The sudden loss that the guard allows for, within `lag + 1` bars: 0.2 is 20%.
+            With `watch`, that is the time between two looks plus the lag.
             "auto" fits it to the past returns of the holdings.
         start: Nothing is invested before this date. Earlier prices still fill the window.
         end: No prices after this date are used.
@@ -135,7 +146,7 @@ class Settings(_Stated):
         guard_years: The guard starts with this many years' allowance of falls, so that it
             invests sooner. The promise is then kept from that age on.
         max_loss: The guard limits the fall below the opening wealth to this: 0.3 is 30%.
-            adaptive-rck sets it to `1 - alpha` unless it is given.
+            steady-rck and adaptive-rck set it to `1 - alpha` unless it is given.
         max_drawdown: The guard limits the fall from a peak to this: 0.25 is 25%. Like
             `max_loss`, it is relative to cash, and can leave the account in cash for good.
         peak_years: For `max_drawdown`, a peak counts for only this many years.
@@ -144,6 +155,15 @@ class Settings(_Stated):
         min_order: The smallest order worth placing, in money.
         flows_to: What deposits buy and withdrawals sell: "all" holdings in proportion, or with
             "underweight" those furthest from their target.
+        guard_rule: "exit" never borrows or sells short, and sells all once more is invested than
+            the guard allows. "gradual" sells only as much as it must, and borrows and sells short
+            as far as `limits` allow. It turns the guard on.
+        watch: How often the guard may act, apart from rebalances: every so many bars, or "daily",
+            "weekly" or "monthly". It allows for the longer wait by investing less.
+        history: With "common", the youngest asset that may be held cuts the window of all. With
+            "full", its missing returns are estimated from those of the others.
+        futures: The multiplier of each asset that is a futures contract, such as `{"ES": 50}`.
+            These use no cash, and their prices must be ratio-adjusted.
 
     Attributes:
         alpha: As given, or 0.7. It is never None.
@@ -477,10 +497,48 @@ class Settings(_Stated):
         "all",
         'What deposits buy and withdrawals sell: "all" holdings in proportion, or with '
         '"underweight" those furthest from their target.',
-        check.flows_to,
+        check.one_of(FlowsTo),
         topic=Topic.MONEY,
         placeholder="RULE",
         shapes_decision=True,
+        in_hosts=Support.REFUSED,
+    )
+    guard_rule: GuardRule = setting(
+        "exit",
+        'How the guard sells: "exit" never borrows, and sells all once it holds too much. '
+        '"gradual" sells as much as it must, and borrows and sells short as far as limits allow.',
+        check.one_of(GuardRule),
+        topic=Topic.GUARD,
+        placeholder="RULE",
+        needs_guard=lambda value: value == GRADUAL,
+        shapes_decision=True,
+    )
+    watch: Watch = setting(
+        1,
+        "How often the guard may act, between rebalances: every n bars, daily, weekly or monthly.",
+        check.watch,
+        topic=Topic.GUARD,
+        placeholder="WHEN",
+        needs_guard=lambda value: value != 1,
+        shapes_decision=True,
+    )
+    history: HistoryRule = setting(
+        "common",
+        'With "common", the youngest asset cuts the window of all. With "full", its missing '
+        "returns are estimated from the others.",
+        check.one_of(HistoryRule),
+        topic=Topic.STRATEGY,
+        placeholder="RULE",
+        shapes_decision=True,
+    )
+    futures: ByAsset | None = setting(
+        None,
+        "A futures contract's multiplier. It uses no cash, and needs ratio-adjusted prices.",
+        check.numbers_by_asset(1e-9),
+        topic=Topic.PRICES,
+        placeholder="MULTIPLIER",
+        by_asset=True,
+        shapes_market=True,
         in_hosts=Support.REFUSED,
     )
     _original: InitVar[object] = _Itself()
@@ -594,6 +652,11 @@ def for_assets(settings: Settings, assets: pd.Index) -> Settings:
     return settings.replace(**changes) if len(assets) else settings
 
 
+def multipliers(settings: Settings, assets: pd.Index) -> Floats:
+    """Return the multiplier of each asset that is a futures contract, and 0 for the others."""
+    return for_each_asset("futures", settings.futures or 0.0, list(assets), 0.0)
+
+
 def sums_of_money(settings: Settings) -> list[str]:
     """Return the names of the settings that are money, and are above 0."""
     names = [name for name, declaration in DECLARED.items() if declaration.is_money]
@@ -669,12 +732,15 @@ def _check_together(settings: Settings) -> None:
         raise InputError("One trade could cost half of wealth. Lower cost_bps or max_leverage.")
     if settings.flows_to == UNDERWEIGHT and settings.limits.allow_short:
         raise InputError('flows_to="underweight" cannot go with allow_short. Remove one.')
-    if settings.guard and settings.limits.allow_short:
+    if settings.guard and settings.limits.allow_short and settings.guard_rule != GRADUAL:
         raise InputError(
-            "The guard cannot limit the loss on a short position. Remove allow_short, or set "
-            "guard=False. adaptive-rck, guarded-rck and settings such as max_drawdown turn the "
-            "guard on by themselves."
+            'The guard cannot limit the loss on a short position by its rule "exit". Set '
+            'guard_rule="gradual" (--guard-rule gradual), as steady-rck does; or remove '
+            "allow_short, or set guard=False. adaptive-rck, guarded-rck and settings such as "
+            "max_drawdown turn the guard on by themselves."
         )
+    if settings.futures and settings.limits.min_cash:
+        raise InputError("min_cash cannot go with futures, which use no cash. Set max_leverage.")
 
 
 def _enough_to_start(window: Span) -> Span:

@@ -9,15 +9,23 @@ from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.cash_rate import late_cash_rate
 from rck_alloc.data.tables.universe import members
+from rck_alloc.data.time.calendar import LONGEST_CLOSURE
+from rck_alloc.data.time.dates import YEAR
 from rck_alloc.engine.costs.model import CostModel, cost_model
 from rck_alloc.engine.costs.order_limits import order_limits
 from rck_alloc.engine.kernel.state import NO_BAND, Moves, Rules, StressHistory
-from rck_alloc.engine.setting_checks import AUTO
-from rck_alloc.engine.settings import STRESS_YEARS, Settings
+from rck_alloc.engine.schedule import bars_between_looks
+from rck_alloc.engine.setting_checks import AUTO, GRADUAL
+from rck_alloc.engine.settings import STRESS_YEARS, Settings, multipliers
 
 # The recent volatility has a half-life of this share of the stress's history, or of so many bars.
 HALF_LIFE_SHARE = 0.01
 SHORTEST_HALF_LIFE = 6.0
+
+# Long spans have thinner tails than short ones. docs/guard-proofs.md has the falls behind these.
+MOST_DEVIATIONS = 8.0  # Two days fall so far about once in decades.
+_SPANS = (2 / 240, 6 / 240, 24 / 240)  # in years
+_DEVIATIONS = (MOST_DEVIATIONS, 6.0, 5.0)
 
 
 def rules(settings: Settings, assets: pd.Index, bars_a_year: float) -> Rules:
@@ -25,6 +33,10 @@ def rules(settings: Settings, assets: pd.Index, bars_a_year: float) -> Rules:
     is_fitted = settings.stress == AUTO
     # An allocator that weighs costs often answers with what it holds, and that is no order.
     default_band = NO_BAND if settings.holding_period is None else 1e-9
+    watch = bars_between_looks(settings.watch, bars_a_year) if settings.guard else 1
+    span = watch + settings.lag
+    is_gradual = settings.guard_rule == GRADUAL
+    span_years = span / bars_a_year
     return Rules(
         costs=costs_of(settings, assets) if len(assets) else cost_model(assets, 0.0),
         orders=order_limits(settings, assets),
@@ -32,13 +44,25 @@ def rules(settings: Settings, assets: pd.Index, bars_a_year: float) -> Rules:
         band=settings.band or default_band,
         max_turnover=settings.max_turnover or 0.0,
         attended=True,
+        futures=multipliers(settings, assets) > 0 if len(assets) else np.zeros(0, bool),
         guarded=settings.guard,
+        gradual=is_gradual,
+        may_short=settings.limits.allow_short,
+        watch=watch,
+        span=span,
+        span_fee=settings.limits.borrow_spread * (span_years + LONGEST_CLOSURE / YEAR),
+        deviations=deviations(span_years) if is_gradual else MOST_DEVIATIONS,
         stress=0.0 if is_fitted else float(settings.stress),
         stress_bars=round(STRESS_YEARS * bars_a_year) if is_fitted else 0,
         advance_bars=int((settings.guard_years or 0) * bars_a_year),
         max_loss=settings.max_loss or 1.0,
         max_drawdown=settings.max_drawdown or 1.0,
     )
+
+
+def deviations(span_years: float) -> float:
+    """Return the standard deviations that a fitted stress allows for, in a span of this length."""
+    return float(np.interp(np.log(span_years), np.log(_SPANS), _DEVIATIONS))
 
 
 def costs_of(settings: Settings, assets: pd.Index) -> CostModel:
@@ -70,6 +94,7 @@ def market_moves(
         tradable=market.tradable[bars],
         retired=market.retired[bars],
         members=members(settings.universe, market.dates, market.assets)[bars],
+        watched=np.ones(len(cash), bool),
         cash_returns=cash,
         cash_index=np.cumprod(np.append(cash_before or 1.0, cash))[1:],
         borrow_fee=settings.limits.borrow_spread * bar_lengths,
@@ -89,6 +114,7 @@ def still_moves(
         tradable=np.ones(shape, bool),
         retired=np.zeros(shape, bool),
         members=members(settings.universe, recent, assets)[-1:],
+        watched=np.ones(1, bool),
         cash_returns=np.ones(1),
         cash_index=np.ones(1),
         borrow_fee=np.zeros(1),
@@ -105,12 +131,11 @@ def stress_history(rules: Rules, market: Market | None, bars: slice) -> StressHi
     """
     if not (rules.guarded and rules.stress_bars) or market is None:
         no_ages = np.zeros((1, len(rules.orders.max_weights)), np.int64)
-        return StressHistory(np.empty((0, 0)), 0, no_ages, np.empty(0), np.empty(0))
+        return StressHistory(np.empty((0, 0)), 0, no_ages, np.empty(0), np.empty(0), np.empty(0))
     first = bars.indices(len(market.dates))[0]
     recency = _recency(rules.stress_bars)
-    return StressHistory(
-        market.returns_by_asset, first, market.age[bars], recency, np.empty(len(recency))
-    )
+    room = np.empty((2, len(recency)))
+    return StressHistory(market.returns_by_asset, first, market.age[bars], recency, *room)
 
 
 @lru_cache(maxsize=4)

@@ -10,7 +10,7 @@ from rck_alloc.allocators.given import STATIC_ALLOCATORS
 from rck_alloc.data.market import Market, build_market
 from rck_alloc.data.time.dates import on_clock_of, show, up_to
 from rck_alloc.engine.decisions import Decider, Part, Parts
-from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.settings import Settings, multipliers
 from rck_alloc.errors import InputError
 
 
@@ -85,6 +85,7 @@ def market_of(prices: pd.DataFrame, settings: Settings) -> Market:
                 f"end is before the first price, of {show(prices.index[0])}. Give a later end."
             )
         prices = up_to(prices, settings.end)
+    futures = multipliers(settings, prices.columns) > 0 if settings.futures else None
     return build_market(
-        prices, settings.cash_rate, settings.delist_after, settings.delisting_return
+        prices, settings.cash_rate, settings.delist_after, settings.delisting_return, futures
     )

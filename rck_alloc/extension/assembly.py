@@ -24,6 +24,7 @@ from rck_alloc.extension.registry import ALLOCATOR, BUILT_IN, ESTIMATOR, registr
 DEFAULT_SWEEP = ("guarded-rck", "rck", "qrck", "fractional-kelly")
 DEFAULT_STRESS = ("guarded-rck", "rck")
 DEFAULT_COMPARISON = (
+    "steady-rck",
     "adaptive-rck",
     "guarded-rck",
     "rck",

@@ -12,6 +12,7 @@ TABLE = "weights-table"
 @hookimpl
 def rck_alloc_allocators() -> Parts:
     return {
+        "steady-rck": allocators.steady_rck,
         "adaptive-rck": allocators.adaptive_rck,
         "guarded-rck": allocators.guarded_rck,
         "kelly": allocators.kelly,

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from rck_alloc._support.arrays import Floats
+from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc._support.declaration import Support
 from rck_alloc._support.notices import warn
 from rck_alloc.allocators.context import HOLD, Hold
@@ -19,7 +19,7 @@ from rck_alloc.engine.eligibility import has_enough_history, rows_needed
 from rck_alloc.engine.external import ExternalAccount
 from rck_alloc.engine.past import KnownAccount
 from rck_alloc.engine.results.diagnostics import calendar_events
-from rck_alloc.engine.schedule import is_due
+from rck_alloc.engine.schedule import is_due, is_watched
 from rck_alloc.engine.settings import DECLARED, Settings, for_assets
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
@@ -116,6 +116,7 @@ class Adviser:
             self._wealth[now],
             _in_order(target, assets) if isinstance(target, pd.Series) else target,
             lambda: self._market_of(assets, prices()),
+            is_look=self._settings.watch == 1 or self._is_named_by(is_watched, dates, now),
         )
         self._tell(events)
         if now == dates[-1]:
@@ -151,15 +152,18 @@ class Adviser:
         return None
 
     def _is_due(self, dates: pd.DatetimeIndex, now: pd.Timestamp) -> bool:
-        if not keeps_schedule(self._strategy):
-            return True
+        return not keeps_schedule(self._strategy) or self._is_named_by(is_due, dates, now)
+
+    def _is_named_by(
+        self, schedule: Callable[..., Flags], dates: pd.DatetimeIndex, now: pd.Timestamp
+    ) -> bool:
         place = dates.get_loc(now)
         nearby = dates[max(place - RECENT, 0) : place + 2]
         if len(nearby) < 2:
             return False
         here = nearby.get_loc(now)
         age = max(len(self._wealth) - 1, 0)
-        return bool(is_due(nearby, self._settings, here - age)[here])
+        return bool(schedule(nearby, self._settings, here - age)[here])
 
     def _market_of(self, assets: pd.Index, prices: pd.DataFrame) -> Market:
         """Return a market of these assets, even of those that the host no longer offers."""

@@ -9,7 +9,7 @@ import pandas as pd
 from rck_alloc.data.time.dates import show, years_since_first
 from rck_alloc.engine.results.record import Record
 from rck_alloc.report import allocation, figures, sentences
-from rck_alloc.report.allocation import Advice, weight_text
+from rck_alloc.report.allocation import Advice, cash_target, weight_text
 from rck_alloc.report.formats import MISSING, Column, decimal, formatted, percent
 from rck_alloc.report.section import Finding, Group, Note, Section, Tiles
 from rck_alloc.report.style import DATES, INK, PERCENT, Colours, Figure, label, new_figure, thinned
@@ -71,7 +71,10 @@ def _unless_cash(template: str, value: float) -> str:
 def _holdings(statement: Statement) -> pd.DataFrame:
     today = statement.today
     balance = today.balance or 0.0
-    values = statement.shares * statement.prices
+    share_values = statement.prices * pd.Series(today.futures).reindex(
+        statement.prices.index, fill_value=1
+    )
+    values = statement.shares * share_values
     shares_after = statement.shares.copy()
     if today.orders is not None:
         shares_after[today.orders.index] = today.orders["shares_after"]
@@ -81,12 +84,13 @@ def _holdings(statement: Statement) -> pd.DataFrame:
             "price": statement.prices,
             "value": values,
             "target": today.targets,
-            "after": shares_after * statement.prices,
+            "after": shares_after * share_values,
         }
     )
     is_held_or_wanted = (assets[["value", "target", "after"]].abs() > 1e-6).any(axis=1)
     assets = assets[is_held_or_wanted].sort_values(["value", "target"], ascending=False)
-    rows = pd.concat([assets.rename(index=str), _money_rows(statement, balance - values.sum())])
+    paid_for = values.drop(list(today.futures)).sum()
+    rows = pd.concat([assets.rename(index=str), _money_rows(statement, balance - paid_for)])
     rows[["weight", "after"]] = rows[["value", "after"]] / (balance if balance > 0 else np.nan)
     return rows.rename_axis("asset")
 
@@ -98,7 +102,7 @@ def _money_rows(statement: Statement, uninvested: float) -> pd.DataFrame:
     rows = {
         "(cash)": {
             "value": round(uninvested + set_aside - today.owed, 8) + 0.0,
-            "target": 1 - today.targets.sum(),
+            "target": cash_target(today),
             "after": (today.cash_after or 0.0) + set_aside,
         }
     }

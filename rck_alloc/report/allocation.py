@@ -1,5 +1,6 @@
 """An allocation in words and tables, for the terminal and for notebooks."""
 
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
@@ -25,6 +26,8 @@ class Advice(Protocol):
     cash_after: float | None
     balance: float | None
     owed: float
+    futures: Mapping[Hashable, float]
+    next_look: pd.Timestamp | None
     trade_today: bool
     repeat: bool
     next_decision: pd.Timestamp | None
@@ -40,12 +43,17 @@ def weight_text(weight: float, digits: int = 1) -> str:
     return percent(round(weight, 9), digits)
 
 
+def cash_target(today: Advice) -> float:
+    """Return the share of wealth that the targets leave in cash. Futures use none."""
+    return float(1 - today.targets.drop(list(today.futures)).sum())
+
+
 def weight_table(today: Advice) -> pd.DataFrame:
     """Return what to hold, beside the allocator's targets if the two differ."""
     assets = pd.DataFrame({"Target": today.targets, "Hold": today.weights})
     assets = assets[assets.any(axis=1)]
     assets = assets.sort_values("Target", ascending=False).rename(index=str)
-    cash = pd.DataFrame({"Target": 1 - today.targets.sum(), "Hold": today.cash}, ["(cash)"])
+    cash = pd.DataFrame({"Target": cash_target(today), "Hold": today.cash}, ["(cash)"])
     table = pd.concat([assets, cash]).rename_axis("asset").map(weight_text, digits=2)
     return table[["Hold"]] if table["Target"].equals(table["Hold"]) else table
 
@@ -110,6 +118,8 @@ def standing_blocks(today: Advice) -> list[str]:
         in_cash = today.cash_after / today.balance
         share = f"{percent(1 - in_cash - today.owed / today.balance)} invested"
         has_orders = today.orders is not None and len(today.orders) > 0
+        if today.futures and not has_orders:
+            share = f"{percent(in_cash)} in cash"
         if has_orders:  # What is not in cash then is not all invested: some pays the costs.
             share = f"{percent(in_cash)} in cash after the orders"
         found.append(f"Balance: {today.balance:,.2f}, with {share}.")
@@ -117,9 +127,11 @@ def standing_blocks(today: Advice) -> list[str]:
         found.append(floor_sentence(today.floor, today.balance))
     if today.next_decision is not None:
         sentence = f"Next decision: {show(today.next_decision)}."
-        if today.floor is not None:
+        if today.floor is not None and today.next_look is None:
             sentence += " Update after every close until then, since the guard may have to sell."
         found.append(sentence)
+    if today.next_look is not None:
+        found.append(f"Next look: update after the close of {show(today.next_look)}.")
     return found
 
 

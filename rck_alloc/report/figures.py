@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc.engine.results.record import Record
+from rck_alloc.engine.settings import multipliers
 from rck_alloc.report import periods
 from rck_alloc.report.style import (
     DATES,
@@ -193,7 +194,8 @@ def _mean_weights(run: Record) -> pd.DataFrame:
     others = ever_held[MOST_ASSETS:]
     if len(others):
         columns.append(held[others].sum(axis=1).rename(f"{len(others)} others"))
-    columns.append((1 - held.sum(axis=1)).rename("<i>cash</i>"))
+    paid_for = held.loc[:, multipliers(run.settings, held.columns) == 0]
+    columns.append((1 - paid_for.sum(axis=1)).rename("<i>cash</i>"))
 
     stretch = np.arange(len(held)) * min(MOST_COLUMNS, len(held)) // len(held)
     _, first_bars = np.unique(stretch, return_index=True)

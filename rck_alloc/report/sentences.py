@@ -8,6 +8,7 @@ from rck_alloc.data.events import SERIOUS, in_words
 from rck_alloc.data.time.dates import show, years_since_first
 from rck_alloc.engine.guard.failures import floors_of
 from rck_alloc.engine.results.record import Record
+from rck_alloc.engine.settings import Settings
 from rck_alloc.report.formats import depth_of, p_value, percent, short_percent, whole_percent
 from rck_alloc.report.tables import Runs, failed_level
 from rck_alloc.risk.bound import LEVELS
@@ -203,13 +204,22 @@ def _effect_on_growth(given_up: float) -> str:
     return f"{verb} {abs(given_up) * 100:.2f} points of yearly growth"
 
 
+def _span_in_words(settings: Settings) -> str:
+    """Return the time from one look of the guard until the next one's order is filled."""
+    closes = settings.lag + (settings.watch if isinstance(settings.watch, int) else 0)
+    time = "one close" if closes == 1 else f"{closes} closes"
+    if isinstance(settings.watch, int):
+        return time
+    period = {"daily": "a day", "weekly": "a week", "monthly": "a month"}[settings.watch]
+    return f"{period} and {time}" if closes else period
+
+
 def _sudden_losses(run: Record) -> str:
     """Return whether the losses that the guard allows for were ever exceeded."""
     allowed = run.bars.get("stress", pd.Series([run.settings.stress]))
     allowed = allowed[allowed > 0]
     ends = dict.fromkeys([short_percent(allowed.min()), short_percent(allowed.max())])
-    closes = run.settings.lag + 1
-    time = "one close" if closes == 1 else f"{closes} closes"
+    time = _span_in_words(run.settings)
     sentences = [f"The guard allows for a sudden loss of {' to '.join(ends)} within {time}."]
     count = run.summary().losses_beyond_stress
     if count:

@@ -57,7 +57,7 @@ class Futures:
             error = rng.standard_normal() * self.shrinkage + self._sampling_error(rng)
             over_cash = (over_cash + error).clip(0)
         gross_returns = blank.gross_returns.copy()
-        gross_returns[ahead, self.columns] = over_cash * blank.cash_returns[ahead, None]
+        gross_returns[ahead, self.columns] = blank.with_cash(over_cash, ahead, self.columns)
         prices = blank.prices.copy()
         prices[ahead] *= gross_returns[ahead].cumprod(axis=0)
         return replace(blank, gross_returns=gross_returns, prices=prices)
@@ -180,4 +180,5 @@ def _only(market: Market, columns: Ints) -> Market:
         assets=market.assets[columns],
         gross_returns=market.gross_returns[:, columns],
         age=market.age[:, columns],
+        futures=None if market.futures is None else market.futures[columns],
     )

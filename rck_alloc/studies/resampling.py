@@ -46,6 +46,6 @@ def pool_of_returns(market: Market, block: float, haircut: float) -> tuple[Float
             f"Histories are drawn from the {len(dates):,} of {len(is_usable) - 1:,} bars that have "
             f"every asset and a cash rate ({show(dates[0])} to {show(dates[-1])})."
         )
-    pool = market.gross_returns[is_usable] / market.cash_returns[is_usable, None]
+    pool = market.over_cash(market.gross_returns[is_usable], is_usable)
     mean = pool.mean(axis=0)
     return pool * (1 - haircut * np.maximum(mean - 1, 0) / mean), notices

@@ -140,7 +140,7 @@ def run_stress(
     real = markets.of(strategies[0])
     if any(markets.of(strategy) is not real for strategy in strategies):
         raise InputError(
-            "Strategies in one stress test must share end, cash_rate, delist_after and "
+            "Strategies in one stress test must share end, cash_rate, futures, delist_after and "
             "delisting_return. Give those once for all, or test each strategy by itself."
         )
     pool, notices = pool_of_returns(real, block, haircut)
@@ -150,7 +150,7 @@ def run_stress(
 
     # The returns are over cash, so the runs themselves have no cash rate.
     flat_prices = pd.DataFrame(1.0, real.dates, real.assets)
-    blank = build_market(flat_prices, 0.0, 0, 0.0)
+    blank = build_market(flat_prices, 0.0, 0, 0.0, real.futures)
     aligned = Markets(flat_prices).aligned([s.with_settings(cash_rate=0.0) for s in strategies])
     runs = []
     for original, strategy in zip(strategies, aligned, strict=True):

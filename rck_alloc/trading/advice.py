@@ -59,7 +59,11 @@ def advise(today: Today, notices: list[str]) -> Allocation:
     balance = None
     if held is not None and day.positions is not None:
         table = order_table(orders, held, day.quotes)
-        cash_after = 0.0 if day.close.is_empty else day.quotes.after(held, orders).cash - day.owed
+        cash_after = (
+            0.0
+            if day.close.is_empty
+            else day.quotes.brokers_cash(day.quotes.after(held, orders)) - day.owed
+        )
         balance = 0.0 if day.close.is_empty else day.quotes.worth(day.positions)
 
     # On paper the step trades fractions, so only `min_order` can leave it nothing to do.
@@ -72,7 +76,7 @@ def advise(today: Today, notices: list[str]) -> Allocation:
         age_days=days_since(market.dates[-1]),
         targets=pd.Series(today.targets, market.assets, name="target", copy=True),
         weights=pd.Series(weights, market.assets, name="weight", copy=True),
-        cash=float(round(1 - weights.sum(), 14)),
+        cash=float(round(1 - weights[day.quotes.multipliers == 0].sum(), 14)),
         growth=growth,
         risk=risk,
         binds=today.binds,
@@ -89,6 +93,11 @@ def advise(today: Today, notices: list[str]) -> Allocation:
         reason=_in_words(today, reasons, is_under_a_lot),
         balance=balance,
         owed=day.owed,
+        futures={
+            asset: each
+            for asset, each in zip(market.assets, day.quotes.multipliers.tolist(), strict=True)
+            if each
+        },
     )
 
 
@@ -176,10 +185,10 @@ def _lock_notice(today: Today) -> str:
         "cash: the guard lets it invest little or nothing."
     ]
     follows_alpha = math.isclose(settings.max_loss or 0.0, 1 - settings.alpha)
-    if today.allocator == "adaptive-rck" and follows_alpha:
+    if today.allocator in ("adaptive-rck", "steady-rck") and follows_alpha:
         sentences.append(
-            "Unless you set max_loss, adaptive-rck takes it from alpha: wealth may fall at most "
-            f"{100 * (1 - settings.alpha):g}% below the opening value."
+            f"Unless you set max_loss, {today.allocator} takes it from alpha: wealth may fall at "
+            f"most {100 * (1 - settings.alpha):g}% below the opening value."
         )
     if today.day.is_one_off:  # An account's answer gives the command instead.
         sentences.append("To invest again, allow a deeper fall.")

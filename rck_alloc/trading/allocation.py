@@ -1,6 +1,7 @@
 """What to hold on one date, and the orders that reach it."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -25,7 +26,7 @@ class Allocation:
         targets: The allocator's latest weights, by asset: a row of a backtest's `targets`.
         weights: The weights to hold, by asset. They differ from `targets` where the guard, `band`
             or `max_turnover` holds them back, and as prices move between rebalances.
-        cash: The share of wealth to hold in cash: 1 minus the sum of `weights`.
+        cash: The share of wealth to hold in cash: 1 minus the sum of `weights`, futures apart.
         growth: The CAGR over cash that `weights` would have if the estimator's scenarios were
             right. NaN if there is too little history for scenarios.
         risk: E x^-λ of `weights` on those scenarios, or NaN likewise. The risk constraint keeps
@@ -51,6 +52,9 @@ class Allocation:
             orders a second time.
         owed: The part of the `balance` that is a dividend or a spin-off which the broker has yet
             to pay. It is not in `cash_after`.
+        next_look: With `watch`, the date on which an account must next be updated, for the guard.
+        futures: The multiplier of each asset that is a futures contract. In `orders`, its `shares`
+            are contracts, and its `value` includes the multiplier.
 
     Examples:
         >>> import rck_alloc as ra
@@ -84,6 +88,8 @@ class Allocation:
     questions: tuple[str, ...] = ()
     repeat: bool = False
     owed: float = 0.0
+    next_look: pd.Timestamp | None = None
+    futures: Mapping[Hashable, float] = field(default_factory=dict)
 
     @property
     def headline(self) -> str:

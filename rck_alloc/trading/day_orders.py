@@ -10,6 +10,7 @@ from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.data.time.dates import show
 from rck_alloc.engine.costs.model import commission
 from rck_alloc.engine.results.diagnostics import DEAR_ORDER, fewer_orders
+from rck_alloc.engine.setting_checks import GRADUAL
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.snapshots import ClosedBar, OpenOrder
 from rck_alloc.trading.share_orders import (
@@ -37,7 +38,7 @@ class Day:
         owed: The part of that cash which is a payout that has yet to come. It is never spent.
         on_paper: The positions were worked out, and not shown by a broker.
         still_to_make: The shares of earlier orders that are not due yet, if there are any.
-        is_one_off: This is `allocate`: its orders are for now, and they never borrow.
+        is_one_off: This is `allocate`: its orders are for now.
     """
 
     close: ClosedBar
@@ -49,6 +50,12 @@ class Day:
     on_paper: bool = False
     still_to_make: Floats | None = None
     is_one_off: bool = False
+
+    @property
+    def may_borrow(self) -> bool:
+        """Whether the orders may borrow. Those of `allocate` do only if a setting says so."""
+        settings = self.settings
+        return not self.is_one_off or settings.guard_rule == GRADUAL or bool(settings.futures)
 
 
 class Trades(NamedTuple):
@@ -158,12 +165,13 @@ def _share_orders(
     quotes = _usable_quotes(day, weights, held, notices)
     invested = float(weights.sum())
     most = 1 - day.settings.limits.min_cash
-    if not day.is_one_off:
+    if day.may_borrow:
         most = max(most, invested)
     elif invested > 1 + DUST:
         notices.append(
             "The weights need borrowing, but these orders spend only the cash that you have. They "
-            "fall short of the weights."
+            f"fall short of the weights by {share_in_words(invested - 1, quotes.worth(held))} of "
+            'the account. For orders that borrow, set guard_rule="gradual", or keep an account.'
         )
     cap = day.close.cap
     # Rounding up must not take the holdings to where the guard would sell again.
@@ -180,18 +188,20 @@ def _share_orders(
     misses = np.abs(reached - weights) * quotes.tradable
     stuck = quotes.assets[(held.shares != 0) & ~quotes.tradable]
     remedy = "If your broker trades fractions, set lot_size (--lot-size)."
+    if quotes.multipliers[misses.argmax()]:
+        remedy = "Futures are ordered whole, so use a smaller contract if there is one."
     if cash_to_come and misses.sum() > FAR_IN_ALL:
         notices.append(
             "Some purchases wait for the cash of earlier sales, which the holdings do not show "
             "yet. Give the holdings again once they do."
         )
-    elif reached.sum() > cap >= invested:
+    elif (exposure := np.abs(reached).sum()) > cap >= np.abs(weights).sum():
         cause = f"The cause is rounding to lots. {remedy}"
         if len(stuck):
             cause = f"Without a fresh price, {listed(stuck)} cannot be sold."
         worth = quotes.worth(after)
         notices.append(
-            f"After the orders, {share_in_words(reached.sum(), worth)} of the account is invested. "
+            f"After the orders, {share_in_words(exposure, worth)} of the account is invested. "
             f"The guard allows {share_in_words(cap, worth)}, so its guarantee does not hold. "
             f"{cause}"
         )

@@ -28,13 +28,15 @@ class Given:
     Attributes:
         closes: The recent closes by date and asset, after recorded splits, with NaN for none.
         jumps: The moves in the closes that may be faults, and that the user has not confirmed.
-        shares, cash: What is held.
+        shares, cash: What is held. The cash is less the value of any futures contracts.
+        units: By asset, how many times its close a share or a contract is worth.
         credit: The money that the limits allow to be borrowed.
     """
 
     closes: pd.DataFrame
     jumps: list[Jump]
     shares: pd.Series
+    units: pd.Series
     cash: float
     credit: float
     may_go_short: bool
@@ -105,7 +107,7 @@ def uncovered(orders: pd.DataFrame, given: Given) -> Iterator[Fault]:
         what = f"The order sells {sale:,.10g} {asset}, and {held[asset]:,.10g} are held."
         yield Fault(what, _NO_SUCH_ORDER)
 
-    values = orders["shares"] * orders["price"]
+    values = orders["shares"] * orders["price"] * given.units[orders.index]
     purchases = values.clip(lower=0).sum()
     means = max(given.cash + given.credit - values.clip(upper=0).sum(), 0.0)
     if purchases > means * (1 + ROUNDING):

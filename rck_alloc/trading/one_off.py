@@ -76,7 +76,7 @@ def rebalance_now(
         bars.index[-1], weights, wealth_now, target, lambda: market, balance
     )
 
-    sells_all = held.sum() > close.cap and close.order is not None and not close.order.any()
+    sells_all = np.abs(held).sum() > close.cap and close.order is not None and not close.order.any()
     if sells_all and settings.lag and equity is not None:
         notices.append(
             "A sudden loss could take the holdings to the guard's floor before an order fills, so "
@@ -107,7 +107,8 @@ def rebalance_now(
     )
     allocation = advise(today, notices + [event.told() for event in events])
     if positions is not None:
-        refuse_faults(allocation.orders, data, settings, holdings, positions)
+        credit = max(settings.limits.max_leverage - 1, 0.0) * balance if day.may_borrow else 0.0
+        refuse_faults(allocation.orders, data, settings, holdings, positions, credit)
     return replace(allocation, notices=(*allocation.notices, NOW))
 
 

@@ -19,7 +19,7 @@ from rck_alloc.data.rebased import rebased_assets
 from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import up_to
 from rck_alloc.engine.costs.order_limits import order_limits
-from rck_alloc.engine.settings import DECLARED, Settings
+from rck_alloc.engine.settings import DECLARED, Settings, multipliers
 from rck_alloc.engine.step_inputs import costs_of
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
@@ -27,7 +27,7 @@ from rck_alloc.extension.assembly import assemble
 from rck_alloc.extension.options import refuse_unused
 from rck_alloc.trading.day_orders import listed
 from rck_alloc.trading.last_check import Given, faults_in
-from rck_alloc.trading.share_orders import Positions, Quotes
+from rck_alloc.trading.share_orders import Positions, Quotes, units_of
 from rck_alloc.trading.stated_prices import confirmed_assets
 
 
@@ -92,12 +92,14 @@ def refuse_faults(
 ) -> None:
     """Raise InputError if the first orders for some holdings fail the last check."""
     closes = up_to(data.prices, settings.end)
-    confirmed = confirmed_assets(holdings, closes, data.currency)
+    multiplier = multipliers(settings, closes.columns)
+    confirmed = confirmed_assets(holdings, closes.loc[:, multiplier == 0], data.currency)
     jumps = doubtful_jumps(closes, len(closes) - 1)
     given = Given(
         closes=closes.iloc[-settings.delist_after - 1 :],
         jumps=[jump for jump in jumps if jump.asset not in confirmed],
         shares=pd.Series(held.shares, closes.columns),
+        units=pd.Series(units_of(multiplier), closes.columns),
         cash=held.cash,
         credit=credit,
         may_go_short=settings.limits.allow_short,
@@ -122,7 +124,9 @@ def positions_in(
             f"{unpriced[0]!r} is held, but has no recent price, so the account cannot be valued. "
             "Add its latest close to the prices, or take it out of the holdings."
         )
-    if money + np.nansum(shares * prices) <= 0:
+    multiplier = multipliers(settings, market.assets)
+    money -= np.nansum(shares * prices * multiplier)
+    if money + np.nansum(shares * prices * units_of(multiplier)) <= 0:
         raise InputError(
             "The account is worth nothing, so there is nothing to allocate. Check the holdings "
             "and the cash."
@@ -132,11 +136,14 @@ def positions_in(
 
 def quotes_in(market: Market, settings: Settings, lot_size: ByAsset) -> Quotes:
     """Return the prices, lots and costs with which to size orders at the market's last bar."""
+    multiplier = multipliers(settings, market.assets)
+    lots = for_each_asset("lot_size", lot_size, list(market.assets), 1.0)
     return Quotes(
         assets=market.assets,
-        prices=np.nan_to_num(market.prices[-1], nan=1.0),
+        prices=np.nan_to_num(market.prices[-1] * units_of(multiplier), nan=1.0),
+        multipliers=multiplier,
         tradable=market.tradable[-1],
-        lots=for_each_asset("lot_size", lot_size, list(market.assets), 1.0),
+        lots=np.where(multiplier > 0, np.ceil(lots), lots),
         costs=costs_of(settings, market.assets),
         limits=order_limits(settings, market.assets),
     )

@@ -24,7 +24,10 @@ DUST = 1e-9  # A smaller weight, or part of a lot, is only rounding.
 
 
 class Positions(NamedTuple):
-    """The shares held, by asset, and the cash in money."""
+    """The shares held, by asset, and the cash in money.
+
+    A futures contract counts as if it had been paid for: this cash is the broker's, less its value.
+    """
 
     shares: Floats
     cash: float
@@ -35,7 +38,8 @@ class Quotes:
     """The prices, lots and costs with which orders are sized. Each array is by asset."""
 
     assets: pd.Index
-    prices: Floats  # 1 for an asset that has none
+    prices: Floats  # of a share or a whole contract; 1 for an asset that has none
+    multipliers: Floats  # 0 for an asset that is no futures contract
     tradable: Flags
     lots: Floats
     costs: CostModel
@@ -49,6 +53,16 @@ class Quotes:
         """Return each position as a share of wealth."""
         return positions.shares * self.prices / self.worth(positions)
 
+    @property
+    def quoted(self) -> Floats:
+        """The prices as the market quotes them, without any multiplier."""
+        return self.prices / units_of(self.multipliers)
+
+    def brokers_cash(self, positions: Positions) -> float:
+        """Return the cash as a broker shows it, who takes none for a contract."""
+        is_future = self.multipliers > 0
+        return float(positions.cash + positions.shares[is_future] @ self.prices[is_future])
+
     def costs_of(self, orders: Floats) -> Floats:
         """Return what each asset's order costs."""
         return order_cost(self.costs, ALL, orders * self.prices, 1.0)
@@ -61,6 +75,11 @@ class Quotes:
         """Return the positions once the orders are filled and their costs are paid."""
         spent = (orders * self.prices).sum() + self.costs_of(orders).sum()
         return Positions(positions.shares + orders, float(positions.cash - spent))
+
+
+def units_of(multipliers: Floats) -> Floats:
+    """Return how many times its quoted price one share or contract is worth."""
+    return np.where(multipliers > 0, multipliers, 1.0)
 
 
 class ExactTrades(NamedTuple):
@@ -210,7 +229,7 @@ def order_table(orders: Floats, held: Positions, quotes: Quotes) -> pd.DataFrame
     table = pd.DataFrame(
         {
             "shares": orders.astype(np.int64) if are_whole else orders,
-            "price": quotes.prices,
+            "price": quotes.quoted,
             "value": orders * quotes.prices,
             "shares_after": held.shares + orders,
         },

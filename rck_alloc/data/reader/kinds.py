@@ -11,7 +11,11 @@ from rck_alloc.errors import InputError
 MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 IN_MEMORY = "prices"  # Messages give this name to a DataFrame, which takes no reading options.
 _AS_RETURNS = f"Read returns with {option('kind', 'returns')}, or {option('kind', 'percent')}."
-_COMPOUND = "Turn returns (0.01 is 1%) into prices with (1 + returns).cumprod()."
+_COMPOUND = (
+    'Turn returns (0.01 is 1%) into prices with read_prices(returns, "returns"), or with '
+    "(1 + returns).cumprod()."
+)
+_IF_FUTURES = "The prices of futures must be ratio-adjusted, and not adjusted by differences."
 
 
 def without_codes(name: str, values: Floats, notices: list[str]) -> Floats:
@@ -47,6 +51,7 @@ def check_prices(name: str, frame: pd.DataFrame, notices: list[str]) -> None:
     if negative.any():
         where = _first(frame, negative)
         advice = _COMPOUND if name == IN_MEMORY else _AS_RETURNS
+        advice = f"{advice} {_IF_FUTURES}"
         if negative.sum() > 0.1 * np.isfinite(values).sum():
             raise InputError(f"{name}: these look like returns, not prices: {where}. {advice}")
         raise InputError(f"{name}: {where}, but a price cannot be negative. Correct it. {advice}")

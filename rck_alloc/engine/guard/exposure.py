@@ -1,43 +1,16 @@
-"""How much the guard lets the account hold. docs/guard-proofs.md proves that this keeps the bound.
-
-An exposure is the share of wealth that is in risky assets.
-"""
-
-import math
-from typing import NamedTuple
+"""Finds the guard's floor and its reserve for commissions, and asks its rule for the room."""
 
 from rck_alloc._support.jit import inner
-from rck_alloc.engine.costs.compiled import (
-    commission,
-    dearest_commission,
-    dearest_exit,
-    dearest_log_cost,
-)
+from rck_alloc.engine.costs.compiled import commission, dearest_commission, dearest_exit
 from rck_alloc.engine.guard.budget import BreachBudget
-from rck_alloc.engine.guard.floors import cap_for_new_peaks, fixed_floor
-from rck_alloc.engine.kernel.state import (
-    NO_ORDER,
-    TRIM_ABOVE,
-    TRIM_TO,
-    GuardLog,
-    Moves,
-    Rules,
-    State,
-)
+from rck_alloc.engine.guard.exit_rule import cap_above, exit_room
+from rck_alloc.engine.guard.floors import fixed_floor
+from rck_alloc.engine.guard.gradual_rule import cap_for, gradual_room
+from rck_alloc.engine.guard.room import Room
+from rck_alloc.engine.kernel.state import NO_ORDER, GuardLog, Moves, Rules, State
 from rck_alloc.engine.kernel.vectors import gross, net
 
-LEAST_PURCHASE = 0.1  # Buying back a smaller share of wealth is not worth its cost.
 LOCKED_BELOW = 0.05  # With a lower cap, the account counts as locked in cash.
-
-
-class Room(NamedTuple):
-    """The exposures that settle what may be ordered."""
-
-    cap: float  # the most that may be at risk
-    at_risk: float  # what is held, plus every rise among the open orders
-    standing: float  # what will be held once the open orders are filled
-    assured: float  # the least that will be held then, since `min_order` may drop purchases
-    cap_with_flow: float  # the cap if today's flow pays for orders of its own
 
 
 @inner
@@ -55,29 +28,28 @@ def room_to_invest(
     own_floor = fixed_floor(totals, budget.entries, rules, moves.oldest_peak[bar], relative_wealth)
     floor = max(budget.floors.highest, budget.floors.short_level * exit_value, own_floor)
 
-    # Each unit at risk can lose the stress, and pays for fewer than lag + 2 round trips.
-    trades = 2.0 * (rules.lag + 2)
-    unit_loss = -math.log1p(-totals.stress) + trades * dearest_log_cost(rules.costs)
     reserve, with_flow = _commission_reserves(state, rules, moves, wealth, bar)
     if moves.flows[bar] < 0.0:  # A withdrawal must be raised, while a deposit can stay in cash.
         reserve = with_flow
-    cap = _cap(rules, totals.stress, floor, reserve, exit_value, unit_loss)
-    cap_with_flow = cap
-    if with_flow > reserve:
-        cap_with_flow = _cap(rules, totals.stress, floor, with_flow, exit_value, unit_loss)
-    log.cap[bar] = cap
+
+    if rules.gradual:
+        cushion = (exit_value - floor - reserve) / relative_wealth
+        # A level with no allowance to spare must protect the coming entries too, like peaks.
+        from_peak = min(rules.max_drawdown, 1.0 - budget.floors.short_level)
+        if from_peak < 1.0:
+            from_peak -= reserve / relative_wealth
+        room = gradual_room(state, rules, held, relative_wealth, cushion, from_peak)
+        own_cap = cap_for(
+            rules, totals.stress, (exit_value - own_floor - reserve) / relative_wealth
+        )
+    else:
+        room = exit_room(state, rules, held, exit_value, floor, reserve, with_flow)
+        own_cap = cap_above(rules, totals.stress, own_floor + reserve, exit_value)
+    log.cap[bar] = room.cap
     log.floor[bar] = floor * moves.cash_index[bar]
     log.reserve[bar] = reserve / relative_wealth
-    log.locked[bar] = (
-        own_floor > 0.0 and _cap_above(own_floor + reserve, exit_value, unit_loss) < LOCKED_BELOW
-    )
-
-    at_risk, standing, assured = _with_open_orders(held, state, rules)
-    # With no lag, the order replaces what is held. What an account opened with, or failed to
-    # sell, is past help: selling all of it would come no sooner than selling enough.
-    if rules.lag == 0 or totals.age < rules.lag or totals.behind:
-        at_risk = _with_open_orders(0.0, state, rules)[0]
-    return Room(cap, at_risk, standing, assured, cap_with_flow)
+    log.locked[bar] = own_floor > 0.0 and own_cap < LOCKED_BELOW
+    return room
 
 
 @inner
@@ -115,71 +87,3 @@ def _commission_reserves(
     if moves.flows[bar] == 0.0 or rules.lag == 0:
         return reserve, reserve
     return reserve, reserve * (orders + 1) / orders
-
-
-@inner
-def _cap(
-    rules: Rules, stress: float, floor: float, reserve: float, value: float, unit_loss: float
-) -> float:
-    """Return the exposure that keeps the floor, and that of any new peak, after the reserve."""
-    cap = _cap_above(floor + reserve, value, unit_loss)
-    return min(cap, cap_for_new_peaks(rules, stress, unit_loss, reserve / value))
-
-
-@inner
-def _cap_above(floor: float, value: float, unit_loss: float) -> float:
-    """Return the exposure at which `value` stays above the floor, if each unit loses so much."""
-    if floor <= 0.0:
-        return math.inf
-    return max(math.log(value / floor) - 1e-9, 0.0) / unit_loss
-
-
-@inner
-def _with_open_orders(held: float, state: State, rules: Rules) -> tuple[float, float, float]:
-    """Return the exposure at risk, the standing one and the assured one, from the one held."""
-    at_risk = held
-    standing = held
-    assured = held
-    for fill_age in range(state.totals.age + 1, state.totals.age + rules.lag):
-        size = state.order_sizes[fill_age % len(state.order_sizes)]
-        if size != NO_ORDER:
-            at_risk += max(size - assured, 0.0)
-            standing = size
-            assured = 0.0 if rules.orders.min_order > 0.0 else size
-    return at_risk, standing, assured
-
-
-@inner
-def size_of_rebalance(room: Room, wanted: float) -> float:
-    """Return the exposure to order when the allocator asks for `wanted`."""
-    if room.at_risk > room.cap:
-        return 0.0  # Wealth could reach the floor before the order fills, so nothing may stay.
-    size = min(wanted, 1.0)  # The proof does not cover borrowing.
-    if size > TRIM_ABOVE * room.cap:
-        size = TRIM_TO * room.cap
-    if room.at_risk == 0.0:
-        return min(size, room.cap)
-    return min(size, room.assured + (room.cap - room.at_risk))
-
-
-@inner
-def ceiling_of(room: Room, size: float) -> float:
-    """Return the most exposure that an order may leave, if `min_order` drops some of its sales."""
-    if size == 0.0 or room.standing > TRIM_ABOVE * room.cap:
-        return size
-    return max(size, TRIM_ABOVE * room.cap)
-
-
-@inner
-def size_between_rebalances(room: Room, wanted: float, may_buy_back: bool) -> float:
-    """Return the exposure that the guard orders of its own accord, or NO_ORDER."""
-    if room.at_risk > room.cap:
-        return 0.0 if room.standing > 0.0 else NO_ORDER
-    size = size_of_rebalance(room, wanted)
-    if room.standing > TRIM_ABOVE * room.cap:
-        return size
-    if not may_buy_back or size <= room.standing:
-        return NO_ORDER
-    adds_enough = size >= room.standing + LEAST_PURCHASE or size > 2.0 * room.standing
-    reaches_target = size == min(wanted, 1.0)
-    return size if adds_enough or reaches_target else NO_ORDER

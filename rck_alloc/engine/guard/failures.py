@@ -3,7 +3,9 @@
 import pandas as pd
 
 from rck_alloc.data.events import Event, in_words
+from rck_alloc.data.time.calendar import fewest_bars_a_year
 from rck_alloc.data.time.dates import YEAR, show
+from rck_alloc.engine.schedule import bars_between_looks
 from rck_alloc.engine.settings import Settings
 
 
@@ -83,7 +85,7 @@ def _fall_in_words(floor: Floor, date: pd.Timestamp, settings: Settings) -> str:
         f"allows {floor.limit * 100:.3g}%."
     )
     if floor.setting == "max_loss" and floor.limit == 1 - settings.alpha:
-        text += " Unless you give max_loss, adaptive-rck sets it to 1 - alpha."
+        text += " Unless you give max_loss, adaptive-rck sets it to 1 - alpha, as does steady-rck."
     return text
 
 
@@ -99,10 +101,13 @@ def _cause(
     if events is None:
         return ""
     # For how many bars after each kind of event the guard may still be unable to sell.
+    wait = settings.lag
+    if settings.watch != 1:
+        wait += bars_between_looks(settings.watch, fewest_bars_a_year(dates)) - 1
     reach = {
-        "loss beyond stress": settings.lag,
-        "trade delayed": settings.lag + settings.delist_after + 1,
-        "unexpected value": settings.lag,
+        "loss beyond stress": wait,
+        "trade delayed": wait + settings.delist_after + 1,
+        "unexpected value": wait,
     }
     bar = dates.get_loc(date)
     latest: dict[str, Event] = {}

@@ -42,10 +42,10 @@ def cap_for_new_peaks(rules: Rules, stress: float, unit_loss: float, reserve: fl
     That much can gain by 1 / (1 - stress), which raises the exposure, and then lose `stress`.
     `reserve` is the share of wealth that commissions may take.
     """
-    if rules.max_drawdown == 1.0 or rules.lag == 0:
+    if rules.max_drawdown == 1.0 or rules.span == 1:
         return math.inf
     safe_at_a_peak = -math.log1p(min(reserve - rules.max_drawdown, 0.0)) / unit_loss
-    if rules.lag > 1:
+    if rules.span > 2:
         return safe_at_a_peak * (1.0 - stress)
     if safe_at_a_peak >= 1.0:
         return math.inf

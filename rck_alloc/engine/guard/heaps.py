@@ -42,12 +42,12 @@ def _pop(heap: Ints, entries: Floats, sign: float) -> int:
 
 
 @inner
-def _allowance(bound: float, entries: int, advance_bars: int, lag: int) -> int:
+def _allowance(bound: float, entries: int, advance_bars: int, span: int) -> int:
     """Return how many of so many entries may breach.
 
-    The lag + 1 entries that come before a new order has had its first bar are paid for first.
+    The entries of the coming span are paid for first, since the guard cannot act on them in time.
     """
-    return math.floor(bound * max(entries, advance_bars) - 1e-9) - (lag + 1)
+    return math.floor(bound * max(entries, advance_bars) - 1e-9) - span
 
 
 @inner
@@ -94,7 +94,7 @@ def _book_level(budget: BreachBudget, level: int, bar: int, allowance: int) -> f
 
 
 @entry(allocates=False)
-def book_entries(budget: BreachBudget, first: int, stop: int, lag: int, advance_bars: int) -> None:
+def book_entries(budget: BreachBudget, first: int, stop: int, span: int, advance_bars: int) -> None:
     """Book `entries[first:stop]` at every level, and bring the floors up to date."""
     floors = budget.floors
     floors.highest = 0.0
@@ -103,9 +103,9 @@ def book_entries(budget: BreachBudget, first: int, stop: int, lag: int, advance_
         bound = budget.bounds[level]
         floor = 0.0
         for bar in range(first, stop):
-            floor = _book_level(budget, level, bar, _allowance(bound, bar + 1, advance_bars, lag))
+            floor = _book_level(budget, level, bar, _allowance(bound, bar + 1, advance_bars, span))
         floors.highest = max(floors.highest, floor)
-        if _allowance(bound, stop, advance_bars, lag) < budget.breached[level]:
+        if _allowance(bound, stop, advance_bars, span) < budget.breached[level]:
             floors.short_level = max(floors.short_level, budget.levels[level])
 
 

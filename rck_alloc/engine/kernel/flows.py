@@ -15,7 +15,7 @@ from rck_alloc.engine.costs.compiled import (
     dearest_exit,
     order_cost,
 )
-from rck_alloc.engine.guard.exposure import Room
+from rck_alloc.engine.guard.room import Room
 from rck_alloc.engine.kernel.drafts import (
     FAR,
     NOISE,
@@ -63,7 +63,7 @@ def _shrink_earlier_orders(state: State, rules: Rules, share: float) -> None:
 
     The guard has counted on them to be no larger, beside what is held.
     """
-    if rules.guarded and rules.attended and share < 1.0:
+    if rules.guarded and not rules.gradual and rules.attended and share < 1.0:
         for fill_age in range(state.totals.age + 1, state.totals.age + rules.lag):
             slot = fill_age % len(state.order_sizes)
             if state.order_sizes[slot] != NO_ORDER:
@@ -88,7 +88,8 @@ def waits_for_order(state: State, rules: Rules, room: Room, flow: float) -> bool
     if rules.orders.picks_flows:
         return True
     # With no open order, the deposit takes the place of today's order in the guard's reserve.
-    is_reserved_for = room.at_risk + _todays_rise(state, rules, room) <= room.cap_with_flow
+    at_risk = room.at_risk + _todays_rise(state, rules, room)
+    is_reserved_for = not rules.gradual and at_risk <= room.cap_with_flow
     return rules.guarded and dearest_commission(rules.costs) > 0.0 and not is_reserved_for
 
 
@@ -126,7 +127,7 @@ def _trade_flow(state: State, rules: Rules, moves: Moves, room: Room, log: Log, 
 
     takes_all = -flow >= before_commissions - commissions
     # With fewer units, the commissions of a later sale would weigh more than the guard allowed for.
-    sells_all = flow < 0.0 < dearest_commission(rules.costs) and room.at_risk > room.cap
+    sells_all = flow < 0.0 < dearest_commission(rules.costs) and room.most < 0.0
 
     if flow < 0.0 and takes_all:
         in_proportion(state, rules, moves, log, bar)
@@ -206,7 +207,7 @@ def _with_chosen_trades(
     elif rules.orders.to_underweight:
         size = min(gross(state.target), ceiling)
         if rules.guarded:
-            size = min(size, 1.0)
+            size = min(size, room.most_levered)
         _aim_at(draft, state.target, size)
         _toward_furthest(draft, size, flow / totals.units)
         if flow < 0.0:
@@ -222,6 +223,8 @@ def _with_chosen_trades(
 @inner
 def _guards_room(state: State, rules: Rules, room: Room, held: float, flow: float) -> float:
     """Return how much a flow may add to the exposure, after today's order."""
+    if rules.gradual and _has_open_order(state):  # That order's limit has claimed the room.
+        return 0.0
     at_risk = max(room.at_risk, held) + _todays_rise(state, rules, room)
     return max((TRIM_TO if flow > 0.0 else TRIM_ABOVE) * room.cap - at_risk, 0.0)
 

@@ -9,7 +9,8 @@ There are two kinds of order:
 
 - A *rebalance* follows a new target, or makes up for an order that was missed. `max_turnover` can
   shorten it, the guard can scale it down, and the band can cancel it.
-- On any other bar, the guard may sell because wealth is near its floor, or buy back what it sold.
+- At any other *look*, the guard may sell because wealth is near its floor, or buy back what it
+  sold. Every bar is a look, unless `watch` says otherwise.
 
 A *leaver* is a holding that is no longer in the universe. The next decision sells it, even if the
 allocator answers HOLD, and neither `max_turnover` nor the band can keep it.
@@ -26,7 +27,7 @@ import math
 
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc._support.jit import inner
-from rck_alloc.engine.guard.exposure import (
+from rck_alloc.engine.guard.room import (
     Room,
     ceiling_of,
     size_between_rebalances,
@@ -84,7 +85,13 @@ def update_target(
 
 @inner
 def place_order(
-    state: State, rules: Rules, room: Room, is_new: bool, sells_leaver: bool, expected: Floats
+    state: State,
+    rules: Rules,
+    room: Room,
+    is_new: bool,
+    sells_leaver: bool,
+    is_look: bool,
+    expected: Floats,
 ) -> tuple[float, int]:
     """Place the bar's order, and return its size and its reason; or NO_ORDER and NO_REASON.
 
@@ -103,7 +110,7 @@ def place_order(
         if not sells_leaver and _is_within_band(state, size, rules.band, expected):
             size, reason = NO_ORDER, NO_REASON
 
-    if size == NO_ORDER and rules.guarded:
+    if size == NO_ORDER and rules.guarded and is_look:
         # What the band has just cancelled, the guard must not order in its place.
         may_buy_back = totals.cut and not wants_rebalance
         size = size_between_rebalances(room, wanted, may_buy_back)
@@ -213,5 +220,7 @@ def _queue(state: State, lag: int, size: float, is_limited: bool, ceiling: float
     state.order_sizes[slot] = size
     state.order_limited[slot] = is_limited
     state.order_ceilings[slot] = ceiling
+    state.order_keeps[slot] = 1.0
+    state.order_rises[slot] = math.inf
     if size != NO_ORDER:
         copy(state.order_targets[slot], state.target)

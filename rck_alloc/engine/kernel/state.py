@@ -27,6 +27,7 @@ from rck_alloc.engine.guard.budget import BreachBudget
 NO_ORDER = -1.0  # in place of an order's size
 NO_DECISION = -1  # in place of a decision's row
 NO_BAND = -1.0
+NO_LOOK = np.inf  # in place of a stress
 
 # Why an order was placed.
 NO_REASON, REBALANCE, GUARD_SELLS, GUARD_BUYS, CATCH_UP = range(5)
@@ -51,7 +52,14 @@ class Rules(NamedTuple):
     band: float  # or NO_BAND
     max_turnover: float  # 0 for no limit
     attended: bool  # Someone sees the orders. If not, they lapse, and the account falls behind.
+    futures: Flags  # by asset
     guarded: bool
+    gradual: bool  # This is the guard's rule, and not "exit".
+    may_short: bool
+    watch: int  # the most bars from one look of the guard to the next
+    span: int  # `watch` + `lag`: the bars from a look until the next look's order is filled
+    span_fee: float  # the most that loans and shorts cost in a span, for each unit of exposure
+    deviations: float  # A fitted stress is so many standard deviations.
     stress: float  # if it is fixed
     stress_bars: int  # the length of the history that stress is fitted to; 0 if it is fixed
     advance_bars: int  # The guard has the budget of so many bars from the start.
@@ -66,6 +74,7 @@ class Moves(NamedTuple):
     tradable: FlagTable  # The asset has a fresh price.
     retired: FlagTable  # The asset is turned into cash.
     members: FlagTable  # The asset is in the universe.
+    watched: Flags  # The guard's schedule has a look.
     cash_returns: Floats  # gross
     cash_index: Floats  # the value of 1 left in cash since the start
     borrow_fee: Floats  # for each unit borrowed
@@ -81,7 +90,8 @@ class StressHistory(NamedTuple):
     first: int  # the column at which the simulation begins
     ages: IntTable  # the simulation's bars by assets: how many returns each asset has by then
     recency: Floats  # weights for the recent volatility, ending with 1 for the latest bar
-    mix_returns: Floats  # room to work in, as long as `recency`
+    mix_returns: Floats  # These two are room to work in, as long as `recency`.
+    own_squares: Floats
 
 
 class Decisions(NamedTuple):
@@ -105,6 +115,7 @@ class Totals(Struct):
     behind: bool  # An order was missed, so the target is ordered again.
     stress: float
     refit_in: int  # counts down to 1 at the bar on which the last decision is filled
+    looked_at: int  # the age at the guard's last look
     peak_at: int  # the age at the peak
     filling_limited: bool  # `max_turnover` applies to the order last due
     filling_size: float  # of the order last due
@@ -114,8 +125,8 @@ class Totals(Struct):
 class State(NamedTuple):
     """All that one bar hands to the next, apart from the guard's `BreachBudget`.
 
-    An order is a target and a size: the sum of position sizes to scale the target to. A ring has a
-    slot for each of lag + 1 bars, and the bar of age `a` has slot `a % (lag + 1)`.
+    An order is a target and a size: the sum of position sizes to scale the target to. In a ring,
+    the bar of age `a` has slot `a % len(ring)`. Orders have lag + 1 slots, and the rest `span`.
 
     Saved accounts name these fields and those of `Totals`. One that they lack is as at the opening.
     """
@@ -127,11 +138,14 @@ class State(NamedTuple):
     order_targets: FloatTable  # likewise
     order_limited: Flags  # likewise: `max_turnover` applies to the fill
     order_ceilings: Floats  # likewise: the most exposure that `min_order` may leave
+    order_keeps: Floats  # likewise: the fill leaves at most this share of the positions' size,
+    order_rises: Floats  # plus this sum, in units of cash
     waiting: Flags  # The asset had no fresh price when an order was filled.
     filling_target: Floats  # of the order last due, which runs again for the waiting assets
     last_mix: Floats  # the last target held, which stands in for the holdings while in cash
-    risky_growth: Floats  # a ring: the holdings' gross return over each bar, relative to cash
-    stresses: Floats  # a ring: the loss that the guard allowed for at each bar
+    risky_growth: Floats  # a ring: 1 plus each bar's gain over cash, as a share of the positions
+    growth_gaps: Floats  # a ring: by how much that exceeds the growth in their size; 0 if all long
+    stresses: Floats  # a ring: the loss that the guard allowed for at each bar, or NO_LOOK
 
 
 BY_ASSET = ("holdings", "target", "order_targets", "waiting", "filling_target", "last_mix")
@@ -185,7 +199,7 @@ class Step(NamedTuple):
     guard_log: GuardLog
 
 
-def opening_state(assets: int, lag: int) -> State:
+def opening_state(assets: int, lag: int, span: int) -> State:
     """Return the state of one unit, all in cash."""
     return State(
         totals=new_struct(Totals, cash=1.0, units=1.0, filling_ceiling=np.inf),
@@ -195,32 +209,35 @@ def opening_state(assets: int, lag: int) -> State:
         order_targets=np.zeros((lag + 1, assets)),
         order_limited=np.zeros(lag + 1, bool),
         order_ceilings=np.full(lag + 1, np.inf),
+        order_keeps=np.ones(lag + 1),
+        order_rises=np.full(lag + 1, np.inf),
         waiting=np.zeros(assets, bool),
         filling_target=np.zeros(assets),
         last_mix=np.zeros(assets),
-        risky_growth=np.ones(lag + 1),
-        stresses=np.ones(lag + 1),
+        risky_growth=np.ones(span),
+        growth_gaps=np.zeros(span),
+        stresses=np.full(span, NO_LOOK),
     )
 
 
 def widened(state: State, assets: int) -> State:
     """Return a copy with room for so many assets. New ones come last."""
-    wider = opening_state(assets, len(state.order_sizes) - 1)
+    wider = opening_state(assets, len(state.order_sizes) - 1, len(state.stresses))
     for old, new in zip(state[1:], wider[1:], strict=True):
         new[..., : old.shape[-1]] = old
     return wider._replace(totals=new_struct(Totals, **values_of(state.totals)))
 
 
-def with_lag(state: State, lag: int) -> State:
-    """Return the state for a lag. If that is new, its orders lapse and the target is ordered."""
-    if len(state.order_sizes) == lag + 1:
-        return state
-    fresh = opening_state(len(state.holdings), lag)
-    copied = widened(state, len(state.holdings))
-    copied.totals.behind |= len(open_slots(state)) > 0
-    rings = [name for name in State._fields if name.startswith("order_")]
-    rings += ["risky_growth", "stresses"]
-    return copied._replace(**{name: getattr(fresh, name) for name in rings})
+def with_rings(state: State, lag: int, span: int) -> State:
+    """Return the state for a lag and a span. With a new lag, the target is ordered again."""
+    rings = []
+    if len(state.order_sizes) != lag + 1:
+        state.totals.behind |= len(open_slots(state)) > 0
+        rings += [name for name in State._fields if name.startswith("order_")]
+    if rings or len(state.stresses) != span:
+        rings += ["risky_growth", "growth_gaps", "stresses"]
+    fresh = opening_state(len(state.holdings), lag, span)
+    return state._replace(**{name: getattr(fresh, name) for name in rings})
 
 
 def state_values(state: State) -> dict[str, Any]:
@@ -231,7 +248,8 @@ def state_values(state: State) -> dict[str, Any]:
 
 def state_from(values: Mapping[str, Any]) -> State:
     """Return the state that `state_values` gave. Lists may stand in for its arrays."""
-    state = opening_state(len(values["holdings"]), len(values["order_sizes"]) - 1)
+    lag = len(values["order_sizes"]) - 1
+    state = opening_state(len(values["holdings"]), lag, len(values.get("stresses", range(lag + 1))))
     for name in State._fields[1:]:
         if name in values:
             getattr(state, name)[:] = values[name]

@@ -19,7 +19,7 @@ from rck_alloc.engine.eligibility import (
     history_needed,
     longest_windows,
 )
-from rck_alloc.engine.setting_checks import AUTO, UNDERWEIGHT
+from rck_alloc.engine.setting_checks import AUTO, FULL, UNDERWEIGHT
 from rck_alloc.engine.settings import Settings
 
 HIGH_YEARLY_FEES = 0.005  # of the account
@@ -74,7 +74,8 @@ def eligibility_events(market: Market, settings: Settings, bars: Ints) -> list[E
         if may_hold[row, column]:
             age = ages[row, column]
             detail = f"It may be held from now on. Its history has {age:,} returns."
-            if settings.min_window and age < min(windows[row], ages[row].max()):
+            cuts_others = settings.min_window and settings.history != FULL
+            if cuts_others and age < min(windows[row], ages[row].max()):
                 detail += " All assets are now estimated from only that many, until it has more."
             events.append(Event(dates[row], "eligible", names[column], detail))
         elif has_history[row, column]:

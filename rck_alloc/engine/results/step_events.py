@@ -92,8 +92,8 @@ def _guard_limits(run: StepRecord) -> Iterator[Event]:
     if not run.rules.guarded:
         return
     guard = run.guard_log
-    lag = run.rules.lag
-    when = f"within {lag + 1} closes" if lag else "from one close to the next"
+    span = run.rules.span
+    when = f"within {span} closes" if span > 1 else "from one close to the next"
     if run.rules.stress_bars:
         source = "fitted to their past"
         remedy = "To allow for more, and invest less, set stress to a higher number."
@@ -110,14 +110,14 @@ def _guard_limits(run: StepRecord) -> Iterator[Event]:
 
 
 def _withheld_leverage(run: StepRecord) -> Iterator[Event]:
-    if not run.rules.guarded:
+    if not run.rules.guarded or run.rules.gradual:
         return
     levered_bars = run.due[run.decisions.targets.sum(axis=1) > 1 + 1e-9]
     if len(levered_bars):
         detail = (
             f"The allocator asked to borrow at {len(levered_bars):,} of its decisions. The guard "
-            "never borrows, so it invested at most the whole account. To borrow, run without the "
-            "guard (guard=False)."
+            'never borrows by its rule "exit", so it invested at most the whole account. To '
+            'borrow, set guard_rule="gradual" (--guard-rule gradual), or use steady-rck.'
         )
         yield Event(run.dates[levered_bars[0]], "leverage withheld", "", detail)
 

@@ -15,7 +15,7 @@ from rck_alloc.engine.guard.failures import floors_of
 from rck_alloc.engine.past import KnownAccount
 from rck_alloc.engine.results.diagnostics import off_course_events
 from rck_alloc.engine.results.tables import benchmark_column
-from rck_alloc.engine.schedule import next_decision
+from rck_alloc.engine.schedule import next_decision, next_look
 from rck_alloc.extension.built_ins import TABLE
 from rck_alloc.trading.account.commands import command, with_folder
 from rck_alloc.trading.account.journal.entries import (
@@ -163,7 +163,7 @@ def answer_of(
         questions=questions,
         unrecorded=differences[-5:] + items.departures[-5:],
         shares=day.positions.shares,
-        prices=day.quotes.prices,
+        prices=day.quotes.quoted,
         on_paper=day.on_paper,
         set_aside=_beyond_balance(timeline, items, day),
     )
@@ -189,7 +189,7 @@ def _held_back(today: Allocation, day: Day, faults: list[Fault]) -> Allocation:
     return replace(
         today,
         orders=today.orders.iloc[:0],
-        cash_after=day.positions.cash - day.owed,
+        cash_after=day.quotes.brokers_cash(day.positions) - day.owed,
         trade_today=False,
         reason=HELD_BACK,
         notices=(*notices, *today.notices),
@@ -228,7 +228,8 @@ def _with_outlook(today: Allocation, timeline: Timeline, day: Day) -> Allocation
             "The account's table of weights has no later row, and its file is not read again. Give "
             f"a longer one when there is one: {command('update', '--weights', 'WEIGHTS.csv')}"
         )
-    return replace(today, next_decision=date, notices=tuple(notices))
+    look = next_look(timeline.dates, period.settings, timeline.opening)
+    return replace(today, next_decision=date, next_look=look, notices=tuple(notices))
 
 
 def _ways_out(history: History, day: Day) -> list[str]:
@@ -276,11 +277,13 @@ def _missed(timeline: Timeline, history: History, first_new: int) -> list[str]:
         if not attended[after_statement - timeline.opening :].all():
             first = min(first, after_statement)
     sentences = []
-    if first_new < timeline.last:
-        count = timeline.last - first_new
+    passed = first_new + np.flatnonzero(
+        (timeline.watched | timeline.due)[first_new : timeline.last]
+    )
+    if count := len(passed):
         closes = "1 close" if count == 1 else f"{count} closes"
         sentences.append(
-            f"Caught up on {closes} that had no update, from {show(timeline.dates[first_new])}."
+            f"Caught up on {closes} that had no update, from {show(timeline.dates[passed[0]])}."
         )
     missed = missed_orders(timeline, history, first)
     if missed:
@@ -347,6 +350,6 @@ def _halts(timeline: Timeline, day: Day) -> Iterator[str]:
             asset = timeline.assets[column]
             yield (
                 f"{asset} is held, but has no price. It counts at its last close, "
-                f"{day.quotes.prices[column]:,.6g}, and is not traded. If it was taken over or "
+                f"{day.quotes.quoted[column]:,.6g}, and is not traded. If it was taken over or "
                 f"wound up, give what a share brought: {command('cash-out', asset, 'PRICE')}"
             )

@@ -21,6 +21,7 @@ from rck_alloc.trading.account.replay.timeline import Timeline
 from rck_alloc.trading.allocation import Allocation
 from rck_alloc.trading.day_orders import Day, trades_after
 from rck_alloc.trading.last_check import Fault, Given, faults_in, uncovered
+from rck_alloc.trading.share_orders import units_of
 
 CLOSES_THAT_BEAR_OUT = 2
 CHANGE_OF_UNIT = 8  # A slipped decimal point moves a price tenfold, less a day's own move.
@@ -42,6 +43,7 @@ def faults_of(
         closes=_recent_closes(timeline, day.settings.delist_after + 1),
         jumps=list(_unconfirmed_jumps(timeline, differences)),
         shares=pd.Series(shares, timeline.assets),
+        units=pd.Series(units_of(timeline.multipliers), timeline.assets),
         cash=cash,
         credit=max(leverage - 1, 0.0) * (today.balance or 0.0),
         may_go_short=limits.allow_short,
@@ -147,7 +149,7 @@ def _resting_on_gain(
         return []
     # The gain may be a typo in the cash, or in any shares that have risen by about as much.
     splits = timeline.listings.shares_per_first
-    prices = timeline.listings.closes[bars[-1]] * splits[bars[-1]] / splits[-1]
+    prices = timeline.share_values[bars[-1]] * splits[bars[-1]] / splits[-1]
     shares_before, shares_after = statements.shares[-2:] * splits[-1] / splits[bars]
     has_risen = (shares_after - shares_before) * prices > gain / 2
     with np.errstate(divide="ignore"):

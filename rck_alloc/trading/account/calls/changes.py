@@ -42,7 +42,7 @@ from rck_alloc.trading.account.parts import (
 from rck_alloc.trading.account.replay.timeline import Timeline
 from rck_alloc.trading.order_inputs import checked_lots, refuse_unsupported
 
-OPENING_ONLY = ("start", "end", "capital", "allocator", "name")
+OPENING_ONLY = ("start", "end", "capital", "allocator", "name", "futures")
 
 
 def change_entry(timeline: Timeline, options: Mapping[str, Any]) -> Entry:

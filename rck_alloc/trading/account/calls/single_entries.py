@@ -111,10 +111,16 @@ def holdings_entry(
     currency = timeline.facts.closes.currency
     if new_prices is None:
         closes = timeline.closes_by_name(date)
-        confirmed_assets(holdings, closes, currency, is_later=date > closes.index[-1])
     else:
-        names += map(str, new_prices.prices.columns)
-        confirmed_assets(holdings, new_prices.prices, currency or new_prices.currency)
+        closes = new_prices.prices
+        names += map(str, closes.columns)
+        currency = currency or new_prices.currency
+    # Brokers give a contract's value in many ways, such as its gain, so that is not compared.
+    futures = [
+        name for name, place in timeline.listings.columns.items() if timeline.multipliers[place]
+    ]
+    closes = closes.loc[:, ~closes.columns.map(str).isin(futures)]
+    confirmed_assets(holdings, closes, currency, is_later=date > closes.index[-1])
     shares, cash = checked_holdings(
         holdings,
         cash,

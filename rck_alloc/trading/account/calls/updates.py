@@ -48,7 +48,7 @@ from rck_alloc.trading.account.replay.carried_over import carried_date
 from rck_alloc.trading.account.replay.corporate_actions import is_reused
 from rck_alloc.trading.account.replay.timeline import Timeline
 from rck_alloc.trading.account.state import AccountState, Written, first_written
-from rck_alloc.trading.order_inputs import positions_in, refuse_faults, refuse_unfit
+from rck_alloc.trading.order_inputs import positions_in, quotes_in, refuse_faults, refuse_unfit
 
 LEAST_HISTORY = 2520  # bars before the opening that are kept, in case the window is made longer
 
@@ -99,14 +99,15 @@ def opened(
     shares = {str(asset): count for asset, count in zip(market.assets, held.shares, strict=True)}
 
     strategy = strategy.with_settings(start=None, end=None)
-    worth = held.cash + np.nansum(held.shares * market.prices[-1])
+    quotes = quotes_in(market, settings, lot_size)
+    worth = quotes.worth(held)
     opening = OpenEntry(
         date=date,
         summary=f"Opened with {worth:,.2f}, to run {strategy.name}",
         **opening_facts(strategy.heading(), lot_size),
         code=code_facts(strategy, source_hashes(strategy)),
         shares={asset: count for asset, count in shares.items() if count},
-        cash=held.cash,
+        cash=quotes.brokers_cash(held),
         from_broker=holdings is not None,
     )
     history = prices.iloc[_first_row_kept(settings, prices.index) :]

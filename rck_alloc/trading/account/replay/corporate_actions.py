@@ -250,6 +250,17 @@ class Listings:
         self.closes[last_priced:bar, column] = carried[:-1]
         self.closes[bar:, column] = price
 
+    def leave_unscaled(self, is_future: Flags) -> None:
+        """Take no rescaling of these assets for a split or a payout: it is a contract's roll."""
+        for bar, column, ratio in self.unrecorded_splits:
+            if is_future[column]:
+                self.shares_per_first[bar:, column] /= ratio
+        self.unrecorded_splits = [
+            each for each in self.unrecorded_splits if not is_future[each.column]
+        ]
+        for payouts in self.payouts.values():
+            payouts[:] = [each for each in payouts if not is_future[each.column]]
+
     def latest_levels(self, stop: int | None = None) -> Floats:
         """Return, by asset, what turns the linked closes into the last one seen before `stop`."""
         has_price = self.linked[:stop] > 0

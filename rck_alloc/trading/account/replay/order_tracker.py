@@ -77,7 +77,7 @@ class OrderTracker:
         made_none = len(self.unmade) == len(pending.orders)
         if pending.filled_at_once and made_none and pending.cash is not None:
             shares = padded(pending.shares, len(timeline.assets)) * self._splits[bar - 1]
-            values = shares * timeline.listings.closes[bar - 1]
+            values = shares * timeline.share_values[bar - 1]
             staying = unsold.part_that_stays(values, pending.cash, pending.raising)
             self.simulation.restate(Valuation(*staying))
 
@@ -109,7 +109,7 @@ class OrderTracker:
         self.unmade = None
 
     def _unsplit_closes(self, bar: int) -> Floats:
-        return self._timeline.listings.closes[bar] * self._splits[bar]
+        return self._timeline.share_values[bar] * self._splits[bar]
 
     def _listed_and_filled(self) -> tuple[int, int]:
         """Return the bar of the last statement, and the one on which its orders were to fill."""

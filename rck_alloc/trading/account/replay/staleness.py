@@ -46,6 +46,7 @@ def first_stale(old: Timeline, new: Timeline, changed_settings: int) -> Stale:
         decisions,
         first_change(old.listings.closes, new.listings.closes),
         first_change(old.listings.shares_per_first, new.listings.shares_per_first),
+        first_change(old.watched, new.watched),
         first_change(old.flows, new.flows),
         first_change(old.withdrawals, new.withdrawals),
         first_change(old.plans, new.plans),

@@ -13,6 +13,7 @@ from rck_alloc.trading.account.commands import command
 from rck_alloc.trading.account.journal.entries import FlowEntry, SplitEntry
 from rck_alloc.trading.account.journal.statements import ToldStatements, by_column
 from rck_alloc.trading.account.replay.corporate_actions import Listings
+from rck_alloc.trading.share_orders import units_of
 
 
 class Statements(NamedTuple):
@@ -44,6 +45,7 @@ def on_bars(
     dates: pd.DatetimeIndex,
     listings: Listings,
     changes: list[FlowEntry | SplitEntry],
+    multipliers: Floats,
 ) -> Statements:
     """Return the latest statement of each bar. One from a closed day shows the close before it."""
     rows = np.flatnonzero(~np.isin(told.ids, list(undone)) & (told.dates <= dates.values[-1]))
@@ -59,6 +61,9 @@ def on_bars(
     for row in np.flatnonzero(told.dates[rows] > dates.values[bars]).tolist():
         so_far = [each for each in changes if each.date <= told.dates[rows[row]]]
         _take_back_to_close(statements, row, so_far, dates, listings)
+    if multipliers.any():  # From here on, a contract counts as if it had been paid for.
+        statements.values[:] *= units_of(multipliers)
+        statements.cash[:] -= statements.values[:, multipliers > 0].sum(axis=1)
     return statements.only(is_latest)
 
 
@@ -124,10 +129,12 @@ def _refuse_unpriced(told: ToldStatements, rows: Ints, bars: Ints, listings: Lis
             )
 
 
-def outliers_among(statements: Statements, listings: Listings, flows: Floats) -> list[Outlier]:
+def outliers_among(
+    statements: Statements, listings: Listings, share_values: Floats, flows: Floats
+) -> list[Outlier]:
     """Return the statements with a jump in value that the next one takes back, as a typo has."""
     bars = statements.bars
-    closes = listings.closes[bars]
+    closes = share_values[bars]
     splits = listings.shares_per_first[bars]
     unsplit = statements.shares / splits
     unsplit_closes = closes * splits

@@ -11,7 +11,8 @@ import pandas as pd
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.data.market import Market
 from rck_alloc.data.time.as_of import first_bars
-from rck_alloc.engine.schedule import is_due
+from rck_alloc.engine.schedule import is_due, is_watched
+from rck_alloc.engine.settings import multipliers
 from rck_alloc.engine.strategy import market_of
 from rck_alloc.extension.registry import ALLOCATOR
 from rck_alloc.trading.account.guesses import SAME_DIFFERENCE
@@ -27,7 +28,7 @@ from rck_alloc.trading.account.journal.settings_periods import SettingsPeriod, p
 from rck_alloc.trading.account.replay.corporate_actions import Listings, with_cash_outs, with_halts
 from rck_alloc.trading.account.replay.statements import on_bars, outliers_among
 from rck_alloc.trading.order_inputs import quotes_in
-from rck_alloc.trading.share_orders import Quotes
+from rck_alloc.trading.share_orders import Quotes, units_of
 
 
 class Timeline:
@@ -36,6 +37,8 @@ class Timeline:
     Attributes:
         opening, last: The bars of the first and the last date of the account.
         periods: The settings over time.
+        multipliers: By asset, that of a futures contract, and otherwise 0.
+        share_values: By bar and asset, what a share or a whole contract is worth.
         flows: By bar, the money that came (positive) or went.
         withdrawals: By bar, the part of that which went, as a negative sum.
         plans: By bar, the money that was planned to be withdrawn.
@@ -54,6 +57,11 @@ class Timeline:
         self.listings = Listings(facts, self.dates)
         self.assets = pd.Index(self.listings.assets)
         self.periods = self._periods()
+        self.multipliers = multipliers(self.periods[0].settings, self.assets)
+        self.share_values = self.listings.closes
+        if self.multipliers.any():
+            self.listings.leave_unscaled(self.multipliers > 0)
+            self.share_values = self.listings.closes * units_of(self.multipliers)
         flows = facts.in_force(FlowEntry)
         self.flows = self._sums(flows)
         self.withdrawals = self._sums([each for each in flows if each.amount < 0])
@@ -65,10 +73,12 @@ class Timeline:
         ]
         undone = undone_ids(facts.entries)
         changes: list[FlowEntry | SplitEntry] = [*flows, *facts.in_force(SplitEntry)]
-        told = on_bars(facts.statements, undone, self.dates, self.listings, changes)
+        told = on_bars(
+            facts.statements, undone, self.dates, self.listings, changes, self.multipliers
+        )
         self.outliers = [
             outlier
-            for outlier in outliers_among(told, self.listings, self.flows)
+            for outlier in outliers_among(told, self.listings, self.share_values, self.flows)
             if not self.is_accepted(outlier.bar, outlier.amount)
         ]
         self.statements = told.only(~np.isin(told.ids, [each.id for each in self.outliers]))
@@ -162,6 +172,15 @@ class Timeline:
         )
         return due
 
+    @cached_property
+    def watched(self) -> Flags:
+        """Whether `watch` lets the guard act, by bar. Without the guard, that is every bar."""
+        watched = np.ones(len(self.dates), bool)
+        for period, bars in self.periods_from(self.opening):
+            if period.settings.guard and period.settings.watch != 1:
+                watched[bars] = is_watched(self.dates, period.settings, self.opening)[bars]
+        return watched
+
     def market(self, period: SettingsPeriod) -> Market:
         """Return the market as the allocator sees it."""
         if period not in self._markets:
@@ -176,7 +195,7 @@ class Timeline:
         """Return what orders are sized with at a bar. An asset with no close has a price of 1."""
         if period not in self._quotes:
             self._quotes[period] = quotes_in(self.market(period), period.settings, period.lot_size)
-        closes = self.listings.closes[bar]
+        closes = self.share_values[bar]
         prices = np.where(closes > 0, closes, 1.0)
         return replace(
             self._quotes[period], prices=prices, tradable=self.market(period).tradable[bar]
