@@ -24,8 +24,8 @@ SHORTEST_HALF_LIFE = 6.0
 
 # Long spans have thinner tails than short ones. docs/guard-proofs.md has the falls behind these.
 MOST_DEVIATIONS = 8.0  # Two days fall so far about once in decades.
-_SPANS = (2 / 240, 6 / 240, 24 / 240)  # in years
-_DEVIATIONS = (MOST_DEVIATIONS, 6.0, 5.0)
+_SPANS = (2 / 240, 6 / 240, 24 / 240, 0.5)  # in years
+_DEVIATIONS = (MOST_DEVIATIONS, 7.0, 6.0, 5.0)
 
 
 def rules(settings: Settings, assets: pd.Index, bars_a_year: float) -> Rules:

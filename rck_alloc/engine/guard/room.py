@@ -49,13 +49,17 @@ def ceiling_of(room: Room, size: float) -> float:
 
 
 @inner
-def size_between_rebalances(room: Room, wanted: float, may_buy_back: bool) -> float:
+def size_between_rebalances(
+    room: Room, wanted: float, may_buy_back: bool, is_gradual: bool
+) -> float:
     """Return the exposure that the guard orders of its own accord, or NO_ORDER."""
     if room.most < 0.0:
         return 0.0 if room.standing > 0.0 else NO_ORDER
     size = size_of_rebalance(room, wanted)
     if room.standing > TRIM_ABOVE * room.cap or (room.keep < 1.0 and room.standing > 0.0):
         return size
+    if is_gradual:  # Any nearer to the cap, the next small fall would have it sell again.
+        size = min(size, TRIM_TO * room.cap)
     if not may_buy_back or size <= room.standing:
         return NO_ORDER
     least = LEAST_PURCHASE * max(room.standing, 1.0)

@@ -113,7 +113,7 @@ def place_order(
     if size == NO_ORDER and rules.guarded and is_look:
         # What the band has just cancelled, the guard must not order in its place.
         may_buy_back = totals.cut and not wants_rebalance
-        size = size_between_rebalances(room, wanted, may_buy_back)
+        size = size_between_rebalances(room, wanted, may_buy_back, rules.gradual)
         if size != NO_ORDER:
             reason = GUARD_BUYS if size > room.standing else GUARD_SELLS
             totals.cut = size < wanted - ROUNDING
