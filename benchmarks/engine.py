@@ -49,7 +49,7 @@ def against_plain_solves(prices):
     """Whole monthly backtests, beside `solve_rck` alone on their windows of 1,260 bars."""
     values = prices.to_numpy()
     returns = np.ascontiguousarray(values[1:] / values[:-1])
-    for name in ("adaptive-rck", "guarded-rck"):
+    for name in ("steady-rck", "adaptive-rck", "guarded-rck"):
         ends = prices.index.get_indexer(ra.backtest(prices, name).targets.index)
         windows = [returns[end - 1260 : end] for end in ends if end >= 1260]
 
@@ -66,6 +66,22 @@ def against_plain_solves(prices):
             f"{name}, monthly: {decision * len(ends):.3f} s, or {decision / solve:.1f} plain "
             f"solves of {solve * 1e6:.0f} µs for each decision"
         )
+
+
+def steady_against_adaptive(prices):
+    """The two make the same number of decisions. Late listings make steady-rck fill histories."""
+    ragged = prices.copy()
+    for k in range(1, 10):
+        ragged.iloc[: 700 * k, k] = np.nan
+    for label, market in (("the sample", prices), ("with nine late listings", ragged)):
+
+        def backtest(name, market=market):
+            return ra.backtest(market, name).wealth
+
+        names = "steady-rck", "adaptive-rck"
+        times = np.array([[timed(backtest, name)[0] for name in names] for _ in range(15)])
+        steady, adaptive = np.median(times, axis=0)
+        print(f"a decision of steady-rck, {label}: {steady / adaptive:.2f} of adaptive-rck's")
 
 
 def against_vectorbt(prices):
@@ -103,6 +119,7 @@ def main():
     scaling()
     against_peers(ra.sample_prices())
     against_plain_solves(ra.sample_prices())
+    steady_against_adaptive(ra.sample_prices())
     against_vectorbt(ra.sample_prices())
     workers(ra.sample_prices())
 

@@ -72,11 +72,11 @@ def check_account(prices, allocator, options, backtest):
     for name in ("bars", "targets", "weights", "trades"):
         ours, theirs = getattr(result, name), getattr(backtest, name)
         pd.testing.assert_frame_equal(ours[theirs.columns], theirs, check_freq=False, atol=1e-10)
-    assert without_date(result.events) - {("deposit", ""), ("withdrawal", "")} == without_date(
-        backtest.events
-    )
+    since_opening = backtest.events[backtest.events.date >= prices.index[OPENING]]
+    flow_events = {("deposit", ""), ("withdrawal", "")}
+    assert without_date(result.events) - flow_events == without_date(since_opening)
     told = " ".join(notice for today in days for notice in today.notices)
-    assert all(in_words(kind) in told for kind in backtest.events.kind if kind != "eligible")
+    assert all(in_words(kind) in told for kind in since_opening.kind if kind != "eligible")
     for today in days:
         if today.date in backtest.targets.index:
             assert today.targets.tolist() == pytest.approx(list(backtest.targets.loc[today.date]))
@@ -186,6 +186,33 @@ def test_they_agree_on_commissions_minimum_orders_and_flows(
         if lag == 0:
             ordered = days[date].orders.value.reindex(prices.columns, fill_value=0)
             assert ordered.tolist() == pytest.approx(list(CAPITAL * traded), rel=1e-3, abs=0.01)
+
+
+@settings(max_examples=6)
+@given(
+    seed=st.integers(0, 10**6),
+    allocator=st.sampled_from(["steady-rck", "kelly", random_or_hold]),
+    floors=st.sampled_from(FLOORS),
+    lag=st.integers(0, 2),
+    watch=st.sampled_from([1, 3, "weekly"]),
+    limits=st.sampled_from([{}, {"max_leverage": 3}, {"max_leverage": 2, "allow_short": True}]),
+    futures=st.sampled_from([None, {"A": 10}]),
+)
+@example(1, "steady-rck", {}, 1, "weekly", {"max_leverage": 3}, None)
+@example(2, "kelly", FLOORS[2], 2, 3, {"max_leverage": 2, "allow_short": True}, {"A": 10})
+def test_they_agree_on_the_gradual_rule_watch_full_histories_and_futures(
+    seed, allocator, floors, lag, watch, limits, futures
+):
+    options = {"guard_rule": "gradual", "history": "full", "lag": lag, "watch": watch}
+    options |= {"limits": ra.Limits(**limits), "stress": 0.1}
+    prices, allocator, options = draw_case(seed, allocator, False, floors, **options)
+    prices.iloc[:3, 2] = np.nan
+    check_bt(prices, allocator, options | {"min_window": 4})
+    options |= {"futures": futures, "min_window": 4, "cash_rate": 0.03}
+    flows = pd.Series([90e3, -150e3], prices.index[[11, 15]])
+    start = prices.index[OPENING]
+    backtest = ra.backtest(prices, allocator, capital=CAPITAL, flows=flows, start=start, **options)
+    check_account(prices, allocator, options, backtest)
 
 
 @pytest.mark.parametrize("allocator", [constant(A=0.5), lambda context: ra.HOLD])

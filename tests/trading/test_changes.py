@@ -124,4 +124,4 @@ def test_a_table_that_grows_every_day_adds_only_its_new_rows():
     backtest = ra.backtest(prices, table, cash_rate=rates, start=prices.index[1])
     Path("a/cache.bin").unlink()
     assert account.result().wealth.to_numpy() == pytest.approx(backtest.wealth.to_numpy())
-    assert len(accounts.load(account.folder).timeline.terms) == 1
+    assert len(accounts.load(account.folder).timeline.periods_from(0)) == 1

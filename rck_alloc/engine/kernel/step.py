@@ -45,15 +45,16 @@ def _mark_to_market(state: State, futures: Flags, moves: Moves, bar: int) -> flo
     returns = moves.gross_returns[bar]
     cash_return = moves.cash_returns[bar]
     size = gross(holdings)
-    sold_short = (size - net(holdings)) / 2
     # The step books a contract as if it were paid for. Its value is added back for the interest.
     contracts = 0.0
+    sold_short = 0.0
     for asset in range(len(holdings)):
         if futures[asset]:
             contracts += holdings[asset]
-            sold_short -= max(-holdings[asset], 0.0)
+        else:
+            sold_short += max(-holdings[asset], 0.0)
     cash = totals.cash + contracts
-    fee = moves.borrow_fee[bar] * (max(-cash, 0.0) + max(sold_short, 0.0))
+    fee = moves.borrow_fee[bar] * (max(-cash, 0.0) + sold_short)
     totals.cash = cash * cash_return - fee - contracts
 
     mix = holdings if size > 0.0 else state.last_mix
