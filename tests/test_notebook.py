@@ -47,7 +47,7 @@ def test_it_goes_from_prices_to_a_report(notebook):
     # The backtest is that of the promise that the plan chose, with the plan's costs and limits.
     assert names["chosen"].alpha == 0.8
     limits = ra.Limits(max_weight=0.4)
-    stated = ra.backtest(prices, "adaptive-rck", alpha=0.8, beta=0.1, cost_bps=10, limits=limits)
+    stated = ra.backtest(prices, "steady-rck", alpha=0.8, beta=0.1, cost_bps=10, limits=limits)
     pd.testing.assert_series_equal(result.wealth, stated.wealth)
     assert result.verdict.status == "within the bound"
 

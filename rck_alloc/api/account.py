@@ -52,7 +52,7 @@ class Account:
         >>> import rck_alloc as ra
         >>> prices = ra.sample_prices().loc["2020":"2022-10-31", ["KO", "XOM"]]
         >>> with tempfile.TemporaryDirectory() as folder:
-        ...     account = ra.open_account(folder, prices, "adaptive-rck", cash=100_000)
+        ...     account = ra.open_account(folder, prices, "steady-rck", cash=100_000)
         ...     print(round(account.record_flow(50_000).balance))
         ...     print(round(account.undo().balance))
         ...     print(round(account.record_flow(5_000).balance))
@@ -258,7 +258,7 @@ class Account:
         A change that bears on the target or on the guard, such as `alpha`, `limits` or
         `max_drawdown`, brings a decision at once. Others, such as `cost_bps`, count from the next
         bar. A default that follows another setting follows its new value, as the `max_loss` of
-        `adaptive-rck` follows `alpha`.
+        `steady-rck` follows `alpha`.
 
         Args:
             **settings: Settings and parameters as for `backtest`, or `lot_size`. `universe` may
@@ -421,7 +421,7 @@ def open_account(
         folder: A new or empty folder to keep the account in.
         prices: Closes by date and asset, or their file, as for `backtest`. Orders are sized from
             them, so they must be real prices in one currency.
-        allocator: A name, a callable or a table of weights, as for `backtest`. `"adaptive-rck"` is
+        allocator: A name, a callable or a table of weights, as for `backtest`. `"steady-rck"` is
             the recommended one.
         cash: The opening cash, in the currency of the prices. Give it, `holdings` or both; or
             else `capital`.
@@ -445,12 +445,12 @@ def open_account(
         >>> prices = ra.sample_prices().loc["2020":, ["KO", "XOM"]]
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     account = ra.open_account(
-        ...         folder, prices[:"2022-10-31"], "adaptive-rck", cash=10_000
+        ...         folder, prices[:"2022-10-31"], "steady-rck", cash=10_000
         ...     )
         ...     print(account.today.orders["shares"].to_dict())
         ...     print(account.update(prices[:"2022-11-01"]).headline)
-        {'KO': 14, 'XOM': 30}
-        No trade today: nothing is due (adaptive-rck, at the close of 2022-11-01).
+        {'KO': 13, 'XOM': 30}
+        No trade today: nothing is due (steady-rck, at the close of 2022-11-01).
     """
     return open_with_source(None, folder, prices, allocator, cash, holdings, lot_size, options)
 
@@ -498,7 +498,7 @@ def load_account(folder: PathLike) -> Account:
         >>> import rck_alloc as ra
         >>> prices = ra.sample_prices().loc["2020":"2022-10-31", ["KO", "XOM"]]
         >>> with tempfile.TemporaryDirectory() as folder:
-        ...     opened = ra.open_account(folder, prices, "adaptive-rck", cash=10_000)
+        ...     opened = ra.open_account(folder, prices, "steady-rck", cash=10_000)
         ...     today = ra.load_account(folder).today
         >>> print(today.date.date(), today.balance)
         2022-10-31 10000.0

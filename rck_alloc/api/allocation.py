@@ -29,7 +29,7 @@ def allocate(
     Args:
         prices: Closes by date and asset, or their file, as for `backtest`. For orders, they must
             be real prices in one currency.
-        allocator: A name, a callable or a table of weights, as for `backtest`. `"adaptive-rck"` is
+        allocator: A name, a callable or a table of weights, as for `backtest`. `"steady-rck"` is
             the recommended one.
         holdings: Shares by asset, as a dict, a Series, a frame or a file such as a broker's
             export. The entry `"cash"` is money.
@@ -55,11 +55,11 @@ def allocate(
     Examples:
         >>> import rck_alloc as ra
         >>> prices = ra.sample_prices().loc["2020":, ["KO", "XOM"]]
-        >>> now = ra.allocate(prices, "adaptive-rck", holdings={"KO": 40, "cash": 10_000})
+        >>> now = ra.allocate(prices, "steady-rck", holdings={"KO": 40, "cash": 10_000})
         >>> now.weights.round(2).to_dict()
-        {'KO': 0.13, 'XOM': 0.36}
+        {'KO': 0.14, 'XOM': 0.36}
         >>> now.orders["shares"].to_dict()
-        {'KO': -15, 'XOM': 42}
+        {'KO': -12, 'XOM': 42}
     """
     data = checked(prices)
     strategy, lots = strategy_and_lots(allocator, options, lot_size, data.clock)

@@ -52,7 +52,7 @@ def backtest(
     Args:
         prices: A DataFrame with a row for each date and a column for each asset, or the path of
             a file that `read_prices` can read. Use closes that are adjusted for dividends.
-        allocator: A registered name, such as "adaptive-rck" (the recommended one); a function
+        allocator: A registered name, such as "steady-rck" (the recommended one); a function
             that takes a `Context` and returns weights; or a table of weights by date.
         name: The strategy's name in tables and reports. By default it is the allocator's.
         progress: A function that is called with a label, the steps done and the steps in all.
@@ -99,9 +99,9 @@ def compare(
         prices: A DataFrame with a row for each date and a column for each asset, or the path of
             a file that `read_prices` can read. Use closes that are adjusted for dividends.
         strategies: A list of allocators, or a dict of them by name. In either, an entry may be
-            a dict of its own options, with its `"allocator"`. The default is adaptive-rck,
-            guarded-rck, rck, qrck, fractional-kelly, kelly and equal-weight, less any that
-            cannot run on these prices and options.
+            a dict of its own options, with its `"allocator"`. The default is steady-rck,
+            adaptive-rck, guarded-rck, rck, qrck, fractional-kelly, kelly and equal-weight, less any
+            that cannot run on these prices and options.
         progress: A function that is called with a label, the steps done and the steps in all.
         **options: Settings and parameters for all the strategies, as for `backtest`. A
             strategy's own options override them.

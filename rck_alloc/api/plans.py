@@ -29,6 +29,8 @@ from rck_alloc.studies.plan import Plan, Request, run_plan
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
+DEFAULT_ALLOCATOR = "adaptive-rck"
+
 # These belong to one run or one account, and not to the strategy that is chosen.
 _NOT_CHOSEN = ("alpha", "beta", "lam", "capital", "flows", "start", "end")
 
@@ -139,7 +141,7 @@ class PlanResult(Plan):
 
 def plan(
     prices: Prices,
-    allocator: Allocator = "adaptive-rck",
+    allocator: Allocator = DEFAULT_ALLOCATOR,
     *,
     years: float = 10,
     alphas: Iterable[float] | None = None,

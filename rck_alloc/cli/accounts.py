@@ -75,7 +75,7 @@ _LATEST = options.DOWNLOADS | options.FILES
 @commands.callback()
 @with_help(
     examples={
-        "rck-alloc account open my-account prices.csv -a adaptive-rck --cash 100000": (
+        "rck-alloc account open my-account prices.csv -a steady-rck --cash 100000": (
             "Open an account, and get the first orders."
         ),
         "rck-alloc account update my-account": ("After each close: find out whether to trade."),
@@ -117,10 +117,10 @@ def _spelling(source: Source, shared: dict[str, Any]) -> dict[str, Any]:
 @commands.command("open", cls=Command)
 @with_help(
     examples={
-        "rck-alloc account open my-account prices.csv -a adaptive-rck --cash 100000": (
+        "rck-alloc account open my-account prices.csv -a steady-rck --cash 100000": (
             "Start from cash."
         ),
-        "rck-alloc account open brokerage prices.csv -a adaptive-rck --holdings holdings.csv": (
+        "rck-alloc account open brokerage prices.csv -a steady-rck --holdings holdings.csv": (
             "Start from what you hold now."
         ),
     },

@@ -10,7 +10,7 @@ import rck_alloc as ra
 from rck_alloc._support.declaration import Topic
 from rck_alloc.cli import options, values
 from rck_alloc.cli.help import Command, new_app, with_help
-from rck_alloc.cli.inputs import RECOMMENDED, Inputs, gather_inputs, recommend_adaptive
+from rck_alloc.cli.inputs import RECOMMENDED, Inputs, gather_inputs, recommend_steady
 from rck_alloc.cli.messages import is_on_screen, tell
 from rck_alloc.cli.options import Cash, Files, Holdings, Json, Lots, option, with_options
 from rck_alloc.cli.output import emit_json, say, show_table
@@ -42,15 +42,15 @@ def one_strategy(
 ) -> tuple[Inputs, Any]:
     """Return the inputs of a command that gives orders, and its strategy."""
     inputs = gather_inputs(files, allocator, shared, has_other_files=True)
-    recommend_adaptive(inputs)
+    recommend_steady(inputs)
     return inputs, inputs.only_strategy("guarded-rck")
 
 
 @app.command(cls=Command)
 @with_help(
     examples={
-        "rck-alloc weights prices.csv -a adaptive-rck": "Show what to hold now.",
-        "rck-alloc weights prices.csv -a adaptive-rck --holdings holdings.csv": (
+        "rck-alloc weights prices.csv -a steady-rck": "Show what to hold now.",
+        "rck-alloc weights prices.csv -a steady-rck --holdings holdings.csv": (
             "Also list the orders that get there."
         ),
     },

@@ -30,7 +30,7 @@ _FILES_OF_A_FOLDER = (storage.RUN.manifest_name, ACCOUNT.manifest_name, JOURNAL)
 @app.command(cls=Command)
 @with_help(
     examples={
-        "rck-alloc backtest prices.csv -a adaptive-rck --alpha 0.8 --beta 0.05": (
+        "rck-alloc backtest prices.csv -a steady-rck --alpha 0.8 --beta 0.05": (
             "At most a 5% chance of ever being 20% down."
         ),
         "rck-alloc backtest --tickers SPY,TLT,GLD --capital 10000 --flows monthly=200": (

@@ -51,7 +51,7 @@ class Inputs:
         return self.strategies[0]
 
 
-def recommend_adaptive(inputs: Inputs) -> None:
+def recommend_steady(inputs: Inputs) -> None:
     """Name the recommended allocator, if the command is about to fall back on guarded-rck."""
     if inputs.strategies is None:
         tell(f"Using guarded-rck, since no allocator is named. We recommend -a {RECOMMENDED}.")

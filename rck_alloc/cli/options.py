@@ -9,7 +9,7 @@ from typing import Annotated, Any, NamedTuple, get_args
 import typer
 
 from rck_alloc._support.declaration import Support, Topic
-from rck_alloc.allocators.standard import adaptive_rck
+from rck_alloc.allocators.standard import steady_rck
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.tables.cash_rate import UNITS
 from rck_alloc.engine.settings import DECLARED, Settings
@@ -105,8 +105,8 @@ def _setting_option(field: Field[object]) -> Option:
     elif field.type in (int, float, bool) and not stays_text(field):
         kind = field.type
     about = _with_default(declaration.help, declaration.default)
-    if field.name in vars(adaptive_rck)["defaults"]:
-        about += " adaptive-rck and some other allocators set their own."
+    if field.name in vars(steady_rck)["defaults"]:
+        about += " steady-rck and some other allocators set their own."
     if declaration.by_asset:
         about += " For one asset, give ASSET=VALUE."
     return Option(kind, declaration.placeholder, about, declaration.topic)

@@ -7,9 +7,10 @@ from typing import Annotated, Any
 import rck_alloc as ra
 from rck_alloc._support.checks import number
 from rck_alloc._support.declaration import Topic
+from rck_alloc.api.plans import DEFAULT_ALLOCATOR
 from rck_alloc.cli import options, values
 from rck_alloc.cli.help import Command, new_app, with_help
-from rck_alloc.cli.inputs import RECOMMENDED, Inputs, gather_inputs
+from rck_alloc.cli.inputs import Inputs, gather_inputs
 from rck_alloc.cli.options import Files, Json, Scheduler, Workers, option, with_options
 from rck_alloc.cli.output import emit_json, say, show_blocks
 from rck_alloc.cli.progress import progress_bars
@@ -40,7 +41,7 @@ app = new_app()
 def plan(
     files: Files = None,
     allocator: Annotated[
-        list[str] | None, options.allocator_option(f"Default: {RECOMMENDED}.")
+        list[str] | None, options.allocator_option(f"Default: {DEFAULT_ALLOCATOR}.")
     ] = None,
     years: Annotated[float | None, option("YEARS", "How far to look ahead. Default: 10.")] = None,
     worst_fall: Annotated[
@@ -68,7 +69,7 @@ def plan(
         number("--worst-fall", worst_fall, 0, 1, strict=True)
     number("--chance", chance, 0, 1, strict=True)
     inputs = gather_inputs(files, allocator, shared)
-    strategy = inputs.only_strategy(RECOMMENDED)
+    strategy = inputs.only_strategy(DEFAULT_ALLOCATOR)
     own = inputs.spec.plan | values.without_none(years=years, goal=goal, histories=histories)
     if alphas is not None:
         own["alphas"] = values.literals(alphas)
@@ -94,7 +95,7 @@ def _as_typed(
     """Return what was typed, for the commands that the plan prints. They name the allocator."""
     typed = options.given(shared, shared)
     if allocator or not inputs.strategies:
-        typed = {"allocator": allocator or [RECOMMENDED]} | typed
+        typed = {"allocator": allocator or [DEFAULT_ALLOCATOR]} | typed
     in_strategy = frozenset(inputs.strategies[0] if inputs.strategies else ())
     in_spec = in_strategy.union(inputs.spec.settings)
     return arguments_of(files or (), typed, {})._replace(in_spec=in_spec, in_strategy=in_strategy)

@@ -11,7 +11,7 @@ from rck_alloc.api.results import load_comparison
 from rck_alloc.cli import options, values
 from rck_alloc.cli.backtests import save_with_report
 from rck_alloc.cli.help import Command, new_app, with_help
-from rck_alloc.cli.inputs import Inputs, Strategy, gather_inputs, recommend_adaptive
+from rck_alloc.cli.inputs import Inputs, Strategy, gather_inputs, recommend_steady
 from rck_alloc.cli.messages import tell
 from rck_alloc.cli.options import (
     DEFAULT_OUT,
@@ -41,8 +41,8 @@ _COMMON = ("alpha", "beta", "allocator", "tickers", "workers", "out", "as_json")
 @app.command(cls=Command)
 @with_help(
     examples={
-        "rck-alloc stress prices.csv -a adaptive-rck": "See how often the promise would hold.",
-        "rck-alloc stress prices.csv -a adaptive-rck --haircut 0.5": (
+        "rck-alloc stress prices.csv -a steady-rck": "See how often the promise would hold.",
+        "rck-alloc stress prices.csv -a steady-rck --haircut 0.5": (
             "The same, if mean returns are half of what they were."
         ),
     },
@@ -87,7 +87,7 @@ def stress(
 @app.command(cls=Command)
 @with_help(
     examples={
-        "rck-alloc sweep prices.csv -a adaptive-rck": "Try a range of risk aversions.",
+        "rck-alloc sweep prices.csv -a steady-rck": "Try a range of risk aversions.",
         "rck-alloc sweep prices.csv -a rck --grid window=126,252 --grid lam=4,8": (
             "Try every pair of these values."
         ),
@@ -142,7 +142,7 @@ def sweep(
 
 def _run(study: Callable[..., _Study], inputs: Inputs, out: Path, **own: object) -> _Study:
     """Run a study, and keep its finished cells in the folder so that it can resume."""
-    recommend_adaptive(inputs)
+    recommend_steady(inputs)
     with progress_bars() as progress:
         own |= {"checkpoint": out / storage.CELLS, "progress": progress}
         return study(inputs.prices, inputs.strategies, **inputs.options | own)

@@ -94,7 +94,7 @@ def test_the_specs_run_as_they_are(cli, spec):
     code, out, _ = cli("backtest", spec, "--json")
     assert code == 0
     found = json.loads(out)["strategies"]
-    assert (found.get("adaptive-rck") or found["guarded-rck"])["worst_ratio"] <= 1
+    assert (found.get("steady-rck") or found["guarded-rck"])["worst_ratio"] <= 1
 
 
 def test_a_spec_finds_its_files_beside_it_and_options_override_it(cli, sample):

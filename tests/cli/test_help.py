@@ -79,5 +79,5 @@ def test_falling_back_on_guarded_rck_names_the_recommended_allocator(cli, sample
     sample.loc["2019":, ["KO", "XOM"]].to_csv("prices.csv")
     _, out, err = cli(*command, "prices.csv")
     assert "guarded-rck" in out
-    assert err.count("adaptive-rck") == 1
-    assert "adaptive-rck" not in cli("weights", Path("prices.csv"), "-a", "guarded-rck")[2]
+    assert err.count("steady-rck") == 1
+    assert "steady-rck" not in cli("weights", Path("prices.csv"), "-a", "guarded-rck")[2]
