@@ -1,6 +1,5 @@
 """An account's positions, from a mapping, a frame or a file."""
 
-import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping
 from typing import Any
@@ -30,7 +29,6 @@ def checked_holdings(
     `if_unpriced` is more advice, for a holding that is none of the assets.
     """
     holdings = read_holdings(holdings)
-    least = -math.inf if short else 0
     find_asset = asset_finder(assets)
     shares = pd.Series(0.0, assets)
     balances = [] if cash is None else [number("cash", cash)]
@@ -38,7 +36,13 @@ def checked_holdings(
     for name, amount in rows:
         asset = find_asset(name)
         if asset is not None:
-            shares[asset] += number(f"The holding of {name!r}", amount, least)
+            count = number(f"The holding of {name!r}", amount)
+            if count < 0 and not short:
+                raise InputError(
+                    f"The holding of {name!r} must be at least 0, not {count:g}. If it is a short "
+                    "position, set Limits(allow_short=True) (--allow-short)."
+                )
+            shares[asset] += count
         elif word(name) == "cash":
             balances.append(number("cash", amount))
         elif amount:
@@ -51,6 +55,14 @@ def checked_holdings(
             "State the cash once: as a row named cash in the holdings, or with cash= (--cash)."
         )
     return shares, balances[0]
+
+
+def refuse_part_contracts(contracts: pd.Series) -> None:
+    """Raise InputError unless each of these holdings of futures is a whole number."""
+    for asset, count in contracts[contracts != contracts.round()].items():
+        raise InputError(
+            f"The holdings have {count:g} of {asset}. Futures come in whole contracts."
+        )
 
 
 def asset_finder(assets: pd.Index) -> Callable[[object], Hashable | None]:

@@ -85,12 +85,19 @@ def one_of(words: Any) -> Check:
 def watch(name: str, value: object) -> object:
     """Return a number of bars, or the name of a period."""
     if not isinstance(value, str):
-        return whole(name, value, 1, MOST_UNWATCHED)
+        return whole(name, 1 if value is None else value, 1, MOST_UNWATCHED)
     if value.lstrip("-").isdecimal():
         return watch(name, int(value))
     if value not in get_args(WatchPeriod):
         raise unknown(name, value, [*get_args(WatchPeriod), "a number of bars"])
     return value
+
+
+def multipliers(name: str, value: object) -> object:
+    is_text = isinstance(value, str) and "=" not in value
+    if is_text or isinstance(value, list | tuple | set):
+        raise InputError(f"{name} needs each contract's multiplier, as in ES=50 or {{'ES': 50}}.")
+    return checked_by_asset(name, value, 1e-9)
 
 
 def stress(name: str, value: object) -> float | str:

@@ -534,7 +534,7 @@ class Settings(_Stated):
     futures: ByAsset | None = setting(
         None,
         "A futures contract's multiplier. It uses no cash, and needs ratio-adjusted prices.",
-        check.numbers_by_asset(1e-9),
+        check.multipliers,
         topic=Topic.PRICES,
         placeholder="MULTIPLIER",
         by_asset=True,

@@ -260,6 +260,11 @@ class Simulation:
         traded = traded[traded.any(axis=1)]
         return traded[-1] * self._step.moves.opening_sum[self._latest] if len(traded) else None
 
+    def costs_paid(self, bar: int) -> float:
+        """Return the money that the bar's trades have cost so far."""
+        place = bar - self.first
+        return float(self._step.log.paid[place].sum() * self._step.moves.opening_sum[place])
+
     def members(self, bar: int) -> Flags:
         """Return which assets are in the universe at a bar."""
         return read_only(self._step.moves.members[bar - self.first])

@@ -68,12 +68,16 @@ def _unless_cash(template: str, value: float) -> str:
     return MISSING if np.isnan(value) else template.format(value)
 
 
+def _share_values(statement: Statement) -> pd.Series:
+    """Return what a share, or a whole contract, of each asset is worth."""
+    multipliers = pd.Series(statement.today.futures, dtype=float)
+    return statement.prices * multipliers.reindex(statement.prices.index, fill_value=1)
+
+
 def _holdings(statement: Statement) -> pd.DataFrame:
     today = statement.today
     balance = today.balance or 0.0
-    share_values = statement.prices * pd.Series(today.futures).reindex(
-        statement.prices.index, fill_value=1
-    )
+    share_values = _share_values(statement)
     values = statement.shares * share_values
     shares_after = statement.shares.copy()
     if today.orders is not None:
@@ -175,7 +179,7 @@ def _tiles(run: Record, statement: Statement) -> Tiles:
     balance = today.balance or 0.0
     tiles = {"Balance": decimal(balance)}
     if balance > 0:
-        tiles["Invested"] = percent(statement.shares @ statement.prices / balance)
+        tiles["Invested"] = percent(statement.shares.abs() @ _share_values(statement) / balance)
     if today.floor is not None:
         tiles["The guard's floor"] = decimal(today.floor * balance)
     tiles["Return since opening"] = percent(run.wealth.iloc[-1] - 1)

@@ -100,8 +100,14 @@ def order_blocks(today: Advice) -> list[Block]:
         found.append("Settle the open questions first, since the answers may change these orders.")
     if has_orders:
         found.append(order_list(today.orders))
+        found += _multipliers(today)
         found.append(f"Cash after the orders and their costs: {today.cash_after:z,.2f}")
     return found
+
+
+def _multipliers(today: Advice) -> list[str]:
+    listed = ", ".join(f"{asset} {each:,.10g}" for asset, each in today.futures.items())
+    return [f"For futures, shares are contracts. Their multipliers: {listed}."] if listed else []
 
 
 def floor_sentence(floor: float, balance: float | None) -> str:

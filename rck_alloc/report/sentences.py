@@ -144,7 +144,7 @@ def doubts(run: Record) -> list[str]:
 
 def cautions(run: Record) -> list[str]:
     """Return a sentence on each thing that a reader of the verdict alone would miss."""
-    return [*_too_young(run), *_locked_in_cash(run), *_concentrated(run)]
+    return [*_too_young(run), *_locked_in_cash(run), *_levered(run), *_concentrated(run)]
 
 
 def _too_young(run: Record) -> list[str]:
@@ -166,6 +166,20 @@ def _locked_in_cash(run: Record) -> list[str]:
         beginnings = locked.index[locked & ~locked.shift(fill_value=False)]
         sentence += f", and it has been since {show(beginnings[-1])}"
     return [f"{sentence}."]
+
+
+def _levered(run: Record) -> list[str]:
+    limits = run.settings.limits
+    if run.weights.empty or not (limits.max_leverage > 1 or limits.allow_short):
+        return []
+    exposure = run.weights.abs().sum(axis=1).max()
+    shorts = -run.weights.clip(upper=0).sum(axis=1).min()
+    if exposure < 1.005 and shorts < 0.005:
+        return []
+    sentence = f"Its positions came to as much as {whole_percent(exposure)} of wealth"
+    if shorts >= 0.005:
+        sentence += f", and its shorts to {whole_percent(shorts)}"
+    return [f"{sentence}. With loans or shorts, a sudden loss can take more than everything."]
 
 
 def _concentrated(run: Record) -> list[str]:

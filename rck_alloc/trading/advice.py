@@ -12,13 +12,14 @@ from rck_alloc.data.time.dates import years_since_first
 from rck_alloc.engine.decisions import Decider
 from rck_alloc.engine.eligibility import has_enough_history
 from rck_alloc.engine.past import AccountView
+from rck_alloc.engine.setting_checks import GRADUAL
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.certificate import growth_and_risk
 from rck_alloc.solvers.limits import region_of
 from rck_alloc.solvers.scenarios import unpack
 from rck_alloc.trading.allocation import Allocation, days_since
 from rck_alloc.trading.day_orders import Day, listed, share_in_words, trades_after
-from rck_alloc.trading.share_orders import DUST, order_table
+from rck_alloc.trading.share_orders import DUST, Positions, order_table
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -87,6 +88,7 @@ def advise(today: Today, notices: list[str]) -> Allocation:
             *notices,
             *_decision_notices(today, balance),
             *order_notices,
+            *_exposure_notices(day, held, orders),
             *_state_notices(today),
         ),
         trade_today=bool(reasons) and not is_under_a_lot,
@@ -144,9 +146,13 @@ def _decision_notices(today: Today, balance: float | None) -> list[str]:
         wanted = np.abs(allowed).sum()
         ordered = np.abs(close.order).sum()
         if ordered < wanted - DUST:
+            is_only_the_loan = settings.guard_rule != GRADUAL and math.isclose(ordered, 1)
+            why = (
+                "since it never borrows" if is_only_the_loan else "to leave room for a sudden loss"
+            )
             notices.append(
                 f"The guard cuts the share invested from {share_in_words(wanted, balance)} to "
-                f"{share_in_words(ordered, balance)}, to leave room for a sudden loss."
+                f"{share_in_words(ordered, balance)}, {why}."
             )
     elif settings.band is not None and not close.holds:
         notices.append(f"The band of {settings.band:.1%} skips this rebalance.")
@@ -157,6 +163,20 @@ def _decision_notices(today: Today, balance: float | None) -> list[str]:
             f"{listed(too_young)}."
         )
     return notices
+
+
+def _exposure_notices(day: Day, held: Positions | None, orders: Floats) -> list[str]:
+    """Return the size of all positions together, if the cash does not show it."""
+    if held is None or day.close.is_empty or day.close.is_ruined:
+        return []
+    quotes = day.quotes
+    sizes = (held.shares + orders) * quotes.prices
+    if not ((sizes < 0).any() or sizes[quotes.multipliers > 0].any()) or quotes.worth(held) <= 0:
+        return []
+    worth = quotes.worth(held)
+    when = "After the orders, the" if orders.any() else "The"
+    exposure = share_in_words(np.abs(sizes).sum() / worth, worth)
+    return [f"{when} positions come to {exposure} of the balance, each at its full size."]
 
 
 def _state_notices(today: Today) -> list[str]:

@@ -155,7 +155,7 @@ def _after_earlier_orders(day: Day, held: Positions, standing: Floats) -> Positi
         shares = standing * worth / quotes.prices
     elif day.still_to_make is not None:
         shares = shares + day.still_to_make
-    return Positions(shares, worth - float(shares @ quotes.prices))
+    return quotes.in_whole_contracts(Positions(shares, worth - float(shares @ quotes.prices)))
 
 
 def _share_orders(

@@ -9,7 +9,7 @@ import pandas as pd
 from rck_alloc._support.by_asset import ByAsset, checked_by_asset, for_each_asset
 from rck_alloc._support.declaration import Support
 from rck_alloc.data.anomalies import unfit_for_orders
-from rck_alloc.data.holdings import checked_holdings
+from rck_alloc.data.holdings import checked_holdings, refuse_part_contracts
 from rck_alloc.data.market import Market
 from rck_alloc.data.market_data import MarketData
 from rck_alloc.data.moves import doubtful_jumps
@@ -29,6 +29,8 @@ from rck_alloc.trading.day_orders import listed
 from rck_alloc.trading.last_check import Given, faults_in
 from rck_alloc.trading.share_orders import Positions, Quotes, units_of
 from rck_alloc.trading.stated_prices import confirmed_assets
+
+FAR_PAST_LEVERAGE = 20  # Futures of so many times `max_leverage` are more likely a wrong count.
 
 
 def strategy_and_lots(
@@ -125,11 +127,20 @@ def positions_in(
             "Add its latest close to the prices, or take it out of the holdings."
         )
     multiplier = multipliers(settings, market.assets)
-    money -= np.nansum(shares * prices * multiplier)
-    if money + np.nansum(shares * prices * units_of(multiplier)) <= 0:
+    refuse_part_contracts(by_asset[multiplier > 0])
+    contracts = np.nan_to_num(shares * prices * multiplier)
+    money -= contracts.sum()
+    worth = money + np.nansum(shares * prices * units_of(multiplier))
+    if worth <= 0:
         raise InputError(
             "The account is worth nothing, so there is nothing to allocate. Check the holdings "
             "and the cash."
+        )
+    times = np.abs(contracts).sum() / worth
+    if times > FAR_PAST_LEVERAGE * settings.limits.max_leverage:
+        raise InputError(
+            f"The futures are worth {times:,.0f} times the account. Give the number of contracts, "
+            "without the multiplier, and all of the cash. If that is right, raise max_leverage."
         )
     return Positions(shares, money)
 

@@ -63,6 +63,11 @@ class Quotes:
         is_future = self.multipliers > 0
         return float(positions.cash + positions.shares[is_future] @ self.prices[is_future])
 
+    def in_whole_contracts(self, positions: Positions) -> Positions:
+        """Return positions of the same worth, for an account on paper: futures come only whole."""
+        shares = np.where(self.multipliers > 0, positions.shares.round(), positions.shares)
+        return Positions(shares, positions.cash + float((positions.shares - shares) @ self.prices))
+
     def costs_of(self, orders: Floats) -> Floats:
         """Return what each asset's order costs."""
         return order_cost(self.costs, ALL, orders * self.prices, 1.0)

@@ -40,8 +40,9 @@ def confirmed_assets(
                 f"No orders: the holdings put {asset} at {stated.price:,.6g} a share "
                 f"({stated.source}), but its close of {show(closes.index[-1])} is "
                 f"{series[-1]:,.6g}. Give the closes of real shares, and no index, in the currency "
-                "and the unit of the holdings: not pence beside pounds. If the holdings are of "
-                "another day, give that day's, or only their shares and cash."
+                "and the unit of the holdings: not pence beside pounds. For a contract, give its "
+                "multiplier in futures (--futures). If the holdings are of another day, "
+                "give that day's, or only their shares and cash."
             )
         confirmed.add(asset)
     return confirmed

@@ -221,7 +221,7 @@ def test_an_account_says_when_to_look_and_misses_nothing_in_between():
         assert "every close" not in repr(account.today)
         assert not account.update(prices[:look]).notices
     assert "order missed" not in set(account.result().events.kind)
-    assert "Caught up on 1 close" in account.update(prices).notices[0]
+    assert "Caught up on 1 look" in account.update(prices).notices[0]
 
 
 @pytest.mark.parametrize("watch", [0, -1, 1.5, "yearly", True])

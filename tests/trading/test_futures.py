@@ -111,3 +111,44 @@ def test_what_cannot_go_with_futures_is_refused_by_name():
         ra.Settings(futures=50, limits=ra.Limits(min_cash=0.1))
     with pytest.raises(ra.InputError, match="futures"):
         WeighRck("rck", futures={"ES": 50})
+
+
+FLAT = prices_of(ES=[4000] * 5, ZN=[110] * 5, KO=[60] * 5)
+HELD = {"ES": 4, "ZN": -14, "KO": 8333, "cash": 500_020}
+
+
+@pytest.mark.parametrize("typo", [{"ES": 40}, {"ZN": 0}, {"ZN": 14}])
+def test_a_count_that_no_order_explains_is_asked_about_and_gives_no_orders(typo):
+    account = ra.open_account("a", FLAT[:2], "fixed-mix", holdings=HELD, **BOOK)
+    today = account.update(FLAT[:3], HELD | typo)
+    assert f"contracts of {next(iter(typo))}" in today.questions[0]
+    assert today.orders.empty
+    assert account.accept().orders.shares[next(iter(typo))] != 0
+    account.undo()
+    assert not account.update(FLAT[:3], HELD).questions
+
+
+@pytest.mark.parametrize(
+    ("held", "message"),
+    [({"ES": 2.5}, "whole contracts"), ({"ZN": 14_000}, "without the multiplier")],
+)
+def test_what_cannot_be_a_count_of_contracts_is_refused(held, message):
+    with pytest.raises(ra.InputError, match=message):
+        ra.allocate(FLAT, "fixed-mix", holdings=HELD | held, **BOOK)
+
+
+def test_the_whole_exposure_is_told():
+    account = ra.open_account("a", FLAT[:2], "fixed-mix", holdings=HELD, **BOOK)
+    today = account.update(FLAT[:3], HELD)
+    assert "The positions come to 284.0% (2,839,980.00)" in " ".join(today.notices)
+    page = account.result().report("report.html").read_text()
+    assert "284.0%" in page.partition("Invested")[2][:100]
+
+
+@pytest.mark.parametrize("options", [BOOK, {"weights": {"KO": 0.9}}])
+def test_all_can_be_withdrawn_on_the_day_of_a_fill_and_contracts_stay_whole(options):
+    account = ra.open_account("a", FLAT[:2], "fixed-mix", cash=1e6, **options)
+    today = account.plan_withdrawal(account.update(FLAT[:3]).balance + 4)
+    assert today.balance == 0
+    assert "All has been withdrawn" in " ".join(today.notices)
+    assert not (today.orders.shares.drop("KO") % 1).any()

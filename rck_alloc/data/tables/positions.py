@@ -30,6 +30,7 @@ _VAGUE = ("position", "holding", "holdings")
 _SHARES = (
     *"shares quantity qty units sharesheld sharesowned sharecount numberofshares".split(),
     *"noofshares ofshares numshares numberofunits noofunits unitsheld quantityheld stuck".split(),
+    "contracts",
     *_VAGUE,
 )
 _MARKET_VALUES = (

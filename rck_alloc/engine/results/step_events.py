@@ -117,7 +117,7 @@ def _withheld_leverage(run: StepRecord) -> Iterator[Event]:
         detail = (
             f"The allocator asked to borrow at {len(levered_bars):,} of its decisions. The guard "
             'never borrows by its rule "exit", so it invested at most the whole account. To '
-            'borrow, set guard_rule="gradual" (--guard-rule gradual), or use steady-rck.'
+            'borrow, set guard_rule="gradual" (--guard-rule gradual).'
         )
         yield Event(run.dates[levered_bars[0]], "leverage withheld", "", detail)
 

@@ -23,6 +23,7 @@ from rck_alloc.trading.account.journal.entries import (
 )
 from rck_alloc.trading.account.order_check import faults_of
 from rck_alloc.trading.account.parts import strategy_of
+from rck_alloc.trading.account.questions.assets import about_contracts
 from rck_alloc.trading.account.questions.money import (
     is_in_question,
     open_differences,
@@ -33,6 +34,7 @@ from rck_alloc.trading.account.questions.question import Question
 from rck_alloc.trading.account.record import events_since, missed_orders
 from rck_alloc.trading.account.replay.history import History, Replayed
 from rck_alloc.trading.account.replay.open_items import Difference, OpenItems, total_owed
+from rck_alloc.trading.account.replay.order_tracker import CONTRACTS
 from rck_alloc.trading.account.replay.targets import Targets
 from rck_alloc.trading.account.replay.timeline import Timeline
 from rck_alloc.trading.account.replay.transfers import set_aside
@@ -47,7 +49,7 @@ WAY_OUT = 0.15  # the room below today's wealth that is suggested to an account 
 # Events that other notices tell of already.
 _TOLD = (
     *("order missed", "deposit", "withdrawal", "eligible", "not yet eligible"),
-    *("unexpected value", "price revised", "halted", *KINDS),
+    *("unexpected value", "price revised", "halted", CONTRACTS, *KINDS),
 )
 
 
@@ -151,6 +153,12 @@ def answer_of(
     allocation = advise(today, notices)
     differences = open_differences(timeline, items)
     faults = faults_of(allocation, timeline, day, differences)
+    miscounts = list(about_contracts(timeline, history.events))
+    if miscounts and allocation.trade_today:
+        faults.append(
+            Fault("They rest on a number of contracts that is in question.", "Settle it.")
+        )
+    questions += miscounts
     if faults:
         allocation = _held_back(allocation, day, faults)
         questions = with_jumps(questions, timeline, faults)
@@ -281,7 +289,8 @@ def _missed(timeline: Timeline, history: History, first_new: int) -> list[str]:
         (timeline.watched | timeline.due)[first_new : timeline.last]
     )
     if count := len(passed):
-        closes = "1 close" if count == 1 else f"{count} closes"
+        word = "close" if timeline.watched.all() else "look"
+        closes = f"1 {word}" if count == 1 else f"{count} {word}s"
         sentences.append(
             f"Caught up on {closes} that had no update, from {show(timeline.dates[passed[0]])}."
         )

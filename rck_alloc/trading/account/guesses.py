@@ -123,6 +123,15 @@ def is_off_course(miss: Floats, wealth: float, last_fill: Floats | None, lots: F
     return bool(np.abs(miss + last_fill).sum() < np.abs(miss).sum())  # It was never made.
 
 
+def is_unexplained_count(shown: float, known: tuple[float, ...], contract: float) -> bool:
+    """Return whether a number of contracts is far outside the range of those that would fit.
+
+    `contract` is the value of one, as a share of wealth.
+    """
+    beyond = max(shown - math.ceil(max(known)), math.floor(min(known)) - shown)
+    return beyond * contract > OFF_COURSE
+
+
 def is_taken_back(jumps: Floats, next_jumps: Floats, worths: Floats) -> np.ndarray:
     """Return which jumps in value are large, and are undone by the next statement."""
     is_undone = np.abs(jumps + next_jumps) < ROUGH_MATCH * np.abs(jumps)

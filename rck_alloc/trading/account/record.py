@@ -90,6 +90,10 @@ def missed_orders(timeline: Timeline, history: History, first: int) -> list[Even
     reasons = bars["reason"].to_numpy()
     was_updated = (timeline.facts.closes.updated_on == timeline.dates.values)[first:]
     is_missed = np.isin(reasons, list(REASONS)) & ~(was_updated & bars["attended"].to_numpy())
+    # Between two looks, an order that was missed only stays so. It is not missed anew.
+    is_missed &= (
+        (timeline.watched | timeline.due)[first:] | was_updated | bars["attended"].to_numpy()
+    )
     if "units" in bars:  # An empty account has nothing to order.
         is_missed &= bars["units"].to_numpy() > 0
     return [

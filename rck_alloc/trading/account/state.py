@@ -182,11 +182,16 @@ class AccountState:
                 "(--holdings)."
             )
         is_same_date = answer.allocation["date"] == before.answer.allocation["date"]
-        if is_same_date and before.answer.has_orders and not answer.has_orders_of(before.answer):
-            answer.allocation["notices"].append(
-                f"This replaces the earlier orders of {show(new.dates[-1])}. If you have made "
-                "those, make no more today: the next update with holdings sets the rest right."
-            )
+        if is_same_date and before.answer.has_orders:
+            if not answer.has_orders_of(before.answer):
+                answer.allocation["notices"].append(
+                    f"This replaces the earlier orders of {show(new.dates[-1])}. If you have made "
+                    "those, make no more today: the next update with holdings sets the rest right."
+                )
+            elif any(isinstance(entry, SetEntry) for entry in entries):
+                answer.allocation["notices"].append(
+                    "These are the orders that were given already. Do not place them twice."
+                )
         return written
 
     def _first_bar_changed(self, entry: Entry, timeline: Timeline) -> int:

@@ -149,7 +149,7 @@ def _new_values(
         if lots != period.lot_size:
             values[LOT_SIZE] = lots
     for name in OPENING_ONLY:
-        if name in options and name not in old["parameters"]:
+        if (name in options or name in options[PARAMETERS]) and name not in old["parameters"]:
             raise InputError(
                 f"{name} is fixed when an account opens. To change it, open another account."
             )

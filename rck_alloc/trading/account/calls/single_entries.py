@@ -3,7 +3,7 @@
 import pandas as pd
 
 from rck_alloc._support.checks import whole
-from rck_alloc.data.holdings import checked_holdings, read_holdings
+from rck_alloc.data.holdings import checked_holdings, read_holdings, refuse_part_contracts
 from rck_alloc.data.market_data import MarketData
 from rck_alloc.data.reader.vocabulary import word
 from rck_alloc.data.time.as_of import Clock
@@ -128,6 +128,7 @@ def holdings_entry(
         short=timeline.periods[-1].settings.limits.allow_short,
         if_unpriced=f" If it has a new ticker, record that: {command('rename', 'OLD', 'NEW')}",
     )
+    refuse_part_contracts(shares[futures])
     return HoldingsEntry(date=date, shares=shares[shares != 0].to_dict(), cash=cash)
 
 

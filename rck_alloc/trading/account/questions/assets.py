@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc.data.anomalies import SPLITS, find_anomalies
+from rck_alloc.data.events import Event
 from rck_alloc.data.moves import Jump
 from rck_alloc.data.time.dates import show
 from rck_alloc.trading.account.commands import command
@@ -15,8 +16,9 @@ from rck_alloc.trading.account.journal.entries import (
     RenameEntry,
     SplitEntry,
 )
-from rck_alloc.trading.account.questions.question import Cause, Question, asked
+from rck_alloc.trading.account.questions.question import Cause, Question, asked, wrong_holdings
 from rck_alloc.trading.account.replay.carried_over import carried_date
+from rck_alloc.trading.account.replay.order_tracker import CONTRACTS
 from rck_alloc.trading.account.replay.timeline import Timeline
 
 CLOSE = "close"
@@ -92,6 +94,17 @@ def about_cash_outs(timeline: Timeline) -> Iterator[Question]:
             cause = f"entry {entry.id} is wrong, take it back", command("undo", entry.id)
             if_right = "the broker has yet to pay"
             yield asked(timeline.dates[bar], CashOutEntry.kind, 0.0, lead, [cause], if_right)
+
+
+def about_contracts(timeline: Timeline, events: list[Event]) -> Iterator[Question]:
+    """Yield a question for each count of futures in the latest holdings that nothing explains."""
+    for event in events:
+        if event.kind != CONTRACTS:
+            continue
+        bar = timeline.bar_of(event.date)
+        if bar == timeline.statements.bars[-1] and bar not in timeline.accepted_bars(CONTRACTS):
+            causes = [wrong_holdings(event.date)]
+            yield asked(event.date, CONTRACTS, 0.0, event.detail, causes, "you do hold so many")
 
 
 def about_renames(timeline: Timeline) -> Iterator[Question]:

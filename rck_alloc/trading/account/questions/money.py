@@ -22,7 +22,13 @@ from rck_alloc.trading.account.questions.assets import (
     about_renames,
     causes_of_jump,
 )
-from rck_alloc.trading.account.questions.question import Cause, Question, asked
+from rck_alloc.trading.account.questions.question import (
+    HOLDINGS_FILE,
+    Cause,
+    Question,
+    asked,
+    wrong_holdings,
+)
 from rck_alloc.trading.account.replay.open_items import OWED, Difference, OpenItems, Owed
 from rck_alloc.trading.account.replay.statements import Outlier
 from rck_alloc.trading.account.replay.timeline import Timeline
@@ -33,7 +39,6 @@ DIFFERENCE = "difference"
 REPEAT = "repeat"
 AFTER_RUIN = "after ruin"
 SMALLEST_JUMP = 1.4  # in a close, for a split or a typo to be a likely cause of a difference
-HOLDINGS_FILE = "HOLDINGS.csv"
 
 
 def open_questions(
@@ -185,7 +190,10 @@ def _about_difference(
     if not mistaken:
         moved = "came in" if difference.amount > 0 else "went out"
         causes.append((f"money {moved}, record it, with the exact sum", record_it))
-    causes.append(_wrong_holdings(date))
+    if timeline.multipliers.any():
+        condition = "their cash leaves out the gains and losses of the futures, give them again"
+        causes.append((condition, wrong_holdings(date)[1]))
+    causes.append(wrong_holdings(date))
     lead = f"The holdings of {show(date)} are {difference.in_words()}."
     for transfer in suspects:
         kind = flow_kind(transfer.amount)
@@ -203,11 +211,6 @@ def _how_it_counts(transfer: Transfer) -> str:
         return "so it is set aside, and is not in the balance"
     moved = "added to" if transfer.amount > 0 else "taken from"
     return f"which is dated later, and has been {moved} the balance as further money"
-
-
-def _wrong_holdings(date: pd.Timestamp) -> Cause:
-    condition = "a number in those holdings is wrong, give them again"
-    return condition, command("holdings", HOLDINGS_FILE, date=date)
 
 
 def _causes_in_assets(timeline: Timeline, row: int, amount: float) -> Iterator[Cause]:
@@ -249,7 +252,7 @@ def _about_outlier(timeline: Timeline, outlier: Outlier) -> Question:
         f"{'more' if outlier.amount > 0 else 'less'} than those before and after them, mostly in "
         f"{where}. They are left out of the record."
     )
-    causes = [_wrong_holdings(date), ("they should stay out", command("undo", outlier.id))]
+    causes = [wrong_holdings(date), ("they should stay out", command("undo", outlier.id))]
     return asked(date, "outlier", outlier.amount, lead, causes, "they are right")
 
 

@@ -6,6 +6,8 @@ import pandas as pd
 
 from rck_alloc.trading.account.commands import command
 
+HOLDINGS_FILE = "HOLDINGS.csv"
+
 
 class Question(NamedTuple):
     """One thing that only the user can say.
@@ -22,6 +24,11 @@ class Question(NamedTuple):
 
 
 Cause = tuple[str, str]  # a condition in words, and the command for that case
+
+
+def wrong_holdings(date: pd.Timestamp) -> Cause:
+    condition = "a number in those holdings is wrong, give them again"
+    return condition, command("holdings", HOLDINGS_FILE, date=date)
 
 
 def asked(

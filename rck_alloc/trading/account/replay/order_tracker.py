@@ -5,10 +5,13 @@ between: those bars run unattended. Otherwise, and after the last statement, ord
 """
 
 from bisect import bisect_left
+from collections.abc import Iterator
 
 import numpy as np
 
 from rck_alloc._support.arrays import Floats
+from rck_alloc.data.events import Event
+from rck_alloc.data.time.dates import show
 from rck_alloc.engine.costs.model import commission
 from rck_alloc.engine.simulation import Simulation
 from rck_alloc.engine.snapshots import Valuation
@@ -24,6 +27,8 @@ from rck_alloc.trading.account.replay.pending_orders import (
 from rck_alloc.trading.account.replay.timeline import Timeline
 from rck_alloc.trading.day_orders import Day, trades_after
 from rck_alloc.trading.share_orders import Positions, in_whole_lots, trades_toward
+
+CONTRACTS = "unexpected contracts"
 
 
 class OrderTracker:
@@ -160,6 +165,28 @@ class OrderTracker:
         last_fill = self.simulation.last_trades(since=self.since + self._lag)
         quotes = self._timeline.quotes(self.period, self.next_bar)
         return guesses.is_off_course(miss, worth, last_fill, quotes.lots * quotes.prices)
+
+    def unexpected_contracts(self, expected: Valuation) -> Iterator[Event]:
+        """Yield an event for each count of futures in the statement that no order explains.
+
+        Contracts add nothing to its value, so a typo in them would show in no other way.
+        """
+        timeline = self._timeline
+        bar = self.next_bar
+        before = padded(self.pending.shares, len(timeline.assets))
+        as_listed = before + total_shares(self.pending.orders, len(before))
+        for column in np.flatnonzero((timeline.multipliers > 0) & (timeline.share_values[bar] > 0)):
+            value = timeline.share_values[bar, column]
+            shown = timeline.statements.shares[self.row, column]
+            on_paper = expected.values[column] / value
+            known = before[column], as_listed[column], on_paper
+            if guesses.is_unexplained_count(shown, known, value / expected.worth):
+                detail = (
+                    f"The holdings of {show(timeline.dates[bar])} have {shown:,.0f} contracts of "
+                    f"{timeline.assets[column]}. They had {before[column]:,.0f} before, and the "
+                    f"orders since then lead to about {on_paper:z,.0f}."
+                )
+                yield Event(timeline.dates[bar], CONTRACTS, str(timeline.assets[column]), detail)
 
     def note_orders_not_due(self, cash: float) -> None:
         """Note the orders of earlier bars that the statement, with this cash, need not show yet."""

@@ -67,7 +67,7 @@ class Reconciler:
         self._raising = 0.0  # the money set aside that is still in that statement's shares
         self._on_paper: Positions | None = None  # at the last bar, if it has no statement
         self._flow_bar: int | None = None  # the latest with a flow
-        self._withdrawn_from: float | None = None  # the balance, if the bar has a withdrawal
+        self._withdrawal: tuple[float, float] | None = None  # the bar's, and the balance before it
 
     @property
     def items(self) -> OpenItems:
@@ -110,9 +110,9 @@ class Reconciler:
 
     def after_decision(self, bar: int) -> None:
         """List the orders that follow a statement, and keep the last day."""
-        if self._withdrawn_from is not None:
-            self._after_withdrawal(bar, self._withdrawn_from)
-            self._withdrawn_from = None
+        if self._withdrawal is not None:
+            self._after_withdrawal(bar, *self._withdrawal)
+            self._withdrawal = None
         if bar == self._orders.next_bar:
             self._list_orders(bar)
         elif bar == self._timeline.last and self._on_paper is not None:
@@ -135,29 +135,32 @@ class Reconciler:
         settlement = transfers.on_paper(self._transfers)
         self._simulation.run_to_decision(bar)
         values, cash = self._simulation.positions()
-        prices = self._timeline.quotes(self._period, bar).prices
-        self._on_paper = Positions(values / prices, cash + settlement.booking)
+        quotes = self._timeline.quotes(self._period, bar)
+        on_paper = Positions(values / quotes.prices, cash + settlement.booking)
+        self._on_paper = quotes.in_whole_contracts(on_paper)
         self._book(bar, settlement)
 
     def _book(self, bar: int, settlement: Settlement) -> None:
         """Hand a flow to the step, which trades it at the bar's close."""
         self._transfers = settlement.transfers
-        flow = settlement.booking
+        booked = flow = settlement.booking
         if flow < -1e-8 and self._timeline.is_real:
             self._simulation.run_to_decision(bar)
-            self._withdrawn_from = balance = self._simulation.positions().worth
-            if abs(balance + flow) < HALF_A_CENT:  # Rounding must leave no sliver of a unit.
-                flow = -balance * (1 + 1e-9)
+            balance = self._simulation.positions().worth
+            self._withdrawal = -flow, balance
+            if balance + flow < HALF_A_CENT:
+                # No sliver of a unit must be left: by rounding, or since the step nets the sales
+                # with the bar's own purchases, and so gets their costs back.
+                booked = min(flow, -(balance + self._simulation.costs_paid(bar)) * (1 + 1e-9))
         if abs(flow) > 1e-8:
-            self._simulation.book_flow(bar, flow)
+            self._simulation.book_flow(bar, booked)
             self._flow_bar = bar
             date = self._timeline.dates[bar]
             self.events.append(Event(date, flow_kind(flow), "", f"{abs(flow):,.2f}"))
 
-    def _after_withdrawal(self, bar: int, balance: float) -> None:
+    def _after_withdrawal(self, bar: int, wanted: float, balance: float) -> None:
         """Refuse a withdrawal of more than there is, and note one that has taken all."""
         close = self._simulation.closed_bar(bar)
-        wanted = -close.flow
         paid = -close.flow_booked
         has_units = not close.is_empty and not close.is_ruined
         most = balance if self._timeline.plans[bar] and not has_units else paid
@@ -250,6 +253,7 @@ class Reconciler:
             expected_worth *= unit_growth
         if orders.unmade is None:
             self._check_course(bar, worth, expected, expected_worth)
+            self.events += orders.unexpected_contracts(expected)
         amount = worth - expected_worth
         large = LARGE * expected_worth
         if abs(amount) > large and abs(amount) > large + orders.timing():  # The first is quicker.
