@@ -183,9 +183,15 @@ class Simulation:
         sizes[(self._totals.age + np.arange(bars)) % len(sizes)] = NO_ORDER
         self._totals.behind = True
 
-    def empty(self) -> None:
-        """Put the unit in cash, after a withdrawal has taken all. There it waits for a deposit."""
+    def empty(self, withdrawn: float) -> None:
+        """Put the unit in cash, after a withdrawal of at most this sum has taken all.
+
+        There it waits for a deposit.
+        """
         state = self._step.state
+        share = withdrawn / self._step.moves.opening_sum[self._latest]
+        for flows in (self._step.moves.flows, self._step.log.flows):
+            flows[self._latest] = max(flows[self._latest], -share)
         state.totals.cash += state.holdings.sum()
         state.holdings[:] = 0.0
         state.order_sizes[:] = NO_ORDER

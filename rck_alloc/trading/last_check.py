@@ -108,8 +108,10 @@ def uncovered(orders: pd.DataFrame, given: Given) -> Iterator[Fault]:
         yield Fault(what, _NO_SUCH_ORDER)
 
     values = orders["shares"] * orders["price"] * given.units[orders.index]
-    purchases = values.clip(lower=0).sum()
-    means = max(given.cash + given.credit - values.clip(upper=0).sum(), 0.0)
+    # Buying back a short repays a debt. It uses the money first, and is never held back.
+    share_covering = (-held / orders["shares"]).clip(0, 1).where(orders["shares"] > 0, 0.0)
+    purchases = (values.clip(lower=0) * (1 - share_covering)).sum()
+    means = max(given.cash + given.credit - (values.sum() - purchases), 0.0)
     if purchases > means * (1 + ROUNDING):
         sources = "cash, sales and allowed borrowing" if given.credit else "cash and sales"
         what = (

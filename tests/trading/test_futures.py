@@ -148,7 +148,9 @@ def test_the_whole_exposure_is_told():
 @pytest.mark.parametrize("options", [BOOK, {"weights": {"KO": 0.9}}])
 def test_all_can_be_withdrawn_on_the_day_of_a_fill_and_contracts_stay_whole(options):
     account = ra.open_account("a", FLAT[:2], "fixed-mix", cash=1e6, **options)
-    today = account.plan_withdrawal(account.update(FLAT[:3]).balance + 4)
+    amount = account.update(FLAT[:3]).balance + 4
+    today = account.plan_withdrawal(amount)
     assert today.balance == 0
+    assert account.result().bars.flow.sum() == pytest.approx(-amount)
     assert "All has been withdrawn" in " ".join(today.notices)
     assert not (today.orders.shares.drop("KO") % 1).any()

@@ -171,7 +171,7 @@ class Reconciler:
                 f"earlier entry is wrong, find its id and undo it first: {command('journal')}"
             )
         if close.is_empty and not close.is_ruined:
-            self._simulation.empty()
+            self._simulation.empty(wanted)
             self._orders.forget()
             self._owed = []
             self._is_empty = True
