@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc.allocators.context import Context, solver_costs
-from rck_alloc.solvers.backends import solve_task, task_of
+from rck_alloc.solvers.backends import solve_task
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.confidence import solve_with_confidence
 from rck_alloc.solvers.kelly import solve_fractional_kelly, solve_kelly, solve_qrck
 from rck_alloc.solvers.limits import region_of
 from rck_alloc.solvers.markowitz import solve_markowitz
+from rck_alloc.solvers.task import task_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -45,7 +46,7 @@ def _terms(context: Context) -> dict[str, Any]:
     costs = solver_costs(context)
     if costs is None:
         return {"limits": context.limits}
-    return {"limits": context.limits, "held": costs.held, "cost": costs.rates}
+    return {"limits": context.limits, "held": costs.held, "cost": costs}
 
 
 def kelly(context: Context, method: str = "auto") -> Bet:

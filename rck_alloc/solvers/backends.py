@@ -1,23 +1,21 @@
 """Hands plain arrays to the native solver or to CVXPY, and checks the native answer."""
 
 import math
-from dataclasses import replace
-from functools import cache
-from typing import Any, Literal, NamedTuple, TypeAlias, get_args
+from functools import cache, partial
+from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
-import pandas as pd
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc.errors import SolverError, unknown
 from rck_alloc.solvers.bet import Bet
-from rck_alloc.solvers.certificate import RISK_TOLERANCE, growth_and_risk
-from rck_alloc.solvers.costs import costs_of
-from rck_alloc.solvers.limits import region_of
+from rck_alloc.solvers.certificate import RISK_TOLERANCE
 from rck_alloc.solvers.mixture import covariance_root
 from rck_alloc.solvers.region import Region
-from rck_alloc.solvers.scenarios import check_returns, unpack
+from rck_alloc.solvers.scenarios import check_returns
+from rck_alloc.solvers.selection import best_bet, needs_selection
 from rck_alloc.solvers.slots import FAINT, LOAN, ROWS, Costs, Slots, with_costs
+from rck_alloc.solvers.task import Task, restated
 
 NATIVE = "rck_alloc.solvers.native.solve"
 GAP_TOLERANCE = 1e-9
@@ -46,29 +44,26 @@ def kernels() -> Any:
     return load(NATIVE)
 
 
-class Task(NamedTuple):
-    """A solver's input, checked apart from the values of the returns."""
-
-    gross: Floats
-    probabilities: Floats
-    assets: pd.Index | None
-    region: Region
-    costs: Costs | None
-
-
-def task_of(
-    returns: Any, probabilities: Any, limits: Any, held: Any = None, cost: Any = None
-) -> Task:
-    """Return the task for a solver's arguments, as the user gave them."""
-    gross, chances, assets = unpack(returns, probabilities)
-    count = gross.shape[1]
-    region = region_of(limits, count, assets)
-    costs = costs_of(held, cost, count, assets)
-    return Task(gross, chances, assets, region, costs)
-
-
 def solve_task(task: Task, lam: float, quadratic: bool, method: str) -> Bet:
     """Return the RCK bet at `lam`, or if `quadratic` the QRCK bet, from the chosen back end."""
+    if not needs_selection(task):
+        return _solve_convex(task, lam, quadratic, method)
+    solve = partial(_solve_convex, lam=lam, quadratic=quadratic, method=method)
+    return best_bet(task, solve, _second_order_growth if quadratic else _growth)
+
+
+def _growth(task: Task, bet: Bet) -> float:
+    return bet.growth
+
+
+def _second_order_growth(task: Task, bet: Bet) -> float:
+    """Return QRCK's objective. The borrowing fee comes off the mean only."""
+    x = task.region.gross_returns(task.gross, bet.values, bet.cash)
+    net = task.gross @ bet.values - bet.values.sum()
+    return float(task.probabilities @ (x - 1 - net**2 / 2))
+
+
+def _solve_convex(task: Task, lam: float, quadratic: bool, method: str) -> Bet:
     gross, probabilities, assets, region, costs = task
     solvers = conic_solvers(method)
     if solvers:
@@ -116,15 +111,6 @@ def native_quadratic(
     no_gross_returns = net[:0]
     task = Task(no_gross_returns, np.append(probabilities, 1 / FAINT), None, region, costs)
     return _solve_native(task, slots, excess, lam, quadratic=True)
-
-
-def restated(bet: Bet, task: Task) -> Bet:
-    """Return the bet with its growth, risk and cost worked out on the task's scenarios."""
-    x = task.region.gross_returns(task.gross, bet.values, bet.cash)
-    growth, risk = growth_and_risk(x, task.probabilities, bet.lam)
-    cost = task.costs.of(bet.values) if task.costs else 0.0
-    limits = task.region.limits
-    return replace(bet, growth=growth, risk=risk, assets=task.assets, limits=limits, cost=cost)
 
 
 def qrck_from_moments(mean: Floats, covariance: Floats, lam: float, region: Region) -> Bet:

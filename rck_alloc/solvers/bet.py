@@ -27,7 +27,8 @@ class Bet:
         kappa: The multiplier κ of the risk constraint. It is 0 where that does not bind.
         gap: The certificate: no allowed bet beats this one by more, in the problem that was
             solved. For fractional Kelly, that is the Kelly bet before scaling. With `confidence`,
-            it is RCK at a stricter λ.
+            it is RCK at a stricter λ. With `max_assets` or `min_weight`, it is the distance to the
+            best bet without them, so most of it may be out of any allowed bet's reach.
         method: The back end that gave the answer, such as "native".
         assets: The labels of the returns' columns, or None if they had none.
         limits: The limits that the bet was solved under.

@@ -11,7 +11,7 @@ import numpy as np
 from rck_alloc._support.arrays import Floats
 from rck_alloc.errors import SolverError
 from rck_alloc.solvers.region import Region
-from rck_alloc.solvers.slots import Costs
+from rck_alloc.solvers.slots import Costs, Hinges
 
 RISK_TOLERANCE = 1e-12
 
@@ -101,9 +101,10 @@ def tangent_gap(
         side = np.append(side, max(-strain - relief_here, 0) / relief_scale)
     risk_row = len(side) - 1
     if costs:
-        matrix, side = _with_trade_sizes(matrix, side, region, costs.held)
-        growth_slopes = np.append(growth_slopes, -costs.rates)
-        growth_here = growth_here - costs.of(weights)
+        hinges = costs.hinges()
+        matrix, side = _with_hinges(matrix, side, region, hinges)
+        growth_slopes = np.append(growth_slopes, -hinges.rates[hinges.rates > 0])
+        growth_here = growth_here - hinges.of(weights)
     answer = linprog(-growth_slopes / growth_scale, matrix, side)
     if not answer.success:
         raise SolverError(
@@ -117,12 +118,13 @@ def tangent_gap(
     return gap, float(nu / lam)
 
 
-def _with_trade_sizes(
-    matrix: Floats, side: Floats, region: Region, held: Floats
+def _with_hinges(
+    matrix: Floats, side: Floats, region: Region, hinges: Hinges
 ) -> tuple[Floats, Floats]:
-    """Return the inequalities with one more variable for each asset, at least its trade's size."""
-    to_weights = region.weights(np.eye(matrix.shape[1]))
-    sizes = np.eye(len(held))
-    unused = np.zeros((len(side), len(held)))
-    matrix = np.block([[matrix, unused], [to_weights, -sizes], [-to_weights, -sizes]])
-    return matrix, np.concatenate([side, held, -held])
+    """Return the inequalities with a variable for each hinge, at least the size that it charges."""
+    is_charged = hinges.rates > 0
+    sides = hinges.sides[is_charged]
+    to_weights = region.weights(np.eye(matrix.shape[1]))[np.nonzero(is_charged)[1]]
+    unused = np.zeros((len(side), len(sides)))
+    matrix = np.block([[matrix, unused], [sides[:, None] * to_weights, -np.eye(len(sides))]])
+    return matrix, np.concatenate([side, sides * hinges.at[is_charged]])

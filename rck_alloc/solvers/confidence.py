@@ -12,8 +12,9 @@ import numpy as np
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.checks import number
-from rck_alloc.solvers.backends import Task, restated, solve_task
+from rck_alloc.solvers.backends import solve_task
 from rck_alloc.solvers.bet import Bet
+from rck_alloc.solvers.task import Task, restated
 
 # With fewer, their mean is too far from normal to set a margin by.
 MIN_OBSERVATIONS = 20

@@ -185,4 +185,8 @@ def _cost(variables: cp.Variable, region: Region, costs: Costs | None) -> cp.Exp
     """Return the cost of moving from the holdings to `variables`."""
     if costs is None:
         return 0.0
-    return costs.rates @ cp.abs(region.weights(variables) - costs.held)
+    weights = region.weights(variables)
+    if costs.more is None and costs.floors is None:
+        return costs.rates @ cp.abs(weights - costs.held)
+    hinges = zip(*costs.hinges(), strict=True)
+    return sum(rates @ cp.pos(cp.multiply(sides, weights - at)) for at, rates, sides in hinges)

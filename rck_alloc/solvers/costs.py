@@ -20,6 +20,8 @@ def costs_of(held: Any, cost: Any, count: int, assets: pd.Index | None) -> Costs
     """Return the checked costs, or None if trading is free. Without `held`, all is in cash."""
     if held is None and cost is None:
         return None
+    if isinstance(cost, Costs):  # The built-in allocators bring their own.
+        return cost
     weights = np.zeros(count) if held is None else _by_asset("held", held, count, assets, 0.0)
     size = np.abs(weights).sum()
     if not size <= MAX_HELD:

@@ -8,11 +8,12 @@ from rck_alloc._support.by_asset import ByAsset
 from rck_alloc._support.checks import number
 from rck_alloc.errors import InputError, RckWarning
 from rck_alloc.solvers.aversion import risk_aversion
-from rck_alloc.solvers.backends import restated, solve_task, task_of
+from rck_alloc.solvers.backends import solve_task
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.confidence import solve_with_confidence
 from rck_alloc.solvers.limits import Limits
 from rck_alloc.solvers.scenarios import Returns, Scenarios
+from rck_alloc.solvers.task import restated, task_of
 
 
 def solve_rck(
@@ -225,8 +226,9 @@ def solve_fractional_kelly(
     kelly_task = task
     if task.costs and fraction:
         # Scale the holdings up, so that the move paid for is that of the scaled bet.
-        scaled_costs = task.costs._replace(held=task.costs.held / fraction)
-        kelly_task = task._replace(costs=scaled_costs)
+        kelly_task = task._replace(costs=task.costs.for_share(fraction))
+    if task.region.picks_assets and fraction:
+        kelly_task = kelly_task._replace(region=task.region.for_share(fraction))
     kelly = solve_task(kelly_task, lam=0.0, quadratic=False, method=method)
     values = fraction * kelly.values
     cash = (1 - fraction) + fraction * kelly.cash

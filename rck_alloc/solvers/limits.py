@@ -15,10 +15,10 @@ from rck_alloc._support.by_asset import (
     only_for,
     values_in,
 )
-from rck_alloc._support.checks import flag, number
+from rck_alloc._support.checks import flag, number, whole
 from rck_alloc._support.declaration import Topic, declared_in, setting
 from rck_alloc.errors import InputError, unknown
-from rck_alloc.solvers.region import Region
+from rck_alloc.solvers.region import SLACK, Region
 
 _limit = partial(setting, topic=Topic.LIMITS)
 
@@ -49,8 +49,8 @@ def _checked_groups(_: str, groups: Any) -> dict[str, tuple[tuple[Hashable, ...]
 class Limits:
     """What a bet may hold, in shares of wealth. The default is long only, with no borrowing.
 
-    The size of a position is its weight without the sign. In a backtest, the limits apply to the
-    target weights, and holdings may drift past them between trades.
+    The size of a position is its weight without the sign. In a backtest, the limits hold just
+    after each rebalance, and holdings may drift past them in between.
 
     Args:
         max_weight: The largest size of a position (0.4 is 40% of wealth): one number for all, one
@@ -63,6 +63,9 @@ class Limits:
         allow_short: Whether weights may be negative.
         groups: Caps on the summed sizes of several assets, as `{name: (assets, cap)}`. Groups may
             overlap.
+        max_assets: The most assets to hold at once.
+        min_weight: The least size of a position that is held at all. With this or `max_assets`, a
+            solver searches among the choices of assets, and may miss the best: see `Bet.gap`.
 
     Attributes:
         max_weight: The caps: None, one number, a tuple by column, or a dict by asset.
@@ -71,6 +74,8 @@ class Limits:
         borrow_spread: The charge on borrowed cash and on short positions.
         allow_short: Whether weights may be negative.
         groups: Each group's assets, as a tuple, and its cap.
+        max_assets: The most assets to hold, or None.
+        min_weight: The least size of a position, or None.
 
     Raises:
         InputError: A value is out of its range, a cap looks like a percentage, or a long-only bet
@@ -114,6 +119,15 @@ class Limits:
         factory=dict,
         placeholder="NAME=LIST:CAP",
     )
+    max_assets: int | None = _limit(
+        None, "Hold at most so many assets.", partial(whole, low=1), placeholder="COUNT"
+    )
+    min_weight: float | None = _limit(
+        None,
+        "Hold an asset at this size or more, or not at all.",
+        partial(number, low=0, high=1),
+        placeholder="SHARE",
+    )
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -130,6 +144,25 @@ class Limits:
             raise InputError("min_cash=1 leaves nothing to invest. Give a share below 1.")
         if self.min_cash > 0 and self.max_leverage > 1 and not self.allow_short:
             raise InputError("min_cash keeps cash and max_leverage borrows it. Give only one.")
+        if self.min_weight:
+            _check_room_for_min_weight(self, self.min_weight)
+
+
+def _check_room_for_min_weight(limits: Limits, least: float) -> None:
+    """Raise InputError for a cap that allows something, but less than a position must be."""
+    caps = {
+        "max_weight": values_in(limits.max_weight or 0.0),
+        "max_leverage": [limits.max_leverage],
+        "what min_cash leaves": [] if limits.allow_short else [1 - limits.min_cash],
+        **{f"the cap of group {name!r}": [cap] for name, (_, cap) in limits.groups.items()},
+    }
+    for name, values in caps.items():
+        for cap in values:
+            if 0 < cap < least - SLACK:
+                raise InputError(
+                    f"min_weight ({least:g}) is above {name} ({cap:g}), so no position can meet "
+                    "both. Lower min_weight, or raise the other."
+                )
 
 
 DECLARED_LIMITS = declared_in(Limits)
@@ -194,6 +227,8 @@ def _build_region(limits: Limits, names: Sequence[Hashable]) -> Region:
         group_names=tuple(limits.groups),
         group_members=members,
         group_caps=np.array([cap for _, cap in limits.groups.values()]),
+        max_assets=limits.max_assets or np.inf,
+        least=np.full(len(names), limits.min_weight or 0.0),
     )
 
 

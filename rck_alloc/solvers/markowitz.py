@@ -1,6 +1,7 @@
 """Markowitz portfolios, and their link to QRCK."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -8,10 +9,12 @@ from rck_alloc._support.arrays import Numbers
 from rck_alloc._support.by_asset import ByAsset
 from rck_alloc._support.checks import number
 from rck_alloc.errors import InputError
-from rck_alloc.solvers.backends import conic_solvers, native_quadratic, restated, task_of
+from rck_alloc.solvers.backends import conic_solvers, native_quadratic
 from rck_alloc.solvers.bet import Bet
 from rck_alloc.solvers.limits import Limits
 from rck_alloc.solvers.scenarios import Returns, check_returns, unpack
+from rck_alloc.solvers.selection import best_bet, needs_selection
+from rck_alloc.solvers.task import Task, restated, task_of
 
 
 def solve_markowitz(
@@ -55,8 +58,21 @@ def solve_markowitz(
     """
     gamma = number("gamma", gamma, 0)
     task = task_of(returns, probabilities, limits, held, cost)
-    gross, chances, assets, region, costs = task
-    check_returns(gross, assets)
+    check_returns(task.gross, task.assets)
+    solve = partial(_solve_convex, gamma=gamma, method=method)
+    if needs_selection(task):
+        return best_bet(task, solve, partial(_mean_less_variance, gamma=gamma), gamma)
+    return solve(task)
+
+
+def _mean_less_variance(task: Task, bet: Bet, gamma: float) -> float:
+    x = task.region.gross_returns(task.gross, bet.values, bet.cash)
+    mean = task.probabilities @ x
+    return float(mean - 1 - gamma / 2 * task.probabilities @ (x - mean) ** 2)
+
+
+def _solve_convex(task: Task, gamma: float, method: str) -> Bet:
+    gross, chances, _, region, costs = task
     mean = chances @ (gross - 1)
     deviations = (gross - 1 - mean) * math.sqrt(gamma)
     solvers = conic_solvers(method)

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from rck_alloc._support.arrays import Flags, Floats
+from rck_alloc._support.arrays import Flags, Floats, Ints
+from rck_alloc.errors import InputError
 from rck_alloc.solvers.slots import Slots, slots_for
 
 SLACK = 1e-9  # rounding allowed on any limit, as a share of wealth
@@ -30,6 +31,8 @@ class Region:
         group_names: The name of each group.
         group_members: Groups by assets: 1 for a member, and otherwise 0.
         group_caps: The largest sum of the sizes in each group.
+        max_assets: The most positions, which may be infinite.
+        least: The least size of each position, if it is held at all.
     """
 
     limits: Any  # not annotated as Limits, whose module imports this one
@@ -41,11 +44,18 @@ class Region:
     group_names: tuple[str, ...]
     group_members: Floats
     group_caps: Floats
+    max_assets: float
+    least: Floats
+
+    @cached_property
+    def picks_assets(self) -> bool:
+        """Whether the limits on holdings can bind. The region is then not convex."""
+        return self.max_assets < len(self.caps) or bool(self.least.any())
 
     @cached_property
     def _is_plain(self) -> bool:
-        """Whether there are neither caps nor groups."""
-        return not self.group_names and bool(np.isinf(self.caps).all())
+        """Whether there are no limits but those on the totals."""
+        return not (self.group_names or self.picks_assets) and bool(np.isinf(self.caps).all())
 
     @cached_property
     def slots(self) -> Slots:
@@ -126,11 +136,32 @@ class Region:
         sizes = np.abs(weights)
         return replace(
             self,
+            max_assets=max(self.max_assets, int((sizes > SLACK).sum())),
+            least=np.where(sizes > SLACK, np.minimum(self.least, sizes), self.least),
             caps=np.maximum(self.caps, sizes),
             max_net=max(self.max_net, weights.sum()),
             max_gross=max(self.max_gross, sizes.sum()),
             group_caps=np.maximum(self.group_caps, self.group_members @ sizes),
         )
+
+    def only(self, columns: Ints) -> "Region":
+        """Return the region of these assets alone."""
+        return replace(
+            self,
+            caps=self.caps[columns],
+            group_members=self.group_members[:, columns],
+            least=self.least[columns],
+        )
+
+    def for_share(self, fraction: float) -> "Region":
+        """Return the region for a bet of which only this fraction will be placed."""
+        least = self.least / fraction
+        if (least > np.minimum(self.caps, self.max_gross) + SLACK).all():
+            raise InputError(
+                f"A fraction of {fraction:g} of the largest position that the limits allow is "
+                "below min_weight. Raise fraction, or lower min_weight."
+            )
+        return replace(self, least=least)
 
     def outside(self, rows: Floats) -> Flags:
         """Return whether each row of finite weights has a `violation`."""
@@ -141,6 +172,9 @@ class Region:
         is_weight_outside = sizes > self.caps + SLACK
         if not self.short:
             is_weight_outside |= rows < -SLACK
+        if self.picks_assets:
+            is_weight_outside |= (sizes > SLACK) & (sizes < self.least - SLACK)
+            is_sum_over[:, 0] |= (sizes > SLACK).sum(axis=1) > self.max_assets
         return is_sum_over.any(axis=1) | is_weight_outside.any(axis=1)
 
     def violation(self, weights: Floats, names: Sequence[object]) -> str | None:
@@ -174,6 +208,13 @@ class Region:
         for name, size, cap in zip(self.group_names, group_sizes, self.group_caps, strict=True):
             if size > cap + SLACK:
                 return f"group {name!r} holds {size:.6g}, above its cap of {cap:g}"
+        if (count := int((sizes > SLACK).sum())) > self.max_assets:
+            return f"it holds {count} assets, above the max_assets of {self.max_assets:g}"
+        for worst in np.flatnonzero((sizes > SLACK) & (sizes < self.least - SLACK)).tolist():
+            return (
+                f"the weight of {names[worst]!r} is {weights[worst]:.6g}, "
+                f"below the min_weight of {self.least[worst]:g}"
+            )
         return None
 
 

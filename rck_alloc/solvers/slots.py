@@ -5,6 +5,7 @@ that is held already has a slot of its own, which earns the cost that keeping it
 these risky slots come a slack for each linear row but the budget, then a loan, and then cash.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,10 @@ CASH = -1
 # to the linear term and nothing to the quadratic one. Being a power of two, it does not round.
 FAINT = 2.0**-100
 
+# The solver starts from cash, so a least weight cannot be a bound. Instead, each unit that it lacks
+# takes this off the objective. No gain in one period is as large, unless the bet is near ruin.
+PENALTY = 1.0
+
 
 class Slots(NamedTuple):
     """The bounds, the linear rows and the linear objective of the native solver's variables."""
@@ -35,15 +40,66 @@ class Slots(NamedTuple):
     table: FloatTable
 
 
+class Hinges(NamedTuple):
+    """Costs that begin at some weight. Each is `rate * max(side * (weight - at), 0)`.
+
+    The arrays are hinges by assets. Their sum can be any convex, piecewise linear cost.
+    """
+
+    at: Floats
+    rates: Floats
+    sides: Floats  # 1 if it is charged above `at`, and -1 if below
+
+    def of(self, weights: Floats) -> float:
+        return float((self.rates * np.maximum(self.sides * (weights - self.at), 0.0)).sum())
+
+    @classmethod
+    def joined(cls, parts: Sequence["Hinges"]) -> "Hinges":
+        return cls(*(np.vstack(arrays) for arrays in zip(*parts, strict=True)))
+
+
 class Costs(NamedTuple):
-    """The weights held now, and each asset's cost per unit traded and per period."""
+    """The weights held now, and what it costs to leave them. Costs are for one period.
+
+    Attributes:
+        rates: By asset, for each unit traded.
+        more: Costs that are not in proportion, such as market impact, or that fall on one side.
+        floors: By asset, a weight that is not to be made smaller, or 0. Only the limits and the
+            risk constraint come before it.
+    """
 
     held: Floats
     rates: Floats
+    more: Hinges | None = None
+    floors: Floats | None = None
 
     def of(self, weights: Floats) -> float:
         """Return the cost of moving to `weights`, as a share of wealth per period."""
-        return float(self.rates @ np.abs(weights - self.held))
+        cost = float(self.rates @ np.abs(weights - self.held))
+        return cost if self.more is None else cost + self.more.of(weights)
+
+    def hinges(self) -> Hinges:
+        """Return all that comes off the objective: the costs, and a penalty under the floors."""
+        up = np.ones(len(self.held))
+        parts = [Hinges(self.held, self.rates, up), Hinges(self.held, self.rates, -up)]
+        if self.more is not None:
+            parts.append(self.more)
+        if self.floors is not None:
+            sides = np.where(self.floors < 0, 1.0, -1.0)
+            parts.append(Hinges(self.floors, PENALTY * (self.floors != 0), sides))
+        return Hinges.joined(parts)
+
+    def only(self, columns: Ints) -> "Costs":
+        """Return the costs of these assets alone."""
+        more = self.more and Hinges(*(each[:, columns] for each in self.more))
+        floors = None if self.floors is None else self.floors[columns]
+        return Costs(self.held[columns], self.rates[columns], more, floors)
+
+    def for_share(self, fraction: float) -> "Costs":
+        """Return the costs for a bet of which only this fraction will be placed."""
+        more = self.more and self.more._replace(at=self.more.at / fraction)
+        floors = None if self.floors is None else self.floors / fraction
+        return Costs(self.held / fraction, self.rates, more, floors)
 
 
 def slots_for(
@@ -97,6 +153,8 @@ def with_costs(slots: Slots, costs: Costs) -> Slots:
 
     The linear term is then the cost of selling everything, less the cost of the move.
     """
+    if costs.more is not None or costs.floors is not None:
+        return _with_hinges(slots, costs.hinges())
     count = len(slots.assets)
     held_by_slot = costs.held[slots.assets] * slots.table[ROWS, :count]
     keepable = np.minimum(held_by_slot, slots.table[UPPER, :count])
@@ -108,3 +166,25 @@ def with_costs(slots: Slots, costs: Costs) -> Slots:
     table[UPPER, : len(split)] = keepable[split]
     table[UPPER, len(split) + split] -= keepable[split]
     return Slots(assets, table)
+
+
+def _with_hinges(slots: Slots, hinges: Hinges) -> Slots:
+    """Return the slots with each risky one cut into pieces, within which the cost is linear."""
+    count = len(slots.assets)
+    signs = slots.table[ROWS, :count]
+    upper = slots.table[UPPER, :count]
+    rates = hinges.rates[:, slots.assets]
+    cuts = (hinges.at[:, slots.assets] * signs).clip(0.0, upper) * (rates > 0)
+    order = cuts.argsort(axis=0)
+    # Far to the left, only the hinges that are charged below count. Passing any adds its rate.
+    first_slope = -(rates * (hinges.sides[:, slots.assets] * signs < 0)).sum(axis=0)
+    slopes = np.vstack([first_slope, np.take_along_axis(rates, order, 0)]).cumsum(axis=0)
+    edges = np.vstack([np.zeros(count), np.take_along_axis(cuts, order, 0), upper])
+    widths = np.diff(edges, axis=0)
+    is_piece = widths > 0
+    is_piece[-1] |= upper == 0  # Every asset keeps a slot, so that its returns are checked.
+    pieces, owners = np.nonzero(is_piece)
+    table = np.concatenate([slots.table.take(owners, axis=1), slots.table[:, count:]], axis=1)
+    table[UPPER, : len(owners)] = widths[pieces, owners]
+    table[LINEAR, : len(owners)] = -slopes[pieces, owners]
+    return Slots(slots.assets[owners], table)
