@@ -11,6 +11,7 @@ from .data.prices import read_prices
 from .data.sources.request import PriceRequest
 from .data.sources.sample import sample_prices
 from .data.tables.cash_rate import read_cash_rate
+from .engine.costs.commission import Commission
 from .engine.settings import Settings
 from .errors import AllocatorError, InputError, RckError, RckWarning, SolverError
 from .estimators.window import Window
@@ -46,6 +47,7 @@ __all__ = [
     "AllocatorError",
     "Bet",
     "BetCheck",
+    "Commission",
     "Comparison",
     "Context",
     "Estimate",

@@ -1,6 +1,6 @@
 """A value by asset: one number for all, or a mapping or Series in which "*" is the others."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,10 +43,29 @@ def for_each_asset(where: str, value: Any, assets: Sequence[Hashable], default: 
     """Return one number for each asset. `where` names the value if an asset is unknown."""
     if not isinstance(value, dict):
         return np.full(len(assets), value)
+    return np.array(each_of(where, value, assets, default), dtype=np.float64)
+
+
+def each_of(where: str, value: Any, assets: Collection[Hashable], default: object) -> list[Any]:
+    """Return what `for_each_asset` does, for values that need not be numbers."""
+    if not isinstance(value, dict):
+        return [value] * len(assets)
     for name in value.keys() - {OTHERS, *assets}:
         raise unknown(f"asset in {where}", name, map(str, assets))
     others = value.get(OTHERS, default)
-    return np.array([value.get(asset, others) for asset in assets], dtype=np.float64)
+    return [value.get(asset, others) for asset in assets]
+
+
+def checked_names(name: str, value: Any) -> tuple[str, ...] | None:
+    """Return the assets in a list, or in text with commas, as text. None stands for no asset."""
+    if isinstance(value, str | int) and not isinstance(value, bool):
+        value = str(value).split(",")
+    if not isinstance(value, Collection) or isinstance(value, Mapping | pd.Series | pd.DataFrame):
+        raise InputError(f"{name} must be a list of assets, such as ['KO'], not {value!r}.")
+    names = [str(each).strip() for each in value]
+    if isinstance(value, set | frozenset):
+        names.sort()
+    return tuple(dict.fromkeys(filter(None, names))) or None
 
 
 def merged_by_asset(earlier: Any, later: Any) -> Any:

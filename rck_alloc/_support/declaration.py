@@ -54,9 +54,10 @@ class Declaration:
         topic: The heading under which the command's help lists it.
         placeholder: What stands for its value in that help. A flag has none.
         by_asset: It can be a mapping by asset.
+        lists_assets: It is a list of assets' names.
         by_date: Whether, and how, it can be given by date.
         needs_guard: Whether a value needs the guard, and so turns it on.
-        is_money: It is a sum of money, so a run with it needs to know its own: see `capital`.
+        needs_money: Whether a value is held against sums of money, so that a run needs `capital`.
         shapes_market: Strategies that differ in it cannot share their laid-out prices.
         shapes_decision: It bears on the target, the guard's cap or the orders. So an account
             that changes it decides again at once. Any other counts from the next bar.
@@ -72,9 +73,10 @@ class Declaration:
     topic: Topic
     placeholder: str = ""
     by_asset: bool = False
+    lists_assets: bool = False
     by_date: Dates = Dates.NONE
     needs_guard: Callable[[object], bool] = lambda value: False
-    is_money: bool = False
+    needs_money: Callable[[object], bool] = lambda value: False
     shapes_market: bool = False
     shapes_decision: bool = False
     in_hosts: Support = Support.USED

@@ -53,6 +53,7 @@ class Past(Protocol):
     def held(self) -> Floats: ...
     def wealth(self) -> pd.Series: ...
     def cost(self) -> float | Floats: ...
+    def solver_costs(self) -> Costs | None: ...
     def limits(self) -> Limits: ...
     def seed(self) -> tuple[int, ...]: ...
 
@@ -134,7 +135,8 @@ class Context:
         """The cost of trading as a share of the amount traded, for a solver's `cost`.
 
         It is spread over the run's `holding_period` and stated for one scenario's period, and is 0
-        without that setting. It is one number, or a Series if costs differ by asset.
+        without that setting. It is one number, or a Series if costs differ by asset. It has the
+        commission and the impact of an order of typical size, and half of the tax on a sale.
         """
         cost = self._past.cost()
         return cost if isinstance(cost, float) else pd.Series(cost, self.assets)
@@ -156,14 +158,8 @@ class Context:
 
 
 def solver_costs(context: Context) -> Costs | None:
-    """Return the holdings and the cost of leaving them as arrays, or None if trading is free.
-
-    The holdings are read only if costs count, since that makes the engine stop at each decision.
-    """
-    cost = context._past.cost()
-    if isinstance(cost, float):
-        return Costs(context._past.held(), np.full(len(context.assets), cost)) if cost else None
-    return Costs(context._past.held(), cost) if cost.any() else None
+    """Return the holdings and all that it costs to leave them, or None if nothing does."""
+    return context._past.solver_costs()
 
 
 def as_weights(answer: Any, assets: pd.Index) -> Floats:

@@ -86,6 +86,7 @@ class Account:
         universe: Dated | None = None,
         forecasts: ByAsset | Dated | None = None,
         benchmark: Dated | None = None,
+        volumes: ByAsset | Dated | None = None,
         dry_run: bool = False,
     ) -> Allocation:
         """Bring the account up to the last date of the prices, and say whether to trade.
@@ -110,6 +111,7 @@ class Account:
             universe: A new or longer table of the assets that may be held.
             forecasts: New forecasts, or a longer table of them.
             benchmark: New or longer prices of the benchmark.
+            volumes: Later volumes, for `impact`. By default they are those that come with `prices`.
             dry_run: Return the answer, and save nothing.
 
         Returns:
@@ -129,6 +131,7 @@ class Account:
             "universe": universe,
             "forecasts": forecasts,
             "benchmark": benchmark,
+            "volumes": volumes,
         }
         return update_with_source(None, self, prices, holdings, flow, cash, renewals, dry_run)
 
@@ -469,7 +472,7 @@ def open_with_source(
     account = Account(folder)
     accounts.check_destination(account.folder)
     data = checked(prices)
-    strategy, lots = strategy_and_lots(allocator, options, lot_size, data.clock)
+    strategy, lots = strategy_and_lots(allocator, options, lot_size, data)
     written = updates.opened(strategy, data, holdings, cash, lots, source)
     accounts.create(account.folder, written)
     warn(written.warnings)

@@ -62,5 +62,5 @@ def allocate(
         {'KO': -12, 'XOM': 42}
     """
     data = checked(prices)
-    strategy, lots = strategy_and_lots(allocator, options, lot_size, data.clock)
+    strategy, lots = strategy_and_lots(allocator, options, lot_size, data)
     return rebalance_now(strategy, data, holdings, cash, equity, lots)

@@ -128,7 +128,7 @@ def compare(
     if strategies is None:
         strategies = assembly.usable_defaults(assembly.DEFAULT_COMPARISON, options, data)
     results = []
-    for strategy in markets.aligned(assembly.assemble(strategies, options, data.clock)):
+    for strategy in markets.aligned(assembly.assemble(strategies, options, data)):
         tables = run(strategy, markets.of(strategy), data.events, progress)
         results.append(Result(**strategy.heading(), data=data.about, **tables._asdict()))
     warn(warnings_of({result.name: result.events for result in results}))
@@ -243,7 +243,7 @@ def stress(
     data = checked(prices)
     if strategies is None:
         strategies = assembly.usable_defaults(assembly.DEFAULT_STRESS, options, data)
-    built = assembly.assemble(strategies, options, data.clock)
+    built = assembly.assemble(strategies, options, data)
     execution = Execution(workers, scheduler, checkpoint, progress)
     return StressResult(**vars(run_stress(built, data, histories, block, haircut, execution)))
 
@@ -295,7 +295,7 @@ def sweep(
     data = checked(prices)
     if strategies is None:
         strategies = assembly.usable_defaults(assembly.DEFAULT_SWEEP, options, data)
-    cells = assemble_grid(strategies, grid, options, data.clock)
+    cells = assemble_grid(strategies, grid, options, data)
     execution = Execution(workers, scheduler, checkpoint, progress)
     return SweepResult(**vars(run_sweep(cells, data, yardstick(options), split, execution)))
 

@@ -192,7 +192,7 @@ def plan(
     if isinstance(allocator, list | tuple) and not is_table_of_weights(allocator):
         raise InputError("plan takes one allocator.")
     data = checked(prices)
-    ladder = assemble_ladder(allocator, alphas, options, data.clock)
+    ladder = assemble_ladder(allocator, alphas, options, data)
     request = Request(years, histories, goal, block, estimation_error)
     done = run_plan(ladder, data, request, Execution(workers, scheduler, checkpoint, progress))
     given = sort_options(options_of(allocator, options), ladder[0].parameters)

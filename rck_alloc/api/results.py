@@ -51,7 +51,9 @@ class Result(Record):
             and the `unguarded` wealth; with `stress="auto"`, that date's `stress`; and with
             `max_loss` or `max_drawdown`, whether they have `locked` the account in cash.
             `capital` adds the `units` held, and the `flow` and the `balance` in money. A
-            `commission` adds the `commissions` among the costs, and a `benchmark` its wealth.
+            `commission` adds the `commissions` among the costs, and `impact` and `yearly_fee` their
+            own columns. `tax_rate` adds the `tax` paid, and the `tax_owed` if all were sold, in
+            money. A `benchmark` adds its wealth.
         targets: The allocator's weights before the guard, as decision dates by assets. A
             decision to hold has no row.
         weights: The weights held at each close after trading, as dates by assets.

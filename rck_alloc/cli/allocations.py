@@ -15,7 +15,6 @@ from rck_alloc.cli.messages import is_on_screen, tell
 from rck_alloc.cli.options import Cash, Files, Holdings, Json, Lots, option, with_options
 from rck_alloc.cli.output import emit_json, say, show_table
 from rck_alloc.data.reader.source import read_file
-from rck_alloc.data.tables.positions import read_positions
 from rck_alloc.data.time.dates import show
 from rck_alloc.report.allocation import floor_sentence, order_list, weight_table
 from rck_alloc.report.formats import percent
@@ -29,12 +28,9 @@ OneAllocator = Annotated[
 ]
 
 
-def positions(holdings: Path | None, spelling: dict[str, Any]) -> dict[str, float] | None:
-    """Return the shares and the cash in a file of holdings, or None if there is no file."""
-    if holdings is None:
-        return None
-    file = values.table_file(holdings, spelling)
-    return read_file(file, lambda each: read_positions(each, each.options))
+def positions(holdings: Path | None, spelling: dict[str, Any]) -> Any:
+    """Return a file of holdings with the options to read it by, or None if there is no file."""
+    return None if holdings is None else values.table_file(holdings, spelling)
 
 
 def one_strategy(

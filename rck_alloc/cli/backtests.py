@@ -169,6 +169,10 @@ def _print_comparison(comparison: ra.Comparison) -> None:
     for table in (tables.further_figures(runs), tables.against_benchmark(runs), tables.money(runs)):
         if table is not None:
             show_table(table)
+    taxes = tables.taxes(runs)
+    if taxes is not None:
+        show_table(taxes)
+        say(f"{sentences.ABOUT_TAX}\n")
     for run in runs:
         floors = sentences.floor_outcomes(run)
         if run.promises_bound and run.verdict.status == BROKEN:

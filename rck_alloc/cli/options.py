@@ -100,7 +100,7 @@ def _with_default(about: str, default: object) -> str:
 def _setting_option(field: Field[object]) -> Option:
     declaration = DECLARED[field.name]
     kind: object = str
-    if declaration.by_asset:
+    if declaration.by_asset or declaration.lists_assets:
         kind = list[str]
     elif field.type in (int, float, bool) and not stays_text(field):
         kind = field.type

@@ -67,7 +67,7 @@ def setting_values(shared: Mapping[str, Any]) -> dict[str, Any]:
     for field in fields(Settings):
         if field.name in values and stays_text(field):
             text = values[field.name]
-            if DECLARED[field.name].by_asset:
+            if DECLARED[field.name].by_asset or DECLARED[field.name].lists_assets:
                 text = ",".join(text)
             values[field.name] = Typed(text)
 

@@ -14,7 +14,7 @@ SERIOUS = (
     *("loss beyond stress", "budget overrun", "floor breached", "leverage withheld", "ruin"),
     *("unexpected value", "ticker reused", "left in cash", "off course", "rebalance stalled"),
     *("money ran out", "flows left out", "too small for fees", "orders too small", "fees high"),
-    "window cut",
+    *("window cut", "limits come first", "kept asset sold", "volumes missing"),
 )
 
 # Programs read the kinds, so they stay. People are shown these words for the ones that are terse.

@@ -1,7 +1,7 @@
 """An account's positions, from a mapping, a frame or a file."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -9,16 +9,37 @@ import pandas as pd
 from rck_alloc._support.checks import number
 from rck_alloc.data.reader.binary import as_pandas
 from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.reader.source import TableFile, read_file
 from rck_alloc.data.reader.vocabulary import word
-from rck_alloc.data.tables.positions import read_positions
+from rck_alloc.data.tables.positions import PositionsFile, read_positions
 from rck_alloc.errors import InputError
 
 
-def read_holdings(holdings: Any) -> Any:
-    """Return the positions in a frame or a file. Any other holdings are returned as they are."""
-    if holdings is None or isinstance(holdings, Mapping | pd.Series):
+def read_holdings(holdings: Any, ignore: Collection[Hashable] | None = None) -> Any:
+    """Return the positions in a frame, a file or a mapping, but for those to `ignore`."""
+    if holdings is None or isinstance(holdings, PositionsFile):
         return holdings
-    return read_positions(as_pandas(holdings), ReadOptions())
+    if isinstance(holdings, Mapping | pd.Series):
+        names = set(map(word, ignore or ()))
+        if not names:
+            return holdings
+        return {name: count for name, count in holdings.items() if word(name) not in names}
+    if isinstance(holdings, TableFile):
+        return read_file(holdings, lambda file: read_positions(file, file.options, ignore or ()))
+    return read_positions(as_pandas(holdings), ReadOptions(), ignore or ())
+
+
+def basis_in(holdings: object, assets: pd.Index) -> dict[str, float] | None:
+    """Return what a share has cost, by the names of these assets, or None if that is not given."""
+    if not isinstance(holdings, PositionsFile):
+        return None
+    find_asset = asset_finder(assets)
+    found = {name: find_asset(name) for name in holdings.basis}
+    return {str(a): holdings.basis[name] for name, a in found.items() if a is not None} or None
+
+
+def notices_in(holdings: object) -> list[str]:
+    return holdings.notices if isinstance(holdings, PositionsFile) else []
 
 
 def checked_holdings(
@@ -48,7 +69,8 @@ def checked_holdings(
         elif amount:
             raise InputError(
                 f"{name!r} is held, but has no prices here, so the account cannot be valued. "
-                f"Add its prices, or take it out of the holdings.{if_unpriced}"
+                "Add its prices, or take it out of the holdings. If it is no part of the account, "
+                f"name it in ignore (--ignore).{if_unpriced}"
             )
     if len(balances) != 1:
         raise InputError(

@@ -28,6 +28,7 @@ class Market:
     cash_returns: Floats  # gross, by bar
     events: tuple[Event, ...]
     futures: Flags | None = None  # by asset, if any asset is a futures contract
+    share_prices: Floats | None = None  # what a share cost at the time, if that is not `prices`
 
     def over_cash(self, gross_returns: Floats, bars: Any, columns: Any = slice(None)) -> Floats:
         """Return these bars' and columns' gross returns, relative to cash.

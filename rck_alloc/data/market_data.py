@@ -4,7 +4,7 @@ Inside the package they travel as `MarketData`. A user holds a plain DataFrame, 
 other, also writes their `Origin` into a frame's `attrs` and reads it back.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -31,6 +31,8 @@ class Origin:
         rebased: The closes were built from returns, so their level means nothing.
         currencies, doubts: By asset, where the source has any.
         closings: The times of day and the zones that the bars were stamped with.
+        volumes: Where those can be read, if any came with the closes: the `files` and their
+            `options`, or the `tickers` and the `cache_dir` of a download.
     """
 
     source: str = "a DataFrame"
@@ -40,6 +42,7 @@ class Origin:
     currencies: Mapping[Any, str] = field(default_factory=dict)
     doubts: Mapping[str, Doubt] = field(default_factory=dict)
     closings: Sequence[Any] = ()
+    volumes: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Origin":
@@ -67,6 +70,7 @@ class MarketData:
         about: Their description and hash, for a record.
         events: The notices, and the jumps that may be faults.
         explained: Each asset and bar whose jump is a split that an account has recorded.
+        volumes: Returns the shares traded by date and asset, or None. They are read only if needed.
     """
 
     prices: pd.DataFrame
@@ -74,6 +78,7 @@ class MarketData:
     about: dict[str, Any]
     events: list[Event]
     explained: set[tuple[str, pd.Timestamp]]
+    volumes: Callable[[], pd.DataFrame | None]
 
     @cached_property
     def clock(self) -> Clock:

@@ -2,8 +2,9 @@
 
 import hashlib
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from rck_alloc.data.anomalies import find_anomalies
 from rck_alloc.data.events import Event
 from rck_alloc.data.market_data import MarketData, Origin
 from rck_alloc.data.reader import binary
-from rck_alloc.data.reader.files import Paths
+from rck_alloc.data.reader.files import Paths, list_files
 from rck_alloc.data.reader.frames import read_all, tables
 from rck_alloc.data.reader.kinds import IN_MEMORY
 from rck_alloc.data.reader.numbers import one_currency
@@ -24,6 +25,8 @@ from rck_alloc.data.reader.source import TableFile
 from rck_alloc.data.reader.table import Table
 from rck_alloc.data.reader.vocabulary import PRICE_RANK, word
 from rck_alloc.data.rebased import remember_rebased
+from rck_alloc.data.sources.yahoo import yahoo_volumes
+from rck_alloc.data.tables.volumes import volume_fields, volumes_in_files, volumes_in_frame
 from rck_alloc.data.time.dates import frequency, show
 from rck_alloc.errors import InputError
 
@@ -86,10 +89,19 @@ def read_prices(
 def from_files(paths: Any, options: ReadOptions, seek_jumps: bool = False) -> pd.DataFrame:
     """Return the prices in some files. Unless `seek_jumps`, it leaves splits to `checked`."""
     notices: list[str] = []
+    volumes: dict[str, Any] = {}
+
+    def tables_in_files() -> Iterator[Table]:
+        for table in tables(paths, options, notices):
+            if not volumes and volume_fields(table):
+                files = [str(path.absolute()) for path in list_files(paths, [])]
+                volumes.update(files=files, options=dict(vars(options)))
+            yield table
+
     if isinstance(binary.as_pandas(paths), pd.DataFrame | pd.Series):
         found: Iterable[Table] = binary.parse_frame("a DataFrame", _as_frame(paths), options)
     else:
-        found = tables(paths, options, notices)
+        found = tables_in_files()
     read = read_all(found, options, notices)
     if read is None:
         raise InputError(f"There is no table in {paths}. Give a CSV, Excel or Parquet file.")
@@ -100,7 +112,9 @@ def from_files(paths: Any, options: ReadOptions, seek_jumps: bool = False) -> pd
     rebased = read.kind != "prices"
     if rebased:
         remember_rebased(read.prices)
-    origin = Origin(source, notices, "", rebased, read.currencies, closings=read.closings)
+    origin = Origin(
+        source, notices, "", rebased, read.currencies, closings=read.closings, volumes=volumes
+    )
     return announced(read.prices, origin, seek_jumps)
 
 
@@ -204,7 +218,18 @@ def checked(
         closings=read.closings or known.closings,
     )
     about = {"description": describe(frame, known.source), "sha256": _hash_of(frame)}
-    return MarketData(frame, origin, about, notices + anomalies, explained)
+    volumes = cache(partial(_volumes_of, given, origin))
+    return MarketData(frame, origin, about, notices + anomalies, explained, volumes)
+
+
+def _volumes_of(given: pd.DataFrame, origin: Origin) -> pd.DataFrame | None:
+    """Return the volumes in a frame as it was given, or else those of its source."""
+    source = origin.volumes
+    if "files" in source:
+        return volumes_in_files(source["files"], ReadOptions(**source["options"]))
+    if "tickers" in source:
+        return yahoo_volumes(source["tickers"], source["cache_dir"])
+    return volumes_in_frame(given)
 
 
 def _first_closes(

@@ -8,9 +8,11 @@ from rck_alloc._support.arrays import Flags, Floats, Ints
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.flows import flows_by_bar
+from rck_alloc.data.time.calendar import periods_ended
 from rck_alloc.engine.allocator_state import can_remember, from_bytes, is_built_in, to_bytes
 from rck_alloc.engine.decisions import Decider
 from rck_alloc.engine.driver import Driver
+from rck_alloc.engine.eligibility import check_volumes
 from rck_alloc.engine.results.diagnostics import bar_length_notices, calendar_events
 from rck_alloc.engine.results.record import DeferredBars, Tables
 from rck_alloc.engine.results.tables import (
@@ -30,6 +32,7 @@ class Money(NamedTuple):
 
     flows: Floats | float  # as shares of the opening sum
     opening_sum: Floats | float  # the money that a wealth of 1 stands for
+    pays_tax: Flags | bool = False
 
 
 def money_of(settings: Settings, market: Market, first: int) -> tuple[Money, list[Event]]:
@@ -37,7 +40,10 @@ def money_of(settings: Settings, market: Market, first: int) -> tuple[Money, lis
     require_capital(settings)
     capital = settings.capital or 1.0
     flows, events = flows_by_bar(settings.flows, market.dates, first, settings.calendar)
-    return Money(flows / capital, capital), events
+    pays_tax: Flags | bool = False
+    if settings.tax_rate:
+        pays_tax = periods_ended(market.dates, "yearly", settings.calendar)[first:] > 0
+    return Money(flows / capital, capital, pays_tax), events
 
 
 def simulate(
@@ -72,6 +78,7 @@ def _whole_history(market: Market, settings: Settings, bars: Ints, money: Money)
     driver = Driver(settings, market.dates[: first + 1])
     simulation = driver.start(market, slice(first, None), bars)
     simulation.set_money(money.opening_sum, money.flows)
+    simulation.pay_tax_at(money.pays_tax)
     return simulation
 
 
@@ -91,6 +98,7 @@ def run(
         unused_parts = to_bytes(decider.parts)
     money, events = money_of(settings, market, bars[0])
     benchmark_column(settings, market, bars[0])  # A wrong one should not cost a whole run.
+    events += check_volumes(settings, market, bars[0])
 
     simulation = simulate(decider, bars, money, progress)
 
@@ -104,7 +112,8 @@ def run(
     events += history_events(
         steps, events, settings, market, decision_dates, strategy.own_schedule, settings.capital
     )
-    tables = record_tables(steps, events, settings, market, settings.capital)
+    capital = settings.capital or (1.0 if settings.tax_rate else None)  # Tax shows in a balance.
+    tables = record_tables(steps, events, settings, market, capital)
     if not settings.guard:
         return tables
 

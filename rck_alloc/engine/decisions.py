@@ -14,7 +14,7 @@ from rck_alloc.allocators.given import StaticWeights, static_weights_of
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
 from rck_alloc.data.time.dates import show
-from rck_alloc.data.time.spans import bars_in
+from rck_alloc.engine.eligibility import has_enough_history, is_ignored
 from rck_alloc.engine.past import AccountView, History
 from rck_alloc.engine.setting_checks import FULL
 from rck_alloc.engine.settings import Settings
@@ -130,11 +130,13 @@ class Decider:
         return np.where(is_lost, 0.0, targets)
 
     def _why_not_held(self, bar: int, column: int) -> str:
-        age = self.market.age[bar, column]
-        if age < 0:
+        if self.market.age[bar, column] < 0:
             return "It has no price"
-        if age < bars_in(self.settings.min_window, self.market.years)[bar]:
-            return "It has less history than min_window"
+        if not has_enough_history(self.market, self.settings)[bar, column]:
+            needs = "min_window" if self.settings.min_window else "impact needs"
+            return f"It has less history than {needs}"
+        if is_ignored(self.settings, self.market.assets)[column]:
+            return "It is in ignore"
         return "It is not in the universe"
 
     def _check_limits(self, target: Floats, bar: int, account: AccountView) -> None:

@@ -26,6 +26,8 @@ from rck_alloc.data.market import Market
 from rck_alloc.data.time.calendar import RECENT, fewest_bars_a_year
 from rck_alloc.data.time.dates import YEAR
 from rck_alloc.engine import step_inputs
+from rck_alloc.engine.costs.by_bar import bar_costs
+from rck_alloc.engine.costs.model import NO_BAR_COSTS
 from rck_alloc.engine.guard.budget import empty_budget
 from rck_alloc.engine.kernel.state import (
     BY_ASSET,
@@ -91,7 +93,7 @@ class Driver:
         self._recent = dates[-RECENT:]
         self._bars_a_year = fewest_bars_a_year(dates)
         self._rules = step_inputs.rules(settings, pd.Index([]), self._bars_a_year)
-        self._by_order = self._rules.orders.picks_orders
+        self._by_order = self._rules.orders.picks_orders or bool(settings.tax_rate)
         self._state = opening_state(0, settings.lag, self._rules.span)
         if state is not None:
             self._state = with_rings(state_from(state), settings.lag, self._rules.span)
@@ -142,13 +144,16 @@ class Driver:
         """Start on one bar, numbered 0, in which no price moves.
 
         This is for `allocate` and hosts, whose holdings are valued by a broker or by the host.
-        `market` gives these assets' returns up to the date. It is called only to refit the stress.
+        `market` gives these assets' returns up to the date. It is called only if they are needed.
         """
         dates = pd.DatetimeIndex([date])
         self._make_room(1, assets)
         oldest_peak = self._oldest_peaks(dates)
         self._recent = self._recent[self._recent < date][-RECENT:].append(dates)
-        moves = step_inputs.still_moves(self.settings, self._recent, assets, oldest_peak)
+        costs = NO_BAR_COSTS
+        if not self._rules.costs.is_plain:
+            costs = bar_costs(self.settings, market()).of(slice(-1, None))
+        moves = step_inputs.still_moves(self.settings, self._recent, assets, costs, oldest_peak)
         moves.watched[:] = is_look
         totals = self._state.totals
         refits = is_due or totals.age % REFIT_BARS == 0
@@ -173,7 +178,9 @@ class Driver:
             rules=self._rules,
             moves=moves,
             history=history,
-            decisions=empty_decisions(due - first, len(dates), len(assets)),
+            decisions=empty_decisions(
+                due - first, len(dates), len(assets), self._rules.tax_rate > 0
+            ),
             log=empty_log(len(dates), len(assets)),
             guard_log=empty_guard_log(len(dates)),
         )

@@ -76,7 +76,7 @@ class ExternalAccount:
         events = simulation.events()
         if target is not None:
             leavers = held.index[(weights != 0) & ~closed.members]
-            events += [leaver_event(date, asset) for asset in leavers]
+            events += [leaver_event(self._settings, date, asset) for asset in leavers]
         if closed.budget_used > 1 or closed.floor > wealth:
             bars = pd.DataFrame({"wealth": self._wealth, "budget_used": self._budget_used})
             failures = failure_events(bars.assign(cash=1.0), self._settings, events=None)

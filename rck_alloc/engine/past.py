@@ -1,7 +1,7 @@
 """Cuts the market into what each decision may see: nothing after its own bar."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Protocol
@@ -14,18 +14,31 @@ from rck_alloc.data.market import Market
 from rck_alloc.data.tables.cash_rate import late_cash_rate
 from rck_alloc.data.time.spans import years_in
 from rck_alloc.engine.backfill import backfill
-from rck_alloc.engine.costs.model import dearest_commission, marginal_rate, typical_rates
+from rck_alloc.engine.costs.by_bar import bar_costs
+from rck_alloc.engine.costs.model import (
+    BarCosts,
+    CostModel,
+    at_bar,
+    impact_steps,
+    typical_rates,
+)
+from rck_alloc.engine.costs.order_limits import kept_among
 from rck_alloc.engine.eligibility import eligible, longest_windows
 from rck_alloc.engine.forecasts import Forecasts
 from rck_alloc.engine.setting_checks import FULL
-from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.settings import Settings, sums_of_money
 from rck_alloc.engine.step_inputs import costs_of
 from rck_alloc.errors import InputError
 from rck_alloc.estimators.window import Window
 from rck_alloc.solvers.limits import Limits, narrowed
 from rck_alloc.solvers.scenarios import Scenarios, as_floats
+from rck_alloc.solvers.slots import Costs, Hinges
 
 Estimator = Callable[[Window], object]
+
+# Holding on only puts a tax off. So it is spread over at least this long, where a cost that is
+# saved for good is spread over `holding_period`.
+LEAST_TAX_YEARS = 1.0
 
 
 class AccountView(Protocol):
@@ -40,18 +53,25 @@ class AccountView(Protocol):
     def balance(self) -> float:
         """Return the money in the account. If that is not known, it is infinite."""
 
+    def taxable(self) -> Floats | None:
+        """Return the share of each position that a sale would be taxed on, if that is known."""
+
 
 class KnownAccount:
     """An `AccountView` whose answers are at hand."""
 
-    _balance = math.inf  # for one that an account of format 1 has stored
+    # These are for one that an earlier release has stored.
+    _balance = math.inf
+    _taxable: Floats | None = None
 
     def __init__(
         self,
         held: Floats,
         wealth: "pd.Series | Mapping[pd.Timestamp, float]",
         balance: float = math.inf,
+        taxable: Floats | None = None,
     ) -> None:
+        self._taxable = taxable
         self._balance = balance
         self._held = held
         self._wealth = wealth
@@ -64,6 +84,9 @@ class KnownAccount:
 
     def balance(self) -> float:
         return self._balance
+
+    def taxable(self) -> Floats | None:
+        return self._taxable
 
 
 class History:
@@ -96,12 +119,18 @@ class History:
         self.showed_window = -1
         self.stamps = market.dates.values
         self.costs = costs_of(settings, market.assets)
+        self.costs_need_balance = bool(set(sums_of_money(settings)) - {"min_order"})
+        self.keep = kept_among(settings, market.assets)
         self.forecasts = None
         if settings.forecasts is not None:
             self.forecasts = Forecasts(settings.forecasts, settings.forecast_weight, market)
         self.showed_account = False
         self.shared_scenarios: dict[int, Scenarios] | None = None
         self._choices: dict[bytes, tuple[Ints, pd.Index, Limits]] = {}
+
+    @cached_property
+    def bar_costs(self) -> BarCosts:
+        return bar_costs(self.settings, self.market)
 
     @cached_property
     def seconds(self) -> Ints:
@@ -166,7 +195,9 @@ class Past:
     def __reduce__(self) -> tuple[type["SavedPast"], tuple[object, ...]]:
         """An allocator may keep its context, and an account then stores that."""
         history = self._history
-        account = KnownAccount(self._account.held().copy(), self.wealth(), self._account.balance())
+        taxable = self._account.taxable() if history.settings.tax_rate else None
+        held = self._account.held().copy()
+        account = KnownAccount(held, self.wealth(), self._account.balance(), taxable)
         return SavedPast, (history.market, history.settings, history.estimator, self._bar, account)
 
     def date(self) -> pd.Timestamp:
@@ -193,28 +224,97 @@ class Past:
         return pd.DataFrame(values, index=dates, columns=self.assets.copy(deep=True), copy=False)
 
     def cost(self) -> float | Floats:
-        """Return the cost of trading for one scenario: one rate, or one for each asset."""
+        """Return the cost of trading for one scenario: one rate, or one for each asset.
+
+        A rate falls on purchases and sales alike, so it has half of the tax on a sale.
+        """
+        settings = self._history.settings
+        if settings.holding_period is None:
+            return 0.0
+        rates = typical_rates(self._model, self._balance, settings.min_order or 0.0, True)
+        rates = rates[self.columns] * self._share_of_holding_period
+        taxes = self._taxes()
+        if taxes is not None:
+            rates = rates + taxes / 2
+        is_by_asset = isinstance(settings.cost_bps, dict) or isinstance(settings.commission, dict)
+        is_alike = self._model.is_plain and not settings.tax_rate
+        return float(rates[0]) if is_alike and not is_by_asset else rates
+
+    def solver_costs(self) -> Costs | None:
+        """Return the holdings, what it costs to leave them, and which must be kept.
+
+        It is None if none of that matters. The holdings are then not read, which would make the
+        engine stop at each decision.
+        """
+        settings = self._history.settings
+        floors = None
+        if settings.keep:
+            floors = self.held() * self._history.keep[self.columns]
+            floors = floors if floors.any() else None
+        rates = np.zeros(len(self.columns))
+        hinges = []
+        if settings.holding_period is not None:
+            share = self._share_of_holding_period
+            balance = self._balance
+            rates = typical_rates(self._model, balance, settings.min_order or 0.0, False)
+            rates = rates[self.columns] * share
+            if not self._model.is_plain or settings.tax_rate:
+                hinges = list(self._hinges(balance, share))
+        if floors is None and not hinges and not rates.any():
+            return None
+        return Costs(self.held(), rates, Hinges.joined(hinges) if hinges else None, floors)
+
+    def _hinges(self, balance: float, share: float) -> Iterator[Hinges]:
+        """Yield the costs that are not in proportion: this share of impact, and tax."""
+        steps = impact_steps(self._model, self.columns, balance)
+        if steps is not None:
+            sizes, rates = steps
+            for side in (1.0, -1.0):
+                at = self.held() + side * sizes[:, None]
+                yield Hinges(at, share * rates, np.full(at.shape, side))
+        taxes = self._taxes()
+        if taxes is not None and taxes.any():
+            held = self.held()
+            yield Hinges(held, taxes, np.where(held < 0, 1.0, -1.0))
+
+    @property
+    def _share_of_holding_period(self) -> float:
+        """The share of a trade's cost that one scenario bears."""
         settings = self._history.settings
         period = settings.holding_period
-        if period is None:
-            return 0.0
+        assert period is not None
         bars_held: float
         if isinstance(period, str):
             bars_held = years_in(period) * (self._bar - self._first_bar) / self._years
         else:
             bars_held = period
-        rates = self._rates() * min(settings.horizon / bars_held, 1.0)
-        is_by_asset = isinstance(settings.cost_bps, dict) or isinstance(settings.commission, dict)
-        return rates if is_by_asset else float(rates[0])
+        return min(settings.horizon / bars_held, 1.0)
 
-    def _rates(self) -> Floats:
-        """Return each asset's cost as a share of the value traded, in an order of typical size."""
-        costs = self._history.costs
-        if not dearest_commission(costs):  # The balance is not read, which would run the step.
-            return marginal_rate(costs, self.columns)
+    @property
+    def _model(self) -> CostModel:
+        return at_bar(self._history.costs, self._history.bar_costs, self._bar)
+
+    @property
+    def _balance(self) -> float:
+        """The money in the account. Reading it runs the step, so that is done only if needed."""
+        if not self._history.costs_need_balance:
+            return math.inf
         self._history.showed_account = True
-        min_order = self._history.settings.min_order or 0.0
-        return typical_rates(costs, self._account.balance(), min_order)[self.columns]
+        return self._account.balance()
+
+    def _taxes(self) -> Floats | None:
+        """Return one scenario's part of the tax on selling a unit of each holding, if any."""
+        settings = self._history.settings
+        rate = settings.tax_rate
+        if not rate:
+            return None
+        self._history.showed_account = True
+        taxable = self._account.taxable()
+        if taxable is None:
+            return None
+        years = self._years / (self._bar - self._first_bar) * settings.horizon
+        share = min(self._share_of_holding_period, years / LEAST_TAX_YEARS)
+        return share * rate * taxable[self.columns]
 
     def limits(self) -> Limits:
         """Return the limits, with the yearly borrowing spread restated for one scenario."""

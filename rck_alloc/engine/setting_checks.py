@@ -6,7 +6,7 @@ from typing import Any, get_args
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.by_asset import checked_by_asset
+from rck_alloc._support.by_asset import checked_by_asset, values_in
 from rck_alloc._support.checks import LARGEST_COUNT, number, whole
 from rck_alloc._support.declaration import Check
 from rck_alloc.data.time.calendar import checked_calendar
@@ -23,6 +23,7 @@ UNDERWEIGHT = "underweight"
 GRADUAL = "gradual"
 FULL = "full"
 MOST_UNWATCHED = 10_000  # bars
+HIGHEST_FEE = 0.25  # a year. More is likelier to be a percentage.
 
 
 def between(low: float, high: float = math.inf) -> Check:
@@ -43,6 +44,11 @@ def numbers_by_asset(low: float, high: float = math.inf) -> Check:
 def checked_elsewhere(name: str, value: object) -> object:
     """Return the value as it is, since it can be judged only together with others."""
     return value
+
+
+def any_above_zero(value: object) -> bool:
+    """Return whether a number, or any of those by asset, is above 0."""
+    return any(values_in(value or 0.0))
 
 
 def share(name: str, value: object) -> float:
@@ -98,6 +104,13 @@ def multipliers(name: str, value: object) -> object:
     if is_text or isinstance(value, list | tuple | set):
         raise InputError(f"{name} needs each contract's multiplier, as in ES=50 or {{'ES': 50}}.")
     return checked_by_asset(name, value, 1e-9)
+
+
+def yearly_fee(name: str, value: object) -> float:
+    fee = number(name, value, 0, 1)
+    if fee >= HIGHEST_FEE:
+        raise InputError(f"{name} is {fee:.0%} of wealth a year. Give a fraction: 0.01 means 1%.")
+    return fee
 
 
 def stress(name: str, value: object) -> float | str:

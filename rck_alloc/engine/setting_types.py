@@ -1,7 +1,7 @@
 """The types of the settings, for type checkers and editors."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Hashable, Mapping
 from datetime import date
 from typing import Literal, Protocol, TypeAlias, TypedDict
 
@@ -10,6 +10,7 @@ import numpy as np
 from rck_alloc._support.arrays import Labelled
 from rck_alloc._support.by_asset import ByAsset
 from rck_alloc.data.reader.source import Dated
+from rck_alloc.engine.costs.commission import Commission
 from rck_alloc.solvers.limits import Limits
 
 
@@ -25,6 +26,8 @@ GuardRule: TypeAlias = Literal["exit", "gradual"]
 HistoryRule: TypeAlias = Literal["common", "full"]
 WatchPeriod: TypeAlias = Literal["daily", "weekly", "monthly"]
 Watch: TypeAlias = int | WatchPeriod
+Commissions: TypeAlias = ByAsset | Commission | Mapping[str, Commission | float]
+Names: TypeAlias = Collection[Hashable]
 Moment: TypeAlias = str | int | date | np.datetime64
 Span: TypeAlias = int | str  # bars, or a time like "5y"
 NameOrCallable: TypeAlias = str | Callable[..., object]
@@ -68,10 +71,16 @@ class SettingValues(TypedDict, total=False):
     max_loss: float | None
     max_drawdown: float | None
     peak_years: float | None
-    commission: ByAsset | None
+    commission: Commissions | None
     min_order: float | None
     flows_to: FlowsTo
     guard_rule: GuardRule
     watch: Watch
     history: HistoryRule
     futures: ByAsset | None
+    keep: Names | None
+    ignore: Names | None
+    impact: ByAsset | None
+    volumes: ByAsset | Dated | None
+    yearly_fee: float | None
+    tax_rate: float | None

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats
-from rck_alloc._support.by_asset import ByAsset, for_each_asset, only_for, values_in
+from rck_alloc._support.by_asset import ByAsset, checked_names, for_each_asset, only_for, values_in
 from rck_alloc._support.checks import flag, number
 from rck_alloc._support.declaration import Dates, Support, Topic, declared_in, setting
 from rck_alloc._support.json import is_same
@@ -23,18 +23,22 @@ from rck_alloc.data.tables.benchmark import checked_benchmark
 from rck_alloc.data.tables.cash_rate import checked_rate
 from rck_alloc.data.tables.flows import checked_flows
 from rck_alloc.data.tables.universe import checked_universe
+from rck_alloc.data.tables.volumes import checked_volumes
 from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import moment
 from rck_alloc.data.time.spans import checked_span, years_in
 from rck_alloc.engine import setting_checks as check
+from rck_alloc.engine.costs.commission import checked_commission, has_fixed_sums
 from rck_alloc.engine.costs.model import DEFAULT_BPS
 from rck_alloc.engine.forecasts import checked_forecasts
 from rck_alloc.engine.setting_checks import AUTO, EXPANDING, GRADUAL, UNDERWEIGHT
 from rck_alloc.engine.setting_types import (
+    Commissions,
     FlowsTo,
     GuardRule,
     HistoryRule,
     NameOrCallable,
+    Names,
     Rebalance,
     SettingValues,
     Span,
@@ -45,6 +49,7 @@ from rck_alloc.solvers.aversion import ALPHA, BETA, risk_aversion
 from rck_alloc.solvers.limits import Limits
 
 STRESS_YEARS = 5  # of history, for stress="auto"
+FEE_YEARS = 1  # The guard keeps room for this much of `yearly_fee`, which selling does not stop.
 # By default a run waits for a whole window of history, but for no more than this.
 ENOUGH_BARS = 504
 ENOUGH_TIME = "2y"
@@ -150,8 +155,8 @@ class Settings(_Stated):
         max_drawdown: The guard limits the fall from a peak to this: 0.25 is 25%. Like
             `max_loss`, it is relative to cash, and can leave the account in cash for good.
         peak_years: For `max_drawdown`, a peak counts for only this many years.
-        commission: The fee for each order in money, on top of `cost_bps`: one number, or a dict
-            by asset.
+        commission: The fee for each order in money, on top of `cost_bps`: a sum, a `Commission`,
+            or a dict of those by asset.
         min_order: The smallest order worth placing, in money.
         flows_to: What deposits buy and withdrawals sell: "all" holdings in proportion, or with
             "underweight" those furthest from their target.
@@ -164,6 +169,16 @@ class Settings(_Stated):
             "full", its missing returns are estimated from those of the others.
         futures: The multiplier of each asset that is a futures contract, such as `{"ES": 50}`.
             These use no cash, and their prices must be ratio-adjusted.
+        keep: Assets that a rebalance never sells. It sizes the others around them. The guard, or a
+            withdrawal, sells them only once the others are sold.
+        ignore: Positions in the holdings that are no part of the account. They are never traded.
+        impact: An order of the value x costs `impact * σ * x * sqrt(x / V)` more, where σ is the
+            recent volatility of a bar, and V the money recently traded in one. It may be by asset.
+        volumes: The shares traded in each bar, for `impact`: a table or a file by date, or a number
+            by asset. By default they are read from the prices' own files or download.
+        yearly_fee: A fee as a share of wealth a year: 0.01 is 1%.
+        tax_rate: The tax on gains realised at average cost: 0.2 is 20%. Backtests and plans pay it
+            as a withdrawal at each year's end. It is an estimate, and no country's rule.
 
     Attributes:
         alpha: As given, or 0.7. It is never None.
@@ -472,14 +487,15 @@ class Settings(_Stated):
     )
     # A new setting goes below this line, so that it can be given only by name.
     _: KW_ONLY
-    commission: ByAsset | None = setting(
+    commission: Commissions | None = setting(
         None,
-        "The fee for each order, in money, on top of cost_bps.",
-        check.numbers_by_asset(0),
+        "The fee for each order, on top of cost_bps: a sum of money, or a schedule like "
+        "per_share=0.005,minimum=1. Its parts are per_order, rate, per_share, minimum and maximum.",
+        checked_commission,
         topic=Topic.TRADING,
         placeholder="FEE",
         by_asset=True,
-        is_money=True,
+        needs_money=has_fixed_sums,
         shapes_decision=True,
         in_hosts=Support.REFUSED,
     )
@@ -489,7 +505,7 @@ class Settings(_Stated):
         check.between(0),
         topic=Topic.TRADING,
         placeholder="SUM",
-        is_money=True,
+        needs_money=bool,
         shapes_decision=True,
         in_hosts=Support.REFUSED,
     )
@@ -540,6 +556,67 @@ class Settings(_Stated):
         by_asset=True,
         shapes_market=True,
         in_hosts=Support.REFUSED,
+    )
+    keep: Names | None = setting(
+        None,
+        "Assets that a rebalance never sells. The guard still may.",
+        checked_names,
+        topic=Topic.LIMITS,
+        placeholder="LIST",
+        lists_assets=True,
+        shapes_decision=True,
+    )
+    ignore: Names | None = setting(
+        None,
+        "Positions in your holdings that are no part of the account. They are never traded.",
+        checked_names,
+        topic=Topic.MONEY,
+        placeholder="LIST",
+        lists_assets=True,
+        shapes_decision=True,
+        in_hosts=Support.REFUSED,
+    )
+    impact: ByAsset | None = setting(
+        None,
+        "Market impact: an order of a whole bar's volume pays this many of its standard "
+        "deviations. About 1 is usual.",
+        check.numbers_by_asset(0, 100),
+        topic=Topic.TRADING,
+        placeholder="NUMBER",
+        by_asset=True,
+        needs_money=check.any_above_zero,
+        shapes_decision=True,
+        in_hosts=Support.REFUSED,
+    )
+    volumes: ByAsset | Dated | None = setting(
+        None,
+        "The shares traded in a bar, for impact: a file or a number. Default: from the prices.",
+        checked_volumes,
+        topic=Topic.TRADING,
+        placeholder="SHARES|FILE",
+        by_asset=True,
+        by_date=Dates.TABLE,
+        in_hosts=Support.REFUSED,
+        in_stress=Support.USED,
+        in_accounts=Support.RENEWABLE,
+    )
+    yearly_fee: float | None = setting(
+        None,
+        "A fee as a share of wealth a year: 0.01 is 1%.",
+        check.yearly_fee,
+        topic=Topic.TRADING,
+        placeholder="SHARE",
+        in_hosts=Support.REFUSED,
+    )
+    tax_rate: float | None = setting(
+        None,
+        "The tax on realised gains: 0.2 is 20%. It is an estimate, and no country's rule.",
+        check.between(0, 1),
+        topic=Topic.TRADING,
+        placeholder="SHARE",
+        shapes_decision=True,
+        in_hosts=Support.REFUSED,
+        in_stress=Support.REFUSED,
     )
     _original: InitVar[object] = _Itself()
 
@@ -649,6 +726,8 @@ def for_assets(settings: Settings, assets: pd.Index) -> Settings:
             changes[name] = value.rename(columns=str).reindex(columns=assets.map(str))
         elif declaration.by_asset:
             changes[name] = only_for(value, assets)
+        elif declaration.lists_assets and value:
+            changes[name] = [each for each in value if each in assets.map(str)]
     return settings.replace(**changes) if len(assets) else settings
 
 
@@ -658,9 +737,9 @@ def multipliers(settings: Settings, assets: pd.Index) -> Floats:
 
 
 def sums_of_money(settings: Settings) -> list[str]:
-    """Return the names of the settings that are money, and are above 0."""
-    names = [name for name, declaration in DECLARED.items() if declaration.is_money]
-    return [name for name in names if any(values_in(getattr(settings, name) or 0.0))]
+    """Return the names of the settings whose values depend on the money in the account."""
+    values = vars(settings)
+    return [name for name, each in DECLARED.items() if each.needs_money(values.get(name))]
 
 
 def require_capital(settings: Settings) -> None:
@@ -668,8 +747,8 @@ def require_capital(settings: Settings) -> None:
     names = sums_of_money(settings)
     if names and settings.capital is None:
         raise InputError(
-            f"{names[0]} is a sum of money, so it needs the size of the account: give capital "
-            "(--capital)."
+            f"{names[0]} depends on sums of money, so it needs the size of the account: give "
+            "capital (--capital)."
         )
 
 
@@ -741,6 +820,12 @@ def _check_together(settings: Settings) -> None:
         )
     if settings.futures and settings.limits.min_cash:
         raise InputError("min_cash cannot go with futures, which use no cash. Set max_leverage.")
+    if len(settings.keep or ()) > (settings.limits.max_assets or math.inf):
+        raise InputError(
+            "keep names more assets than max_assets allows. Raise that, or keep fewer."
+        )
+    for name in set(settings.keep or ()) & set(settings.ignore or ()):
+        raise InputError(f"{name!r} is in both keep and ignore. Take it out of one.")
 
 
 def _enough_to_start(window: Span) -> Span:

@@ -25,14 +25,16 @@ from rck_alloc.engine.kernel.state import (
     state_values,
 )
 from rck_alloc.engine.past import AccountView
+from rck_alloc.engine.results.mandate_events import mandate_events
 from rck_alloc.engine.results.step_events import StepRecord, first_time_events, step_events
-from rck_alloc.engine.results.tables import StepTables, step_tables
+from rck_alloc.engine.results.tables import StepTables, step_tables, tax_paid
 from rck_alloc.engine.snapshots import (
     REASONS,
     ClosedBar,
     Found,
     OpenOrder,
     SavedState,
+    Taxes,
     Valuation,
     read_only,
 )
@@ -150,20 +152,45 @@ class Simulation:
         self._step.moves.opening_sum[:] = opening_sum
         self._step.moves.flows[:] = flows
 
+    def pay_tax_at(self, is_year_end: Flags | bool) -> None:
+        """Have the tax on each year's gains withdrawn at these bars. Otherwise none is paid."""
+        self._step.moves.pays_tax[:] = is_year_end
+
     def book_flow(self, bar: int, amount: float) -> None:
         """Have this money come in (positive) or go out at the bar's close."""
         moves = self._step.moves
         moves.flows[bar - self.first] = amount / moves.opening_sum[bar - self.first]
 
-    def restate(self, positions: Valuation, unit_growth: float = 1.0) -> None:
+    def restate(
+        self, positions: Valuation, unit_growth: float = 1.0, basis: Floats | None = None
+    ) -> None:
         """Replace the positions. The difference is a gain or loss, except for `unit_growth`.
 
-        That is a factor for the number of units, as if so much had been paid in.
+        That is a factor for the number of units, as if so much had been paid in. `basis` is the
+        money that each position has cost, or NaN where that is not known.
         """
+        if self._step.rules.tax_rate:
+            self._restate_basis(positions.values, basis)
         self._totals.units *= unit_growth
         scale = self._scale
         np.divide(positions.values, scale, out=self._step.state.holdings)
         self._totals.cash = positions.cash / scale
+
+    def _restate_basis(self, values: Floats, stated: Floats | None) -> None:
+        """Where no basis is stated, shares that come are at today's price, and the rest stay."""
+        state, log = self._step.state, self._step.log
+        opening_sum = self._step.moves.opening_sum[self._latest]
+        before = state.holdings * self._totals.units
+        after = values / opening_sum
+        share_left = np.divide(after, before, out=np.zeros(len(after)), where=before != 0).clip(
+            0, 1
+        )
+        state.basis[:] = share_left * state.basis + (after - share_left * before)
+        if stated is not None:
+            np.copyto(state.basis, stated / opening_sum, where=~np.isnan(stated))
+        log.opening_basis[:] = state.basis
+        log.booked[:] = log.traded[self._latest] if self._phases_run else 0.0
+        self._totals.opening_gains = self._totals.gains
 
     def assume_target(self, weights: Floats) -> None:
         """Take these for the allocator's latest weights, where the real ones are not known."""
@@ -194,6 +221,7 @@ class Simulation:
             flows[self._latest] = max(flows[self._latest], -share)
         state.totals.cash += state.holdings.sum()
         state.holdings[:] = 0.0
+        state.basis[:] = 0.0
         state.order_sizes[:] = NO_ORDER
         state.waiting[:] = False
         self._step.log.weights[self._latest] = 0.0
@@ -235,6 +263,14 @@ class Simulation:
         log = self._step.log
         return bool((log.units == 0).any() or (log.flows > self._step.moves.flows).any())
 
+    def taxes(self) -> Taxes | None:
+        """Return the tax of a finished run, or None if it has no `tax_rate`."""
+        log, moves = self._step.log, self._step.moves
+        if not self._step.rules.tax_rate:
+            return None
+        paid = tax_paid(log, moves) @ moves.opening_sum
+        return Taxes(float(paid), float(log.tax_owed[-1] * moves.opening_sum[-1]))
+
     def positions(self) -> Valuation:
         scale = self._scale
         return Valuation(self._step.state.holdings * scale, float(self._totals.cash * scale))
@@ -248,6 +284,7 @@ class Simulation:
                 weights=read_only(scaled_to(state.order_targets[slot], state.order_sizes[slot])),
                 ceiling=float(state.order_ceilings[slot]),
                 max_turnover=limit if state.order_limited[slot] else math.inf,
+                pinned=read_only(state.pinned.copy()),
             )
             for slot in open_slots(state)
         )
@@ -284,9 +321,12 @@ class Simulation:
         """Run to the end of this bar, which the step must not have passed, and return it."""
         self.close(bar)
         place = bar - self.first
-        state, _, _, moves, _, decisions, log, guard = self._step
+        state, _, rules, moves, _, decisions, log, guard = self._step
         row = decisions.rows[place]
         size = log.ordered[place]
+        mix = state.target
+        if rules.attended:  # The mandate may have reshaped the order.
+            mix = state.order_targets[(state.totals.age - 1 + rules.lag) % len(state.order_sizes)]
         return ClosedBar(
             date=self.dates[place],
             positions=self.positions(),
@@ -297,7 +337,7 @@ class Simulation:
             has_decision=bool(row != NO_DECISION),
             holds=bool(row != NO_DECISION and decisions.holds[row]),
             target=read_only(state.target.copy()),
-            order=None if size == NO_ORDER else read_only(scaled_to(state.target, size)),
+            order=None if size == NO_ORDER else read_only(scaled_to(mix, size)),
             reason=REASONS.get(log.reasons[place]),
             open_orders=self.open_orders(),
             has_traded=bool(log.traded[place].any()),
@@ -323,7 +363,7 @@ class Simulation:
         An event that is told only once is left out if the account's `earlier` ones have its kind.
         """
         record = self._record()
-        events = self._decision_events + step_events(record)
+        events = self._decision_events + step_events(record) + mandate_events(record)
         for once in first_time_events(record):
             told = [] if earlier is None else earlier + events
             if not any(each.kind == once.kind and each.date < once.date for each in told):
@@ -385,6 +425,9 @@ class _AccountAt:
 
     def balance(self) -> float:
         return float(self._reached().decisions.balances[self._row])
+
+    def taxable(self) -> Floats | None:
+        return self._reached().decisions.taxable[self._row]
 
     def wealth(self) -> pd.Series:
         step = self._reached()

@@ -49,6 +49,14 @@ class OpenOrder(NamedTuple):
     weights: Floats
     ceiling: float = math.inf  # the most exposure that `min_order` may leave
     max_turnover: float = math.inf
+    pinned: Flags | None = None  # Those assets are kept, and are not added to.
+
+
+class Taxes(NamedTuple):
+    """The money that went on tax, and what selling everything would add to it."""
+
+    paid: float
+    owed: float
 
 
 class Found(NamedTuple):

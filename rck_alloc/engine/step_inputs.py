@@ -5,18 +5,19 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Floats, Ints
+from rck_alloc._support.arrays import Flags, Floats, Ints
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.cash_rate import late_cash_rate
 from rck_alloc.data.tables.universe import members
 from rck_alloc.data.time.calendar import LONGEST_CLOSURE
 from rck_alloc.data.time.dates import YEAR
-from rck_alloc.engine.costs.model import CostModel, cost_model
-from rck_alloc.engine.costs.order_limits import order_limits
+from rck_alloc.engine.costs.by_bar import bar_costs, has_impact
+from rck_alloc.engine.costs.model import BarCosts, CostModel, cost_model
+from rck_alloc.engine.costs.order_limits import kept_among, order_limits
 from rck_alloc.engine.kernel.state import NO_BAND, Moves, Rules, StressHistory
 from rck_alloc.engine.schedule import bars_between_looks
 from rck_alloc.engine.setting_checks import AUTO, GRADUAL
-from rck_alloc.engine.settings import STRESS_YEARS, Settings, multipliers
+from rck_alloc.engine.settings import FEE_YEARS, STRESS_YEARS, Settings, multipliers
 
 # The recent volatility has a half-life of this share of the stress's history, or of so many bars.
 HALF_LIFE_SHARE = 0.01
@@ -45,12 +46,14 @@ def rules(settings: Settings, assets: pd.Index, bars_a_year: float) -> Rules:
         max_turnover=settings.max_turnover or 0.0,
         attended=True,
         futures=multipliers(settings, assets) > 0 if len(assets) else np.zeros(0, bool),
+        tax_rate=settings.tax_rate or 0.0,
         guarded=settings.guard,
         gradual=is_gradual,
         may_short=settings.limits.allow_short,
         watch=watch,
         span=span,
         span_fee=settings.limits.borrow_spread * (span_years + LONGEST_CLOSURE / YEAR),
+        fee_reserve=1 - (1 - (settings.yearly_fee or 0.0)) ** (FEE_YEARS + span_years),
         deviations=deviations(span_years) if is_gradual else MOST_DEVIATIONS,
         stress=0.0 if is_fitted else float(settings.stress),
         stress_bars=round(STRESS_YEARS * bars_a_year) if is_fitted else 0,
@@ -67,7 +70,7 @@ def deviations(span_years: float) -> float:
 
 def costs_of(settings: Settings, assets: pd.Index) -> CostModel:
     """Return the settings' cost model for these assets."""
-    return cost_model(assets, settings.cost_bps, settings.commission)
+    return cost_model(assets, settings.cost_bps, settings.commission, has_impact(settings))
 
 
 def cash_returns(settings: Settings, market: Market, bars: slice, is_opening: bool) -> Floats:
@@ -93,19 +96,26 @@ def market_moves(
         gross_returns=market.gross_returns[bars],
         tradable=market.tradable[bars],
         retired=market.retired[bars],
-        members=members(settings.universe, market.dates, market.assets)[bars],
+        members=_members(settings, market.dates, market.assets)[bars],
+        costs=bar_costs(settings, market).of(bars),
         watched=np.ones(len(cash), bool),
         cash_returns=cash,
         cash_index=np.cumprod(np.append(cash_before or 1.0, cash))[1:],
         borrow_fee=settings.limits.borrow_spread * bar_lengths,
+        after_fee=(1 - (settings.yearly_fee or 0.0)) ** bar_lengths,
         flows=np.zeros(len(cash)),
+        pays_tax=np.zeros(len(cash), bool),
         opening_sum=np.full(len(cash), settings.capital or 1.0),
         oldest_peak=oldest_peak,
     )
 
 
 def still_moves(
-    settings: Settings, recent: pd.DatetimeIndex, assets: pd.Index, oldest_peak: Ints
+    settings: Settings,
+    recent: pd.DatetimeIndex,
+    assets: pd.Index,
+    costs: BarCosts,
+    oldest_peak: Ints,
 ) -> Moves:
     """Return the moves of the last of the `recent` bars, as if nothing earned, cost or stopped."""
     shape = 1, len(assets)
@@ -113,15 +123,24 @@ def still_moves(
         gross_returns=np.ones(shape),
         tradable=np.ones(shape, bool),
         retired=np.zeros(shape, bool),
-        members=members(settings.universe, recent, assets)[-1:],
+        members=_members(settings, recent, assets)[-1:],
+        costs=costs,
         watched=np.ones(1, bool),
         cash_returns=np.ones(1),
         cash_index=np.ones(1),
         borrow_fee=np.zeros(1),
+        after_fee=np.ones(1),
         flows=np.zeros(1),
+        pays_tax=np.zeros(1, bool),
         opening_sum=np.ones(1),
         oldest_peak=oldest_peak,
     )
+
+
+def _members(settings: Settings, dates: pd.DatetimeIndex, assets: pd.Index) -> Flags:
+    """Return by bar which assets need not be sold. `keep` comes before the universe."""
+    in_universe = members(settings.universe, dates, assets)
+    return in_universe | kept_among(settings, assets) if settings.keep else in_universe
 
 
 def stress_history(rules: Rules, market: Market | None, bars: slice) -> StressHistory:
@@ -130,7 +149,7 @@ def stress_history(rules: Rules, market: Market | None, bars: slice) -> StressHi
     Without a market every asset counts as new, so a fit would give the cautious default.
     """
     if not (rules.guarded and rules.stress_bars) or market is None:
-        no_ages = np.zeros((1, len(rules.orders.max_weights)), np.int64)
+        no_ages = np.zeros((1, len(rules.futures)), np.int64)
         return StressHistory(np.empty((0, 0)), 0, no_ages, np.empty(0), np.empty(0), np.empty(0))
     first = bars.indices(len(market.dates))[0]
     recency = _recency(rules.stress_bars)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -13,6 +13,8 @@ from rck_alloc.data.reader.binary import as_pandas
 from rck_alloc.data.reader.source import as_file, is_file
 from rck_alloc.data.time.as_of import Clock
 from rck_alloc.engine.alignment import Markets
+from rck_alloc.engine.costs.by_bar import has_impact
+from rck_alloc.engine.costs.commission import schedules_in
 from rck_alloc.engine.settings import DECLARED, Settings, completed, tables_on
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError, unknown
@@ -33,6 +35,8 @@ DEFAULT_COMPARISON = (
     "kelly",
     "equal-weight",
 )
+
+Prices: TypeAlias = MarketData | Clock | None  # A host gives only their clock, or nothing yet.
 
 
 class Entry(NamedTuple):
@@ -80,18 +84,18 @@ def is_table_of_weights(allocator: object) -> bool:
 def assemble(
     strategies: object,
     options: Mapping[str, Any],
-    clock: Clock | None = None,
+    prices: Prices = None,
     *,
     strict: bool = True,
 ) -> list[Strategy]:
     """Return the strategies, with `options` shared among them.
 
     A shared parameter goes to each strategy that takes it. If `strict`, at least one must.
-    Their tables by date are restated on `clock`, which is that of the prices.
+    Their tables by date are restated on the clock of the `prices`.
     """
     built: list[Strategy] = []
     for entry in entries(strategies):
-        strategy = assemble_one(entry.allocator, entry.name, merged(options, entry.options), clock)
+        strategy = assemble_one(entry.allocator, entry.name, merged(options, entry.options), prices)
         refuse_unused(entry.options, [strategy])
         if any(other.name == strategy.name for other in built):
             raise InputError(
@@ -113,7 +117,7 @@ def usable_defaults(
     errors = {}
     for name in defaults:
         try:
-            markets.first_decision(assemble(name, options, data.clock, strict=False)[0])
+            markets.first_decision(assemble(name, options, data, strict=False)[0])
             usable.append(name)
         except InputError as error:
             errors[name] = str(error).removeprefix(f"{name}: ")
@@ -124,9 +128,10 @@ def usable_defaults(
 
 
 def assemble_one(
-    wanted: object, name: str | None, options: Mapping[str, Any], clock: Clock | None
+    wanted: object, name: str | None, options: Mapping[str, Any], prices: Prices
 ) -> Strategy:
     """Return one strategy. Parameters that neither of its parts takes are passed over."""
+    clock = prices.clock if isinstance(prices, MarketData) else prices
     allocator = registry().resolve(ALLOCATOR, wanted)
     preferred = getattr(allocator.target, "defaults", None)
     if not isinstance(preferred, Mapping):
@@ -151,6 +156,8 @@ def assemble_one(
     chosen |= guard_if_needed(chosen, options)
     settings = completed(chosen)
     tables = tables_on(clock, settings)
+    if isinstance(prices, MarketData):
+        tables |= _from_the_prices(settings, prices)
     derive_defaults = trait(allocator, "derived")
     if tables or derive_defaults:
         derived = derive_defaults(settings) if derive_defaults else {}
@@ -169,6 +176,18 @@ def assemble_one(
         unstated=frozenset(DECLARED).difference(sort_options(options).settings),
         own_schedule=bool(schedule),
     )
+
+
+def _from_the_prices(settings: Settings, data: MarketData) -> dict[str, Any]:
+    """Return the volumes that came with the prices, if the settings need some and have none."""
+    is_per_share = any(each.per_share for each in schedules_in(settings.commission))
+    if data.origin.rebased and (is_per_share or has_impact(settings)):
+        raise InputError(
+            f"{'A commission per_share' if is_per_share else 'impact'} needs the real prices of "
+            "shares, and these were rebuilt from returns. Give the closes."
+        )
+    volumes = data.volumes() if has_impact(settings) and settings.volumes is None else None
+    return {} if volumes is None else {"volumes": volumes}
 
 
 def _refuse_unknown_defaults(

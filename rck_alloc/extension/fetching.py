@@ -51,7 +51,10 @@ def fetch(
         notices.append(f"{doubt.reason} No orders can be sized on these prices. Try again later.")
     description = part.description.rstrip(".")
     name = f"{part.name}: {description}" if description else part.name
-    return announced(prices, Origin(name, notices, currencies=request.currencies, doubts=doubts))
+    origin = Origin(
+        name, notices, currencies=request.currencies, doubts=doubts, volumes=data.origin.volumes
+    )
+    return announced(prices, origin)
 
 
 def _without_zone(stamp: pd.Timestamp | None) -> pd.Timestamp | None:

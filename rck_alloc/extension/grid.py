@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any
 
 from rck_alloc._support.checks import whole
-from rck_alloc.data.time.as_of import Clock
+from rck_alloc.data.market_data import MarketData
 from rck_alloc.engine.settings import DECLARED, Settings
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
@@ -22,7 +22,7 @@ Grid = Mapping[str, Collection[object]]
 
 
 def assemble_grid(
-    strategies: object, grid: Grid | None, options: Mapping[str, Any], clock: Clock
+    strategies: object, grid: Grid | None, options: Mapping[str, Any], data: MarketData
 ) -> list[Cell]:
     """Return each strategy at each point of the grid, as far as it takes the grid's keys."""
     if grid is not None:
@@ -34,7 +34,7 @@ def assemble_grid(
         for values in product(*axes.values()):
             point = dict(zip(axes, values, strict=True))
             own = merged(options, entry.options, point)
-            cell = assemble_one(entry.allocator, base.name, own, clock)
+            cell = assemble_one(entry.allocator, base.name, own, data)
             point = {k: v for k, v in point.items() if k in DECLARED or k in cell.parameters}
             cells[base.name, repr(point)] = Cell(cell, point)
     refuse_unused({**options, **(grid or {})}, [cell.strategy for cell in cells.values()])

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from rck_alloc._support.checks import number
-from rck_alloc.data.time.as_of import Clock
+from rck_alloc.data.market_data import MarketData
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.extension.assembly import assemble, entries
@@ -20,7 +20,7 @@ def options_of(allocator: object, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def assemble_ladder(
-    allocator: object, alphas: Iterable[float] | None, options: Mapping[str, Any], clock: Clock
+    allocator: object, alphas: Iterable[float] | None, options: Mapping[str, Any], data: MarketData
 ) -> list[Strategy]:
     """Return the strategy at each α, strictest first. An `alpha` among the options is one more."""
     entry = entries([allocator])[0]
@@ -38,6 +38,6 @@ def assemble_ladder(
         raise InputError(f"Give from 1 to {MOST_ALPHAS} alphas, not {len(levels)}.")
     named = [{"allocator": entry.allocator, "name": entry.name}]
     return [
-        assemble(named, merged(options, {"alpha": alpha}), clock)[0]
+        assemble(named, merged(options, {"alpha": alpha}), data)[0]
         for alpha in sorted(levels, reverse=True)
     ]

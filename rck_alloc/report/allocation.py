@@ -71,6 +71,7 @@ def order_list(orders: pd.DataFrame) -> pd.DataFrame:
         "price": Column("Price", "{:,.6g}".format),
         "value": Column("Value", "{:,.2f}".format),
         "shares_after": Column("Shares after", "{:,.10g}".format),
+        "gain": Column("Gain", lambda gain: "" if pd.isna(gain) else f"{gain:z,.2f}"),
     }
     return formatted(rows, columns)
 

@@ -90,7 +90,11 @@ def body(runs: Runs, colours: Colours) -> Iterator[Section]:
             "Everywhere else, wealth is like the price of a fund's unit: deposits and withdrawals "
             "do not move it."
         )
-        yield Section("Money in and out", [figures.balance(funded, colours), money, note])
+        blocks = [figures.balance(funded, colours), money, note]
+        taxes = tables.taxes(runs)
+        if taxes is not None:
+            blocks += [taxes, Note(sentences.ABOUT_TAX)]
+        yield Section("Money in and out", blocks)
     yield _drawdowns(runs, colours)
     if any(run.settings.guard for run in runs):
         yield _guard(runs, colours)

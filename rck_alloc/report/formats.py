@@ -102,6 +102,10 @@ FIGURES: Columns = {
     "orders_per_year": Column("Orders a year", whole_number),
     "costs": Column("Costs a year", fine_percent),
     "commissions": Column("Of which commissions", fine_percent),
+    "impact": Column("Of which impact", fine_percent),
+    "tax_paid": Column("Tax paid", decimal),
+    "balance_after_tax": Column("Balance if sold and taxed", decimal),
+    "return_after_tax": Column("Return after tax", percent),
     "borrowing_costs": Column("Borrowing a year", fine_percent),
 }
 

@@ -71,11 +71,18 @@ def method(plan: Plan) -> Note:
         )
     flows = f" {_WITHOUT_FLOWS} The past figures are without them." if about["has_flows"] else ""
     sums = "in money" if about["capital"] else "multiples of the opening sum"
+    taken_off = "with nothing taken off for inflation or tax."
+    if about.get("tax_rate"):
+        taken_off = (
+            f"with nothing taken off for inflation. A tax of {short_percent(about['tax_rate'])} on "
+            "realised gains is withdrawn each year, and growth and falls are before it. After tax "
+            "is as if all were sold at the end. This is an estimate, and no country's rule."
+        )
     return Note(
         f"{about['strategy']} was run from {about['today']} through {about['histories']:,} futures "
         f"of {_years(plan)}, with its costs. They are pieced together from "
-        f"{about['pool_years']:.1f} years of history. {means} Sums are {sums}, with nothing taken "
-        f"off for inflation or tax. Cash earns {percent(about['cash_rate'])} a year. A bad or "
+        f"{about['pool_years']:.1f} years of history. {means} Sums are {sums}, {taken_off} "
+        f"Cash earns {percent(about['cash_rate'])} a year. A bad or "
         "good case is one that a tenth of the futures go beyond. Brackets after a chance hold its "
         f"95% sampling interval.{flows}"
     )
@@ -105,6 +112,8 @@ def ladder_tables(plan: Plan) -> list[pd.DataFrame]:
         "final_balance_p10": Column("Final: bad", money),
         "final_balance_p50": Column("Typical", money),
         "final_balance_p90": Column("Good", money),
+        "tax_paid_p50": Column("Tax paid: typical", money),
+        "balance_after_tax_p50": Column("After tax: typical", money),
         "below_alpha": Column("Falls below α", str),
         "ran_out": Column("Runs out", str),
         "reached_goal": Column("Reaches the goal", str),

@@ -20,6 +20,11 @@ _DOUBTS = (
     "possible split",
     "spike",
 )
+ABOUT_TAX = (
+    "The tax is an estimate, and no country's rule: gains count at average cost, losses are "
+    "carried forward, and it is withdrawn at each year's end. CAGR and the falls are before tax. "
+    "Return after tax is money-weighted, as if all were sold and taxed on the last date."
+)
 
 
 def _relative_to_cash(runs: Runs) -> str:

@@ -31,6 +31,9 @@ def _values_of(run: Record) -> dict[str, object]:
     values = {"allocator": run.allocator, **vars(run.settings), **run.parameters}
     limits = values.pop("limits")
     values |= {field.name: getattr(limits, field.name) for field in fields(limits)}
+    for name in ("max_assets", "min_weight"):
+        if values[name] is None:
+            del values[name]
     values["groups"] = limits.groups or None
     values["start"] = run.wealth.index[0]
     values["end"] = run.wealth.index[-1]
@@ -57,7 +60,7 @@ def _as_text(value: object) -> str:
         return str(value.date())
     if isinstance(value, float):
         return f"{value:.6g}"
-    return str(value)
+    return ", ".join(map(str, value)) if isinstance(value, tuple) else str(value)
 
 
 def _cell(names_by_value: dict[str, list[str]], run_count: int) -> str:

@@ -25,7 +25,7 @@ from rck_alloc.risk.verdict import BROKEN, CHANCE, SIGNIFICANCE, TOO_SHORT, WITH
 Runs = Sequence[Record]
 
 _VERDICTS = {WITHIN: "kept", CHANCE: "over, may be luck", TOO_SHORT: "too short to tell"}
-_COSTS = ("orders_per_year", "costs", "commissions")
+_COSTS = ("orders_per_year", "costs", "commissions", "impact")
 
 
 def summaries(runs: Runs) -> pd.DataFrame:
@@ -58,6 +58,12 @@ def money(runs: Runs) -> pd.DataFrame | None:
     """Return the balances and costs, or None if no run has a balance."""
     keys = ("final_balance", "net_flows", "money_weighted_return", *_COSTS)
     return _for_runs_with("final_balance", runs, columns_of(*keys))
+
+
+def taxes(runs: Runs) -> pd.DataFrame | None:
+    """Return the tax and what it leaves, or None if no run pays any."""
+    keys = ("growth", "tax_paid", "balance_after_tax", "return_after_tax")
+    return _for_runs_with("tax_paid", runs, columns_of(*keys))
 
 
 def failed_level(run: Record) -> float:

@@ -1,7 +1,7 @@
 """Runs one strategy at a ladder of α through the same futures."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypedDict
+from typing import Any, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ from rck_alloc.data.time.dates import show, years_since_first
 from rck_alloc.data.time.spans import checked_span
 from rck_alloc.engine.alignment import Markets
 from rck_alloc.engine.backtest import Money, money_of, simulate, simulate_together
+from rck_alloc.engine.costs.by_bar import usual_volumes
+from rck_alloc.engine.eligibility import check_volumes
 from rck_alloc.engine.results.diagnostics import bar_length_notices, fee_events
 from rck_alloc.engine.results.metrics import yearly_growth
 from rck_alloc.engine.schedule import check_history, decision_bars, is_due
@@ -30,6 +32,10 @@ from rck_alloc.studies.identity import identity
 from rck_alloc.studies.stress import MOST_HISTORIES, fan_bars
 
 MOST_YEARS = 100
+_RANGES = (
+    *("growth", "final_balance", "max_drawdown", "years_under_water"),
+    *("tax_paid", "balance_after_tax"),
+)
 QUANTILES = {"p10": 0.1, "p50": 0.5, "p90": 0.9}
 
 
@@ -62,18 +68,20 @@ class Plan:
             `years_under_water`, in columns like `growth_p10`. Then the chances `below_alpha`,
             `ran_out` (with flows) and `reached_goal` (with a goal), each with a 95% interval in
             columns like `ran_out_low` and `ran_out_high`. Then today's `exposure`, and the
-            backtest's figures in columns like `past_growth`.
+            backtest's figures in columns like `past_growth`. With `tax_rate`, it has the quantiles
+            of `tax_paid` and `balance_after_tax` too, and the goal is held against the latter.
         """
         rows = {}
         for alpha, futures in self.histories.groupby("alpha", sort=False):
             row: dict[str, float] = {}
-            for name in ("growth", "final_balance", "max_drawdown", "years_under_water"):
+            for name in (each for each in _RANGES if each in futures):
                 row |= {f"{name}_{key}": futures[name].quantile(q) for key, q in QUANTILES.items()}
             row |= _chance("below_alpha", futures["below_alpha"])
             if self.about["has_flows"]:
                 row |= _chance("ran_out", futures["ran_out"])
             if self.about["goal"] is not None:
-                row |= _chance("reached_goal", futures["final_balance"] >= self.about["goal"])
+                final = futures.get("balance_after_tax", futures["final_balance"])
+                row |= _chance("reached_goal", final >= self.about["goal"])
             rows[alpha] = row | {"exposure": self.weights.loc[alpha].abs().sum()}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("alpha")
         return table.join(self.past.add_prefix("past_"))
@@ -128,6 +136,8 @@ class _Outcome(TypedDict):
     below_alpha: bool
     ran_out: bool
     fan: list[float]  # the balance at the fan's bars
+    tax_paid: NotRequired[float]
+    balance_after_tax: NotRequired[float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +162,7 @@ class _FutureRunner:
 def _outcome(simulation: Simulation, alpha: float, years: Floats) -> _Outcome:
     wealth = simulation.wealth
     balance = simulation.balances
-    return _Outcome(
+    outcome = _Outcome(
         growth=float(wealth[-1] ** (1 / years[-1]) - 1),
         max_drawdown=float(underwater(wealth).max()),
         years_under_water=longest_under_water(wealth, years),
@@ -160,6 +170,10 @@ def _outcome(simulation: Simulation, alpha: float, years: Floats) -> _Outcome:
         ran_out=simulation.ran_out,
         fan=balance[fan_bars(len(balance))].tolist(),
     )
+    if taxes := simulation.taxes():
+        outcome["tax_paid"] = taxes.paid
+        outcome["balance_after_tax"] = max(float(balance[-1]) - taxes.owed, 0.0)
+    return outcome
 
 
 def _checked(request: Request, strategy: Strategy) -> Request:
@@ -187,7 +201,11 @@ def run_plan(
         data.prices, settings, request.years, request.block, request.estimation_error
     )
     check_history(real, settings, first.name)
-    ahead = [strategy.with_settings(start=None, end=None, calendar=None) for strategy in ladder]
+    check_volumes(settings, real, len(real.dates) - 1)
+    volumes = usual_volumes(settings, real)
+    ahead = [
+        each.with_settings(start=None, end=None, calendar=None, volumes=volumes) for each in ladder
+    ]
     blank = futures.blank
     is_decided = is_due(blank.dates, ahead[0].settings, futures.today)
     is_decided[futures.today] = True  # An account decides on the day that it opens.
@@ -227,6 +245,7 @@ def run_plan(
         "capital": settings.capital,
         "has_flows": settings.flows is not None,
         "net_flows": float(np.sum(money.flows)) * (settings.capital or 1.0),
+        "tax_rate": settings.tax_rate,
         "cash_rate": blank.cash_returns[futures.today + 1 :].prod() ** (1 / years[-1]) - 1,
         "today": real.dates[-1],
         "pool_years": futures.pool_years,
@@ -262,7 +281,7 @@ def _other_notices(strategy: Strategy, markets: Markets, data: MarketData) -> li
 def _todays_weights(ladder: list[Strategy], markets: Markets, money: Money) -> pd.DataFrame:
     """Return what each α orders on the last real bar, as an account that opens there does."""
     real = markets.of(ladder[0])
-    opening = money._replace(flows=0.0)
+    opening = Money(0.0, money.opening_sum)
     last_bar = np.array([len(real.dates) - 1])
     runs = [simulate(strategy.decider(real), last_bar, opening) for strategy in ladder]
     orders = [run.closed_bar(last_bar[0]).order for run in runs]
@@ -306,6 +325,7 @@ def _backtest(strategy: Strategy, markets: Markets) -> Simulation | None:
         bars = decision_bars(real, markets.aligned([strategy])[0].settings)
     except InputError:
         return None
+    check_volumes(strategy.settings, real, bars[0])
     no_flows = Money(0.0, strategy.settings.capital or 1.0)  # They are those of the years ahead.
     return simulate(strategy.decider(real), bars, no_flows)
 

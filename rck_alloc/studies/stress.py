@@ -16,6 +16,9 @@ from rck_alloc.data.market_data import MarketData
 from rck_alloc.data.time.dates import years_since_first
 from rck_alloc.engine.alignment import Markets
 from rck_alloc.engine.backtest import Money, money_of, simulate
+from rck_alloc.engine.costs.by_bar import has_impact, usual_volumes
+from rck_alloc.engine.costs.commission import has_rates
+from rck_alloc.engine.eligibility import check_volumes
 from rck_alloc.engine.results.diagnostics import bar_length_notices
 from rck_alloc.engine.schedule import decision_bars
 from rck_alloc.engine.settings import DECLARED, sums_of_money
@@ -97,12 +100,15 @@ class _HistoryRunner:
     pool: Floats
     block: float
     seed: int
+    share_levels: Floats | None  # what a drawn price of 100 stands for, by bar and asset
 
     def __call__(self, cell: int) -> list[_Outcome]:
         rng = np.random.default_rng([self.seed, cell])
         returns = self.pool[stationary_rows(rng, len(self.pool), len(self.blank.dates), self.block)]
         returns[0] = 1.0
         market = replace(self.blank, gross_returns=returns, prices=100 * returns.cumprod(axis=0))
+        if self.share_levels is not None:
+            market = replace(market, share_prices=market.prices / 100 * self.share_levels)
         return [_outcome(run, market) for run in self.runs]
 
 
@@ -147,11 +153,16 @@ def run_stress(
     for strategy in strategies:
         notices += bar_length_notices(real.dates, strategy.settings, strategy.unstated)
         notices += _check_support(strategy)
+        check_volumes(strategy.settings, real, len(real.dates) - 1)
 
     # The returns are over cash, so the runs themselves have no cash rate.
     flat_prices = pd.DataFrame(1.0, real.dates, real.assets)
     blank = build_market(flat_prices, 0.0, 0, 0.0, real.futures)
-    aligned = Markets(flat_prices).aligned([s.with_settings(cash_rate=0.0) for s in strategies])
+    on_drawn_prices = [
+        each.with_settings(cash_rate=0.0, volumes=usual_volumes(each.settings, real))
+        for each in strategies
+    ]
+    aligned = Markets(flat_prices).aligned(on_drawn_prices)
     runs = []
     for original, strategy in zip(strategies, aligned, strict=True):
         bars = decision_bars(blank, strategy.settings)
@@ -160,7 +171,7 @@ def run_stress(
     warn(notices)
 
     options = {"block": block, "haircut": haircut}
-    job = _HistoryRunner(runs, blank, pool, block, seed)
+    job = _HistoryRunner(runs, blank, pool, block, seed, _share_levels(real, strategies))
     job_identity = identity(strategies, data.about["sha256"], options)
     cells, failures = run_cells(job, histories, "stress", job_identity, execution)
 
@@ -180,6 +191,16 @@ def run_stress(
         fan=pd.concat(fans, ignore_index=True),
         failures=pd.DataFrame({"history": list(failures), "error": list(failures.values())}),
     )
+
+
+def _share_levels(real: Market, strategies: list[Strategy]) -> Floats | None:
+    """Return today's closes, grown with cash, if any cost depends on the price of a share."""
+    if not any(
+        has_impact(each.settings) or has_rates(each.settings.commission) for each in strategies
+    ):
+        return None
+    latest = pd.DataFrame(real.prices).ffill().to_numpy()[-1]
+    return np.outer(np.nancumprod(real.cash_returns), latest)
 
 
 def _check_support(strategy: Strategy) -> list[str]:

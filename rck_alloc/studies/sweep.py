@@ -7,9 +7,13 @@ import pandas as pd
 
 from rck_alloc._support.checks import number
 from rck_alloc._support.json import plain
+from rck_alloc._support.notices import warn
 from rck_alloc.data.market_data import MarketData
 from rck_alloc.engine.alignment import Markets, starting
 from rck_alloc.engine.backtest import money_of, simulate
+from rck_alloc.engine.costs.by_bar import has_impact
+from rck_alloc.engine.costs.commission import Commission
+from rck_alloc.engine.eligibility import check_volumes
 from rck_alloc.engine.results.metrics import yearly_growth
 from rck_alloc.engine.schedule import decision_bars
 from rck_alloc.engine.settings import Settings, require_capital
@@ -111,6 +115,8 @@ class _GridRunner:
 
 def _label(point: dict[str, object]) -> str:
     def shown(value: object) -> str:
+        if isinstance(value, Commission):
+            return str(value)
         return f"{value:.4g}" if isinstance(value, float) else str(plain(value))
 
     return ", ".join(f"{key}={shown(value)}" for key, value in point.items()) or "as given"
@@ -129,6 +135,17 @@ def _first_decisions(markets: Markets, strategies: list[Strategy]) -> list[pd.Ti
     return firsts
 
 
+def _volume_notices(markets: Markets, strategies: list[Strategy], start: pd.Timestamp) -> list[str]:
+    """Return which volumes are missing. Raises InputError if a cell's impact cannot be known."""
+    notices = []
+    for strategy in strategies:
+        if has_impact(strategy.settings):
+            market = markets.of(strategy)
+            first = int(market.dates.searchsorted(start))
+            notices += [event.told() for event in check_volumes(strategy.settings, market, first)]
+    return notices
+
+
 def run_sweep(
     cells: list[Cell],
     data: MarketData,
@@ -144,6 +161,7 @@ def run_sweep(
     start = max(_first_decisions(markets, [cell.strategy for cell in cells]))
     strategies = [starting(cell.strategy, start, data.prices.index) for cell in cells]
     start = max(_first_decisions(markets, strategies))  # Their schedules may differ.
+    warn(list(dict.fromkeys(_volume_notices(markets, strategies, start))))
     dates = markets.of(strategies[0]).dates
     dates = dates[dates >= start]
     middle = int(split * (len(dates) - 1))

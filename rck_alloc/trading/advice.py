@@ -19,6 +19,7 @@ from rck_alloc.solvers.limits import region_of
 from rck_alloc.solvers.scenarios import unpack
 from rck_alloc.trading.allocation import Allocation, days_since
 from rck_alloc.trading.day_orders import Day, listed, share_in_words, trades_after
+from rck_alloc.trading.gains import gain_notices, gains_of
 from rck_alloc.trading.share_orders import DUST, Positions, order_table
 
 
@@ -58,8 +59,19 @@ def advise(today: Today, notices: list[str]) -> Allocation:
     table = None
     cash_after = None
     balance = None
+    gain = None
+    tax = None
     if held is not None and day.positions is not None:
         table = order_table(orders, held, day.quotes)
+        order_notices += _kept_notices(day, held, orders)
+        is_sale = (orders * held.shares < 0) & (day.quotes.multipliers == 0)
+        if day.basis is not None and is_sale.any():
+            gains = gains_of(orders, held.shares, day.basis, day.quotes.prices)
+            table["gain"] = pd.Series(gains, market.assets)
+            gain = float(np.nansum(gains))
+            rate = day.settings.tax_rate
+            tax = None if rate is None else rate * max(gain, 0.0)
+            order_notices += gain_notices(gains, is_sale, market.assets, tax, rate)
         cash_after = (
             0.0
             if day.close.is_empty
@@ -95,6 +107,8 @@ def advise(today: Today, notices: list[str]) -> Allocation:
         reason=_in_words(today, reasons, is_under_a_lot),
         balance=balance,
         owed=day.owed,
+        gain=gain,
+        tax=tax,
         futures={
             asset: each
             for asset, each in zip(market.assets, day.quotes.multipliers.tolist(), strict=True)
@@ -138,6 +152,11 @@ def _decision_notices(today: Today, balance: float | None) -> list[str]:
     if close.order is not None:
         allowed = close.target
         turnover_left = np.abs(today.targets - allowed).sum()
+        if (
+            settings.keep
+            and np.abs(allowed - close.weights).sum() < (settings.max_turnover or 0) / 2
+        ):
+            turnover_left = 0.0  # What is kept has moved the target, and max_turnover has not.
         if settings.max_turnover and not close.holds and turnover_left > DUST:
             notices.append(
                 "max_turnover stops this rebalance short. Reaching the target would take further "
@@ -145,7 +164,7 @@ def _decision_notices(today: Today, balance: float | None) -> list[str]:
             )
         wanted = np.abs(allowed).sum()
         ordered = np.abs(close.order).sum()
-        if ordered < wanted - DUST:
+        if ordered < wanted - DUST and settings.guard:
             is_only_the_loan = settings.guard_rule != GRADUAL and math.isclose(ordered, 1)
             why = (
                 "since it never borrows" if is_only_the_loan else "to leave room for a sudden loss"
@@ -163,6 +182,17 @@ def _decision_notices(today: Today, balance: float | None) -> list[str]:
             f"{listed(too_young)}."
         )
     return notices
+
+
+def _kept_notices(day: Day, held: Positions, orders: Floats) -> list[str]:
+    is_sold = day.quotes.limits.mandate.keep & (orders * held.shares < 0)
+    if not is_sold.any():
+        return []
+    needs = "the withdrawal" if day.close.flow < 0 or day.close.is_empty else "the guard"
+    return [
+        f"These orders sell {listed(day.quotes.assets[is_sold])} in spite of keep, since the other "
+        f"assets are not enough for {needs}."
+    ]
 
 
 def _exposure_notices(day: Day, held: Positions | None, orders: Floats) -> list[str]:

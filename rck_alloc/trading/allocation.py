@@ -36,8 +36,8 @@ class Allocation:
         floor: The guard's floor as a share of today's wealth: 0.8 is 20% below it. None without
             the guard, or once wealth has run out.
         orders: A row for each asset to trade, sales first. The columns are `shares` (negative to
-            sell), `price`, `value` (shares times price) and `shares_after`. None if `allocate` was
-            given no holdings or money.
+            sell), `price`, `value` (shares times price) and `shares_after`. If the holdings have a
+            cost basis, each sale has its `gain`. None if `allocate` was given no holdings or money.
         cash_after: The money in cash after the orders and their costs. None if `orders` is.
         notices: Sentences on what was assumed, and on what could not be done.
         trade_today: Whether to trade now.
@@ -55,6 +55,8 @@ class Allocation:
         next_look: With `watch`, the date on which an account must next be updated, for the guard.
         futures: The multiplier of each asset that is a futures contract. In `orders`, its `shares`
             are contracts, and its `value` includes the multiplier.
+        gain: The sum of the sales' gains, if `orders` has them. A loss is negative.
+        tax: An estimate of the tax on that, if there is a `tax_rate`.
 
     Examples:
         >>> import rck_alloc as ra
@@ -90,6 +92,8 @@ class Allocation:
     owed: float = 0.0
     next_look: pd.Timestamp | None = None
     futures: Mapping[Hashable, float] = field(default_factory=dict)
+    gain: float | None = None
+    tax: float | None = None
 
     @property
     def headline(self) -> str:

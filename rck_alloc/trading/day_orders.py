@@ -38,6 +38,7 @@ class Day:
         owed: The part of that cash which is a payout that has yet to come. It is never spent.
         on_paper: The positions were worked out, and not shown by a broker.
         still_to_make: The shares of earlier orders that are not due yet, if there are any.
+        basis: What a share of each asset has cost, if the day's holdings say so.
         is_one_off: This is `allocate`: its orders are for now.
     """
 
@@ -49,6 +50,7 @@ class Day:
     owed: float = 0.0
     on_paper: bool = False
     still_to_make: Floats | None = None
+    basis: Floats | None = None
     is_one_off: bool = False
 
     @property

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rck_alloc._support.by_asset import ByAsset
 from rck_alloc.allocators.context import HOLD
-from rck_alloc.data.holdings import read_holdings
+from rck_alloc.data.holdings import basis_in, notices_in, read_holdings
 from rck_alloc.data.market import Market
 from rck_alloc.data.market_data import MarketData
 from rck_alloc.data.prices import checked
@@ -15,6 +15,7 @@ from rck_alloc.data.time.dates import frequency, show, up_to
 from rck_alloc.engine.allocator_state import can_remember
 from rck_alloc.engine.backtest import Money, simulate
 from rck_alloc.engine.decisions import Decider
+from rck_alloc.engine.eligibility import check_volumes
 from rck_alloc.engine.external import ExternalAccount
 from rck_alloc.engine.past import KnownAccount
 from rck_alloc.engine.results.equity_curves import curve_bars
@@ -27,6 +28,7 @@ from rck_alloc.studies.identity import fingerprint
 from rck_alloc.trading.advice import Today, advise, constraint_binds
 from rck_alloc.trading.allocation import Allocation
 from rck_alloc.trading.day_orders import Day
+from rck_alloc.trading.gains import basis_by_asset, taxable_in
 from rck_alloc.trading.order_inputs import positions_in, quotes_in, refuse_faults, refuse_unfit
 
 NOW = (
@@ -48,6 +50,7 @@ def rebalance_now(
     settings = strategy.settings
     market = strategy.market(data.prices)
     check_history(market, settings, strategy.name)
+    about_volumes = check_volumes(settings, market, len(market.dates) - 1)
     quotes = quotes_in(market, settings, lot_size)
     if holdings is None and cash is None:
         cash = settings.capital
@@ -55,18 +58,20 @@ def rebalance_now(
     held = np.zeros(len(market.assets))
     if holdings is not None or cash is not None:
         refuse_unfit(data, settings.end)
-        holdings = read_holdings(holdings)
+        holdings = read_holdings(holdings, settings.ignore)
         positions = positions_in(market, settings, holdings, cash)
         held = quotes.weights(positions)
     else:
         require_capital(settings)
     balance = 1.0 if positions is None else quotes.worth(positions)
-    notices: list[str] = []
+    basis = basis_by_asset(basis_in(holdings, market.assets), market.assets, quotes.multipliers)
+    taxable = None if positions is None else taxable_in(positions.shares, basis, quotes.prices)
+    notices = list(notices_in(holdings))
     bars = _equity_so_far(equity, settings, market.dates, notices)
 
     decider = _warmed_up(strategy, market, balance)
     decider.events.clear()
-    account = KnownAccount(held, bars["wealth"], balance)
+    account = KnownAccount(held, bars["wealth"], balance, taxable)
     target, answer = decider.decide(len(market.dates) - 1, account)
     relative_wealth = bars["wealth"] / bars["cash"]
     wealth_now = relative_wealth.iloc[-1]
@@ -82,7 +87,7 @@ def rebalance_now(
             "A sudden loss could take the holdings to the guard's floor before an order fills, so "
             "the guard sells them all."
         )
-    events = decider.events + events
+    events = decider.events + events + about_volumes
     events += [event for event in market.events if event.kind == "cash rate high"]
     floor = float(close.floor / wealth_now)
     if equity is None and not settings.guard_years:
@@ -94,6 +99,7 @@ def rebalance_now(
         quotes=quotes,
         is_listed=market.age[-1] >= 0,
         positions=positions,
+        basis=basis,
         is_one_off=True,
     )
     today = Today(

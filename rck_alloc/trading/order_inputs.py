@@ -16,8 +16,9 @@ from rck_alloc.data.moves import doubtful_jumps
 from rck_alloc.data.prices import mixed_currencies
 from rck_alloc.data.reader.numbers import one_currency
 from rck_alloc.data.rebased import rebased_assets
-from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import up_to
+from rck_alloc.engine.costs.by_bar import bar_costs
+from rck_alloc.engine.costs.model import at_bar
 from rck_alloc.engine.costs.order_limits import order_limits
 from rck_alloc.engine.settings import DECLARED, Settings, multipliers
 from rck_alloc.engine.step_inputs import costs_of
@@ -34,14 +35,14 @@ FAR_PAST_LEVERAGE = 20  # Futures of so many times `max_leverage` are more likel
 
 
 def strategy_and_lots(
-    allocator: object, options: Mapping[str, Any], lot_size: ByAsset | None, clock: Clock
+    allocator: object, options: Mapping[str, Any], lot_size: ByAsset | None, data: MarketData
 ) -> tuple[Strategy, ByAsset]:
     """Return the strategy to trade, and the size of its lots.
 
     A plugin that has a parameter named `lot_size` keeps that keyword.
     """
     offered = {} if lot_size is None else {"lot_size": lot_size}
-    strategy = assemble([allocator], {**options, **offered}, clock, strict=False)[0]
+    strategy = assemble([allocator], {**options, **offered}, data, strict=False)[0]
     refuse_unused(options, [strategy])
     refuse_unsupported(strategy.settings)
     if "lot_size" in strategy.parameters:
@@ -155,6 +156,6 @@ def quotes_in(market: Market, settings: Settings, lot_size: ByAsset) -> Quotes:
         multipliers=multiplier,
         tradable=market.tradable[-1],
         lots=np.where(multiplier > 0, np.ceil(lots), lots),
-        costs=costs_of(settings, market.assets),
+        costs=at_bar(costs_of(settings, market.assets), bar_costs(settings, market), -1),
         limits=order_limits(settings, market.assets),
     )

@@ -123,6 +123,7 @@ def in_whole_lots(
     # Rounding must not open a short position.
     may_go_short = tradable & (weights < -DUST)
     largest_sale = np.where(may_go_short, np.inf, held.shares.clip(0) * tradable)
+    largest_sale[quotes.limits.mandate.keep & (exact > -DUST)] = 0.0
     nearest = _in_lots(exact, quotes.lots, np.round)
     is_short_of_least = (exact != 0) & (np.abs(nearest) < least)
     nearest = np.where(is_short_of_least, _raised_to_min_order(exact, held, quotes), nearest)
@@ -158,7 +159,7 @@ def _raised_to_min_order(exact: Floats, held: Positions, quotes: Quotes) -> Floa
     """
     raised = np.copysign(quotes.least_shares(), exact)
     sizes = np.abs(held.shares + raised)
-    is_past_cap = sizes * quotes.prices > quotes.limits.max_weights * quotes.worth(held)
+    is_past_cap = sizes * quotes.prices > quotes.limits.mandate.caps * quotes.worth(held)
     is_too_much = is_past_cap | (np.abs(raised) > 2 * np.abs(exact))
     return np.where(is_too_much & (sizes > np.abs(held.shares)), 0.0, raised)
 
@@ -189,7 +190,8 @@ def _within_cash(
     for asset in np.argsort((orders - exact) * quotes.prices, kind="stable").tolist():
         if buying[asset] and orders[asset] != nearest[asset]:
             is_new_order = orders[asset] == 0
-            more = affordable(quotes.costs, asset, spare_cash(orders), float(is_new_order))
+            rate = marginal_rate(quotes.costs, asset, nearest[asset] * quotes.prices[asset])
+            more = affordable(quotes.costs, asset, spare_cash(orders), float(is_new_order), rate)
             most = orders[asset] + more / quotes.prices[asset]
             orders[asset] = np.minimum(nearest[asset], _in_lots(most, quotes.lots[asset], np.floor))
     return orders
@@ -207,7 +209,8 @@ def _raising_cash(
 
     Each further sale is of the asset that it leaves nearest to its exact trade.
     """
-    proceeds_per_share = quotes.prices * (1 - marginal_rate(quotes.costs, ALL))
+    rates = marginal_rate(quotes.costs, ALL, np.abs(held.shares) * quotes.prices)
+    proceeds_per_share = quotes.prices * (1 - rates)
     least = quotes.least_shares()
     lacking = least_cash - quotes.after(held, orders).cash
     while lacking > 0:

@@ -1,5 +1,7 @@
 """The gradual rule and `watch` keep the limit and the floors, whatever an adversary picks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +13,18 @@ from tests.support import constant, prices_of
 pytestmark = pytest.mark.filterwarnings("ignore::rck_alloc.RckWarning")
 
 BARS = 90
+DATES = pd.bdate_range("2020-11-02", periods=BARS)  # A year ends among them, for the tax.
 GRADUAL = {"guard_rule": "gradual", "window": 1}
+MORE = [
+    {"commission": ra.Commission(rate=0.005, per_share=0.5, minimum=30, maximum=900)},
+    {"commission": ra.Commission(rate=-0.001)},
+    {"impact": 1, "volumes": 20_000},
+    {"impact": 1, "volumes": 500},
+    {"yearly_fee": 0.03},
+    {"tax_rate": 0.4},
+    {"keep": ["A"]},
+    {"min_weight": 0.2},
+]
 
 
 def draw_case(rng, rule):
@@ -51,9 +64,13 @@ def draw_case(rng, rule):
         {"guard_years": 0.3},
     )
     if rng.random() < 0.5:
-        dates = prices_of(A=np.ones(BARS)).index[np.sort(rng.choice(range(3, BARS), 8, False))]
+        dates = DATES[np.sort(rng.choice(range(3, BARS), 8, False))]
         options["flows"] = pd.Series(rng.choice([-9e3, -1e3, 2e3, 1e5], 8), dates)
-    return leverage * np.array(pick(*mixes)), options, lag + (5 if watch == "weekly" else watch)
+    mix = leverage * np.array(pick(*mixes))
+    options |= pick({}, {}, *MORE)
+    if "min_weight" in options:
+        options["limits"] = replace(limits, min_weight=options.pop("min_weight"))
+    return mix, options, lag + (5 if watch == "weekly" else watch)
 
 
 def adversary(rng, mix, options, span):
@@ -63,8 +80,7 @@ def adversary(rng, mix, options, span):
     than 1 / (1 - stress) within a span, which is the condition for new peaks.
     """
     stress = options["stress"] * (1 - 1e-9)
-    dates = prices_of(A=np.ones(BARS)).index
-    days = np.diff(dates.values) / np.timedelta64(1, "D")
+    days = np.diff(DATES.values) / np.timedelta64(1, "D")
     cash = (1 + options["cash_rate"]) ** (days / 365.25)
     moves = rng.choice([[0.5, 0.2, 0.2, 0.1], [0.15, 0.1, 0.45, 0.3], [0.1, 0.6, 0.1, 0.2]])
     is_future = np.array([options["futures"] is not None, False])
@@ -78,7 +94,7 @@ def adversary(rng, mix, options, span):
         over_cash[bar] = choices[rng.choice(4, p=moves)]
     returns = over_cash[1:] / over_cash[:-1] * np.where(is_future, 1, cash[:, None])
     prices = 100 * np.vstack([np.ones(2), returns.cumprod(axis=0)])
-    return prices_of(A=prices[:, 0], B=prices[:, 1])
+    return pd.DataFrame(prices, DATES, ["A", "B"])
 
 
 def breaches(seed, rule="gradual"):

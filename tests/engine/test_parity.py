@@ -71,6 +71,7 @@ def check_account(prices, allocator, options, backtest):
         result = account.result()
     for name in ("bars", "targets", "weights", "trades"):
         ours, theirs = getattr(result, name), getattr(backtest, name)
+        theirs = theirs.drop(columns=["tax", "tax_owed"], errors="ignore")  # Only a backtest pays.
         pd.testing.assert_frame_equal(ours[theirs.columns], theirs, check_freq=False, atol=1e-10)
     since_opening = backtest.events[backtest.events.date >= prices.index[OPENING]]
     flow_events = {("deposit", ""), ("withdrawal", "")}
@@ -212,6 +213,29 @@ def test_they_agree_on_the_gradual_rule_watch_full_histories_and_futures(
     flows = pd.Series([90e3, -150e3], prices.index[[11, 15]])
     start = prices.index[OPENING]
     backtest = ra.backtest(prices, allocator, capital=CAPITAL, flows=flows, start=start, **options)
+    check_account(prices, allocator, options, backtest)
+
+
+@settings(max_examples=6)
+@given(
+    seed=st.integers(0, 10**6),
+    allocator=st.sampled_from(["steady-rck", "kelly", "markowitz"]),
+    floors=st.sampled_from(FLOORS),
+    lag=st.integers(0, 2),
+    max_turnover=st.sampled_from([None, 0.3]),
+    keep=st.sampled_from([None, ["A"]]),
+)
+@example(1, "steady-rck", {}, 1, 0.3, ["A"])
+@example(2, "kelly", FLOORS[2], 0, 0.3, None)
+def test_they_agree_on_mandates_and_true_costs(seed, allocator, floors, lag, max_turnover, keep):
+    limits = ra.Limits(max_assets=2, min_weight=0.1, max_weight=0.6)
+    options = {"limits": limits, "lag": lag, "max_turnover": max_turnover, "keep": keep}
+    prices, allocator, options = draw_case(seed, allocator, False, floors, **options)
+    check_bt(prices, allocator, options | {"holding_period": None})
+    options |= {"commission": ra.Commission(per_share=0.1, minimum=20), "holding_period": 20}
+    options |= {"impact": 1, "volumes": 1e5, "yearly_fee": 0.02, "tax_rate": 0.2, "ignore": ["Z"]}
+    flows = pd.Series([90e3, -150e3], prices.index[[11, 15]])
+    backtest = ra.backtest(prices, allocator, capital=CAPITAL, flows=flows, **options)
     check_account(prices, allocator, options, backtest)
 
 

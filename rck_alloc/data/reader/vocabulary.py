@@ -43,6 +43,7 @@ _OTHERS = (
     "开盘 最高 最低 成交量 始値 高値 安値 出来高 시가 고가 저가 거래량 대비 등락률"
 )
 FIELDS = frozenset([*PRICE_RANK, *RETURNS, *_OTHERS.split()])
+VOLUMES = frozenset("volume vol totalvolume pxvolume volumen wolumen 成交量 出来高 거래량".split())
 _SYMBOLS = (
     "symbol ticker tickers tic asset instrument security schemename stock tradingsymbol ric isin "
     "cusip sedol wkn permno code secid assetid securityid id fund name company variable"

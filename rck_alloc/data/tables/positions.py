@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Hashable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -42,6 +42,15 @@ _PRICES = (
     "lastprice currentprice marketprice mktprice markprice latestprice closeprice closingprice "
     "shareprice unitprice price last close nav kurs"
 ).split()
+_TOTAL_COSTS = (
+    "costbasistotal totalcostbasis costbasis totalcost bookcost bookvalue costbasismoney basis "
+    "einstandswert"
+).split()
+_COSTS_PER_SHARE = (
+    "averagecostbasis costbasispershare averagecost avgcost costpershare costshare unitcost "
+    "costprice averageprice avgprice purchaseprice einstandskurs"
+).split()
+_ACCOUNTS = "accountnumber accountno accountid account accountname clientaccountid konto".split()
 _PENCE = "GBp"
 _CASH = frozenset(name for names in CASH_ROWS.values() for name in names)
 _SUMS = TOTALS | {"summary", "positionstotal"}
@@ -75,26 +84,41 @@ class PositionsFile(dict[str, float]):
     Attributes:
         prices: One for each row that has a value or a price.
         currency: That of its sums of money, if it names one.
+        basis: What a share has cost on average, for each asset of which that is known.
+        notices: What the user has been warned of, and should see beside the orders.
     """
 
     prices: list[StatedPrice]
     currency: str | None
+    basis: dict[str, float]
+    notices: list[str]
 
 
 def read_positions(
-    path: "str | os.PathLike[str] | pd.DataFrame", options: ReadOptions
+    path: "str | os.PathLike[str] | pd.DataFrame",
+    options: ReadOptions,
+    ignore: Collection[Hashable] = (),
 ) -> PositionsFile:
-    """Return the positions in a table. One asset's lots add up."""
+    """Return the positions in a table, but for those to `ignore`. One asset's lots add up."""
     name, rows, mark = read_rows(path, options)
     sections = {line: [word(cell) for cell in row[:4]] for line, row in rows.items()}
     balances = {n: row for n, row in rows.items() if tuple(sections[n]) == STATEMENT_CASH}
     rows = {n: row for n, row in rows.items() if sections[n][0] == STATEMENT_POSITIONS} or rows
     table, columns = _first_table(name, rows, mark, options)
+    if ignore:
+        names = set(map(word, ignore))
+        kept = {n: row for n, row in table.rows.items() if word(row[columns.name]) not in names}
+        if not kept:
+            raise InputError(f"{name} has no row but those in ignore. Add a row for the cash.")
+        table = replace(table, rows=kept)
     _refuse_trades(table)
     _refuse_other_units(table, columns)
     positions = PositionsFile(_summed(table, columns))
     positions.currency = _currency(table, columns)
     positions.prices = list(_stated_prices(table, columns))
+    positions.basis = _basis(table, columns)
+    positions.notices = _about_accounts(table, columns, rows)
+    warn(positions.notices)
     for line, row in balances.items():
         positions["cash"] = replace(table, rows={line: row}).number(line, len(STATEMENT_CASH))
     return positions
@@ -245,17 +269,12 @@ def _stated_prices(table: PlainTable, columns: _Columns) -> Iterator[StatedPrice
     value_place = _place_of(table.header, _MARKET_VALUES)
     price_place = _place_of(table.header, _PRICES)
 
-    def filled(line: int, place: int | None) -> float:
-        cell = "" if place is None else table.rows[line][place]
-        is_filled = is_number(cell) and cell != UNCALCULATED
-        return table.number(line, place) if place is not None and is_filled else 0.0
-
     for line, row in table.rows.items():
         if _is_cash(row, columns) or _is_sum(row, columns) or not row[columns.name]:
             continue
         shares = table.number(line, columns.shares)
-        value = filled(line, value_place)
-        price = filled(line, price_place)
+        value = _filled(table, line, value_place) or 0.0
+        price = _filled(table, line, price_place) or 0.0
         where = f"{table.name}, line {line}"
         if shares and value:
             source = f"{where}: a value of {value:,.2f} for {shares:,.10g} shares"
@@ -265,6 +284,69 @@ def _stated_prices(table: PlainTable, columns: _Columns) -> Iterator[StatedPrice
             is_in_pence = _PENCE in (currency_of(row[price_place]), currency_of(label))
             price = price / 100 if is_in_pence else price
             yield StatedPrice(row[columns.name], price, f"{where}, {label!r}")
+
+
+def _filled(table: PlainTable, line: int, place: int | None) -> float | None:
+    """Return the number in a cell, or None if it has none, or there is no such column."""
+    cell = "" if place is None else table.rows[line][place]
+    is_filled = is_number(cell) and cell != UNCALCULATED
+    return table.number(line, place) if place is not None and is_filled else None
+
+
+def _basis(table: PlainTable, columns: _Columns) -> dict[str, float]:
+    """Return the average cost of a share, for each asset whose every lot has a cost."""
+    if _place_of(table.header, [*_TOTAL_COSTS, *_COSTS_PER_SHARE]) is None:
+        return {}
+    lots: dict[str, list[int]] = defaultdict(list)
+    totals: dict[str, list[int]] = defaultdict(list)
+    for line, row in table.rows.items():
+        if row[columns.name] and not _is_cash(row, columns) and is_number(row[columns.shares]):
+            (totals if _is_sum(row, columns) else lots)[row[columns.name]].append(line)
+    basis = {}
+    for name, lines in (lots | totals).items():
+        shares = sum(abs(table.number(line, columns.shares)) for line in lines)
+        cost = sum(_cost_of_row(table, line, columns) for line in lines)
+        if shares and not math.isnan(cost):
+            basis[name] = cost / shares
+    return basis
+
+
+def _cost_of_row(table: PlainTable, line: int, columns: _Columns) -> float:
+    """Return what a row's shares have cost in the unit of the cash, or NaN."""
+    total = _filled(table, line, _place_of(table.header, _TOTAL_COSTS))
+    if total is not None:
+        return abs(total)
+    place = _place_of(table.header, _COSTS_PER_SHARE)
+    per_share = _filled(table, line, place)
+    if place is None or per_share is None:
+        return math.nan
+    shares = abs(table.number(line, columns.shares))
+    value = _filled(table, line, _place_of(table.header, _MARKET_VALUES))
+    price = _filled(table, line, _place_of(table.header, _PRICES))
+    marks = currency_of(table.rows[line][place]), currency_of(table.header[place])
+    is_price_in_pence = (
+        value and price and math.isclose(shares * price, 100 * abs(value), rel_tol=0.1)
+    )
+    return abs(per_share) * shares / (100 if is_price_in_pence or _PENCE in marks else 1)
+
+
+def _about_accounts(table: PlainTable, columns: _Columns, rows: dict[int, list[str]]) -> list[str]:
+    """Return a notice if the table has several accounts, by a column or under repeated headers."""
+    place = _place_of(table.header, _ACCOUNTS)
+    positions = [row for row in table.rows.values() if not _is_sum(row, columns)]
+    cells = [] if place is None or place == columns.name else [row[place] for row in positions]
+    accounts = [cell for cell in dict.fromkeys(cells) if not is_missing(cell)]
+    parts = sum(_columns(row) is not None and row == table.header for row in rows.values())
+    if len(accounts) > 1:
+        found = f"{len(accounts)} accounts ({', '.join(accounts[:5])})"
+    elif parts > 1:
+        found = f"{parts} tables, which may be several accounts"
+    else:
+        return []
+    return [
+        f"{table.name} has {found}. They are added up, so an order does not say in which to trade, "
+        "and any tax takes them all to be taxable. To run only one, give only its rows."
+    ]
 
 
 def _summed(table: PlainTable, columns: _Columns) -> dict[str, float]:

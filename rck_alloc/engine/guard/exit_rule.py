@@ -71,5 +71,5 @@ def _with_open_orders(held: float, state: State, rules: Rules) -> tuple[float, f
         if size != NO_ORDER:
             at_risk += max(size - assured, 0.0)
             standing = size
-            assured = 0.0 if rules.orders.min_order > 0.0 else size
+            assured = 0.0 if rules.orders.may_fall_short else size
     return at_risk, standing, assured

@@ -1,7 +1,13 @@
 """Finds the guard's floor and its reserve for commissions, and asks its rule for the room."""
 
+from rck_alloc._support.arrays import Floats
 from rck_alloc._support.jit import inner
-from rck_alloc.engine.costs.compiled import commission, dearest_commission, dearest_exit
+from rck_alloc.engine.costs.compiled import (
+    commission,
+    dearest_commission,
+    dearest_exit,
+    expect_orders,
+)
 from rck_alloc.engine.guard.budget import BreachBudget
 from rck_alloc.engine.guard.exit_rule import cap_above, exit_room
 from rck_alloc.engine.guard.floors import fixed_floor
@@ -11,6 +17,26 @@ from rck_alloc.engine.kernel.state import NO_ORDER, GuardLog, Moves, Rules, Stat
 from rck_alloc.engine.kernel.vectors import gross, net
 
 LOCKED_BELOW = 0.05  # With a lower cap, the account counts as locked in cash.
+
+
+@inner
+def expect_dearest_orders(
+    state: State, rules: Rules, moves: Moves, largest: Floats, bar: int
+) -> None:
+    """Tell the cost model the most money that an order of the coming span can have, by asset.
+
+    That is what is held plus what is wanted, which leaves room for the position to grow.
+    """
+    totals = state.totals
+    wealth = totals.cash + net(state.holdings)
+    balance = (wealth * totals.units + max(moves.flows[bar], 0.0)) * moves.opening_sum[bar]
+    for asset in range(len(largest)):
+        wanted = abs(state.target[asset])
+        for slot in range(len(state.order_sizes)):
+            if state.order_sizes[slot] != NO_ORDER:
+                wanted = max(wanted, abs(state.order_targets[slot, asset]))
+        largest[asset] = (abs(state.holdings[asset]) / wealth + wanted) * balance
+    expect_orders(rules.costs, moves.costs, bar, largest, totals.stress, rules.span)
 
 
 @inner
@@ -31,6 +57,9 @@ def room_to_invest(
     reserve, with_flow = _commission_reserves(state, rules, moves, wealth, bar)
     if moves.flows[bar] < 0.0:  # A withdrawal must be raised, while a deposit can stay in cash.
         reserve = with_flow
+    log.reserve[bar] = reserve / relative_wealth
+    reserve += rules.fee_reserve * relative_wealth
+    with_flow += rules.fee_reserve * relative_wealth
 
     if rules.gradual:
         cushion = (exit_value - floor - reserve) / relative_wealth
@@ -47,7 +76,6 @@ def room_to_invest(
         own_cap = cap_above(rules, totals.stress, own_floor + reserve, exit_value)
     log.cap[bar] = room.cap
     log.floor[bar] = floor * moves.cash_index[bar]
-    log.reserve[bar] = reserve / relative_wealth
     log.locked[bar] = own_floor > 0.0 and own_cap < LOCKED_BELOW
     return room
 

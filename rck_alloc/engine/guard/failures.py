@@ -6,7 +6,7 @@ from rck_alloc.data.events import Event, in_words
 from rck_alloc.data.time.calendar import fewest_bars_a_year
 from rck_alloc.data.time.dates import YEAR, show
 from rck_alloc.engine.schedule import bars_between_looks
-from rck_alloc.engine.settings import Settings
+from rck_alloc.engine.settings import FEE_YEARS, Settings
 
 
 class Floor:
@@ -114,6 +114,11 @@ def _cause(
     for event in sorted(events):
         if event.kind in reach and dates[max(bar - reach[event.kind], 0)] <= event.date <= date:
             latest[event.kind] = event
+    if not latest and settings.yearly_fee:
+        return (
+            f"The cause: the yearly_fee goes on in cash too, and the guard keeps room for only "
+            f"{FEE_YEARS:g} year of it."
+        )
     if not latest:
         return "The cause: more was invested than the guard allows, and it fell before the sale."
     named = [f"the {in_words(event.kind)} on {show(event.date)}" for event in latest.values()]

@@ -57,7 +57,7 @@ def new_draft(
         log.trades,
         tradable,
         rules.costs,
-        rules.orders.max_weights,
+        rules.orders.mandate.caps,
         wealth,
         per_money,
         least,
@@ -71,6 +71,13 @@ def total_cost(draft: Draft) -> float:
     for asset in range(len(draft.trades)):
         total += order_cost(draft.costs, asset, draft.trades[asset], draft.per_money)
     return total
+
+
+@inner
+def rate_up_to(draft: Draft, asset: int, value: float) -> float:
+    """Return the most that one more unit adds to the cost of a trade of up to this value."""
+    money = value / draft.per_money if draft.per_money > 0.0 else 0.0
+    return marginal_rate(draft.costs, asset, money)
 
 
 @inner
@@ -263,7 +270,8 @@ def sell_down(draft: Draft, ceiling: float) -> None:
         if surplus <= NOISE * draft.wealth or asset == NONE:
             return
         position = draft.holdings[asset] + draft.trades[asset]
-        amount = surplus / (1.0 - ceiling * marginal_rate(draft.costs, asset))
+        rate = rate_up_to(draft, asset, abs(draft.holdings[asset]))
+        amount = surplus / max(1.0 - ceiling * rate, NOISE)
         if draft.trades[asset] == 0.0:
             amount = max(amount, draft.least)
         if amount >= abs(position) - NOISE * draft.wealth:
@@ -325,7 +333,7 @@ def redraft_fill(
     if not rules.orders.picks_fills:
         return wealth_after
     totals = state.totals
-    draft = new_draft(state, rules, moves, moves.tradable[bar], log, bar)
+    draft = new_draft(state, rules, moves, log.may_trade, log, bar)
     is_limited = totals.filling_limited and rules.max_turnover > 0.0
     most_traded = rules.max_turnover * draft.wealth if is_limited else math.inf
     size = gross(draft.goals) / wealth_after

@@ -50,13 +50,14 @@ def size_trades(
 
 
 @inner
-def plan_fill(state: State, rules: Rules, moves: Moves, log: Log, bar: int) -> float:
-    """Work out the order in `state.filling_target`, as far as fresh prices allow.
+def plan_fill(
+    state: State, rules: Rules, moves: Moves, tradable: Flags, log: Log, bar: int
+) -> float:
+    """Work out the order in `state.filling_target`, for those assets that are `tradable`.
 
     This sets `log.trades` and `log.goals`, and returns the wealth that they leave.
     """
     totals = state.totals
-    tradable = moves.tradable[bar]
     holdings = state.holdings
     target = state.filling_target
     size = totals.filling_size
@@ -75,7 +76,7 @@ def plan_fill(state: State, rules: Rules, moves: Moves, log: Log, bar: int) -> f
 
     for asset in range(len(holdings)):
         is_in_order = holdings[asset] != 0.0 or size * target[asset] != 0.0
-        waits = is_in_order and not tradable[asset]
+        waits = is_in_order and not moves.tradable[bar, asset]
         log.delayed[bar, asset] = waits and not state.waiting[asset]
         state.waiting[asset] = waits
         goal = scale * target[asset]

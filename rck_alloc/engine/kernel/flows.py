@@ -25,12 +25,14 @@ from rck_alloc.engine.kernel.drafts import (
     excess,
     furthest,
     new_draft,
+    rate_up_to,
     room_to_add,
     sell_down,
     without_new_debt,
 )
 from rck_alloc.engine.kernel.fills import MOST_ROUNDS, SETTLED
 from rck_alloc.engine.kernel.flow_commissions import charge_commissions, commissions_paid
+from rck_alloc.engine.kernel.mandated_orders import mend_flow
 from rck_alloc.engine.kernel.state import NO_ORDER, TRIM_ABOVE, TRIM_TO, Log, Moves, Rules, State
 from rck_alloc.engine.kernel.vectors import gross, net
 
@@ -191,6 +193,7 @@ def _with_chosen_trades(
 ) -> None:
     totals = state.totals
     holdings = state.holdings
+    mandate = rules.orders.mandate
     flow = moves.flows[bar]
     held = gross(holdings) / (totals.cash + net(holdings))
     ceiling = held + _guards_room(state, rules, room, held, flow) if rules.guarded else math.inf
@@ -199,7 +202,8 @@ def _with_chosen_trades(
     # Money that is to leave must be raised, so an asset is sold even at a stale price.
     for asset in range(len(holdings)):
         may_buy = moves.tradable[bar, asset] and moves.members[bar, asset]
-        log.may_trade[asset] = may_buy or flow < 0.0
+        is_kept = mandate.keep[asset] and (flow < 0.0 or state.pinned[asset])
+        log.may_trade[asset] = (may_buy or flow < 0.0) and not is_kept
     draft = new_draft(state, rules, moves, log.may_trade, log, bar)
     if _has_open_order(state):  # That order does the rest, so only what is lacking is raised.
         _aim_at(draft, state.target, held)
@@ -215,6 +219,8 @@ def _with_chosen_trades(
     else:
         _aim_at(draft, holdings, held)
         choose_trades(draft, held, ceiling, log.may_trade, math.inf)
+    if mandate.is_enforced:
+        mend_flow(draft, mandate, min(ceiling, without_new_debt(draft, held)), flow, log.work)
     _make_trades(state, moves, draft, log, bar)
     if held > 0.0:
         _shrink_earlier_orders(state, rules, gross(holdings) / draft.wealth / held)
@@ -265,7 +271,8 @@ def _toward_furthest(draft: Draft, size: float, flow: float) -> None:
         if asset == NONE:
             return
         fee = commission(draft.costs, asset) * draft.per_money
-        most = affordable(draft.costs, asset, left, draft.per_money) if buys else left
+        rate = rate_up_to(draft, asset, max(left, 0.0))
+        most = affordable(draft.costs, asset, left, draft.per_money, rate) if buys else left
         if most < max(draft.least, fee, NOISE * draft.wealth):
             return
         amount = max(abs(draft.goals[asset] - draft.holdings[asset]), draft.least)

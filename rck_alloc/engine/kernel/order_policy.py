@@ -53,7 +53,7 @@ ROUNDING = 1e-9  # Sizes that differ by less are the same.
 
 @inner
 def update_target(
-    state: State, rules: Rules, decisions: Decisions, members: Flags, bar: int
+    state: State, decisions: Decisions, members: Flags, bar: int
 ) -> tuple[bool, bool]:
     """Take in the bar's decision, if it has one. This comes before `place_order`.
 
@@ -71,15 +71,9 @@ def update_target(
     elif sells_leaver or is_first_bar:
         # HOLD names no weights, so those held stand in as the target.
         copy(state.target, decisions.held[row])
-    _drop_non_members(state.target, members)
+    drop_non_members(state.target, members)
     if is_first_bar:  # Until the first fill, the guard measures this mix in place of the holdings.
         copy(state.last_mix, state.target)
-
-    if is_new and rules.max_turnover > 0.0:
-        _weights_after_open_orders(state, decisions.expected)
-        _limit_turnover(state.target, decisions.expected, rules.max_turnover)
-        if sells_leaver:  # The shorter move would have kept a part of it.
-            _drop_non_members(state.target, members)
     return is_new, sells_leaver
 
 
@@ -90,13 +84,14 @@ def place_order(
     room: Room,
     is_new: bool,
     sells_leaver: bool,
+    must_trade: bool,
     is_look: bool,
     expected: Floats,
 ) -> tuple[float, int]:
     """Place the bar's order, and return its size and its reason; or NO_ORDER and NO_REASON.
 
     `room` is what the guard allows. `is_new` and `sells_leaver` come from `update_target`.
-    `expected` is an array to work in.
+    With `must_trade`, the band cancels nothing. `expected` is an array to work in.
     """
     totals = state.totals
     wanted = gross(state.target)
@@ -107,7 +102,7 @@ def place_order(
         size = size_of_rebalance(room, wanted) if rules.guarded else wanted
         reason = REBALANCE if is_new else _reason_to_catch_up(size, wanted, room.standing)
         totals.cut = size < wanted - ROUNDING
-        if not sells_leaver and _is_within_band(state, size, rules.band, expected):
+        if not must_trade and _is_within_band(state, size, rules.band, expected):
             size, reason = NO_ORDER, NO_REASON
 
     if size == NO_ORDER and rules.guarded and is_look:
@@ -151,14 +146,14 @@ def _holds_leaver(holdings: Floats, members: Flags) -> bool:
 
 
 @inner
-def _drop_non_members(target: Floats, members: Flags) -> None:
+def drop_non_members(target: Floats, members: Flags) -> None:
     for asset in range(len(target)):
         if not members[asset]:
             target[asset] = 0.0
 
 
 @inner
-def _weights_after_open_orders(state: State, expected: Floats) -> None:
+def weights_after_open_orders(state: State, expected: Floats) -> None:
     """Set `expected` to the weights of the last open order or, with none, to those held."""
     as_weights(expected, state.holdings, state.totals.cash + net(state.holdings))
     slots = len(state.order_sizes)  # There are lag + 1, and today's order has none yet.
@@ -172,7 +167,7 @@ def _weights_after_open_orders(state: State, expected: Floats) -> None:
 
 
 @inner
-def _limit_turnover(target: Floats, expected: Floats, max_turnover: float) -> None:
+def limit_turnover(target: Floats, expected: Floats, max_turnover: float) -> None:
     """Pull the target toward the expected weights, until reaching it trades `max_turnover`."""
     turnover = 0.0
     for asset in range(len(target)):
@@ -188,7 +183,7 @@ def _is_within_band(state: State, size: float, band: float, expected: Floats) ->
     """Return whether an order of this size would move no weight by more than the band."""
     if band == NO_BAND:
         return False
-    _weights_after_open_orders(state, expected)
+    weights_after_open_orders(state, expected)
     if gross(expected) == 0.0:  # The band does not keep an account from its first purchases.
         return False
     scale = size / max(gross(state.target), 1e-300)

@@ -1,4 +1,4 @@
-"""The step for an account whose trades cost the same however they are split into orders."""
+"""The step for an account with no tax or mandate, whose trades all cost the same for each unit."""
 
 from rck_alloc._support.jit import entry
 from rck_alloc.engine.kernel.state import Step

@@ -20,7 +20,7 @@ from rck_alloc._support.arrays import (
     new_struct,
     values_of,
 )
-from rck_alloc.engine.costs.model import CostModel
+from rck_alloc.engine.costs.model import BarCosts, CostModel
 from rck_alloc.engine.costs.order_limits import OrderLimits
 from rck_alloc.engine.guard.budget import BreachBudget
 
@@ -40,6 +40,10 @@ TRIM_TO = 0.75
 MOVE, LOOK, CLOSE = range(3)
 PHASES = 3
 
+# Where two rules could not both hold. These are bits, as a bar can have several.
+OVER_TURNOVER, UNDER_MIN_ORDER, STUCK = 1, 2, 4
+WORK_ROWS = 3
+
 REFIT_BARS = 5  # between fits of the stress, apart from those for a new target
 
 
@@ -53,12 +57,14 @@ class Rules(NamedTuple):
     max_turnover: float  # 0 for no limit
     attended: bool  # Someone sees the orders. If not, they lapse, and the account falls behind.
     futures: Flags  # by asset
+    tax_rate: float
     guarded: bool
     gradual: bool  # This is the guard's rule, and not "exit".
     may_short: bool
     watch: int  # the most bars from one look of the guard to the next
     span: int  # `watch` + `lag`: the bars from a look until the next look's order is filled
     span_fee: float  # the most that loans and shorts cost in a span, for each unit of exposure
+    fee_reserve: float  # the share of wealth that the guard keeps back for `yearly_fee`
     deviations: float  # A fitted stress is so many standard deviations.
     stress: float  # if it is fixed
     stress_bars: int  # the length of the history that stress is fitted to; 0 if it is fixed
@@ -73,12 +79,15 @@ class Moves(NamedTuple):
     gross_returns: FloatTable
     tradable: FlagTable  # The asset has a fresh price.
     retired: FlagTable  # The asset is turned into cash.
-    members: FlagTable  # The asset is in the universe.
+    members: FlagTable  # The asset is in the universe, or is kept.
+    costs: BarCosts
     watched: Flags  # The guard's schedule has a look.
     cash_returns: Floats  # gross
     cash_index: Floats  # the value of 1 left in cash since the start
     borrow_fee: Floats  # for each unit borrowed
+    after_fee: Floats  # the share of wealth that `yearly_fee` leaves
     flows: Floats  # money in (positive) or out, as a share of the opening sum
+    pays_tax: Flags
     opening_sum: Floats  # the money that 1 stands for, which commissions and `min_order` need
     oldest_peak: Ints  # the account's age at the oldest wealth that still counts as a peak
 
@@ -103,6 +112,7 @@ class Decisions(NamedTuple):
     held: FloatTable  # the weights that the decision found
     wealth: Floats  # the wealth that it found
     balances: Floats  # the same in money, with the bar's flow
+    taxable: FloatTable  # the share of each position that a sale would be taxed on; no rows untaxed
     expected: Floats  # room to work in: the weights once the open orders are filled
 
 
@@ -120,6 +130,8 @@ class Totals(Struct):
     filling_limited: bool  # `max_turnover` applies to the order last due
     filling_size: float  # of the order last due
     filling_ceiling: float  # likewise
+    gains: float  # realised and not yet taxed, as a share of the opening sum; a loss is negative
+    opening_gains: float  # the same before the bar's trades
 
 
 class State(NamedTuple):
@@ -134,6 +146,8 @@ class State(NamedTuple):
     totals: Totals
     holdings: Floats
     target: Floats  # the latest, as far as the universe and `max_turnover` allowed it
+    pinned: Flags  # The asset is kept, and the target asks for no more of it.
+    basis: Floats  # what all units' positions have cost, as shares of the opening sum
     order_sizes: Floats  # a ring, by the bar of the fill
     order_targets: FloatTable  # likewise
     order_limited: Flags  # likewise: `max_turnover` applies to the fill
@@ -148,7 +162,16 @@ class State(NamedTuple):
     stresses: Floats  # a ring: the loss that the guard allowed for at each bar, or NO_LOOK
 
 
-BY_ASSET = ("holdings", "target", "order_targets", "waiting", "filling_target", "last_mix")
+BY_ASSET = (
+    "holdings",
+    "target",
+    "pinned",
+    "basis",
+    "order_targets",
+    "waiting",
+    "filling_target",
+    "last_mix",
+)
 
 
 class Log(NamedTuple):
@@ -158,6 +181,9 @@ class Log(NamedTuple):
     units: Floats
     flows: Floats  # as far as there was money to take out
     fees: Floats  # for borrowing
+    yearly_fees: Floats
+    tax: Floats  # paid, as a part of the flow
+    tax_owed: Floats  # if all were sold
     weights: FloatTable
     traded: FloatTable
     paid: FloatTable  # the cost of each trade
@@ -167,9 +193,14 @@ class Log(NamedTuple):
     stalled: Flags  # `max_turnover` left a rebalance too short to pass the band.
     left_undone: Floats  # the share of wealth that a fill did not trade, because of `min_order`
     unpaid: Flags  # An order was dropped, since its commissions would have taken all there was.
-    goals: Floats  # These three are room to work in, by asset.
+    filled: Flags  # An order was due.
+    conflicts: Ints
+    goals: Floats  # The rest is room to work in, by asset.
     trades: Floats
     may_trade: Flags
+    opening_basis: Floats
+    booked: Floats  # the bar's trades that `opening_basis` includes already
+    work: FloatTable
 
 
 class GuardLog(NamedTuple):
@@ -205,6 +236,8 @@ def opening_state(assets: int, lag: int, span: int) -> State:
         totals=new_struct(Totals, cash=1.0, units=1.0, filling_ceiling=np.inf),
         holdings=np.zeros(assets),
         target=np.zeros(assets),
+        pinned=np.zeros(assets, bool),
+        basis=np.zeros(assets),
         order_sizes=np.full(lag + 1, NO_ORDER),
         order_targets=np.zeros((lag + 1, assets)),
         order_limited=np.zeros(lag + 1, bool),
@@ -257,7 +290,7 @@ def state_from(values: Mapping[str, Any]) -> State:
     return state._replace(totals=new_struct(Totals, **totals))
 
 
-def empty_decisions(due: Ints, bars: int, assets: int) -> Decisions:
+def empty_decisions(due: Ints, bars: int, assets: int, is_taxed: bool) -> Decisions:
     """Return room for a decision at each of the bars `due`."""
     rows = np.full(bars, NO_DECISION)
     rows[due] = np.arange(len(due))
@@ -268,6 +301,7 @@ def empty_decisions(due: Ints, bars: int, assets: int) -> Decisions:
         held=np.zeros((len(due), assets)),
         wealth=np.zeros(len(due)),
         balances=np.zeros(len(due)),
+        taxable=np.zeros((len(due) if is_taxed else 0, assets)),
         expected=np.zeros(assets),
     )
 
@@ -278,6 +312,9 @@ def empty_log(bars: int, assets: int) -> Log:
         units=np.zeros(bars),
         flows=np.zeros(bars),
         fees=np.zeros(bars),
+        yearly_fees=np.zeros(bars),
+        tax=np.zeros(bars),
+        tax_owed=np.zeros(bars),
         weights=np.zeros((bars, assets)),
         traded=np.zeros((bars, assets)),
         paid=np.zeros((bars, assets)),
@@ -287,9 +324,14 @@ def empty_log(bars: int, assets: int) -> Log:
         stalled=np.zeros(bars, bool),
         left_undone=np.zeros(bars),
         unpaid=np.zeros(bars, bool),
+        filled=np.zeros(bars, bool),
+        conflicts=np.zeros(bars, np.int64),
         goals=np.zeros(assets),
         trades=np.zeros(assets),
         may_trade=np.zeros(assets, bool),
+        opening_basis=np.zeros(assets),
+        booked=np.zeros(assets),
+        work=np.zeros((WORK_ROWS, assets)),
     )
 
 

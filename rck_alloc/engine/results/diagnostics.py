@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Ints
-from rck_alloc._support.by_asset import values_in
 from rck_alloc.data.events import SERIOUS, Event, in_words
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.universe import members
 from rck_alloc.data.time.calendar import calendar_notice
 from rck_alloc.data.time.dates import DAY, YEAR, frequency, years_since_first
 from rck_alloc.data.time.spans import years_in
+from rck_alloc.engine.costs.commission import schedules_in
 from rck_alloc.engine.eligibility import (
     eligible,
     has_enough_history,
@@ -28,7 +28,7 @@ DEAR_ORDER = 0.01  # of its own value
 
 def fee_events(settings: Settings, bars: pd.DataFrame, capital: float | None) -> list[Event]:
     """Return the first date by which a year's commissions were high, if no `min_order` is set."""
-    if settings.min_order or not settings.commission or "commissions" not in bars:
+    if settings.min_order or not _fee_for_any_order(settings) or "commissions" not in bars:
         return []
     balance = bars["wealth"] * bars["units"]
     yearly = (bars["commissions"] / balance.where(balance > 0)).fillna(0.0).rolling(YEAR).sum()
@@ -44,17 +44,25 @@ def fee_events(settings: Settings, bars: pd.DataFrame, capital: float | None) ->
     return [Event(date, "fees high", "", f"{detail} {fewer_orders(settings)}")]
 
 
+def _fee_for_any_order(settings: Settings) -> float:
+    """Return the highest commission that fewer, larger orders would save."""
+    schedules = schedules_in(settings.commission)
+    return max((max(each.per_order, each.minimum or 0.0) for each in schedules), default=0.0)
+
+
 def fewer_orders(settings: Settings) -> str:
     """Return a sentence on what to set, for an account whose commissions are high."""
-    least = max(values_in(settings.commission)) / DEAR_ORDER
+    least = _fee_for_any_order(settings) / DEAR_ORDER
     advice = f"Set min_order (--min-order): at {least:g}, no order costs over {DEAR_ORDER:.0%}."
     if settings.flows_to != UNDERWEIGHT:
         advice += ' If money comes or goes, set flows_to="underweight" too.'
     return f"{advice} Or hold fewer assets, rebalance less often, or pay in more."
 
 
-def leaver_event(date: pd.Timestamp, asset: object) -> Event:
-    return Event(date, "left the universe", str(asset), "Any holding is sold.")
+def leaver_event(settings: Settings, date: pd.Timestamp, asset: object) -> Event:
+    is_kept = str(asset) in (settings.keep or ())
+    detail = "Any holding stays, as it is in keep." if is_kept else "Any holding is sold."
+    return Event(date, "left the universe", str(asset), detail)
 
 
 def eligibility_events(market: Market, settings: Settings, bars: Ints) -> list[Event]:
@@ -79,7 +87,7 @@ def eligibility_events(market: Market, settings: Settings, bars: Ints) -> list[E
                 detail += " All assets are now estimated from only that many, until it has more."
             events.append(Event(dates[row], "eligible", names[column], detail))
         elif has_history[row, column]:
-            events.append(leaver_event(dates[row], names[column]))
+            events.append(leaver_event(settings, dates[row], names[column]))
     return events
 
 
@@ -103,7 +111,8 @@ def off_course_events(
             )
             events.append(Event(bars.index[is_limited][0], "off course", "", detail))
     is_outside = (weights != 0) & ~members(settings.universe, bars.index, weights.columns)
-    for asset in weights.columns[is_outside.sum() > settings.lag + 1]:
+    is_kept = weights.columns.map(str).isin(settings.keep or ())
+    for asset in weights.columns[(is_outside.sum() > settings.lag + 1) & ~is_kept]:
         detail = "It has left the universe, but is held until the weights have a new row."
         events.append(Event(is_outside[asset].idxmax(), "off course", str(asset), detail))
     return events

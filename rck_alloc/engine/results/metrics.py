@@ -234,6 +234,14 @@ def figures(record: Measured) -> dict[str, object]:
             "net_flows": bars["flow"].sum(),
             "money_weighted_return": money_weighted_return(bars["balance"], flows),
         }
+    if "tax" in bars:
+        after_tax = bars["balance"].copy()
+        after_tax.iloc[-1] = max(after_tax.iloc[-1] - bars["tax_owed"].iloc[-1], 0.0)
+        found |= {
+            "tax_paid": bars["tax"].sum(),
+            "balance_after_tax": after_tax.iloc[-1],
+            "return_after_tax": money_weighted_return(after_tax, bars["flow"]),
+        }
     if "benchmark" in bars:
         benchmark = bars["benchmark"].to_numpy()[: len(wealth)]
         cash = bars["cash"].to_numpy()[: len(wealth)]
@@ -278,6 +286,7 @@ def _trading_figures(record: Measured, solvent_bars: int, years: float) -> dict[
         "borrowing_costs": (bars["fees"] / value).sum() / years,
         "orders_per_year": np.count_nonzero(record.traded.to_numpy()) / years,
     }
-    if "commissions" in bars:
-        figures["commissions"] = (bars["commissions"] / value).sum() / years
+    for part in ("commissions", "impact"):
+        if part in bars:
+            figures[part] = (bars[part] / value).sum() / years
     return figures

@@ -37,7 +37,9 @@ class DeferredBars(NamedTuple):
             failure = Event(self.table.index[0], "no unguarded run", "", str(error))
             events = event_table([*events_in(events), failure])
         bars = self.table.copy()
-        later_columns = bars.columns.isin(["units", "flow", "balance", "benchmark"])
+        later_columns = bars.columns.isin(
+            ["units", "flow", "tax", "tax_owed", "balance", "benchmark"]
+        )
         bars.insert(int((~later_columns).sum()), "unguarded", wealth)
         return bars, events
 
@@ -214,6 +216,7 @@ class Record:
         - `turnover`: Purchases plus sales, as a share of wealth a year.
         - `costs`: The cost of trading, as a share of wealth a year.
         - `commissions`: With a `commission`, the part of `costs` that is commissions.
+        - `impact`: With `impact`, the part of `costs` that is market impact.
         - `borrowing_costs`: The fees on loans and short positions, as a share of wealth a year.
         - `orders_per_year`: The orders a year. Each asset traded on a date is one.
 
@@ -232,6 +235,12 @@ class Record:
         - `net_flows`: Deposits less withdrawals, in money.
         - `money_weighted_return`: The yearly rate at which the opening sum and the flows would
           have grown to the final balance.
+
+        With `tax_rate`, in a backtest:
+
+        - `tax_paid`: The money that was withdrawn for tax. It is not in `net_flows`.
+        - `balance_after_tax`: The final balance if all were sold, and the tax on that paid too.
+        - `return_after_tax`: The money-weighted return up to that balance. `growth` is before tax.
 
         With a benchmark:
 

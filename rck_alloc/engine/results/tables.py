@@ -5,11 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from rck_alloc._support.arrays import Floats
 from rck_alloc.data.events import Event, event_table
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.benchmark import benchmark_wealth
-from rck_alloc.engine.costs.model import ALL, commission, dearest_commission
+from rck_alloc.engine.costs.model import parts_paid
 from rck_alloc.engine.guard.failures import failure_events
+from rck_alloc.engine.kernel.state import Log, Moves
 from rck_alloc.engine.results.diagnostics import eligibility_events, fee_events, off_course_events
 from rck_alloc.engine.results.record import Tables
 from rck_alloc.engine.results.step_events import StepRecord
@@ -37,9 +39,12 @@ def step_tables(run: StepRecord, more: dict[str, np.ndarray]) -> StepTables:
         "costs": log.paid.sum(axis=1),
         "fees": log.fees,
     }
-    if dearest_commission(rules.costs):
-        commissions = (log.traded != 0) @ commission(rules.costs, ALL)
-        columns["commissions"] = commissions / run.moves.opening_sum
+    if rules.orders.picks_fills:
+        money = run.moves.opening_sum
+        parts = parts_paid(rules.costs, run.moves.costs, log.traded * money[:, None])
+        columns |= {name: paid / money for name, paid in parts.items()}
+    if rules.fee_reserve:
+        columns["yearly_fee"] = log.yearly_fees
     if rules.guarded:
         columns |= {"floor": guard.floor, "cut": guard.cut, "budget_used": guard.budget_used}
         if rules.stress_bars:
@@ -47,6 +52,9 @@ def step_tables(run: StepRecord, more: dict[str, np.ndarray]) -> StepTables:
         if rules.max_loss < 1 or rules.max_drawdown < 1:
             columns["locked"] = guard.locked
     columns |= {"units": log.units, "flow": log.flows} | more
+    if rules.tax_rate and not more:  # An account pays none by itself.
+        tax = tax_paid(log, run.moves)
+        columns |= {"flow": log.flows + tax, "tax": tax, "tax_owed": log.tax_owed}
 
     # A decision to hold has no row, and nor has one after ruin.
     has_row = ~run.decisions.holds & (run.due < max(run.bars_closed, 1))
@@ -58,6 +66,12 @@ def step_tables(run: StepRecord, more: dict[str, np.ndarray]) -> StepTables:
         traded=pd.DataFrame(log.traded, run.dates, run.assets, copy=False),
         paid=pd.DataFrame(log.paid, run.dates, run.assets, copy=False),
     )
+
+
+def tax_paid(log: Log, moves: Moves) -> Floats:
+    """Return the tax in each bar's flow. If the money ran out, the tax came first."""
+    deposits = np.maximum(moves.flows + log.tax, 0.0)
+    return np.minimum(log.tax, deposits - log.flows).clip(0.0)
 
 
 def history_events(
@@ -104,7 +118,10 @@ def record_tables(
         bars = bars.drop(columns=["units", "flow"])
     else:
         balance = capital * bars["units"] * bars["wealth"]
-        bars = bars.assign(flow=capital * bars["flow"], balance=balance)
+        in_money = {
+            name: capital * bars[name] for name in ("flow", "tax", "tax_owed") if name in bars
+        }
+        bars = bars.assign(**in_money, balance=balance)
     if benchmark is not None:
         bars = bars.assign(benchmark=benchmark)
     all_events = event_table(events + _before_ruin(gaps, bars))

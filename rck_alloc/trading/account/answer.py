@@ -11,6 +11,7 @@ import pandas as pd
 from rck_alloc.data.events import SERIOUS, Event
 from rck_alloc.data.time.calendar import calendar_notice
 from rck_alloc.data.time.dates import show
+from rck_alloc.engine.eligibility import check_volumes
 from rck_alloc.engine.guard.failures import floors_of
 from rck_alloc.engine.past import KnownAccount
 from rck_alloc.engine.results.diagnostics import off_course_events
@@ -49,7 +50,7 @@ WAY_OUT = 0.15  # the room below today's wealth that is suggested to an account 
 # Events that other notices tell of already.
 _TOLD = (
     *("order missed", "deposit", "withdrawal", "eligible", "not yet eligible"),
-    *("unexpected value", "price revised", "halted", CONTRACTS, *KINDS),
+    *("unexpected value", "price revised", "halted", "kept asset sold", CONTRACTS, *KINDS),
 )
 
 
@@ -198,6 +199,8 @@ def _held_back(today: Allocation, day: Day, faults: list[Fault]) -> Allocation:
         today,
         orders=today.orders.iloc[:0],
         cash_after=day.quotes.brokers_cash(day.positions) - day.owed,
+        gain=None,
+        tax=None,
         trade_today=False,
         reason=HELD_BACK,
         notices=(*notices, *today.notices),
@@ -259,6 +262,7 @@ def _news(timeline: Timeline, history: History, more: list[Event], first: int) -
     period = timeline.period_at(timeline.last)
     market = timeline.market(period)
     events = events_since(timeline, history, more, first)
+    events += check_volumes(period.settings, market, first)
     events += benchmark_column(period.settings, market, timeline.opening)[1]
     news = [
         each for each in events if each.date >= timeline.dates[first] and each.kind not in _TOLD

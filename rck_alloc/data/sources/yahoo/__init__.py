@@ -46,7 +46,19 @@ def yahoo(
     request.currencies.update(own)
     prices = pd.concat(columns, axis=1, sort=True)
     in_doubt = {ticker: doubt for ticker, doubt in doubts.items() if doubt}
-    return Origin(doubts=in_doubt).put_on(prices)
+    volumes = {"tickers": list(request.tickers), "cache_dir": cache_dir and str(cache_dir)}
+    return Origin(doubts=in_doubt, volumes=volumes).put_on(prices)
+
+
+def yahoo_volumes(tickers: Iterable[str], cache_dir: str | None) -> pd.DataFrame:
+    """Return the volumes that were downloaded with some prices. An older cache may lack them."""
+    volumes = {}
+    for ticker in tickers:
+        kept = cache.load(cache.path_of(ticker, cache_dir), [])
+        if kept is None or kept.volumes is None:
+            kept = _fetched([ticker], PriceRequest((ticker,)), cache_dir, refresh=True)[ticker]
+        volumes[ticker] = kept.volumes
+    return pd.concat(volumes, axis=1, sort=True)
 
 
 def _now() -> pd.Timestamp:

@@ -36,7 +36,8 @@ def save(path: Path, download: Download, notices: list[str]) -> None:
         "notes": download.notes,
         "unfinished": download.unfinished and download.unfinished.isoformat(),
         "doubt": download.doubt and [show(download.doubt.since), download.doubt.reason],
-        "closes": {show(date): close for date, close in download.closes.items()},
+        "closes": _by_date(download.closes),
+        "volumes": None if download.volumes is None else _by_date(download.volumes),
     }
     try:
         write_atomically(path, json.dumps(content))
@@ -48,8 +49,7 @@ def load(path: Path, notices: list[str]) -> Download | None:
     """Return the kept download, if any. Format 1 has the closes as quoted, and no currency."""
     try:
         content = json.loads(path.read_text())
-        closes = pd.Series(content["closes"], dtype=float)
-        closes.index = pd.to_datetime(closes.index, format="%Y-%m-%d")
+        closes = _series(content["closes"])
         unfinished = content.get("unfinished")
         return Download(
             closes,
@@ -58,6 +58,7 @@ def load(path: Path, notices: list[str]) -> Download | None:
             tuple(content.get("notes", ())),
             unfinished and pd.Timestamp(unfinished),
             _doubt(content, closes),
+            None if content.get("volumes") is None else _series(content["volumes"]),
         )
     except (FileNotFoundError, NotADirectoryError):
         return None
@@ -69,6 +70,15 @@ def load(path: Path, notices: list[str]) -> Download | None:
     except (ValueError, LookupError, TypeError, RecursionError):
         notices.append(f"The cache file {path} is damaged, and was not used.")
         return None
+
+
+def _by_date(values: pd.Series) -> dict[str, float]:
+    return dict(zip(values.index.strftime("%Y-%m-%d"), values.tolist(), strict=True))
+
+
+def _series(by_date: dict[str, float]) -> pd.Series:
+    values = pd.Series(by_date, dtype=float)
+    return values.set_axis(pd.to_datetime(values.index, format="%Y-%m-%d"))
 
 
 def _doubt(content: dict[str, Any], closes: pd.Series) -> Doubt | None:

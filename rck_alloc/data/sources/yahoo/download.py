@@ -24,6 +24,7 @@ class Download:
     notes: tuple[str, ...] = ()  # what was done to the closes
     unfinished: pd.Timestamp | None = None  # until when, if today's bar was left out
     doubt: Doubt | None = None
+    volumes: pd.Series | None = None  # the money traded, divided by `closes`
 
 
 def download(ticker: str, now: pd.Timestamp) -> Download:
@@ -41,7 +42,16 @@ def download(ticker: str, now: pd.Timestamp) -> Download:
         except Failure as failure:
             notes += (f"{ticker} has a jump that could not be repaired ({failure}).",)
     currency, parts = SUBUNITS.get(reply.currency or "", (reply.currency, 1))
-    return Download(closes / parts, now, currency, notes, reply.unfinished, _doubt(ticker, reply))
+    doubt = _doubt(ticker, reply)
+    return Download(closes / parts, now, currency, notes, reply.unfinished, doubt, _volumes(reply))
+
+
+def _volumes(reply: Reply) -> pd.Series:
+    """Return the volumes in shares at the adjusted closes, so that the money traded is the same."""
+    bars = reply.bars
+    money = bars.volumes if reply.is_crypto else bars.volumes * bars.closes
+    volumes = (money / bars.adjusted).round(2)
+    return volumes[(volumes >= 0) & (volumes < np.inf)]
 
 
 def _repaired(ticker: str, reply: Reply) -> tuple[pd.Series, tuple[str, ...]]:

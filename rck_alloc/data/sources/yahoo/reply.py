@@ -26,6 +26,7 @@ class Bars:
     adjusted: pd.Series
     dividends: pd.Series  # for a share, or 0
     splits: pd.Series  # the new shares for each old one, or 0
+    volumes: pd.Series  # in shares, but for crypto in money
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,7 @@ class Reply:
     quote: float | None  # the latest price, which Yahoo gives beside the bars
     currency: str | None  # may be a fraction of one, such as GBp
     unfinished: pd.Timestamp | None  # until when, if today's bar was left out
+    is_crypto: bool
 
 
 class _Recorder:
@@ -84,6 +86,7 @@ def ask(ticker: str, now: pd.Timestamp) -> Reply:
         quote=float(quote) if isinstance(quote, int | float) and quote > 0 else None,
         currency=currency,
         unfinished=ends if len(finished) < len(table) else None,
+        is_crypto=about.get("instrumentType") == "CRYPTOCURRENCY",
     )
 
 
@@ -137,7 +140,7 @@ def _local_dates(table: pd.DataFrame) -> pd.DatetimeIndex:
 def _bars_in(table: pd.DataFrame) -> Bars:
     adjusted = table["Adj Close"]
     closes = table["Close"].fillna(adjusted)
-    return Bars(closes, adjusted, table["Dividends"], table["Stock Splits"])
+    return Bars(closes, adjusted, table["Dividends"], table["Stock Splits"], table["Volume"])
 
 
 def _end_of_todays_bar(local_now: pd.Timestamp, periods: dict[str, Any] | None) -> pd.Timestamp:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from rck_alloc._support.checks import whole
-from rck_alloc.data.holdings import checked_holdings, read_holdings, refuse_part_contracts
+from rck_alloc.data.holdings import basis_in, checked_holdings, read_holdings, refuse_part_contracts
 from rck_alloc.data.market_data import MarketData
 from rck_alloc.data.reader.vocabulary import word
 from rck_alloc.data.time.as_of import Clock
@@ -106,7 +106,7 @@ def holdings_entry(
     new_prices: MarketData | None = None,
 ) -> HoldingsEntry:
     """Return the entry of a statement. `new_prices` are those of the same update, if any."""
-    holdings = read_holdings(holdings)
+    holdings = read_holdings(holdings, timeline.periods[-1].settings.ignore)
     names = list(timeline.listings.columns)
     currency = timeline.facts.closes.currency
     if new_prices is None:
@@ -129,7 +129,8 @@ def holdings_entry(
         if_unpriced=f" If it has a new ticker, record that: {command('rename', 'OLD', 'NEW')}",
     )
     refuse_part_contracts(shares[futures])
-    return HoldingsEntry(date=date, shares=shares[shares != 0].to_dict(), cash=cash)
+    basis = basis_in(holdings, shares.index)
+    return HoldingsEntry(date=date, shares=shares[shares != 0].to_dict(), cash=cash, basis=basis)
 
 
 def _asset_name(timeline: Timeline, asset: object) -> str:

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.by_asset import ByAsset
-from rck_alloc.data.holdings import read_holdings
+from rck_alloc.data.holdings import basis_in, notices_in, read_holdings
 from rck_alloc.data.market_data import MarketData
 from rck_alloc.data.reader.numbers import one_currency
 from rck_alloc.data.tables.universe import members
+from rck_alloc.data.tables.volumes import checked_volumes
 from rck_alloc.data.time.dates import on_clock_of, show, up_to
+from rck_alloc.engine.costs.by_bar import RECENT_BARS, has_impact
 from rck_alloc.engine.eligibility import rows_needed
 from rck_alloc.engine.results.diagnostics import bar_length_notices
 from rck_alloc.engine.schedule import check_history, is_due
@@ -94,11 +96,14 @@ def opened(
             f"An account opens on the last date of its prices, {show(date)}, and start is later. "
             "Leave out start."
         )
-    holdings = read_holdings(holdings)
+    holdings = read_holdings(holdings, settings.ignore)
     held = positions_in(market, settings, holdings, settings.capital or cash)
     shares = {str(asset): count for asset, count in zip(market.assets, held.shares, strict=True)}
 
-    strategy = strategy.with_settings(start=None, end=None)
+    volumes = settings.volumes
+    if isinstance(volumes, pd.DataFrame):  # Later rows come with the updates.
+        volumes = up_to(volumes, settings.end or volumes.index[-1]).iloc[-2 * RECENT_BARS :]
+    strategy = strategy.with_settings(start=None, end=None, volumes=volumes)
     quotes = quotes_in(market, settings, lot_size)
     worth = quotes.worth(held)
     opening = OpenEntry(
@@ -108,12 +113,14 @@ def opened(
         code=code_facts(strategy, source_hashes(strategy)),
         shares={asset: count for asset, count in shares.items() if count},
         cash=quotes.brokers_cash(held),
+        basis=basis_in(holdings, market.assets),
         from_broker=holdings is not None,
     )
     history = prices.iloc[_first_row_kept(settings, prices.index) :]
     closes = _with_doubts(revisions.prices_entry(history, data.about), data, date, date)
     entries = [opening, closes, *([SourceEntry(date=date, **source)] if source else [])]
     notices = bar_length_notices(market.dates, settings, strategy.unstated)
+    notices += notices_in(holdings)
     if len(prices) < len(data.prices):
         last_date = show(data.prices.index[-1])
         notices.append(
@@ -159,14 +166,16 @@ def updated(state: AccountState, update: Update) -> tuple[Written | None, list[s
     entries: list[Entry] = []
     notices: list[str] = []
     renewal = None
-    if update.renewals:
-        renewal = renewal_entry(old, update.renewals, data.clock, first_new)
+    if renewals := _with_volumes(update.renewals, old.periods[-1].settings, data):
+        renewal = renewal_entry(old, renewals, data.clock, first_new)
     if closes := _new_closes(old, data, first_new, notices):
         entries.append(closes)
     if renewal:
         entries.append(renewal)
     if update.holdings is not None:
-        statement = holdings_entry(old, update.holdings, update.cash, date, data)
+        holdings = read_holdings(update.holdings, old.periods[-1].settings.ignore)
+        notices += notices_in(holdings)
+        statement = holdings_entry(old, holdings, update.cash, date, data)
         if not _is_known(old, statement):
             entries.append(statement)
     if entries or update.flow:
@@ -183,6 +192,28 @@ def updated(state: AccountState, update: Update) -> tuple[Written | None, list[s
     if update.flow:
         return with_flow(state, entries, update.flow, date, notices)
     return (state.written(entries, notices, timeline) if entries else None), []
+
+
+def _with_volumes(
+    renewals: Mapping[str, Any], settings: Settings, data: MarketData
+) -> dict[str, Any]:
+    """Return the renewals with the account's volumes made longer, by those given or in the prices.
+
+    A bar's volume stays as it was first told, like the price of a share that goes with it.
+    """
+    known = settings.volumes
+    if not (has_impact(settings) and isinstance(known, pd.DataFrame)):
+        return dict(renewals)
+    new = (
+        checked_volumes("volumes", renewals["volumes"]) if "volumes" in renewals else data.volumes()
+    )
+    if not isinstance(new, pd.DataFrame):
+        return dict(renewals)
+    new = data.clock.restated(new)[: data.prices.index[-1]]
+    is_later = new.index > known.index[-1]
+    new_assets = new.loc[~is_later, ~new.columns.isin(known.columns)].iloc[-2 * RECENT_BARS :]
+    earlier = known.join(new_assets) if new_assets.shape[1] else known
+    return {**renewals, "volumes": pd.concat([earlier, new[is_later]])}
 
 
 def _refuse_other_currency(ours: str | None, theirs: str | None) -> None:
@@ -278,7 +309,8 @@ def _is_known(timeline: Timeline, entry: HoldingsEntry) -> bool:
     shares = by_column(np.array([list(held.values())]), list(held), columns, len(timeline.assets))
     shares[:, timeline.listings.closes[-1] == 0] = 0.0
     same_cash = entry.cash == statements.cash[-1]
-    return bool(same_cash and (shares[0] == statements.shares[-1]).all())
+    same_basis = (entry.basis or {}) == timeline.facts.statements.basis_of(statements.ids[-1])
+    return bool(same_cash and same_basis and (shares[0] == statements.shares[-1]).all())
 
 
 def _edits(timeline: Timeline, first_new: pd.Timestamp, notices: list[str]) -> list[Entry]:

@@ -71,6 +71,7 @@ class OpenEntry(Entry, kind="open"):
     code: dict[str, Any]
     shares: dict[str, float] | None = None
     cash: float = 0.0
+    basis: dict[str, float] | None = None
     from_broker: bool = False
     carried: dict[str, Any] | None = None
     postponed: Postponed | None = None
@@ -103,6 +104,7 @@ class PricesEntry(Entry, kind="prices"):
 class HoldingsEntry(Entry, kind="holdings"):
     shares: dict[str, float]
     cash: float
+    basis: dict[str, float] | None = None  # what a share has cost
 
     def _in_words(self) -> str:
         held = [f"{count:,.10g} {asset}" for asset, count in self.shares.items()]

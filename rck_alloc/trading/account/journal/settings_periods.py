@@ -106,6 +106,8 @@ class SettingsPeriod:
         for name, value in values.items():
             if DECLARED[name].by_asset or isinstance(value, pd.DataFrame):
                 values[name] = _renamed(value, self.names)
+            elif name == "keep" and value:
+                values[name] = [self.names.get(asset, asset) for asset in value]
         if isinstance(benchmark := values.get("benchmark"), str):
             values["benchmark"] = self.names.get(benchmark, benchmark)
         if self.about["allocator"] == TABLE and not self.has_own_allocator:

@@ -1,5 +1,6 @@
 """What the broker showed, in the order in which it was told: shares and cash, by date."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -21,13 +22,20 @@ class ToldStatements(NamedTuple):
     names: list[str]
     shares: Floats  # statements by names
     cash: Floats
+    basis: Floats  # what a share has cost, or NaN; with a row for each of the `basis_ids`
+    basis_ids: Ints
+
+    def basis_of(self, entry_id: int) -> dict[str, float]:
+        """Return what a share has cost by name, as far as one statement says."""
+        rows = self.basis[self.basis_ids == entry_id].tolist()
+        pairs = zip(self.names, rows[0], strict=True) if rows else ()
+        return {name: cost for name, cost in pairs if not math.isnan(cost)}
 
 
 def no_statements() -> ToldStatements:
     """Return the statements of an empty journal."""
-    return ToldStatements(
-        np.empty(0, np.int64), np.empty(0, DATES), [], np.empty((0, 0)), np.empty(0)
-    )
+    ids, table = np.empty(0, np.int64), np.empty((0, 0))
+    return ToldStatements(ids, np.empty(0, DATES), [], table, np.empty(0), table, ids)
 
 
 def with_statement(told: ToldStatements, entry: OpenEntry | HoldingsEntry) -> ToldStatements:
@@ -37,12 +45,18 @@ def with_statement(told: ToldStatements, entry: OpenEntry | HoldingsEntry) -> To
     shares = np.zeros((len(told.ids) + 1, len(names)))
     shares[:-1, : len(told.names)] = told.shares
     shares[-1] = [held.get(name, 0.0) for name in names]
+    basis = np.full((len(told.basis) + bool(entry.basis), len(names)), np.nan)
+    basis[: len(told.basis), : len(told.names)] = told.basis
+    if entry.basis:
+        basis[-1] = [entry.basis.get(name, np.nan) for name in names]
     return ToldStatements(
         ids=np.append(told.ids, entry.id),
         dates=np.append(told.dates, entry.date.to_datetime64().astype(DATES)),
         names=names,
         shares=shares,
         cash=np.append(told.cash, entry.cash),
+        basis=basis,
+        basis_ids=np.append(told.basis_ids, entry.id) if entry.basis else told.basis_ids,
     )
 
 

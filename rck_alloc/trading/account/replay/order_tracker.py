@@ -219,6 +219,7 @@ class OrderTracker:
             positions=held,
             owed=owed,
             on_paper=on_paper,
+            basis=None if on_paper else self._timeline.basis(self.row),
             still_to_make=earlier,
         )
 

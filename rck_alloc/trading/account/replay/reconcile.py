@@ -233,7 +233,9 @@ class Reconciler:
         self._raising = 0.0
         if settlement:
             held = self._without_unsold(bar, settlement, held, expected)
-        self._simulation.restate(held, unit_growth)
+        per_share = self._timeline.basis(row) if self._period.settings.tax_rate else None
+        basis = None if per_share is None else per_share * self._statements.shares[row]
+        self._simulation.restate(held, unit_growth, basis)
         if settlement:
             self._book(bar, settlement)
         if self._period.settings.lag > 1:

@@ -53,8 +53,8 @@ def first_stale(old: Timeline, new: Timeline, changed_settings: int) -> Stale:
         *map(first_change, _statements_by_bar(old), _statements_by_bar(new)),
         first_change(_accepted_money(old), _accepted_money(new)),
     )
-    if any(sums_of_money(period.settings) for period in new.periods):
-        decisions = replay  # The allocator may weigh a commission against the balance.
+    if any(sums_of_money(period.settings) or period.settings.tax_rate for period in new.periods):
+        decisions = replay  # The allocator may weigh costs that depend on the money.
     if new.assets[:known].tolist() != old.assets.tolist():  # Events name the assets.
         replay = 0
     return Stale(decisions, replay)

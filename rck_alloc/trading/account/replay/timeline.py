@@ -11,6 +11,8 @@ import pandas as pd
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.data.market import Market
 from rck_alloc.data.time.as_of import first_bars
+from rck_alloc.engine.costs.by_bar import bar_costs
+from rck_alloc.engine.costs.model import BarCosts, at_bar
 from rck_alloc.engine.schedule import is_due, is_watched
 from rck_alloc.engine.settings import multipliers
 from rck_alloc.engine.strategy import market_of
@@ -27,6 +29,7 @@ from rck_alloc.trading.account.journal.facts import Facts
 from rck_alloc.trading.account.journal.settings_periods import SettingsPeriod, periods_of
 from rck_alloc.trading.account.replay.corporate_actions import Listings, with_cash_outs, with_halts
 from rck_alloc.trading.account.replay.statements import on_bars, outliers_among
+from rck_alloc.trading.gains import basis_by_asset
 from rck_alloc.trading.order_inputs import quotes_in
 from rck_alloc.trading.share_orders import Quotes, units_of
 
@@ -84,6 +87,7 @@ class Timeline:
         self.statements = told.only(~np.isin(told.ids, [each.id for each in self.outliers]))
         self._markets: dict[SettingsPeriod, Market] = {}
         self._quotes: dict[SettingsPeriod, Quotes] = {}
+        self._bar_costs: dict[SettingsPeriod, BarCosts] = {}
 
     def bar_of(self, date: pd.Timestamp) -> int:
         """Return the first bar at or after a date. After the last date, that is `last + 1`."""
@@ -188,18 +192,32 @@ class Timeline:
             prices = pd.DataFrame(listings.linked, self.dates, self.assets, copy=False)
             market = with_cash_outs(market_of(prices, period.settings), listings.cash_outs)
             self._hide_late_histories(market)
-            self._markets[period] = replace(market, prices=market.prices * listings.latest_levels())
+            self._markets[period] = replace(
+                market,
+                prices=market.prices * listings.latest_levels(),
+                share_prices=listings.closes,
+            )
         return self._markets[period]
 
     def quotes(self, period: SettingsPeriod, bar: int) -> Quotes:
         """Return what orders are sized with at a bar. An asset with no close has a price of 1."""
         if period not in self._quotes:
             self._quotes[period] = quotes_in(self.market(period), period.settings, period.lot_size)
+            self._bar_costs[period] = bar_costs(period.settings, self.market(period))
         closes = self.share_values[bar]
         prices = np.where(closes > 0, closes, 1.0)
+        quotes = self._quotes[period]
+        costs = at_bar(quotes.costs, self._bar_costs[period], bar)
         return replace(
-            self._quotes[period], prices=prices, tradable=self.market(period).tradable[bar]
+            quotes, prices=prices, tradable=self.market(period).tradable[bar], costs=costs
         )
+
+    def basis(self, row: int) -> Floats | None:
+        """Return what a share of each asset has cost, as far as one statement says."""
+        stated = self.facts.statements.basis_of(self.statements.ids[row])
+        columns = self.listings.columns
+        by_name = {str(self.assets[columns[n]]): cost for n, cost in stated.items() if n in columns}
+        return basis_by_asset(by_name, self.assets, self.multipliers)
 
     def _hide_late_histories(self, market: Market) -> None:
         """Make each asset as young as the account then knew it to be."""
