@@ -274,7 +274,7 @@ class Account:
             InputError: A name is unknown, a value is wrong, nothing would change, or the setting
                 was fixed at the opening, as the allocator and `capital` are.
         """
-        return self._add(lambda state: change_entry(state.timeline, settings))
+        return self._add(lambda state: change_entry(state, settings))
 
     def accept(self, date: Moment | None = None) -> Allocation:
         """Close open questions by saying that the records are right.

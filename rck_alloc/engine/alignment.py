@@ -7,7 +7,7 @@ import pandas as pd
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.weights import mix_for
 from rck_alloc.data.time.dates import on_clock_of, session_shift
-from rck_alloc.engine.eligibility import eligible
+from rck_alloc.engine.eligibility import eligible, is_ignored
 from rck_alloc.engine.schedule import decision_bars
 from rck_alloc.engine.settings import DECLARED, Settings
 from rck_alloc.engine.strategy import Strategy
@@ -73,6 +73,8 @@ def _waiting_for_its_assets(strategy: Strategy, market: Market) -> Strategy:
     if not isinstance(mix, dict):
         return strategy
     in_mix = mix_for(mix, market.assets) != 0
+    for asset in market.assets[in_mix & is_ignored(strategy.settings, market.assets)]:
+        raise InputError(f"{asset!r} is in both the weights and ignore. Take it out of one.")
     dates = market.dates[eligible(market, strategy.settings)[:, in_mix].all(axis=1)]
     if strategy.settings.start is not None:
         dates = dates[dates >= on_clock_of(market.dates, strategy.settings.start)]

@@ -145,7 +145,14 @@ class Decider:
         if problem is None:
             return
         self.history.showed_account = True
-        if self._region.widened_to(account.held()).violation(target, self._names):
+        held = account.held()
+        # For the risk constraint, a solver may cut a kept asset to any size. The step restores it.
+        is_cut = self.history.keep & (np.abs(target) < np.minimum(np.abs(held), self._region.least))
+        target = np.where(is_cut, 0.0, target)
+        problem = self._region.violation(target, self._names)
+        if problem is None:
+            return
+        if self._region.widened_to(held).violation(target, self._names):
             raise InputError(problem)
         detail = f"In the target, {problem}. The holdings had drifted at least that far."
         self.events.append(Event(self.market.dates[bar], "past a limit", "", detail))

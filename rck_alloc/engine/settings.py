@@ -746,9 +746,9 @@ def require_capital(settings: Settings) -> None:
     """Raise InputError if a setting is money, and there is no opening sum to hold it against."""
     names = sums_of_money(settings)
     if names and settings.capital is None:
+        cause = "depends on the money traded" if names[0] == "impact" else "is a sum of money"
         raise InputError(
-            f"{names[0]} depends on sums of money, so it needs the size of the account: give "
-            "capital (--capital)."
+            f"{names[0]} {cause}, so it needs the size of the account: give capital (--capital)."
         )
 
 

@@ -100,6 +100,7 @@ def advise(today: Today, notices: list[str]) -> Allocation:
             *notices,
             *_decision_notices(today, balance),
             *order_notices,
+            *_past_limits_notices(today, weights, risk),
             *_exposure_notices(day, held, orders),
             *_state_notices(today),
         ),
@@ -188,11 +189,34 @@ def _kept_notices(day: Day, held: Positions, orders: Floats) -> list[str]:
     is_sold = day.quotes.limits.mandate.keep & (orders * held.shares < 0)
     if not is_sold.any():
         return []
-    needs = "the withdrawal" if day.close.flow < 0 or day.close.is_empty else "the guard"
+    needs = "the guard"
+    if day.close.flow < 0 or day.close.is_empty:
+        needs = "the withdrawal"
+    elif held.cash < 0 and day.settings.limits.max_leverage <= 1:
+        needs = "the cash that is lacking"
     return [
         f"These orders sell {listed(day.quotes.assets[is_sold])} in spite of keep, since the other "
         f"assets are not enough for {needs}."
     ]
+
+
+def _past_limits_notices(today: Today, weights: Floats, risk: float) -> list[str]:
+    """Return a notice of each rule that a decision's weights break because of what is kept."""
+    day = today.day
+    assets = day.quotes.assets
+    is_kept = day.quotes.limits.mandate.keep & (np.abs(weights) > np.abs(today.targets) + DUST)
+    if not (day.close.has_decision and is_kept.any()):
+        return []
+    notices = []
+    region = region_of(day.settings.limits, len(assets), assets)
+    if problem := region.violation(weights, list(assets)):
+        notices.append(f"keep wins over the position limits: {problem}.")
+    if today.binds is not None and risk > 1 + 1e-6:
+        notices.append(
+            f"With {listed(assets[is_kept])} kept, these weights take more risk than the promise "
+            "allows, if the estimate is right."
+        )
+    return notices
 
 
 def _exposure_notices(day: Day, held: Positions | None, orders: Floats) -> list[str]:

@@ -15,6 +15,7 @@ from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.snapshots import ClosedBar, OpenOrder
 from rck_alloc.trading.share_orders import (
     DUST,
+    HALF_A_CENT,
     ExactTrades,
     Positions,
     Quotes,
@@ -137,6 +138,8 @@ def _reasons_to_trade(day: Day, standing: Floats, weights: Floats) -> list[str]:
         with_cash = np.append(weights, 1 - weights.sum())
         holdings = int((np.abs(with_cash) > 1e-12).sum())
         will_trade = holdings > 1 or np.abs(weights - standing).max() > DUST
+        # The step does not hold the shares that are still to be sold for a withdrawal.
+        will_trade |= day.positions is not None and day.positions.cash < -HALF_A_CENT
     reasons = []
     if close.reason and will_trade:
         reasons.append(close.reason)

@@ -44,7 +44,7 @@ def gain_notices(
         total = gains[is_known].sum()
         kind = "gain" if total >= 0 else "loss"
         sentences.append(
-            f"These sales realise a {kind} of {abs(total):,.2f} in all, at average cost."
+            f"These orders realise a {kind} of {abs(total):,.2f} in all, at average cost."
         )
         if tax and rate:
             sentences.append(

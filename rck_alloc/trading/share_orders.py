@@ -21,6 +21,7 @@ from rck_alloc.engine.order_sizing import fill_of
 from rck_alloc.engine.snapshots import OpenOrder, Valuation
 
 DUST = 1e-9  # A smaller weight, or part of a lot, is only rounding.
+HALF_A_CENT = 0.005
 
 
 class Positions(NamedTuple):

@@ -216,3 +216,61 @@ def test_keep_follows_a_new_ticker_and_comes_before_the_universe():
 def test_what_cannot_be_kept_is_refused(options, message):
     with pytest.raises(ra.InputError, match=message):
         ra.backtest(FLAT, constant(A=0.5), window=1, rebalance=1, **options)
+
+
+@pytest.mark.parametrize("holdings", [{"A": 500, "B": 500, "cash": 0}, {"A": 1000, "cash": 0}])
+def test_a_withdrawal_is_raised_from_what_is_kept_while_an_order_is_open(holdings):
+    options = MIX | {"weights": {"A": 0.4, "B": 0.3, "C": 0.25}, "holdings": holdings}
+    account = ra.open_account("a", FLAT[:2], "fixed-mix", **options)
+    today = account.plan_withdrawal(70_000)
+    assert today.orders.shares_after.A == 300
+    assert today.cash_after == pytest.approx(0)
+    unsold = account.update(FLAT[:3], {"A": 500, "cash": 50_000})
+    assert unsold.orders.shares.to_dict() == {"A": -200}
+
+
+def test_an_account_cannot_start_to_ignore_what_it_holds():
+    account = ra.open_account("a", FLAT[:2], "equal-weight", holdings=HOLDINGS, window=1)
+    with pytest.raises(ra.InputError, match="holds A, so with ignore"):
+        account.change(ignore=["A"])
+    account.update(FLAT[:3], {"cash": 70_000}, flow=-30_000)
+    assert "A" not in account.change(ignore=["A"]).orders.index
+    assert account.result().wealth.iloc[-1] == pytest.approx(1, abs=1e-3)
+
+
+def test_room_for_what_is_kept_drops_only_as_many_as_min_weight_needs():
+    prices = prices_of(**{name: [100] * 3 for name in "ABCDE"})
+    options = {"keep": ["A"], "limits": ra.Limits(min_weight=0.11), "cost_bps": 0, "window": 1}
+    now = ra.allocate(prices, "equal-weight", holdings={"A": 610, "cash": 39_000}, **options)
+    assert sorted(now.weights) == pytest.approx([0, 0.13, 0.13, 0.13, 0.61])
+
+
+def test_a_kept_asset_that_breaks_a_limit_or_the_promise_is_named(sample):
+    prices = sample.loc["2019":, ["AAPL", "KO", "XOM"]]
+    holdings = {"AAPL": 80_000 / prices.AAPL.iloc[-1], "cash": 20_000}
+    limits = ra.Limits(max_weight=0.3, min_weight=0.2)
+    now = ra.allocate(prices, "rck", holdings=holdings, keep="AAPL", limits=limits, lam=15)
+    told = " ".join(now.notices)
+    assert "'AAPL' is 0.8, beyond its max_weight of 0.3" in told
+    assert "With AAPL kept, these weights take more risk than the promise allows" in told
+
+
+def test_a_solver_may_cut_a_kept_asset_below_min_weight_in_a_crash(sample):
+    prices = sample.loc["2016":"2020-06", ["AAPL", "AMD", "KO", "XOM", "GE", "MRK", "UNH"]]
+    limits = ra.Limits(max_assets=3, min_weight=0.05)
+    result = ra.backtest(prices, "steady-rck", alpha=0.9, keep=["KO"], limits=limits, start="2020")
+    assert result.targets.KO["2020-03-31"] < 0.05 < result.weights.KO["2020-03-31"]
+
+
+@pytest.mark.parametrize("more", [{"max_turnover": 0.1, "keep": ["AMD", "KO"]}, {"keep": ["AAPL"]}])
+def test_keep_excuses_no_purchase_that_breaks_a_limit(sample, more):
+    prices = sample.loc["2017":, ["AAPL", "AMD", "MSFT", "KO", "XOM", "JNJ", "UNH", "GE"]]
+    tech = ["AAPL", "AMD", "MSFT"]
+    limits = ra.Limits(max_assets=3, min_weight=0.08, max_weight=0.3, groups={"t": (tech, 0.25)})
+    result = ra.backtest(prices, "steady-rck", limits=limits, start="2019", **more)
+    is_opened = (result.weights > 0) & (result.weights.shift() == 0)
+    assert result.weights[is_opened].min(axis=None) >= 0.08 - 1e-6
+    free = [name for name in tech if name not in more["keep"]]
+    could_sell = result.traded.any(axis=1) & (result.weights[free] > 0).any(axis=1)
+    assert (result.weights[tech][could_sell].sum(axis=1) <= 0.25 + 1e-6).all()
+    assert not result.events.detail.str.contains("band").any()

@@ -111,3 +111,10 @@ def test_a_plan_pays_it_and_a_stress_test_refuses_it():
     )
     with pytest.raises(ra.InputError, match="cannot use tax_rate"):
         ra.stress(prices, "fixed-mix", **options)
+
+
+def test_a_withdrawal_that_empties_the_account_pays_the_tax_first():
+    prices = prices_of(A=[100, 100, 300, 300, 300])
+    options = {"weights": {"A": 1}, "capital": 1000, "cost_bps": 0, "tax_rate": 0.2}
+    result = ra.backtest(prices, "buy-and-hold", flows={prices.index[3]: -1e6}, **options)
+    assert result.summary()[["tax_paid", "net_flows"]].tolist() == pytest.approx([400, -2600])

@@ -19,12 +19,14 @@ class Mandate(NamedTuple):
     Attributes:
         is_enforced: Some rule could keep an order from them, so the step checks each.
         picks_assets: There is a `max_assets` or a `min_weight`.
+        most_kept: Kept assets are sold down to this exposure, since more would need a loan.
         groups: Groups by assets: 1 for a member, and otherwise 0.
     """
 
     is_enforced: bool
     picks_assets: bool
     keep: Flags
+    most_kept: float
     max_assets: int
     min_weight: float
     caps: Floats
@@ -77,10 +79,12 @@ def _mandate(settings: Settings, assets: pd.Index) -> Mandate:
     picks_assets = bool(limits.max_assets or limits.min_weight)
     has_caps = limits.max_weight is not None or bool(limits.groups)
     stops_short = settings.max_turnover or settings.min_order or settings.flows_to == UNDERWEIGHT
+    may_pass_wealth = limits.max_leverage > 1 or limits.allow_short or settings.futures
     mandate = Mandate(
         is_enforced=bool(picks_assets or settings.keep or (has_caps and stops_short)),
         picks_assets=picks_assets,
         keep=kept_among(settings, assets),
+        most_kept=np.inf if may_pass_wealth else 1.0,
         max_assets=limits.max_assets or count,
         min_weight=limits.min_weight or 0.0,
         caps=np.full(count, np.inf),

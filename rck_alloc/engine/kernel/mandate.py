@@ -10,7 +10,7 @@ from typing import NamedTuple
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc._support.jit import inner
 from rck_alloc.engine.costs.order_limits import Mandate
-from rck_alloc.engine.kernel.vectors import gross
+from rck_alloc.engine.kernel.vectors import distance_between, gross
 
 NONE = -1  # in place of an asset, or of a group: then all assets are meant
 SLACK = 5e-10  # of wealth: less past a limit is only rounding
@@ -45,14 +45,6 @@ def count_of(weights: Floats) -> int:
 
 
 @inner
-def distance_between(one: Floats, other: Floats) -> float:
-    total = 0.0
-    for asset in range(len(one)):
-        total += abs(one[asset] - other[asset])
-    return total
-
-
-@inner
 def _is_member(mandate: Mandate, group: int, asset: int) -> bool:
     return group == NONE or mandate.groups[group, asset] > 0.0
 
@@ -66,8 +58,14 @@ def group_size(mandate: Mandate, group: int, weights: Floats) -> float:
 
 
 @inner
+def _is_kept(mandate: Mandate, held: Floats, asset: int) -> bool:
+    """Return whether an asset must stay. One that is not held yet is bought like any other."""
+    return mandate.keep[asset] and held[asset] != 0.0
+
+
+@inner
 def _least_size(move: Move, asset: int) -> float:
-    if move.mandate.keep[asset]:
+    if _is_kept(move.mandate, move.start, asset):
         return 0.0
     excused = abs(move.excused[asset])
     return min(move.mandate.min_weight, excused) if excused > 0.0 else move.mandate.min_weight
@@ -151,6 +149,19 @@ def _shrink(move: Move, weights: Floats, asset: int, amount: float) -> None:
 
 
 @inner
+def _most_to_spare(move: Move, weights: Floats, group: int, needed: float) -> int:
+    """Return the member that can best make room for a kept one, which costs have lifted."""
+    found = NONE
+    for asset in range(len(weights)):
+        spare = abs(weights[asset]) - move.mandate.min_weight
+        may_sell = move.free[asset] and not move.mandate.keep[asset]
+        if may_sell and spare >= needed and _is_member(move.mandate, group, asset):
+            found = asset
+            needed = spare
+    return found
+
+
+@inner
 def _mend_group(move: Move, weights: Floats, group: int) -> None:
     """Bring a group within its cap, starting with the member that is furthest over its goal."""
     for _ in range(len(weights)):
@@ -164,6 +175,9 @@ def _mend_group(move: Move, weights: Floats, group: int) -> None:
             if may_sell and over > largest and _is_member(move.mandate, group, asset):
                 found = asset
                 largest = over
+        if found == NONE and excess > SLACK and group != NONE:
+            found = _most_to_spare(move, weights, group, excess)
+            largest = excess
         if found == NONE:
             return
         _shrink(move, weights, found, min(largest, excess))
@@ -241,7 +255,9 @@ def go_within_turnover(move: Move, weights: Floats, max_turnover: float) -> None
 
 @inner
 def _floor_of(mandate: Mandate, held: Floats, asset: int, weight: float) -> float:
-    return abs(held[asset]) if mandate.keep[asset] else min(mandate.min_weight, abs(weight))
+    if _is_kept(mandate, held, asset):
+        return abs(held[asset])
+    return min(mandate.min_weight, abs(weight))
 
 
 @inner
@@ -249,7 +265,7 @@ def smallest_free(mandate: Mandate, weights: Floats, held: Floats) -> int:
     """Return the smallest position that is not both kept and held, or NONE."""
     found = NONE
     for asset in range(len(weights)):
-        is_free = weights[asset] != 0.0 and not (mandate.keep[asset] and held[asset] != 0.0)
+        is_free = weights[asset] != 0.0 and not _is_kept(mandate, held, asset)
         if is_free and (found == NONE or abs(weights[asset]) < abs(weights[found])):
             found = asset
     return found
@@ -269,9 +285,10 @@ def scale_down(
 ) -> None:
     """Scale the weights down to an exposure, but none below `min_weight` or below what is kept.
 
-    If that leaves too much, the smallest positions go. Kept ones are sold only above the `ceiling`.
-    Those that are `pinned` are not added to.
+    If that leaves too much, the smallest positions go. Kept ones are sold only above the `ceiling`,
+    or to repay a loan that is not allowed. Those that are `pinned` are not added to.
     """
+    size = min(size, mandate.most_kept)
     kept = 0.0
     for asset in range(len(weights)):
         if mandate.keep[asset]:
@@ -280,6 +297,8 @@ def scale_down(
                 weights[asset] = held[asset]
     if kept >= size:
         share = 1.0 if kept <= max(size, ceiling) + SLACK else size / kept
+        if share * kept > mandate.most_kept + SLACK:
+            share = mandate.most_kept / kept
         for asset in range(len(weights)):
             weights[asset] = share * held[asset] * mandate.keep[asset]
         return
@@ -320,26 +339,29 @@ def size_around_kept(mandate: Mandate, target: Floats, held: Floats, pinned: Fla
             kept += abs(target[asset])
     if kept == asked:
         return
-    if whole - asked > SLACK:
-        scale = min(max((whole - kept) / (whole - asked), 0.0), 1.0)
-        _scale_others(mandate, target, NONE, scale)
-    for group in range(len(mandate.group_caps)):
-        size = group_size(mandate, group, target)
-        others = 0.0
-        for asset in range(len(target)):
-            others += abs(target[asset]) * mandate.groups[group, asset] * (not mandate.keep[asset])
-        if size > mandate.group_caps[group] + SLACK and others > 0.0:
-            excess = size - mandate.group_caps[group]
-            _scale_others(mandate, target, group, max(1.0 - excess / others, 0.0))
-    for asset in range(len(target)):
-        if not mandate.keep[asset] and abs(target[asset]) < mandate.min_weight - SLACK:
-            target[asset] = 0.0
+    if whole - asked > SLACK and kept > asked:
+        scale = max((whole - kept) / (whole - asked), 0.0)
+        size = kept + scale * (gross(target) - kept)
+        scale_down(mandate, target, held, pinned, size, math.inf)
+    fit_groups_around_kept(mandate, target, held)
     for _ in range(count_of(target) - mandate.max_assets):
         target[smallest_free(mandate, target, held)] = 0.0
 
 
 @inner
-def _scale_others(mandate: Mandate, target: Floats, group: int, scale: float) -> None:
-    for asset in range(len(target)):
-        if not mandate.keep[asset] and _is_member(mandate, group, asset):
-            target[asset] *= scale
+def fit_groups_around_kept(mandate: Mandate, weights: Floats, held: Floats) -> None:
+    """Scale down the other members of each group that a kept asset has taken past its cap."""
+    for group in range(len(mandate.group_caps)):
+        size = group_size(mandate, group, weights)
+        kept = 0.0
+        for asset in range(len(weights)):
+            if _is_kept(mandate, held, asset):
+                kept += abs(weights[asset]) * mandate.groups[group, asset]
+        if size <= mandate.group_caps[group] + SLACK or not 0.0 < kept < size:
+            continue
+        scale = max((mandate.group_caps[group] - kept) / (size - kept), 0.0)
+        for asset in range(len(weights)):
+            if _is_member(mandate, group, asset) and not _is_kept(mandate, held, asset):
+                weights[asset] *= scale
+                if abs(weights[asset]) < mandate.min_weight - SLACK:
+                    weights[asset] = 0.0

@@ -17,7 +17,7 @@ from rck_alloc.engine.kernel.mandate import (
     SLACK,
     Move,
     breaks_limits,
-    distance_between,
+    fit_groups_around_kept,
     go_within_turnover,
     holds_wrong_assets,
     mend,
@@ -35,7 +35,7 @@ from rck_alloc.engine.kernel.state import (
     Rules,
     State,
 )
-from rck_alloc.engine.kernel.vectors import as_weights, copy, gross, net
+from rck_alloc.engine.kernel.vectors import as_weights, copy, distance_between, gross, net
 
 START, GOAL, WEIGHTS = range(3)  # the rows of `work`
 MOST_ROUNDS = 30  # Mending changes the costs, and so the wealth that the limits are shares of.
@@ -112,6 +112,7 @@ def fit_fill(
     held = work[START]
     as_weights(held, draft.holdings, draft.wealth)
     scale_down(mandate, target, held, pinned, size, ceiling)
+    fit_groups_around_kept(mandate, target, held)
     for asset in range(len(target)):
         if mandate.keep[asset] and held[asset] != 0.0:
             change = target[asset] / held[asset] - 1.0

@@ -46,7 +46,7 @@ from rck_alloc.engine.kernel.state import (
     Rules,
     State,
 )
-from rck_alloc.engine.kernel.vectors import as_weights, copy, gross, net
+from rck_alloc.engine.kernel.vectors import as_weights, copy, distance_between, gross, net
 
 ROUNDING = 1e-9  # Sizes that differ by less are the same.
 
@@ -130,7 +130,9 @@ def is_stalled(state: State, rules: Rules, decisions: Decisions, bar: int) -> bo
 
     This comes after `place_order`, which leaves the weights that it went by in `expected`.
     """
-    if state.totals.cut:
+    turnover = distance_between(state.target, decisions.expected)
+    is_shortened = turnover > rules.max_turnover - ROUNDING > 0.0
+    if state.totals.cut or rules.band == NO_BAND or not is_shortened:
         return False
     asked = decisions.targets[decisions.rows[bar]]
     return _largest_move(decisions.expected, asked, 1.0) > rules.band
@@ -169,9 +171,7 @@ def weights_after_open_orders(state: State, expected: Floats) -> None:
 @inner
 def limit_turnover(target: Floats, expected: Floats, max_turnover: float) -> None:
     """Pull the target toward the expected weights, until reaching it trades `max_turnover`."""
-    turnover = 0.0
-    for asset in range(len(target)):
-        turnover += abs(target[asset] - expected[asset])
+    turnover = distance_between(target, expected)
     if turnover > max_turnover:
         share_left_undone = 1.0 - max_turnover / turnover
         for asset in range(len(target)):

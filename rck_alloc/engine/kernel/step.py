@@ -311,7 +311,7 @@ def run_phases(step: Step, start: int, stop: int, by_order: bool | None) -> None
             elif by_order is not None and rules.lag == 0 and totals.units > units_before:
                 wealth *= charge_fill_as_flow(state, rules, moves, units_before, log, bar)
             if by_order is not None and is_taxed:
-                tax.close_bar(state, rules, log, bar)
+                tax.close_bar(state, rules, moves, log, bar)
             # Wealth starts at 1, so the cost of a trade on the first bar shows on the second.
             log.wealth[bar] = wealth if totals.age > 0 else 1.0
             log.units[bar] = totals.units

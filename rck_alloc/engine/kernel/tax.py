@@ -59,10 +59,15 @@ def assess(state: State, rules: Rules, moves: Moves, log: Log, bar: int) -> None
 
 
 @inner
-def close_bar(state: State, rules: Rules, log: Log, bar: int) -> None:
-    """Book the bar for good. What the sales for its flow have gained is taxed next year."""
+def close_bar(state: State, rules: Rules, moves: Moves, log: Log, bar: int) -> None:
+    """Book the bar for good. What the sales for its flow have gained is taxed next year.
+
+    But a withdrawal that empties the account pays that tax at once, since nothing else will.
+    """
     totals = state.totals
     book_trades(state, log, bar)
+    if totals.units == 0.0 and log.flows[bar] < 0.0:
+        assess(state, rules, moves, log, bar)
     totals.gains -= log.tax[bar] / rules.tax_rate
     unrealised = net(state.holdings) * totals.units - net(state.basis)
     log.tax_owed[bar] = rules.tax_rate * max(totals.gains + unrealised, 0.0)

@@ -34,3 +34,12 @@ def as_weights(into: Floats, holdings: Floats, wealth: float) -> None:
     """Set `into` to each holding's share of the wealth."""
     for asset in range(len(holdings)):
         into[asset] = holdings[asset] / wealth
+
+
+@inner
+def distance_between(one: Floats, other: Floats) -> float:
+    """Return the turnover from one set of weights to another."""
+    total = 0.0
+    for asset in range(len(one)):
+        total += abs(one[asset] - other[asset])
+    return total

@@ -13,6 +13,7 @@ from rck_alloc.data.reader.source import as_file
 from rck_alloc.data.tables.universe import ALWAYS
 from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import show
+from rck_alloc.engine.eligibility import is_ignored
 from rck_alloc.engine.settings import DECLARED, Settings, completed, overlaid, tables_on
 from rck_alloc.engine.strategy import Heading
 from rck_alloc.errors import InputError, unknown
@@ -20,6 +21,7 @@ from rck_alloc.extension.assembly import guard_if_needed, trait
 from rck_alloc.extension.built_ins import TABLE
 from rck_alloc.extension.options import merged, sort_options
 from rck_alloc.extension.registry import ALLOCATOR, ESTIMATOR
+from rck_alloc.trading.account.answer import Answer
 from rck_alloc.trading.account.journal.entries import (
     Entry,
     SetEntry,
@@ -40,13 +42,15 @@ from rck_alloc.trading.account.parts import (
     strategy_of,
 )
 from rck_alloc.trading.account.replay.timeline import Timeline
+from rck_alloc.trading.account.state import AccountState
 from rck_alloc.trading.order_inputs import checked_lots, refuse_unsupported
 
 OPENING_ONLY = ("start", "end", "capital", "allocator", "name", "futures")
 
 
-def change_entry(timeline: Timeline, options: Mapping[str, Any]) -> Entry:
+def change_entry(state: AccountState, options: Mapping[str, Any]) -> Entry:
     """Return the entry for `Account.change`. What bears on a decision counts on the last date."""
+    timeline = state.timeline
     options = dict(options)
     if _lists_assets(options.get("universe")):
         options["universe"] = _universe_of(options["universe"], timeline)
@@ -55,6 +59,7 @@ def change_entry(timeline: Timeline, options: Mapping[str, Any]) -> Entry:
     values, heading = _new_values(period, hashes, options, Clock(timeline.dates))
     if not values:
         raise InputError("Nothing would change. Give a setting with a new value, such as alpha.")
+    _refuse_to_ignore_holdings(heading["settings"], timeline, state.derived.answer)
     later = {k: v for k, v in values.items() if k in DECLARED and not DECLARED[k].shapes_decision}
     now = {name: value for name, value in values.items() if name not in later}
     code = None
@@ -69,6 +74,15 @@ def change_entry(timeline: Timeline, options: Mapping[str, Any]) -> Entry:
         decides=bool(now.keys() - {LOT_SIZE}),
         code=code,
     )
+
+
+def _refuse_to_ignore_holdings(settings: Settings, timeline: Timeline, answer: Answer) -> None:
+    for asset in timeline.assets[is_ignored(settings, timeline.assets) & (answer.shares != 0)]:
+        raise InputError(
+            f"The account holds {asset}, so with ignore its value would count as a loss. To stop "
+            f"its sales, use keep. To take it out of the account, give holdings without it, "
+            "record its value as a withdrawal, and then set ignore."
+        )
 
 
 def renewal_entry(

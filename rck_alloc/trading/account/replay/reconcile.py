@@ -25,9 +25,9 @@ from rck_alloc.trading.account.replay.open_items import (
 )
 from rck_alloc.trading.account.replay.order_tracker import OrderTracker
 from rck_alloc.trading.account.replay.timeline import Timeline
-from rck_alloc.trading.account.replay.transfers import HALF_A_CENT, TRANSFER, Settlement
+from rck_alloc.trading.account.replay.transfers import TRANSFER, Settlement
 from rck_alloc.trading.day_orders import Day
-from rck_alloc.trading.share_orders import Positions
+from rck_alloc.trading.share_orders import HALF_A_CENT, Positions
 
 # A withdrawal may exceed what is there by this share, and then takes it all. The balance that the
 # user saw was before the costs of the sales.

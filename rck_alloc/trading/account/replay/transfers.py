@@ -19,9 +19,9 @@ from rck_alloc.trading.account.guesses import (
     part_not_shown,
     part_that_moved,
 )
+from rck_alloc.trading.share_orders import HALF_A_CENT
 
 TRANSFER = "transfer"  # the kind of question that asks after one
-HALF_A_CENT = 0.005
 
 
 class Transfer(NamedTuple):
