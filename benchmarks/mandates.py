@@ -1,6 +1,6 @@
 """`max_assets`: its growth beside enumeration, and its time beside a plain solve and skfolio."""
 
-from itertools import combinations
+from itertools import combinations, product
 
 import cvxpy as cp
 import numpy as np
@@ -14,14 +14,15 @@ MOST_SECONDS = 120  # for SCIP
 def three_of_ten():
     rng = np.random.default_rng(0)
     shares = []
-    for window in month_end_windows():
+    for window, lam in product(month_end_windows(), (6.46, 30)):
         returns = window[:, rng.choice(20, 10, replace=False)]
-        best = max(ra.solve_rck(returns[:, each]).growth for each in combinations(range(10), 3))
-        found = ra.solve_rck(returns, limits=ra.Limits(max_assets=3)).growth
-        if np.count_nonzero(ra.solve_rck(returns).values) > 3:
+        if np.count_nonzero(ra.solve_rck(returns, lam=lam).values) > 3:
+            choices = combinations(range(10), 3)
+            best = max(ra.solve_rck(returns[:, each], lam=lam).growth for each in choices)
+            found = ra.solve_rck(returns, lam=lam, limits=ra.Limits(max_assets=3)).growth
             shares.append(found / best)
     print(
-        f"3 of 10, on the {len(shares)} windows where the limit binds: {np.mean(shares):.3%} of "
+        f"3 of 10, on the {len(shares)} problems where the limit binds: {np.mean(shares):.3%} of "
         f"the best growth on average, and {min(shares):.2%} at worst"
     )
 
