@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import pandas as pd
 
@@ -15,9 +15,13 @@ from rck_alloc.api.options import Allocator, Holdings, Moment, Options, PathLike
 from rck_alloc.api.results import AccountResult, Comparison, Result
 from rck_alloc.data.prices import checked
 from rck_alloc.data.reader.source import Dated
+from rck_alloc.errors import InputError
 from rck_alloc.storage import accounts, backups
 from rck_alloc.trading.account.calls import single_entries, updates
 from rck_alloc.trading.account.calls.changes import change_entry
+from rck_alloc.trading.account.calls.imported_flows import flows_entry, is_table
+from rck_alloc.trading.account.calls.readings import RATES, Readings
+from rck_alloc.trading.account.calls.single_entries import flow_entry
 from rck_alloc.trading.account.commands import in_folder, with_folder
 from rck_alloc.trading.account.journal.entries import (
     Entry,
@@ -37,7 +41,8 @@ class Account:
     reads the folder afresh, and a call that raises an error adds nothing to the journal.
 
     A `date` may be in the past, back to the opening. A date after the account's last prices counts
-    once an update reaches it. Money is in the currency of the prices.
+    once an update reaches it. Money is in the account's `currency`, or else in that of the prices.
+    It remembers the `columns` and `only` of each file, so the next one needs only its path.
 
     Args:
         folder: The folder of an account. Unlike `load_account`, this does not check it.
@@ -77,7 +82,7 @@ class Account:
         self,
         prices: Prices,
         holdings: Holdings | None = None,
-        flow: float = 0.0,
+        flow: float | Dated = 0.0,
         *,
         cash: float | None = None,
         cash_rate: float | Labelled | None = None,
@@ -87,6 +92,7 @@ class Account:
         forecasts: ByAsset | Dated | None = None,
         benchmark: Dated | None = None,
         volumes: ByAsset | Dated | None = None,
+        exchange_rates: Dated | None = None,
         dry_run: bool = False,
     ) -> Allocation:
         """Bring the account up to the last date of the prices, and say whether to trade.
@@ -102,7 +108,7 @@ class Account:
                 backtest fills them.
             flow: Money paid in (positive) or taken out (negative) since the last update. A second
                 flow of the same size on one date is taken for a repeat; `record_flow` always
-                counts.
+                counts. It may also be a table of flows, as for `record_flow`.
             cash: The cash that the broker shows, if `holdings` has no entry for it.
             cash_rate: A new yearly rate on cash (0.04 is 4%), or a longer Series of rates.
             lot_size: New lots, in shares, from this update on. Lots by asset change only the
@@ -112,6 +118,8 @@ class Account:
             forecasts: New forecasts, or a longer table of them.
             benchmark: New or longer prices of the benchmark.
             volumes: Later volumes, for `impact`. By default they are those that come with `prices`.
+            exchange_rates: Later or corrected rates, or the day's as `{"EURUSD": 1.1}`. By default
+                the file that they last came from is read again.
             dry_run: Return the answer, and save nothing.
 
         Returns:
@@ -132,18 +140,21 @@ class Account:
             "forecasts": forecasts,
             "benchmark": benchmark,
             "volumes": volumes,
+            "exchange_rates": exchange_rates,
         }
         return update_with_source(None, self, prices, holdings, flow, cash, renewals, dry_run)
 
-    def record_flow(self, amount: float, date: Moment | None = None) -> Allocation:
-        """Record a deposit or a withdrawal.
+    def record_flow(self, amount: float | Dated, date: Moment | None = None) -> Allocation:
+        """Record a deposit or a withdrawal, or those in a broker's export.
 
         A flow changes the balance. It is no gain or loss, so it does not move the guard. To raise
         the cash before you take it out, use `plan_withdrawal`.
 
         Args:
             amount: The money that moved: positive for a deposit, and negative for a withdrawal.
-            date: When it moved. By default, the account's last date.
+                Or a table or file of flows by date, as for the setting `flows`. Those that the
+                account has already are not counted again, and one `undo` takes back the rest.
+            date: When a single sum moved. By default, the account's last date.
 
         Returns:
             Today's allocation, as it stands with this entry.
@@ -152,7 +163,20 @@ class Account:
             InputError: The amount is 0, a withdrawal would leave nothing, or the date is before
                 the opening.
         """
-        return self._add(lambda state: single_entries.flow_entry(state.timeline, amount, date))
+        if not is_table(amount):
+            return self._add(lambda state: flow_entry(state.timeline, cast(float, amount), date))
+        if date is not None:
+            raise InputError("A table of flows has its own dates. Leave out date (--date).")
+        with in_folder(self._name), accounts.updating(self.folder) as state:
+            readings = Readings(state.facts)
+            entry, notices = flows_entry(state.timeline, readings.source("flows", amount))
+            before = readings.entries(state.timeline.dates[-1])
+            if entry:
+                return self._saved(single_entries.recorded(state, entry, before, notices))
+            if before:
+                self._save(state.written(before, []))
+        warn([with_folder(notice, self._name) for notice in notices])
+        return replace(state.derived.answer.today(self._name), repeat=True)
 
     def record_holdings(
         self, holdings: Holdings, date: Moment | None = None, *, cash: float | None = None
@@ -174,11 +198,12 @@ class Account:
                 no prices, or the date is before the opening.
         """
 
-        def entry(state: AccountState) -> Entry:
+        with in_folder(self._name), accounts.updating(self.folder) as state:
             day = single_entries.checked_date(state.timeline, date, of_close=True)
-            return single_entries.holdings_entry(state.timeline, holdings, cash, day)
-
-        return self._add(entry)
+            readings = Readings(state.facts)
+            held = readings.source("holdings", holdings)
+            entry = single_entries.holdings_entry(state.timeline, held, cash, day)
+            return self._saved(single_entries.recorded(state, entry, readings.entries(day)))
 
     def record_split(self, asset: Hashable, ratio: float, date: Moment | None = None) -> Allocation:
         """Record a split, so that the change in shares is not taken for a gain or a loss.
@@ -223,8 +248,8 @@ class Account:
 
         Args:
             asset: The asset's name.
-            price: The money paid for each share, which may be 0. For a takeover in shares, give
-                what they were worth, and then record the holdings.
+            price: What was paid for each share, in the currency of its prices. It may be 0. For a
+                takeover in shares, give what they were worth, and then record the holdings.
             date: When it was paid. By default, the account's last date.
 
         Returns:
@@ -274,7 +299,10 @@ class Account:
             InputError: A name is unknown, a value is wrong, nothing would change, or the setting
                 was fixed at the opening, as the allocator and `capital` are.
         """
-        return self._add(lambda state: change_entry(state, settings))
+        with in_folder(self._name), accounts.updating(self.folder) as state:
+            readings = Readings(state.facts)
+            entry = change_entry(state, readings.sources(settings))
+            return self._saved(single_entries.recorded(state, entry, readings.entries(entry.date)))
 
     def accept(self, date: Moment | None = None) -> Allocation:
         """Close open questions by saying that the records are right.
@@ -362,8 +390,11 @@ class Account:
     def _add(self, make_entry: Callable[[AccountState], Entry]) -> Allocation:
         """Add the entry that `make_entry` draws up, and return today's allocation with it."""
         with in_folder(self._name), accounts.updating(self.folder) as state:
-            written = single_entries.recorded(state, make_entry(state))
-            self._save(written)
+            return self._saved(single_entries.recorded(state, make_entry(state)))
+
+    def _saved(self, written: Written) -> Allocation:
+        """Save new entries, give their warnings, and return today's allocation with them."""
+        self._save(written)
         warn([with_folder(warning, self._name) for warning in written.warnings])
         return written.outcome.answer.today(self._name)
 
@@ -383,19 +414,25 @@ def update_with_source(
     account: Account,
     prices: Prices,
     holdings: Holdings | None,
-    flow: float,
+    flow: float | Dated,
     cash: float | None,
     renewals: Mapping[str, object],
     dry_run: bool,
 ) -> Allocation:
     """Update an account. It remembers a new `source`, by which the command finds later prices."""
     given = {name: value for name, value in renewals.items() if value is not None}
-    flow = number("flow", flow)
+    flow = flow if is_table(flow) else number("flow", flow)
     is_saved = not flag("dry_run", dry_run)
     open_state = accounts.updating if is_saved else accounts.reading
     with in_folder(account._name), open_state(account.folder) as state:
-        data = checked(prices, splits=state.timeline.recorded_splits())
-        update = updates.Update(data, holdings, cash, flow, given, source)
+        readings = Readings(state.facts)
+        data = checked(readings.source("prices", prices), splits=state.timeline.recorded_splits())
+        readings.note("prices", data.origin.options)
+        if RATES not in given and readings.rates_file():
+            given[RATES] = readings.rates_file()
+        held = readings.source("holdings", holdings)
+        flows = readings.source("flows", flow)
+        update = updates.Update(data, held, cash, flows, readings.sources(given), source, readings)
         written, warnings = updates.updated(state, update)
         if written and is_saved:
             account._save(written)
@@ -423,11 +460,10 @@ def open_account(
     Args:
         folder: A new or empty folder to keep the account in.
         prices: Closes by date and asset, or their file, as for `backtest`. Orders are sized from
-            them, so they must be real prices in one currency.
+            them, so they must be real prices, in one currency or with `exchange_rates`.
         allocator: A name, a callable or a table of weights, as for `backtest`. `"steady-rck"` is
             the recommended one.
-        cash: The opening cash, in the currency of the prices. Give it, `holdings` or both; or
-            else `capital`.
+        cash: The opening cash. Give it, `holdings` or both; or else `capital`.
         holdings: The shares that are held already, as for `allocate`.
         lot_size: Orders are multiples of this many shares, as for `allocate`. By default 1.
         **options: Settings and parameters, as for `backtest`. `end` sets the opening date.
@@ -471,9 +507,12 @@ def open_with_source(
     """Open an account that remembers `source`, by which the command finds later prices."""
     account = Account(folder)
     accounts.check_destination(account.folder)
-    data = checked(prices)
+    readings = Readings(None)
+    data = checked(readings.source("prices", prices))
+    readings.note("prices", data.origin.options)
+    readings.note_opening(allocator, options, holdings)
     strategy, lots = strategy_and_lots(allocator, options, lot_size, data)
-    written = updates.opened(strategy, data, holdings, cash, lots, source)
+    written = updates.opened(strategy, data, holdings, cash, lots, source, readings)
     accounts.create(account.folder, written)
     warn(written.warnings)
     return account

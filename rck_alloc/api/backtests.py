@@ -17,7 +17,8 @@ from rck_alloc.api.options import (
     Strategies,
 )
 from rck_alloc.api.results import Comparison, Result, StressResult, SweepResult
-from rck_alloc.data.prices import checked
+from rck_alloc.data.events import Event
+from rck_alloc.data.prices import checked, currency_notices
 from rck_alloc.data.reader.source import Dated
 from rck_alloc.engine.alignment import Markets
 from rck_alloc.engine.backtest import run
@@ -129,7 +130,9 @@ def compare(
         strategies = assembly.usable_defaults(assembly.DEFAULT_COMPARISON, options, data)
     results = []
     for strategy in markets.aligned(assembly.assemble(strategies, options, data)):
-        tables = run(strategy, markets.of(strategy), data.events, progress)
+        unconverted = [] if strategy.settings.currency else currency_notices(data.origin.currencies)
+        events = data.events + [Event(data.prices.index[0], "notice", "", x) for x in unconverted]
+        tables = run(strategy, markets.of(strategy), events, progress)
         results.append(Result(**strategy.heading(), data=data.about, **tables._asdict()))
     warn(warnings_of({result.name: result.events for result in results}))
     return Comparison(results)

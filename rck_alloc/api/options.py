@@ -4,7 +4,6 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
-from rck_alloc._support.arrays import Labelled
 from rck_alloc._support.by_asset import ByAsset, NumberByAsset
 from rck_alloc.data.reader.files import Paths
 from rck_alloc.data.reader.source import Dated
@@ -24,8 +23,8 @@ __all__ = [
 ]
 
 PathLike: TypeAlias = str | os.PathLike[str]
-Prices: TypeAlias = Labelled | Paths
-Holdings: TypeAlias = NumberByAsset | Labelled | PathLike
+Prices: TypeAlias = Dated | Paths
+Holdings: TypeAlias = NumberByAsset | Dated
 Allocator: TypeAlias = NameOrCallable | Dated  # the last is a table of weights
 _Entry: TypeAlias = Allocator | Mapping[str, object]
 # A type checker takes a list or dict of mixed entries for one of objects.

@@ -1,5 +1,6 @@
 """The `account` commands."""
 
+from collections.abc import Mapping
 from dataclasses import fields, replace
 from fractions import Fraction
 from pathlib import Path
@@ -17,7 +18,6 @@ from rck_alloc.cli.allocations import (
     OneAllocator,
     allocation_json,
     one_strategy,
-    positions,
     warn_if_stale,
 )
 from rck_alloc.cli.help import Command, new_app, with_help
@@ -35,6 +35,8 @@ from rck_alloc.cli.options import (
     with_options,
 )
 from rck_alloc.cli.output import emit_json, say, show_blocks, show_table
+from rck_alloc.cli.reading import PRICES, Reading, files_in, reading_of
+from rck_alloc.data.reader.source import TableFile, is_file
 from rck_alloc.data.reader.table import NoDatesError
 from rck_alloc.data.time.dates import moment, show, up_to
 from rck_alloc.engine.settings import DECLARED
@@ -42,6 +44,7 @@ from rck_alloc.report import allocation
 from rck_alloc.report.account import holdings_source, holdings_table
 from rck_alloc.report.sentences import promise_in_words
 from rck_alloc.storage import accounts
+from rck_alloc.trading.account.calls.readings import Readings
 from rck_alloc.trading.account.journal.entries import (
     HoldingsEntry,
     PricesEntry,
@@ -69,6 +72,7 @@ Weights = Annotated[
     option("MIX", "A new mix, as SPY=0.6,IEF=0.4, or a file of weights by date.", Topic.STRATEGY),
 ]
 _TAKES_NEGATIVE = {"ignore_unknown_options": True}  # Otherwise -500 would pass for an option.
+_SUM_OR_FILE = "A deposit, a withdrawal such as -500, or a broker's file of them."
 _LATEST = options.DOWNLOADS | options.FILES
 
 
@@ -109,9 +113,21 @@ def _account(folder: Path) -> ra.Account:
     return _prepared(folder, {})[0]
 
 
-def _spelling(source: Source, shared: dict[str, Any]) -> dict[str, Any]:
-    """Return how to read a file: as the account's prices are read, unless the options differ."""
-    return (source.data or {}) | options.given(shared, options.SPELLING)
+def _reading(source: Source, shared: dict[str, Any], files: Mapping[str, Any]) -> Reading:
+    """Return how to read files: as the account's prices are read, unless the options differ."""
+    return reading_of(shared, (source.data or {}) | options.given(shared, options.SPELLING), files)
+
+
+def _sum_or_file(text: str, reading: Reading) -> Any:
+    """Return the sum of money that was typed, or the file of flows that it names."""
+    if is_file(text):
+        return reading.file("flows", text)
+    try:
+        return float(text)
+    except ValueError:
+        raise ra.InputError(
+            f"Give a sum such as 5000 or -500, or a file of flows, not {text!r}."
+        ) from None
 
 
 @commands.command("open", cls=Command)
@@ -142,8 +158,8 @@ def open_account(
 ) -> None:
     """Open an account at the last close, and get its first orders."""
     accounts.check_destination(folder)
-    inputs, chosen = one_strategy(files, allocator, shared)
-    held = positions(holdings, inputs.spelling)
+    inputs, chosen = one_strategy(files, allocator, shared, {"holdings": holdings})
+    held = inputs.reading.optional("holdings", holdings)
     lots = values.by_asset("lot-size", lot_size)
     source = source_facts(folder, inputs.source, inputs.plugins)
     opened = open_with_source(
@@ -176,9 +192,7 @@ def update(
     ] = None,
     holdings: Holdings = None,
     cash: Cash = None,
-    flow: Annotated[
-        float, option("AMOUNT", "A deposit, or a withdrawal such as -500.", Topic.MONEY)
-    ] = 0.0,
+    flow: Annotated[str, option("AMOUNT", _SUM_OR_FILE, Topic.MONEY)] = "0",
     lot_size: Lots = None,
     weights: Weights = None,
     end: Annotated[str | None, option("DATE", DECLARED["end"].help, Topic.PRICES)] = None,
@@ -190,8 +204,10 @@ def update(
     **shared: Any,
 ) -> None:
     """Take in the latest prices, and say whether to trade today."""
-    account, _, source = _prepared(folder, shared)
-    prices, data = _latest_prices(source, files, shared)
+    account, state, source = _prepared(folder, shared)
+    renewals = values.setting_values(shared | {"currency": None}) | {"weights": weights}
+    tables = {"holdings": holdings, "flows": flow if is_file(flow) else None, **files_in(renewals)}
+    prices, data, stated = _latest_prices(state, source, files, shared, tables)
     if end is not None:
         prices = up_to(prices, moment("end", end, last=True))
     new_plugins = [path.absolute() for path in shared["plugin"] or ()]
@@ -199,12 +215,13 @@ def update(
     facts = source_facts(folder, data, plugins)
     is_new_source = facts["data"] != source.entry.data or plugins != source.plugins
 
-    spelling = _spelling(source, shared)
-    renewals = values.with_files(values.setting_values(shared) | {"weights": weights}, spelling)
+    reading = Reading((source.data or {}) | options.given(shared, options.SPELLING), stated)
+    renewals = reading.with_files(renewals)
     renewals["lot_size"] = values.by_asset("lot-size", lot_size)
-    held = positions(holdings, spelling)
+    held = reading.optional("holdings", holdings)
+    flows = _sum_or_file(flow, reading)
     new_source = facts if is_new_source else None
-    today = update_with_source(new_source, account, prices, held, flow, cash, renewals, dry_run)
+    today = update_with_source(new_source, account, prices, held, flows, cash, renewals, dry_run)
     if dry_run:
         today = replace(today, notices=(*today.notices, "This is a dry run. Nothing was saved."))
     _conclude(today, as_json)
@@ -215,23 +232,32 @@ def update(
 
 
 def _latest_prices(
-    source: Source, files: list[Path] | None, shared: dict[str, Any]
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Return the prices for an update, and the source to remember for the next one."""
+    state: AccountState,
+    source: Source,
+    files: list[Path] | None,
+    shared: dict[str, Any],
+    tables: dict[str, Any],
+) -> tuple[pd.DataFrame, dict[str, Any], Mapping[str, Any]]:
+    """Return an update's prices, the source to remember, and what is stated of each table."""
+
+    def as_before(file: TableFile) -> TableFile:
+        return Readings(state.facts).source(PRICES, file)
+
     if files or shared["tickers"]:
         try:
-            inputs = gather_inputs(
-                files, None, options.given(shared, _LATEST), has_other_files=True
-            )
+            inputs = gather_inputs(files, None, options.given(shared, _LATEST), tables, as_before)
         except NoDatesError as error:
             raise ra.InputError(
                 f"{error} If it has your holdings, put --holdings before it."
             ) from None
-        return inputs.prices, inputs.source
+        return inputs.prices, inputs.source, inputs.reading.stated
     remembered = source.latest_prices()
     fitting = options.FILES if "files" in remembered else options.DOWNLOADS
-    prices = prices_from(remembered | options.given(shared, fitting), None)
-    return prices, source.data or {}
+    typed = {k: v for k, v in options.given(shared, fitting).items() if k not in options.STATED}
+    first_file = next(iter(remembered.get("files", ())), None)
+    stated = _reading(source, shared, {PRICES: first_file, **tables}).stated
+    prices = prices_from(remembered | typed | dict(stated.get(PRICES, {})), None, as_before)
+    return prices, source.data or {}, stated
 
 
 @commands.command(cls=Command)
@@ -289,23 +315,30 @@ def journal(
         "rck-alloc account flow my-account -500 --date 2025-03-14": (
             "A withdrawal left on an earlier date."
         ),
+        "rck-alloc account flow my-account activity.csv --only Type=Deposit,Withdrawal": (
+            "Take the new ones from a broker's export."
+        ),
     }
 )
+@with_options(options.SPELLING | options.STATED)
 def flow(
     folder: Folder,
-    amount: Annotated[float, argument("AMOUNT", "A deposit, or a withdrawal such as -500.")],
+    amount: Annotated[str, argument("AMOUNT", _SUM_OR_FILE)],
     date: Date = None,
     as_json: Json = False,
+    **shared: Any,
 ) -> None:
     """Record money that has come in or gone out.
 
     To correct a mistyped one, `undo` it and record it again.
     """
-    _conclude(_account(folder).record_flow(amount, date), as_json)
+    account, _, source = _prepared(folder, shared)
+    reading = _reading(source, shared, {"flows": amount if is_file(amount) else None})
+    _conclude(account.record_flow(_sum_or_file(amount, reading), date), as_json)
 
 
 @commands.command(cls=Command)
-@with_options(options.SPELLING)
+@with_options(options.SPELLING | options.STATED)
 def holdings(
     folder: Folder,
     file: Annotated[Path, argument("FILE", "A file of asset,shares with a row for cash.")],
@@ -319,8 +352,7 @@ def holdings(
     It replaces any holdings that were given for that date.
     """
     account, _, source = _prepared(folder, shared)
-    held = positions(file, _spelling(source, shared))
-    assert held is not None
+    held = _reading(source, shared, {"holdings": file}).file("holdings", file)
     _conclude(account.record_holdings(held, date, cash=cash), as_json)
 
 
@@ -402,7 +434,7 @@ def withdraw(
         *("cost_bps", "commission", "min_order", "cash_rate", "as_json"),
     ),
 )
-@with_options(options.CHANGEABLE | options.LIMITS | options.SPELLING)
+@with_options(options.CHANGEABLE | options.LIMITS | options.SPELLING | options.STATED)
 def change(
     folder: Folder,
     lot_size: Lots = None,
@@ -422,7 +454,7 @@ def change(
         current = state.timeline.periods[-1].settings.limits
         kept = {field.name: getattr(current, field.name) for field in fields(current)}
         changes["limits"] = ra.Limits(**values.merged_limits(kept, new_limits))
-    changes = values.with_files(changes, _spelling(source, shared))
+    changes = _reading(source, shared, files_in(changes)).with_files(changes)
     _conclude(account.change(**changes), as_json)
 
 

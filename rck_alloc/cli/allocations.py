@@ -14,6 +14,7 @@ from rck_alloc.cli.inputs import RECOMMENDED, Inputs, gather_inputs, recommend_s
 from rck_alloc.cli.messages import is_on_screen, tell
 from rck_alloc.cli.options import Cash, Files, Holdings, Json, Lots, option, with_options
 from rck_alloc.cli.output import emit_json, say, show_table
+from rck_alloc.cli.reading import Reading
 from rck_alloc.data.reader.source import read_file
 from rck_alloc.data.time.dates import show
 from rck_alloc.report.allocation import floor_sentence, order_list, weight_table
@@ -28,16 +29,14 @@ OneAllocator = Annotated[
 ]
 
 
-def positions(holdings: Path | None, spelling: dict[str, Any]) -> Any:
-    """Return a file of holdings with the options to read it by, or None if there is no file."""
-    return None if holdings is None else values.table_file(holdings, spelling)
-
-
 def one_strategy(
-    files: list[Path] | None, allocator: list[str] | None, shared: dict[str, Any]
+    files: list[Path] | None,
+    allocator: list[str] | None,
+    shared: dict[str, Any],
+    other_files: dict[str, Path | None],
 ) -> tuple[Inputs, Any]:
     """Return the inputs of a command that gives orders, and its strategy."""
-    inputs = gather_inputs(files, allocator, shared, has_other_files=True)
+    inputs = gather_inputs(files, allocator, shared, other_files)
     recommend_steady(inputs)
     return inputs, inputs.only_strategy("guarded-rck")
 
@@ -75,12 +74,14 @@ def weights(
 
     To follow a backtest from day to day, use `rck-alloc account`.
     """
-    inputs, strategy = one_strategy(files, allocator, shared)
+    inputs, strategy = one_strategy(
+        files, allocator, shared, {"holdings": holdings, "equity": equity}
+    )
     today = ra.allocate(
         inputs.prices,
         strategy,
-        equity=_equity_curve(equity, equity_column, inputs.spelling),
-        holdings=positions(holdings, inputs.spelling),
+        equity=_equity_curve(equity, equity_column, inputs.reading),
+        holdings=inputs.reading.optional("holdings", holdings),
         cash=cash,
         lot_size=values.by_asset("lot-size", lot_size),
         **inputs.options,
@@ -92,12 +93,10 @@ def weights(
         _print_rebalance(today)
 
 
-def _equity_curve(
-    path: Path | None, column: str | None, spelling: dict[str, Any]
-) -> pd.DataFrame | None:
+def _equity_curve(path: Path | None, column: str | None, reading: Reading) -> pd.DataFrame | None:
     if path is None:
         return None
-    file = values.table_file(path, spelling, column=column)
+    file = reading.file("equity", path, column=column)
     return read_file(file, lambda each: ra.read_prices(each, **vars(each.options)))
 
 

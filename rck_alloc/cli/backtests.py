@@ -1,5 +1,6 @@
 """The commands `backtest` and `report`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -13,8 +14,7 @@ from rck_alloc.cli.inputs import gather_inputs, load_plugins
 from rck_alloc.cli.options import DEFAULT_OUT, Files, Json, Out, argument, option, with_options
 from rck_alloc.cli.output import emit_json, say, show_blocks, show_table
 from rck_alloc.cli.progress import progress_bars
-from rck_alloc.data.reader.options import ReadOptions
-from rck_alloc.data.reader.source import TableFile
+from rck_alloc.cli.reading import files_in, reading_of
 from rck_alloc.report import account, allocation, sentences, tables
 from rck_alloc.risk.verdict import BROKEN
 from rck_alloc.storage import runs as storage
@@ -115,9 +115,10 @@ def _saved(folder: Path, shared: dict[str, Any]) -> ra.Comparison:
 
 
 def _equity_curves(path: Path, shared: dict[str, Any]) -> ra.Comparison:
-    file = TableFile(str(path), ReadOptions(**options.given(shared, options.FILES)))
-    settings = values.with_files(values.setting_values(shared), shared)
-    return ra.assess(file, **settings)
+    settings = values.setting_values(shared)
+    reading = reading_of(shared, shared, {"equity": path, **files_in(settings)})
+    file = reading.file("equity", path, **options.given(shared, dict.fromkeys(("kind", "column"))))
+    return ra.assess(replace(file, shared=False), **reading.with_files(settings))
 
 
 def save_with_report(comparison: ra.Comparison, out: Path) -> Path:

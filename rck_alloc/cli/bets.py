@@ -15,8 +15,8 @@ from rck_alloc.cli.help import Command, new_app, with_help
 from rck_alloc.cli.messages import tell
 from rck_alloc.cli.options import Json, argument, option, with_options
 from rck_alloc.cli.output import emit_json, say, show_table
+from rck_alloc.cli.reading import reading_of
 from rck_alloc.data.bets import read_outcomes
-from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.tables.arbitrage import without_idle_stakes
 from rck_alloc.data.tables.outcomes import MOST_OUTCOMES
 from rck_alloc.errors import unknown
@@ -94,8 +94,8 @@ def bet(
     settings = ra.Settings(**options.given(shared, options.PROMISE))
     limits = ra.Limits(**values.limit_values(shared))
     solve = _solver(allocator, settings.lam, fraction, confidence)
-    spelling = ReadOptions(**options.given(shared, options.BET_FILE))
-    table = read_outcomes(outcomes, spelling, kind, odds_format, column)
+    file = reading_of(shared, shared, {"bets": outcomes}).file("bets", outcomes)
+    table = read_outcomes(file, kind, odds_format, column)
     returns, chances = table.returns, table.probabilities
     tell(table.told)
     _warn_of_sure_wins(returns)

@@ -1,6 +1,6 @@
 """Joins files, a spec and the options into the arguments of a library call."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,12 @@ import pandas as pd
 import rck_alloc as ra
 from rck_alloc.cli import options, values
 from rck_alloc.cli.messages import tell
+from rck_alloc.cli.reading import PRICES, Reading, files_in, reading_of
 from rck_alloc.cli.spec import Spec, read_spec
 from rck_alloc.data.market_data import Origin
 from rck_alloc.data.prices import describe, from_files
 from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.reader.source import TableFile
 from rck_alloc.extension.options import merged
 
 RECOMMENDED = "steady-rck"
@@ -31,7 +33,7 @@ class Inputs:
         spec: The spec file's content, which is empty if there was none.
         source: Where the prices came from, as `prices_from` takes it.
         plugins: The plugin files that were loaded.
-        spelling: The options for reading any other file.
+        reading: The options for reading any other file.
     """
 
     prices: pd.DataFrame
@@ -40,7 +42,7 @@ class Inputs:
     spec: Spec
     source: dict[str, Any]
     plugins: list[Path]
-    spelling: dict[str, Any]
+    reading: Reading
 
     def only_strategy(self, default: str) -> Any:
         """Return the strategy of a command that takes one. Raises InputError if there are more."""
@@ -69,12 +71,14 @@ def gather_inputs(
     files: list[Path] | None,
     allocators: list[str] | None,
     shared: Mapping[str, Any],
-    has_other_files: bool = False,
+    other_files: Mapping[str, Path | None] | None = None,
+    as_before: Callable[[TableFile], TableFile] = lambda file: file,
 ) -> Inputs:
     """Read the prices, and join the options to any spec.
 
     Options override a spec's [settings] and [data], but not a strategy's own keys. A command that
-    reads more tables itself, such as holdings, says so with `has_other_files`.
+    reads more tables itself, such as holdings, gives those as `other_files`. `as_before` adds the
+    options that an account remembers for its prices.
     """
     spec, price_files = _spec_or_prices(files or [])
     plugins = load_plugins(shared, *spec.plugins)
@@ -82,19 +86,30 @@ def gather_inputs(
     limits = spec.settings.get("limits", {}) | values.limit_values(shared)
     strategies = _strategies(spec, allocators, limits)
 
-    data = spec.data | options.given(shared, options.DOWNLOADS | options.FILES)
+    typed = options.given(shared, options.DOWNLOADS | options.FILES)
+    data = spec.data | {name: value for name, value in typed.items() if name not in options.STATED}
     if price_files:
         data["files"] = price_files
+    if "currency" in typed:
+        is_for_download = "tickers" in data and not settings.keys() & {
+            "currencies",
+            "exchange_rates",
+        }
+        del (settings if is_for_download else data)["currency"]
     spelling = options.given(data, options.SPELLING)
-    reads_tables = has_other_files or any(map(values.has_files, [settings, *strategies]))
-    if reads_tables and "files" not in data:  # The spelling is meant for those tables alone.
+    tables = {k: v for each in [settings, *strategies] for k, v in files_in(each).items()}
+    first_file = next(iter(data.get("files", ())), None)
+    reading = reading_of(shared, spelling, {PRICES: first_file, **tables, **(other_files or {})})
+    if (tables or other_files) and "files" not in data:  # The spelling is meant for those alone.
         data = {name: value for name, value in data.items() if name not in spelling}
-    settings = values.with_files(settings, spelling)
-    strategies = [values.with_files(strategy, spelling) for strategy in strategies]
-    prices = prices_from(data, settings.get("end"))
+    settings = reading.with_files(settings)
+    strategies = [reading.with_files(strategy) for strategy in strategies]
+    prices = prices_from(
+        data | dict(reading.stated.get(PRICES, {})), settings.get("end"), as_before
+    )
     if limits:
         settings["limits"] = ra.Limits(**limits)
-    return Inputs(prices, strategies or None, settings, spec, _lasting(data), plugins, spelling)
+    return Inputs(prices, strategies or None, settings, spec, _lasting(data), plugins, reading)
 
 
 def _spec_or_prices(files: list[Path]) -> tuple[Spec, list[Path]]:
@@ -135,7 +150,9 @@ def _lasting(data: Mapping[str, Any]) -> dict[str, Any]:
     return source
 
 
-def prices_from(source: Mapping[str, Any], end: str | None) -> pd.DataFrame:
+def prices_from(
+    source: Mapping[str, Any], end: str | None, as_before: Callable[[TableFile], TableFile]
+) -> pd.DataFrame:
     """Return the prices that the keys of a spec's [data] describe, or else the sample."""
     data = dict(source)
     files = data.pop("files", [])
@@ -143,7 +160,8 @@ def prices_from(source: Mapping[str, Any], end: str | None) -> pd.DataFrame:
         raise ra.InputError("Give files or --tickers, not both.")
     if files:
         _refuse_others(data, options.FILES)
-        return from_files(files, ReadOptions(**data))
+        first = as_before(TableFile(str(files[0]), ReadOptions(**data), shared=True))
+        return from_files(files, first.options)
     if "tickers" in data:
         _refuse_others(data, options.DOWNLOADS)
         return ra.fetch_prices(end=end, **data)

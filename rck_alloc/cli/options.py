@@ -132,15 +132,22 @@ def _only(options: Options, *names: str) -> Options:
     return {name: options[name] for name in names}
 
 
-FILES: Options = {field.name: _file_option(field) for field in fields(ReadOptions)}
+_WHICH_FILE = " It is for the file that has those columns, or put a table first, as in flows:."
+STATED: Options = {
+    each.name: Option(list[str], placeholder, each.metadata["help"] + _WHICH_FILE, Topic.FILES)
+    for each, placeholder in zip(
+        fields(ReadOptions)[-2:], ("OURS=THEIRS", "COLUMN=WORDS"), strict=True
+    )
+}
+FILES: Options = {each.name: _file_option(each) for each in fields(ReadOptions)} | STATED
 # How dates, numbers and text are written applies to every file of a command.
-SPELLING = {name: each for name, each in FILES.items() if name not in ("kind", "column")}
-BET_FILE = _only(FILES, "decimal", "encoding", "sheet")
+SPELLING = {name: each for name, each in FILES.items() if name not in ("kind", "column", *STATED)}
+BET_FILE = _only(FILES, "decimal", "encoding", "sheet") | STATED
 DOWNLOADS: Options = {
     "tickers": Option(str, "LIST", "Download prices, as in SPY,TLT,GLD.", Topic.PRICES),
     "source": Option(str, "NAME", "Where --tickers come from. Default: yahoo.", Topic.PRICES),
     "refresh": Option(bool, "", "Download again, whatever the cache holds.", Topic.PRICES),
-    "currency": Option(str, "CODE", "Convert the tickers' prices, as into USD.", Topic.PRICES),
+    "currency": Option(str, "CODE", DECLARED["currency"].help, Topic.PRICES),
 }
 CASH: Options = {
     "cash_rate": Option(

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from rck_alloc.cli.values import MAY_BE_FILES
+from rck_alloc.cli.reading import MAY_BE_FILES
 from rck_alloc.data.reader.files import as_utf8
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.source import as_file, is_file

@@ -1,30 +1,19 @@
 """Turns the options, as they were typed, into the values that the library takes."""
 
-import os
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
-import pandas as pd
-
 from rck_alloc._support.by_asset import ByAsset, from_text, merged_by_asset
-from rck_alloc._support.declaration import Dates
 from rck_alloc._support.notices import warn
-from rck_alloc.cli.options import LIMITS, SETTINGS, SPELLING, given, stays_text
-from rck_alloc.data.reader.options import ReadOptions
-from rck_alloc.data.reader.source import TableFile, as_file, is_file
-from rck_alloc.data.tables.cash_rate import UNITS, read_rates
+from rck_alloc.cli.options import LIMITS, SETTINGS, given, stays_text
+from rck_alloc.data.tables.cash_rate import UNITS
 from rck_alloc.engine.settings import DECLARED, Settings
 from rck_alloc.errors import InputError
 from rck_alloc.extension.parts import Typed
 from rck_alloc.report.formats import depth_of, short_percent
 
-MAY_BE_FILES = {
-    "allocator",
-    "weights",
-    *(name for name, each in DECLARED.items() if each.by_date is not Dates.NONE),
-}
 _WORDS = {"true": True, "false": False, "none": None}
 
 
@@ -146,39 +135,3 @@ def merged_limits(kept: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, 
         limits["max_weight"] = merged_by_asset(kept["max_weight"], new["max_weight"])
     limits["groups"] = {**kept["groups"], **new.get("groups", {})}
     return limits
-
-
-def table_file(path: str | os.PathLike[str], spelling: Mapping[str, Any], **own: Any) -> TableFile:
-    """Return a file that is to be read with the options that all the command's files share."""
-    options = ReadOptions(**given(spelling, SPELLING) | own)
-    return TableFile(os.fspath(path), options, shared=True)
-
-
-def with_files(values: Mapping[str, Any], spelling: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the values with each path of a table set to be read by `spelling`."""
-    values = dict(values)
-    for name in values.keys() & MAY_BE_FILES:
-        value = values[name]
-        if isinstance(value, dict) and "file" in value and "unit" in value:
-            values[name] = _rates(value, spelling)
-        elif is_file(value) and not isinstance(value, TableFile):
-            values[name] = table_file(value, spelling)
-    if "weights" in values.get("parameters", ()):
-        values["parameters"] = with_files(values["parameters"], spelling)
-    return values
-
-
-def _rates(described: Mapping[str, Any], spelling: Mapping[str, Any]) -> pd.Series:
-    """Read a file of cash rates. The options that describe it override the shared `spelling`."""
-    stated = without_none(**described)
-    unit = stated.pop("unit", None)
-    file = as_file(stated)
-    own = {name: value for name, value in vars(file.options).items() if value} if file else {}
-    return read_rates(table_file(described["file"], spelling, **own), unit)
-
-
-def has_files(values: Mapping[str, Any]) -> bool:
-    """Return whether any of the values names the file of a table."""
-    candidates = [values[name] for name in values.keys() & MAY_BE_FILES]
-    candidates.append(values.get("parameters", {}).get("weights"))
-    return any(is_file(each) or (isinstance(each, dict) and "file" in each) for each in candidates)

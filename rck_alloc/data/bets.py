@@ -1,6 +1,5 @@
 """A table of bets from its file: outcomes with returns, past trades, or odds."""
 
-import os
 import re
 from dataclasses import replace
 
@@ -10,8 +9,10 @@ import pandas as pd
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.notices import warn
 from rck_alloc.data.reader.numbers import is_number
-from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.plain import PlainTable, read_plain
+from rck_alloc.data.reader.source import TableFile
+from rck_alloc.data.reader.table import UnclearError
+from rck_alloc.data.reader.telling import Kind, told_how
 from rck_alloc.data.reader.vocabulary import STATISTICS, tokens, word
 from rck_alloc.data.tables import trade_logs
 from rck_alloc.data.tables.events_with_odds import outcomes_of_odds
@@ -20,6 +21,11 @@ from rck_alloc.data.tables.outcomes import EVENTS, OUTCOMES, Outcomes, in_fracti
 from rck_alloc.errors import InputError, unknown
 
 KINDS = ("gross", "net", "returns", "percent")  # "returns" is "net", as for price files
+BETS = Kind(
+    needs=("outcome", "odds", "probability"),
+    others=("event", "price", "commission", "return"),
+    has_assets=True,
+)
 _CHANCES = re.compile("prob|chance|likelihood|wahrscheinlich|^pi?$")
 _ODDS = re.compile("odds|^moneyline$|^quote$")
 _MARKET_PRICES = frozenset("price prices ask cost cents".split())
@@ -35,8 +41,7 @@ _LABELS = (
 
 
 def read_outcomes(
-    path: str | os.PathLike[str],
-    options: ReadOptions,
+    file: TableFile,
     kind: str | None,
     odds_format: str | None,
     columns: list[str] | None,
@@ -44,11 +49,22 @@ def read_outcomes(
     """Return the outcomes in a file. The other arguments are the options of `rck-alloc bet`."""
     if kind not in (None, *KINDS):
         raise unknown("kind of returns", kind, KINDS)
-    table = read_plain(path, options)
+    with told_how(BETS, file):
+        return _outcomes_in(read_plain(file, file.options), kind, odds_format, columns)
+
+
+def _outcomes_in(
+    table: PlainTable, kind: str | None, odds_format: str | None, columns: list[str] | None
+) -> Outcomes:
     if all(map(is_number, table.header)):
         raise InputError(
             f"{table.name} has no header. Add a first line like probability,bet1,bet2."
         )
+    if "return" in table.stated:
+        columns = columns or [label for label in table.header if word(label) == "return"]
+    if columns and kind:  # These are returns, whatever else the table has.
+        chances = _only(table, _CHANCES, "probabilities") if not _is_log(table) else None
+        return _of_returns(_without_totals(table), chances, kind, columns)
     odds, chances = _only(table, _ODDS, "odds"), _only(table, _CHANCES, "probabilities")
     if odds is None:
         if odds_format:
@@ -61,9 +77,16 @@ def read_outcomes(
     if kind:
         raise InputError(f"{table.name} holds odds, so --kind does not apply. Leave it out.")
     if chances is None:
-        raise InputError(f"{table.name} has odds, but no column of your own probability. Add one.")
+        raise UnclearError(
+            f"{table.name} has odds, but no column of your own probability. Add one."
+        )
     table = _without_last_total(table)
     return outcomes_of_odds(table, decimal_odds(table, odds, odds_format), chances)
+
+
+def _is_log(table: PlainTable) -> bool:
+    """Return whether the rows are past bets, each with its odds, and so no outcomes of one."""
+    return any(_ODDS.search(word(label)) for label in table.header)
 
 
 def _market_prices(table: PlainTable, chances: int | None) -> int | None:
@@ -88,9 +111,10 @@ def _market_prices(table: PlainTable, chances: int | None) -> int | None:
 
 def _only(table: PlainTable, pattern: re.Pattern[str], what: str) -> int | None:
     places = [place for place, label in enumerate(table.header) if pattern.search(word(label))]
+    places = [place for place in places if word(table.header[place]) in table.stated] or places
     if len(places) > 1:
         names = " and ".join(repr(table.header[place]) for place in places)
-        raise InputError(f"{table.name}: {names} both look like {what}. Keep or rename one.")
+        raise UnclearError(f"{table.name}: {names} both look like {what}. Keep or rename one.")
     return places[0] if places else None
 
 

@@ -2,40 +2,51 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Mapping
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from rck_alloc._support.checks import number
+from rck_alloc.data.exchange import Exchange, whole_unit
 from rck_alloc.data.reader.binary import as_pandas
+from rck_alloc.data.reader.numbers import currency_of, one_currency
 from rck_alloc.data.reader.options import ReadOptions
-from rck_alloc.data.reader.source import TableFile, read_file
+from rck_alloc.data.reader.source import TableFile, as_file, read_file
+from rck_alloc.data.reader.telling import told_how
 from rck_alloc.data.reader.vocabulary import word
-from rck_alloc.data.tables.positions import PositionsFile, read_positions
+from rck_alloc.data.tables.position_columns import currency_of_cash
+from rck_alloc.data.tables.positions import POSITIONS, PositionsFile, read_positions
 from rck_alloc.errors import InputError
+
+ForeignCash = dict[str, tuple[float, float]]  # by currency: the sum, and the rate that it counts at
+
+
+class Held(NamedTuple):
+    """What some holdings come to. `cash` is in the account's currency, and has `foreign_cash`."""
+
+    shares: pd.Series
+    cash: float
+    foreign_cash: ForeignCash
 
 
 def read_holdings(holdings: Any, ignore: Collection[Hashable] | None = None) -> Any:
     """Return the positions in a frame, a file or a mapping, but for those to `ignore`."""
     if holdings is None or isinstance(holdings, PositionsFile):
         return holdings
-    if isinstance(holdings, Mapping | pd.Series):
-        names = set(map(word, ignore or ()))
-        if not names:
-            return holdings
-        return {name: count for name, count in holdings.items() if word(name) not in names}
-    if isinstance(holdings, TableFile):
-        return read_file(holdings, lambda file: read_positions(file, file.options, ignore or ()))
-    return read_positions(as_pandas(holdings), ReadOptions(), ignore or ())
+    if file := as_file(holdings) or (isinstance(holdings, str) and TableFile(holdings)):
+        return read_file(file, partial(_from_file, ignore=ignore or ()))
+    if not isinstance(holdings, Mapping | pd.Series):
+        return read_positions(as_pandas(holdings), ReadOptions(), ignore or ())
+    names = set(map(word, ignore or ()))
+    if not names:
+        return holdings
+    return {name: count for name, count in holdings.items() if word(name) not in names}
 
 
-def basis_in(holdings: object, assets: pd.Index) -> dict[str, float] | None:
-    """Return what a share has cost, by the names of these assets, or None if that is not given."""
-    if not isinstance(holdings, PositionsFile):
-        return None
-    find_asset = asset_finder(assets)
-    found = {name: find_asset(name) for name in holdings.basis}
-    return {str(a): holdings.basis[name] for name, a in found.items() if a is not None} or None
+def _from_file(file: TableFile, ignore: Collection[Hashable]) -> PositionsFile:
+    with told_how(POSITIONS, file):
+        return read_positions(file, file.options, ignore)
 
 
 def notices_in(holdings: object) -> list[str]:
@@ -43,19 +54,26 @@ def notices_in(holdings: object) -> list[str]:
 
 
 def checked_holdings(
-    holdings: Any, cash: float | None, assets: pd.Index, *, short: bool, if_unpriced: str = ""
-) -> tuple[pd.Series, float]:
-    """Return the shares of each of `assets`, and the cash, from a mapping, a frame or a file.
+    holdings: Any,
+    cash: float | None,
+    assets: pd.Index,
+    exchange: Exchange | None,
+    bars: pd.DatetimeIndex,
+    *,
+    short: bool,
+    if_unpriced: str = "",
+) -> Held:
+    """Return the shares of each of `assets`, and the cash at the rates of the last of the `bars`.
 
     `if_unpriced` is more advice, for a holding that is none of the assets.
     """
     holdings = read_holdings(holdings)
     find_asset = asset_finder(assets)
     shares = pd.Series(0.0, assets)
-    balances = [] if cash is None else [number("cash", cash)]
-    rows = [] if holdings is None else holdings.items()
-    for name, amount in rows:
+    balances = [] if cash is None else [("", number("cash", cash))]
+    for name, amount in () if holdings is None else holdings.items():
         asset = find_asset(name)
+        currency = exchange and _currency_named(str(name))
         if asset is not None:
             count = number(f"The holding of {name!r}", amount)
             if count < 0 and not short:
@@ -64,19 +82,74 @@ def checked_holdings(
                     "position, set Limits(allow_short=True) (--allow-short)."
                 )
             shares[asset] += count
-        elif word(name) == "cash":
-            balances.append(number("cash", amount))
+        elif name == "cash" and isinstance(holdings, PositionsFile):
+            balances += holdings.cash.items()
+        elif currency or word(name) == "cash":
+            balances.append((currency or "", number("cash", amount)))
         elif amount:
-            raise InputError(
-                f"{name!r} is held, but has no prices here, so the account cannot be valued. "
-                "Add its prices, or take it out of the holdings. If it is no part of the account, "
-                f"name it in ignore (--ignore).{if_unpriced}"
-            )
-    if len(balances) != 1:
+            raise _unpriced(name, if_unpriced)
+    if isinstance(holdings, PositionsFile) and not exchange:
+        _refuse_mixed(holdings)
+    rows_of_cash = len(holdings.cash) if isinstance(holdings, PositionsFile) else 0
+    is_stated_twice = cash is not None and rows_of_cash and not exchange
+    if not balances or is_stated_twice or [each for each, _ in balances].count("") > 1:
         raise InputError(
             "State the cash once: as a row named cash in the holdings, or with cash= (--cash)."
         )
-    return shares, balances[0]
+    return _with_cash(shares, balances, exchange, bars, is_given=cash is not None)
+
+
+def _with_cash(
+    shares: pd.Series,
+    balances: list[tuple[str, float]],
+    exchange: Exchange | None,
+    bars: pd.DatetimeIndex,
+    is_given: bool,
+) -> Held:
+    """Return the holdings with these sums of cash. With `is_given`, the first is the argument."""
+    if exchange is None:
+        return Held(shares, sum(amount for _, amount in balances), {})
+    total = 0.0
+    foreign: ForeignCash = {}
+    for place, (mark, amount) in enumerate(balances):
+        currency = exchange.code_of(mark) if mark else exchange.currency
+        whole = whole_unit(currency)
+        money = amount * exchange.at(currency, bars)
+        total += money
+        if whole != whole_unit(exchange.currency):
+            rate = exchange.at(whole, bars)
+            amount = amount if whole == currency else money / rate
+            foreign[whole] = foreign.get(whole, (0.0,))[0] + amount, rate
+        elif is_given and place:
+            raise InputError(
+                f"The holdings have cash in {whole} already. Leave out cash= (--cash)."
+            )
+    return Held(shares, total, foreign)
+
+
+def _currency_named(name: str) -> str | None:
+    """Return the currency of a row of cash that is named like "cash USD", or just "USD"."""
+    return currency_of_cash(name) or (
+        name if len(name) == 3 and currency_of(name) == name else None
+    )
+
+
+def _unpriced(name: object, advice: str) -> InputError:
+    if _currency_named(str(name)):
+        advice += " If it is cash in another currency, set currency and exchange_rates."
+    return InputError(
+        f"{name!r} is held, but has no prices here, so the account cannot be valued. Add its "
+        "prices, or take it out of the holdings. If it is no part of the account, name it in "
+        f"ignore (--ignore).{advice}"
+    )
+
+
+def _refuse_mixed(holdings: PositionsFile) -> None:
+    if not one_currency(holdings.currencies):
+        raise InputError(
+            f"{holdings.name} mixes {' and '.join(holdings.currencies)}. Set currency (--currency) "
+            "to the one that the account counts in, and give exchange_rates (--exchange-rates)."
+        )
 
 
 def refuse_part_contracts(contracts: pd.Series) -> None:

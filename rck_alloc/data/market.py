@@ -1,6 +1,6 @@
 """Prices laid out for the engine. What holds at a bar is judged from that bar and earlier ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -46,6 +46,18 @@ class Market:
         if self.futures is None:
             return over_cash * cash
         return np.maximum(over_cash * cash - self.futures[columns] * (cash - 1), 0.0)
+
+    def converted(self, rates: Floats, events: list[Event]) -> "Market":
+        """Return the market in another currency. `rates` are by bar and asset."""
+        changes = rates / np.vstack([rates[:1], rates[:-1]])
+        is_held_over = (self.age > 0) | self.retired
+        return replace(
+            self,
+            prices=self.prices * rates,
+            gross_returns=np.where(is_held_over, self.gross_returns * changes, self.gross_returns),
+            events=(*self.events, *events),
+            share_prices=None if self.share_prices is None else self.share_prices * rates,
+        )
 
     @cached_property
     def returns_by_asset(self) -> Floats:

@@ -4,6 +4,7 @@ Inside the package they travel as `MarketData`. A user holds a plain DataFrame, 
 other, also writes their `Origin` into a frame's `attrs` and reads it back.
 """
 
+import io
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,6 +14,7 @@ import pandas as pd
 
 from rck_alloc.data.anomalies import Doubt
 from rck_alloc.data.events import Event
+from rck_alloc.data.exchange import Exchange, RateTable
 from rck_alloc.data.reader.numbers import clearest
 from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import show
@@ -33,6 +35,9 @@ class Origin:
         closings: The times of day and the zones that the bars were stamped with.
         volumes: Where those can be read, if any came with the closes: the `files` and their
             `options`, or the `tickers` and the `cache_dir` of a download.
+        options: Those that the files were read with, if the user stated their columns or rows.
+        quoted_in: By asset, what its market quotes, if a download has converted that.
+        rates: The exchange rates of that download as CSV, since pandas copies `attrs` at each step.
     """
 
     source: str = "a DataFrame"
@@ -43,6 +48,9 @@ class Origin:
     doubts: Mapping[str, Doubt] = field(default_factory=dict)
     closings: Sequence[Any] = ()
     volumes: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, Any] = field(default_factory=dict)
+    quoted_in: Mapping[str, str] = field(default_factory=dict)
+    rates: str = ""
 
     @classmethod
     def of(cls, frame: pd.DataFrame) -> "Origin":
@@ -88,3 +96,16 @@ class MarketData:
     def currency(self) -> str | None:
         """The currency of the first asset that names one."""
         return clearest(self.origin.currencies.values())
+
+    @cached_property
+    def exchange(self) -> Exchange | None:
+        """How a download has converted these closes, if it has."""
+        origin = self.origin
+        quoted_in = {k: v for k, v in origin.quoted_in.items() if k in self.prices.columns}
+        if not (quoted_in and self.currency):
+            return None
+        table: RateTable = {}
+        if origin.rates:
+            text = io.StringIO(origin.rates)
+            table = pd.read_csv(text, index_col=0, parse_dates=True, dtype=str).astype(float)
+        return Exchange(self.currency, {}, table, quoted_in)

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache, partial
@@ -17,12 +18,15 @@ from rck_alloc.data.events import Event
 from rck_alloc.data.market_data import MarketData, Origin
 from rck_alloc.data.reader import binary
 from rck_alloc.data.reader.files import Paths, list_files
-from rck_alloc.data.reader.frames import read_all, tables
+from rck_alloc.data.reader.frames import parse_stated, read_all, tables
 from rck_alloc.data.reader.kinds import IN_MEMORY
 from rck_alloc.data.reader.numbers import one_currency
-from rck_alloc.data.reader.options import ReadOptions, advised_option, option
-from rck_alloc.data.reader.source import TableFile
+from rck_alloc.data.reader.options import Columns, Only, ReadOptions, advised_option, option
+from rck_alloc.data.reader.rows import sheets_in
+from rck_alloc.data.reader.source import TableFile, as_file
+from rck_alloc.data.reader.stated import stated_table
 from rck_alloc.data.reader.table import Table
+from rck_alloc.data.reader.telling import Kind, check_names, told_how
 from rck_alloc.data.reader.vocabulary import PRICE_RANK, word
 from rck_alloc.data.rebased import remember_rebased
 from rck_alloc.data.sources.yahoo import yahoo_volumes
@@ -30,6 +34,7 @@ from rck_alloc.data.tables.volumes import volume_fields, volumes_in_files, volum
 from rck_alloc.data.time.dates import frequency, show
 from rck_alloc.errors import InputError
 
+PRICES = Kind(("date", "price"), ("asset", "volume", "currency"), True, frozenset(PRICE_RANK))
 _READ_AS = {"prices": "", "returns": ", as returns", "percent": ", as returns in percent"}
 _log = logging.getLogger("rck_alloc")
 
@@ -44,6 +49,8 @@ def read_prices(
     encoding: str | None = None,
     sheet: str | None = None,
     timezone: str | None = None,
+    columns: Columns | None = None,
+    only: Only | None = None,
 ) -> pd.DataFrame:
     """Read a file, a list of files, a folder or a table in memory into a table of prices.
 
@@ -62,6 +69,10 @@ def read_prices(
         encoding: The encoding of text that is neither Unicode nor Windows-1252, such as "cp1250".
         sheet: The name of the workbook's sheet. By default the first that has a table.
         timezone: The market's zone, such as "Asia/Tokyo", by which to date times given in UTC.
+        columns: The file's column for each of our names ("date", "asset", "price", "volume",
+            "currency", or an asset's own), as a
+            label or as a number from 1.
+        only: By column, the words of the rows to read. A `*` stands for any text.
 
     Returns:
         The prices as dates by assets, oldest first, with NaN where a price is missing.
@@ -82,8 +93,12 @@ def read_prices(
         >>> prices.iloc[-1].round(2).to_dict()
         {'AAPL': 125.67, 'KO': 62.61}
     """
-    options = ReadOptions(kind, column, date_order, decimal, encoding, sheet, timezone)
-    return from_files(paths, options, seek_jumps=True)
+    options = ReadOptions(
+        kind, column, date_order, decimal, encoding, sheet, timezone, columns, only
+    )
+    prices = from_files(paths, options, seek_jumps=True)
+    warn(currency_notices(Origin.of(prices).currencies))
+    return prices
 
 
 def from_files(paths: Any, options: ReadOptions, seek_jumps: bool = False) -> pd.DataFrame:
@@ -98,24 +113,43 @@ def from_files(paths: Any, options: ReadOptions, seek_jumps: bool = False) -> pd
                 volumes.update(files=files, options=dict(vars(options)))
             yield table
 
+    check_names(PRICES, options)
     if isinstance(binary.as_pandas(paths), pd.DataFrame | pd.Series):
-        found: Iterable[Table] = binary.parse_frame("a DataFrame", _as_frame(paths), options)
+        read = read_all(_tables_in_frame(_as_frame(paths), options), options, notices)
     else:
-        found = tables_in_files()
-    read = read_all(found, options, notices)
+        with told_how(PRICES, TableFile(_only_path(paths), options)):
+            read = read_all(tables_in_files(), options, notices)
     if read is None:
         raise InputError(f"There is no table in {paths}. Give a CSV, Excel or Parquet file.")
     columns = " and ".join(map(repr, sorted(read.fields)))
     what = f"column {columns}" if columns else "a column for each"
     source = f"{read.name} ({what}{_READ_AS[read.kind]})"
-    notices += currency_notices(read.currencies)
     rebased = read.kind != "prices"
     if rebased:
         remember_rebased(read.prices)
     origin = Origin(
-        source, notices, "", rebased, read.currencies, closings=read.closings, volumes=volumes
+        source=source,
+        notices=notices,
+        rebased=rebased,
+        currencies=read.currencies,
+        closings=read.closings,
+        volumes=volumes,
+        options=options.given if options.is_stated else {},
     )
     return announced(read.prices, origin, seek_jumps)
+
+
+def _tables_in_frame(frame: pd.DataFrame, options: ReadOptions) -> list[Table]:
+    if options.is_stated:
+        return [parse_stated(stated_table(sheets_in(frame, options), options), options)]
+    return binary.parse_frame("a DataFrame", frame, options)
+
+
+def _only_path(paths: Any) -> str:
+    """Return the path, if only one is given. Otherwise it is empty."""
+    if isinstance(paths, list | tuple) and len(paths) == 1:
+        paths = paths[0]
+    return os.fspath(paths) if isinstance(paths, str | os.PathLike) else ""
 
 
 def announced(prices: pd.DataFrame, origin: Origin, seek_jumps: bool = True) -> pd.DataFrame:
@@ -129,7 +163,10 @@ def announced(prices: pd.DataFrame, origin: Origin, seek_jumps: bool = True) -> 
 def mixed_currencies(currencies: Mapping[Any, str]) -> str:
     """Return the message for prices in these currencies, which are by asset."""
     listed = ", ".join(f"{asset} in {own}" for asset, own in list(currencies.items())[:12])
-    advice = f"Convert them to one; a download from Yahoo takes {option('currency', 'USD')}."
+    advice = (
+        f"To convert them, set {option('currency', 'USD')} and give exchange_rates. A download "
+        "from Yahoo needs only the first."
+    )
     return f"The prices are in several currencies ({listed}). {advice}"
 
 
@@ -138,7 +175,7 @@ def currency_notices(currencies: Mapping[Any, str]) -> list[str]:
     if one_currency(currencies.values()):
         return []
     return [
-        f"{mixed_currencies(currencies)} Until then, returns leave out the moves of exchange "
+        f"{mixed_currencies(currencies)} Without that, returns leave out the moves of exchange "
         "rates, and no orders can be sized."
     ]
 
@@ -193,7 +230,6 @@ def checked(
     if not frame.columns.map(str).is_unique:
         raise InputError("Two assets have names that read alike, such as 1 and '1'. Rename one.")
 
-    told += currency_notices(read.currencies)
     explained = _first_closes(frame, splits)
     anomalies = find_anomalies(frame) if seek_jumps else []
     anomalies = [event for event in anomalies if (event.asset, event.date) not in explained]
@@ -253,9 +289,11 @@ def _is_among(notice: str, earlier: list[str]) -> bool:
 
 def _as_frame(prices: Any) -> pd.DataFrame:
     prices = binary.as_pandas(prices)
+    if isinstance(prices, Mapping):
+        prices = as_file(prices)
     if isinstance(prices, pd.Series):
         return prices.to_frame("asset" if prices.name is None else prices.name)
-    if isinstance(prices, np.ndarray | dict) or prices is None:
+    if isinstance(prices, np.ndarray) or prices is None:
         raise InputError("prices must be a DataFrame of dates by assets, or the path of a file.")
     if isinstance(prices, pd.DataFrame):
         return prices

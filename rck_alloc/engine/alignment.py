@@ -61,8 +61,9 @@ def _market_key(settings: Settings) -> list[object]:
     for name, declaration in DECLARED.items():
         if declaration.shapes_market:
             value = getattr(settings, name)
-            if isinstance(value, pd.Series):
-                value = value.index.as_unit("us").values.tobytes(), value.to_numpy().tobytes()
+            if isinstance(value, pd.Series | pd.DataFrame):
+                dates = value.index.as_unit("us").values.tobytes()
+                value = dates, value.to_numpy().tobytes(), list(getattr(value, "columns", ()))
             key.append(value)
     return key
 

@@ -12,12 +12,18 @@ from rck_alloc.data.market import Market
 from rck_alloc.data.reader.binary import as_pandas
 from rck_alloc.data.reader.load import read_table
 from rck_alloc.data.reader.source import as_file
-from rck_alloc.data.tables.by_asset import by_date_and_asset, columns_for, refuse_cells
+from rck_alloc.data.tables.by_asset import (
+    by_date_and_asset,
+    columns_for,
+    kind_by_asset,
+    refuse_cells,
+)
 from rck_alloc.data.time.as_of import rows_known
 from rck_alloc.errors import InputError
 from rck_alloc.solvers.scenarios import Scenarios
 
 _NAMES = frozenset(["forecast", "expected", "return", "alpha"])  # of a long table's values
+_KIND = kind_by_asset("forecast", _NAMES)
 _AS_FRACTIONS = "That looks like a percentage. Give a fraction: 0.05 means 5% a year."
 
 
@@ -25,7 +31,7 @@ def checked_forecasts(name: str, value: Any) -> object:
     """Return one number, a dict by asset, or a table by date and asset."""
     has_rows = isinstance(value, Mapping) and any(isinstance(v, Mapping) for v in value.values())
     if has_rows or as_file(value) or isinstance(as_pandas(value), pd.DataFrame):
-        table = read_table(name, value, lambda rows: by_date_and_asset(rows, _NAMES, np.nan))
+        table = read_table(name, value, _KIND, lambda rows: by_date_and_asset(rows, _NAMES, np.nan))
         values = table.to_numpy()
         # A few may be huge, as those taken from past returns can be.
         mostly_huge = np.nanmedian(np.append(np.abs(values), 0.0)) > 0.5

@@ -27,6 +27,7 @@ HistoryRule: TypeAlias = Literal["common", "full"]
 WatchPeriod: TypeAlias = Literal["daily", "weekly", "monthly"]
 Watch: TypeAlias = int | WatchPeriod
 Commissions: TypeAlias = ByAsset | Commission | Mapping[str, Commission | float]
+Currencies: TypeAlias = str | Mapping[str, str] | Mapping[Hashable, str] | Labelled
 Names: TypeAlias = Collection[Hashable]
 Moment: TypeAlias = str | int | date | np.datetime64
 Span: TypeAlias = int | str  # bars, or a time like "5y"
@@ -84,3 +85,6 @@ class SettingValues(TypedDict, total=False):
     volumes: ByAsset | Dated | None
     yearly_fee: float | None
     tax_rate: float | None
+    currency: str | None
+    currencies: Currencies | None
+    exchange_rates: Dated | None

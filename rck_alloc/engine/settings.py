@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, InitVar, dataclass
 from functools import partial
-from typing import Any, Literal, Self, Unpack
+from typing import Any, Literal, Self, Unpack, cast
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,16 @@ from rck_alloc._support.by_asset import ByAsset, checked_names, for_each_asset, 
 from rck_alloc._support.checks import flag, number
 from rck_alloc._support.declaration import Dates, Support, Topic, declared_in, setting
 from rck_alloc._support.json import is_same
+from rck_alloc.data.exchange import Exchange, whole_unit
+from rck_alloc.data.reader.numbers import one_currency
 from rck_alloc.data.reader.source import Dated
 from rck_alloc.data.tables.benchmark import checked_benchmark
 from rck_alloc.data.tables.cash_rate import checked_rate
+from rck_alloc.data.tables.exchange_rates import (
+    checked_currencies,
+    checked_currency,
+    checked_exchange_rates,
+)
 from rck_alloc.data.tables.flows import checked_flows
 from rck_alloc.data.tables.universe import checked_universe
 from rck_alloc.data.tables.volumes import checked_volumes
@@ -34,6 +41,7 @@ from rck_alloc.engine.forecasts import checked_forecasts
 from rck_alloc.engine.setting_checks import AUTO, EXPANDING, GRADUAL, UNDERWEIGHT
 from rck_alloc.engine.setting_types import (
     Commissions,
+    Currencies,
     FlowsTo,
     GuardRule,
     HistoryRule,
@@ -179,6 +187,11 @@ class Settings(_Stated):
         yearly_fee: A fee as a share of wealth a year: 0.01 is 1%.
         tax_rate: The tax on gains realised at average cost: 0.2 is 20%. Backtests and plans pay it
             as a withdrawal at each year's end. It is an estimate, and no country's rule.
+        currency: The code of the currency that the account counts in, such as "EUR".
+        currencies: What each asset's prices are in, as `{"VUSA": "GBp", "*": "USD"}`, where "GBp"
+            is pence. By default it is what their files say, or else `currency`.
+        exchange_rates: A table or a file by date, with columns like `EURUSD`: the dollars that a
+            euro buys. A pair may be either way round, or lead through a third currency.
 
     Attributes:
         alpha: As given, or 0.7. It is never None.
@@ -618,6 +631,40 @@ class Settings(_Stated):
         in_hosts=Support.REFUSED,
         in_stress=Support.REFUSED,
     )
+    currency: str | None = setting(
+        None,
+        "What the account counts in, as EUR. Other prices are converted: by Yahoo's rates for "
+        "--tickers, or else by --exchange-rates.",
+        checked_currency,
+        topic=Topic.PRICES,
+        placeholder="CODE",
+        shapes_market=True,
+        in_hosts=Support.REFUSED,
+    )
+    currencies: Currencies | None = setting(
+        None,
+        "What the prices are quoted in, if their files do not say. GBp is pence.",
+        checked_currencies,
+        topic=Topic.PRICES,
+        placeholder="CODE",
+        by_asset=True,
+        shapes_market=True,
+        shapes_decision=True,
+        in_hosts=Support.REFUSED,
+    )
+    exchange_rates: Dated | None = setting(
+        None,
+        "A table by date with columns like EURUSD, the dollars that a euro buys.",
+        checked_exchange_rates,
+        topic=Topic.PRICES,
+        placeholder="FILE",
+        by_date=Dates.TABLE,
+        shapes_market=True,
+        shapes_decision=True,
+        in_hosts=Support.REFUSED,
+        in_stress=Support.USED,
+        in_accounts=Support.RENEWABLE,
+    )
     _original: InitVar[object] = _Itself()
 
     def __post_init__(self, _original: object) -> None:
@@ -722,6 +769,8 @@ def for_assets(settings: Settings, assets: pd.Index) -> Settings:
     changes: dict[str, Any] = {}
     for name, declaration in DECLARED.items():
         value = getattr(settings, name)
+        if name == "exchange_rates":  # Its columns are pairs of currencies.
+            continue
         if declaration.by_date is Dates.TABLE and isinstance(value, pd.DataFrame):
             changes[name] = value.rename(columns=str).reindex(columns=assets.map(str))
         elif declaration.by_asset:
@@ -734,6 +783,17 @@ def for_assets(settings: Settings, assets: pd.Index) -> Settings:
 def multipliers(settings: Settings, assets: pd.Index) -> Floats:
     """Return the multiplier of each asset that is a futures contract, and 0 for the others."""
     return for_each_asset("futures", settings.futures or 0.0, list(assets), 0.0)
+
+
+def exchange_of(settings: Settings, of_download: Exchange | None = None) -> Exchange | None:
+    """Return the exchange that the settings state, or else that of a converted download."""
+    if settings.currency is None:
+        return of_download
+    quoted_in = of_download.quoted_in if of_download else {}
+    table: Any = settings.exchange_rates
+    if table is None:
+        table = of_download.table if of_download else {}
+    return Exchange(settings.currency, cast(Any, settings.currencies) or {}, table, quoted_in)
 
 
 def sums_of_money(settings: Settings) -> list[str]:
@@ -826,6 +886,18 @@ def _check_together(settings: Settings) -> None:
         )
     for name in set(settings.keep or ()) & set(settings.ignore or ()):
         raise InputError(f"{name!r} is in both keep and ignore. Take it out of one.")
+    if settings.currency:
+        _check_currency_of_tables(settings, settings.currency)
+
+
+def _check_currency_of_tables(settings: Settings, currency: str) -> None:
+    for name in ("flows", "benchmark"):
+        own = getattr(getattr(settings, name), "attrs", {}).get("currency")
+        if own and not one_currency([whole_unit(own), whole_unit(currency)]):
+            raise InputError(
+                f"{name} is in {own}, and currency is {currency}. Only the assets' prices are "
+                f"converted, so give it in {currency}."
+            )
 
 
 def _enough_to_start(window: Span) -> Span:

@@ -6,12 +6,16 @@ from typing import Any, TypedDict
 
 import pandas as pd
 
+from rck_alloc._support.arrays import Floats
 from rck_alloc.allocators.given import STATIC_ALLOCATORS
+from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market, build_market
 from rck_alloc.data.time.dates import on_clock_of, show, up_to
 from rck_alloc.engine.decisions import Decider, Part, Parts
-from rck_alloc.engine.settings import Settings, multipliers
+from rck_alloc.engine.settings import Settings, exchange_of, multipliers
 from rck_alloc.errors import InputError
+
+UNCONVERTED = dict.fromkeys(("currency", "currencies", "exchange_rates"))  # for drawn prices
 
 
 class Heading(TypedDict):
@@ -78,7 +82,31 @@ class Strategy:
 
 
 def market_of(prices: pd.DataFrame, settings: Settings) -> Market:
-    """Return the prices up to `end`, laid out for the engine."""
+    """Return the prices up to `end`, laid out for the engine in the settings' `currency`."""
+    market = quoted_market_of(prices, settings)
+    rates = rates_of(prices.iloc[: len(market.dates)], settings)
+    return market if rates is None else market.converted(*rates)
+
+
+def rates_of(prices: pd.DataFrame, settings: Settings) -> tuple[Floats, list[Event]] | None:
+    """Return what `Exchange.for_prices` does, or None if the settings convert nothing."""
+    exchange = exchange_of(settings)
+    if exchange is None:
+        for name in ("currencies", "exchange_rates"):
+            if getattr(settings, name) is not None:
+                raise InputError(f"{name} needs currency (--currency): what the account counts in.")
+        return None
+    for asset in prices.columns[multipliers(settings, prices.columns) > 0]:
+        if exchange.of_closes(asset) != exchange.currency:
+            raise InputError(
+                f"futures must be quoted in the account's currency, {exchange.currency}, and "
+                f"{asset} is in {exchange.of_closes(asset)}. Leave it out."
+            )
+    return exchange.for_prices(prices)
+
+
+def quoted_market_of(prices: pd.DataFrame, settings: Settings) -> Market:
+    """Return the same as `market_of`, with each asset in its own currency."""
     if settings.end is not None:
         if on_clock_of(prices.index, settings.end) < prices.index[0]:
             raise InputError(

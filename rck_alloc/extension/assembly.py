@@ -9,13 +9,14 @@ import pandas as pd
 
 from rck_alloc._support.notices import warn
 from rck_alloc.data.market_data import MarketData
+from rck_alloc.data.prices import currency_notices
 from rck_alloc.data.reader.binary import as_pandas
 from rck_alloc.data.reader.source import as_file, is_file
 from rck_alloc.data.time.as_of import Clock
 from rck_alloc.engine.alignment import Markets
 from rck_alloc.engine.costs.by_bar import has_impact
 from rck_alloc.engine.costs.commission import schedules_in
-from rck_alloc.engine.settings import DECLARED, Settings, completed, tables_on
+from rck_alloc.engine.settings import DECLARED, Settings, completed, exchange_of, tables_on
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.extension.built_ins import TABLE
@@ -179,7 +180,13 @@ def assemble_one(
 
 
 def _from_the_prices(settings: Settings, data: MarketData) -> dict[str, Any]:
-    """Return the volumes that came with the prices, if the settings need some and have none."""
+    """Return what the prices add to the settings: their currencies, and any volumes needed."""
+    found: dict[str, Any] = {}
+    exchange = exchange_of(settings, data.exchange)
+    if not settings.currency:
+        warn(currency_notices(data.origin.currencies))
+    elif exchange and (currencies := exchange.with_marks(data.origin.currencies)):
+        found["currencies"] = currencies
     is_per_share = any(each.per_share for each in schedules_in(settings.commission))
     if data.origin.rebased and (is_per_share or has_impact(settings)):
         raise InputError(
@@ -187,7 +194,7 @@ def _from_the_prices(settings: Settings, data: MarketData) -> dict[str, Any]:
             "shares, and these were rebuilt from returns. Give the closes."
         )
     volumes = data.volumes() if has_impact(settings) and settings.volumes is None else None
-    return {} if volumes is None else {"volumes": volumes}
+    return found if volumes is None else found | {"volumes": volumes}
 
 
 def _refuse_unknown_defaults(

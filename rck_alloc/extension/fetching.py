@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from rck_alloc._support.notices import warn
 from rck_alloc.data.market_data import Origin
 from rck_alloc.data.prices import announced, checked, currency_notices
 from rck_alloc.data.sources.request import PriceRequest
@@ -43,7 +44,6 @@ def fetch(
         )
 
     notices = request.notices + [event.detail for event in data.events if event.kind == "notice"]
-    notices += currency_notices(request.currencies)
     doubts = {
         name: doubt for name, doubt in data.origin.doubts.items() if doubt.since <= prices.index[-1]
     }
@@ -52,9 +52,17 @@ def fetch(
     description = part.description.rstrip(".")
     name = f"{part.name}: {description}" if description else part.name
     origin = Origin(
-        name, notices, currencies=request.currencies, doubts=doubts, volumes=data.origin.volumes
+        source=name,
+        notices=notices,
+        currencies=request.currencies,
+        doubts=doubts,
+        volumes=data.origin.volumes,
+        quoted_in=data.origin.quoted_in,
+        rates=data.origin.rates,
     )
-    return announced(prices, origin)
+    prices = announced(prices, origin)
+    warn(currency_notices(request.currencies))
+    return prices
 
 
 def _without_zone(stamp: pd.Timestamp | None) -> pd.Timestamp | None:

@@ -26,6 +26,7 @@ class Advice(Protocol):
     cash_after: float | None
     balance: float | None
     owed: float
+    currency: str | None
     futures: Mapping[Hashable, float]
     next_look: pd.Timestamp | None
     trade_today: bool
@@ -65,9 +66,13 @@ def order_list(orders: pd.DataFrame) -> pd.DataFrame:
         shares=orders["shares"].abs(),
         value=orders["value"].abs(),
     )
+    if "currency" in rows:
+        quotes = zip(rows["quoted_price"], rows["currency"], strict=True)
+        rows["quoted"] = [f"{price:,.6g} {currency}" for price, currency in quotes]
     columns = {
         "side": Column("Order", str),
         "shares": Column("Shares", "{:,.10g}".format),
+        "quoted": Column("Quoted", str),
         "price": Column("Price", "{:,.6g}".format),
         "value": Column("Value", "{:,.2f}".format),
         "shares_after": Column("Shares after", "{:,.10g}".format),
@@ -129,7 +134,8 @@ def standing_blocks(today: Advice) -> list[str]:
             share = f"{percent(in_cash)} in cash"
         if has_orders:  # What is not in cash then is not all invested: some pays the costs.
             share = f"{percent(in_cash)} in cash after the orders"
-        found.append(f"Balance: {today.balance:,.2f}, with {share}.")
+        currency = f" {today.currency}" if today.currency else ""
+        found.append(f"Balance: {today.balance:,.2f}{currency}, with {share}.")
     if today.floor is not None:
         found.append(floor_sentence(today.floor, today.balance))
     if today.next_decision is not None:

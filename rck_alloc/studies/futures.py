@@ -15,7 +15,7 @@ from rck_alloc.data.time.periods import covered_until
 from rck_alloc.data.time.spans import years_in
 from rck_alloc.engine.eligibility import rows_needed
 from rck_alloc.engine.settings import Settings
-from rck_alloc.engine.strategy import market_of
+from rck_alloc.engine.strategy import market_of, quoted_market_of, rates_of
 from rck_alloc.errors import InputError
 from rck_alloc.estimators.shrunk import shrunk
 from rck_alloc.estimators.window import Window
@@ -96,12 +96,15 @@ def futures_of(
     bars = block if isinstance(block, int) else years_in(block) * len(pool) / pool_years
     bars = max(min(bars, len(pool) / FEWEST_BLOCKS), 1)
 
-    window = up_to(prices, settings.end).iloc[rows_needed(settings, real.dates)]
+    known = up_to(prices, settings.end)
+    if rates := rates_of(known, settings):  # The drawn returns have the currencies' moves in them.
+        known = known * rates[0]
+    window = known.iloc[rows_needed(settings, real.dates)]
     still = pd.DataFrame(np.tile(real.prices[-1], (len(dates), 1)), dates, real.assets)
     rate = settings.cash_rate
     if isinstance(rate, pd.Series):  # A later rate would look ahead.
         rate = rate[: real.dates[-1]]
-    blank = market_of(pd.concat([window, still]), settings.replace(end=None, cash_rate=rate))
+    blank = quoted_market_of(pd.concat([window, still]), settings.replace(end=None, cash_rate=rate))
     today = len(window) - 1
     return Futures(blank, today, pool, columns, pool_years, bars, shrinkage), notices
 

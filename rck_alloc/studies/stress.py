@@ -23,7 +23,7 @@ from rck_alloc.engine.results.diagnostics import bar_length_notices
 from rck_alloc.engine.schedule import decision_bars
 from rck_alloc.engine.settings import DECLARED, sums_of_money
 from rck_alloc.engine.step_inputs import cash_returns
-from rck_alloc.engine.strategy import Strategy
+from rck_alloc.engine.strategy import UNCONVERTED, Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.risk.bound import bound_ratios, breach_shares, levels_with
 from rck_alloc.risk.drawdowns import underwater
@@ -146,8 +146,9 @@ def run_stress(
     real = markets.of(strategies[0])
     if any(markets.of(strategy) is not real for strategy in strategies):
         raise InputError(
-            "Strategies in one stress test must share end, cash_rate, futures, delist_after and "
-            "delisting_return. Give those once for all, or test each strategy by itself."
+            "Strategies in one stress test must share end, cash_rate, futures, currencies, "
+            "delist_after and delisting_return. Give those once for all, or test each strategy by "
+            "itself."
         )
     pool, notices = pool_of_returns(real, block, haircut)
     for strategy in strategies:
@@ -159,7 +160,7 @@ def run_stress(
     flat_prices = pd.DataFrame(1.0, real.dates, real.assets)
     blank = build_market(flat_prices, 0.0, 0, 0.0, real.futures)
     on_drawn_prices = [
-        each.with_settings(cash_rate=0.0, volumes=usual_volumes(each.settings, real))
+        each.with_settings(cash_rate=0.0, volumes=usual_volumes(each.settings, real), **UNCONVERTED)
         for each in strategies
     ]
     aligned = Markets(flat_prices).aligned(on_drawn_prices)

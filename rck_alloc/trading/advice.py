@@ -61,6 +61,7 @@ def advise(today: Today, notices: list[str]) -> Allocation:
     balance = None
     gain = None
     tax = None
+    conversions: dict[str, float] = {}
     if held is not None and day.positions is not None:
         table = order_table(orders, held, day.quotes)
         order_notices += _kept_notices(day, held, orders)
@@ -78,6 +79,11 @@ def advise(today: Today, notices: list[str]) -> Allocation:
             else day.quotes.brokers_cash(day.quotes.after(held, orders)) - day.owed
         )
         balance = 0.0 if day.close.is_empty else day.quotes.worth(day.positions)
+        if day.desk:
+            table = day.desk.with_quotes(table)
+            conversions = day.desk.conversions(table, cash_after)
+            assets = list(market.assets[held.shares != 0])
+            order_notices += day.desk.notices(table, conversions, assets, balance)
 
     # On paper the step trades fractions, so only `min_order` can leave it nothing to do.
     has_smallest_order = not day.on_paper or bool(day.settings.min_order)
@@ -110,6 +116,8 @@ def advise(today: Today, notices: list[str]) -> Allocation:
         owed=day.owed,
         gain=gain,
         tax=tax,
+        currency=day.desk.exchange.currency if day.desk else None,
+        conversions=conversions,
         futures={
             asset: each
             for asset, each in zip(market.assets, day.quotes.multipliers.tolist(), strict=True)

@@ -17,7 +17,7 @@ class Allocation:
     """What to hold after the last close, and the orders that get there.
 
     `allocate` returns one, and so does each call that writes to an `Account`. Weights are shares of
-    wealth (0.1 is 10%), and money is in the currency of the prices.
+    wealth (0.1 is 10%), and money is in the account's `currency`, or else in that of the prices.
 
     Attributes:
         strategy: The strategy's name.
@@ -37,7 +37,9 @@ class Allocation:
             the guard, or once wealth has run out.
         orders: A row for each asset to trade, sales first. The columns are `shares` (negative to
             sell), `price`, `value` (shares times price) and `shares_after`. If the holdings have a
-            cost basis, each sale has its `gain`. None if `allocate` was given no holdings or money.
+            cost basis, each sale has its `gain`. If prices were converted, each order has its
+            `quoted_price` and the `currency` of that. None if `allocate` was given no holdings or
+            money.
         cash_after: The money in cash after the orders and their costs. None if `orders` is.
         notices: Sentences on what was assumed, and on what could not be done.
         trade_today: Whether to trade now.
@@ -57,6 +59,9 @@ class Allocation:
             are contracts, and its `value` includes the multiplier.
         gain: The sum of the sales' gains, if `orders` has them. A loss is negative.
         tax: An estimate of the tax on that, if there is a `tax_rate`.
+        currency: What its sums of money are in, if prices were converted into that.
+        conversions: By each other currency, how much of it to buy (positive) or sell, so that the
+            orders can be paid for.
 
     Examples:
         >>> import rck_alloc as ra
@@ -94,6 +99,8 @@ class Allocation:
     futures: Mapping[Hashable, float] = field(default_factory=dict)
     gain: float | None = None
     tax: float | None = None
+    currency: str | None = None
+    conversions: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def headline(self) -> str:

@@ -13,6 +13,7 @@ from rck_alloc.engine.results.diagnostics import DEAR_ORDER, fewer_orders
 from rck_alloc.engine.setting_checks import GRADUAL
 from rck_alloc.engine.settings import Settings
 from rck_alloc.engine.snapshots import ClosedBar, OpenOrder
+from rck_alloc.trading.conversions import Desk
 from rck_alloc.trading.share_orders import (
     DUST,
     HALF_A_CENT,
@@ -40,6 +41,7 @@ class Day:
         on_paper: The positions were worked out, and not shown by a broker.
         still_to_make: The shares of earlier orders that are not due yet, if there are any.
         basis: What a share of each asset has cost, if the day's holdings say so.
+        desk: The day's exchange rates, if the account counts in a currency of its own.
         is_one_off: This is `allocate`: its orders are for now.
     """
 
@@ -52,6 +54,7 @@ class Day:
     on_paper: bool = False
     still_to_make: Floats | None = None
     basis: Floats | None = None
+    desk: Desk | None = None
     is_one_off: bool = False
 
     @property

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rck_alloc._support.by_asset import ByAsset
 from rck_alloc.allocators.context import HOLD
-from rck_alloc.data.holdings import basis_in, notices_in, read_holdings
+from rck_alloc.data.holdings import notices_in, read_holdings
 from rck_alloc.data.market import Market
 from rck_alloc.data.market_data import MarketData
 from rck_alloc.data.prices import checked
@@ -27,9 +27,17 @@ from rck_alloc.risk.bound import levels_with
 from rck_alloc.studies.identity import fingerprint
 from rck_alloc.trading.advice import Today, advise, constraint_binds
 from rck_alloc.trading.allocation import Allocation
+from rck_alloc.trading.conversions import Desk
 from rck_alloc.trading.day_orders import Day
 from rck_alloc.trading.gains import basis_by_asset, taxable_in
-from rck_alloc.trading.order_inputs import positions_in, quotes_in, refuse_faults, refuse_unfit
+from rck_alloc.trading.order_inputs import (
+    closes_of,
+    positions_in,
+    quotes_in,
+    refuse_faults,
+    refuse_unfit,
+)
+from rck_alloc.trading.stated_prices import basis_in
 
 NOW = (
     "This is a rebalance now, whatever the schedule says, so following it every day trades more "
@@ -56,15 +64,18 @@ def rebalance_now(
         cash = settings.capital
     positions = None
     held = np.zeros(len(market.assets))
+    closes = closes_of(data, settings)
+    desk = None
     if holdings is not None or cash is not None:
-        refuse_unfit(data, settings.end)
+        refuse_unfit(data, settings)
         holdings = read_holdings(holdings, settings.ignore)
-        positions = positions_in(market, settings, holdings, cash)
+        positions, foreign_cash = positions_in(market, settings, holdings, cash, closes.exchange)
+        desk = Desk(closes.exchange, market.dates, foreign_cash) if closes.exchange else None
         held = quotes.weights(positions)
     else:
         require_capital(settings)
     balance = 1.0 if positions is None else quotes.worth(positions)
-    basis = basis_by_asset(basis_in(holdings, market.assets), market.assets, quotes.multipliers)
+    basis = basis_by_asset(basis_in(holdings, closes), market.assets, quotes.multipliers)
     taxable = None if positions is None else taxable_in(positions.shares, basis, quotes.prices)
     notices = list(notices_in(holdings))
     bars = _equity_so_far(equity, settings, market.dates, notices)
@@ -89,6 +100,10 @@ def rebalance_now(
         )
     events = decider.events + events + about_volumes
     events += [event for event in market.events if event.kind == "cash rate high"]
+    is_at_zero = closes.table.columns[closes.table.iloc[-1] == 0]
+    notices += [
+        f"The last close of {asset} is 0, which counts as no price." for asset in is_at_zero
+    ]
     floor = float(close.floor / wealth_now)
     if equity is None and not settings.guard_years:
         # A new account's floor is stated before the cost of selling what it holds.
@@ -100,6 +115,7 @@ def rebalance_now(
         is_listed=market.age[-1] >= 0,
         positions=positions,
         basis=basis,
+        desk=desk,
         is_one_off=True,
     )
     today = Today(

@@ -9,7 +9,8 @@ import pandas as pd
 from rck_alloc._support.by_asset import ByAsset, checked_by_asset, for_each_asset
 from rck_alloc._support.declaration import Support
 from rck_alloc.data.anomalies import unfit_for_orders
-from rck_alloc.data.holdings import checked_holdings, refuse_part_contracts
+from rck_alloc.data.exchange import Exchange
+from rck_alloc.data.holdings import ForeignCash, checked_holdings, refuse_part_contracts
 from rck_alloc.data.market import Market
 from rck_alloc.data.market_data import MarketData
 from rck_alloc.data.moves import doubtful_jumps
@@ -20,16 +21,16 @@ from rck_alloc.data.time.dates import up_to
 from rck_alloc.engine.costs.by_bar import bar_costs
 from rck_alloc.engine.costs.model import at_bar
 from rck_alloc.engine.costs.order_limits import order_limits
-from rck_alloc.engine.settings import DECLARED, Settings, multipliers
+from rck_alloc.engine.settings import DECLARED, Settings, exchange_of, multipliers
 from rck_alloc.engine.step_inputs import costs_of
-from rck_alloc.engine.strategy import Strategy
+from rck_alloc.engine.strategy import Strategy, rates_of
 from rck_alloc.errors import InputError
 from rck_alloc.extension.assembly import assemble
 from rck_alloc.extension.options import refuse_unused
 from rck_alloc.trading.day_orders import listed
 from rck_alloc.trading.last_check import Given, faults_in
 from rck_alloc.trading.share_orders import Positions, Quotes, units_of
-from rck_alloc.trading.stated_prices import confirmed_assets
+from rck_alloc.trading.stated_prices import Closes, confirmed_assets
 
 FAR_PAST_LEVERAGE = 20  # Futures of so many times `max_leverage` are more likely a wrong count.
 
@@ -63,11 +64,11 @@ def checked_lots(lot_size: ByAsset | None) -> ByAsset:
     return 1.0 if lot_size is None else checked_by_asset("lot_size", lot_size, 1e-10)
 
 
-def refuse_unfit(data: MarketData, end: pd.Timestamp | None) -> None:
-    """Raise InputError if no order can be sized on the prices up to `end`."""
-    if not one_currency(data.origin.currencies.values()):
+def refuse_unfit(data: MarketData, settings: Settings) -> None:
+    """Raise InputError if no order can be sized on the prices up to the settings' `end`."""
+    if not settings.currency and not one_currency(data.origin.currencies.values()):
         raise InputError(f"No orders: {mixed_currencies(data.origin.currencies)}")
-    prices = up_to(data.prices, end)
+    prices = up_to(data.prices, settings.end)
     for doubt in data.origin.doubts.values():
         if (prices.index >= doubt.since).any():
             raise InputError(
@@ -85,6 +86,14 @@ def refuse_unfit(data: MarketData, end: pd.Timestamp | None) -> None:
         )
 
 
+def closes_of(data: MarketData, settings: Settings) -> Closes:
+    """Return the closes that the first holdings are held against."""
+    table = up_to(data.prices, settings.end)
+    by_asset = zip(table.columns, multipliers(settings, table.columns).tolist(), strict=True)
+    futures = {asset: multiplier for asset, multiplier in by_asset if multiplier}
+    return Closes(table, data.currency, exchange_of(settings, data.exchange), futures)
+
+
 def refuse_faults(
     orders: pd.DataFrame,
     data: MarketData,
@@ -96,10 +105,11 @@ def refuse_faults(
     """Raise InputError if the first orders for some holdings fail the last check."""
     closes = up_to(data.prices, settings.end)
     multiplier = multipliers(settings, closes.columns)
-    confirmed = confirmed_assets(holdings, closes.loc[:, multiplier == 0], data.currency)
+    confirmed = confirmed_assets(holdings, closes_of(data, settings))
+    rates = rates_of(closes, settings)
     jumps = doubtful_jumps(closes, len(closes) - 1)
     given = Given(
-        closes=closes.iloc[-settings.delist_after - 1 :],
+        closes=closes.iloc[-settings.delist_after - 1 :] * (rates[0][-1] if rates else 1.0),
         jumps=[jump for jump in jumps if jump.asset not in confirmed],
         shares=pd.Series(held.shares, closes.columns),
         units=pd.Series(units_of(multiplier), closes.columns),
@@ -113,11 +123,15 @@ def refuse_faults(
 
 
 def positions_in(
-    market: Market, settings: Settings, holdings: object, cash: float | None
-) -> Positions:
-    """Return the shares of each of the market's assets, and the cash."""
-    by_asset, money = checked_holdings(
-        holdings, cash, market.assets, short=settings.limits.allow_short
+    market: Market,
+    settings: Settings,
+    holdings: object,
+    cash: float | None,
+    exchange: Exchange | None,
+) -> tuple[Positions, ForeignCash]:
+    """Return the shares of each of the market's assets with the cash, and its foreign parts."""
+    by_asset, money, foreign_cash = checked_holdings(
+        holdings, cash, market.assets, exchange, market.dates, short=settings.limits.allow_short
     )
     shares = by_asset.to_numpy()
     prices = market.prices[-1]
@@ -143,7 +157,7 @@ def positions_in(
             f"The futures are worth {times:,.0f} times the account. Give the number of contracts, "
             "without the multiplier, and all of the cash. If that is right, raise max_leverage."
         )
-    return Positions(shares, money)
+    return Positions(shares, money), foreign_cash
 
 
 def quotes_in(market: Market, settings: Settings, lot_size: ByAsset) -> Quotes:

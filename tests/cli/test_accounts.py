@@ -88,7 +88,7 @@ def test_holdings_of_a_past_date_and_a_planned_withdrawal(run):
     ("arguments", "cause"),
     [
         (["undo", 99], "There is no entry 99"),
-        (["flow", "much"], "AMOUNT"),
+        (["flow", "much"], "'much'"),
         (["update", "--no-such-flag"], "--no-such-flag"),
         (["split", "A", "4 for 1"], "such as 4:1"),
     ],

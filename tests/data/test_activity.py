@@ -3,35 +3,16 @@
 import warnings
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 import rck_alloc as ra
 from rck_alloc.data.tables.flows import checked_flows
-from tests.support import ROOT
-
-FILES = ROOT / "tests" / "fixtures" / "tables" / "flows"
 
 
 def flows(header, *rows):
     lines = [f"2021-03-{day:02},{row}" for day, row in enumerate(rows, 1)]
     Path("t.csv").write_text("\n".join([f"Date,{header}", *lines]))
     return checked_flows("flows", "t.csv").tolist()
-
-
-@pytest.mark.parametrize(
-    ("name", "trade", "amount", "right"),
-    [
-        ("french_activity.csv", "ACHAT", "Montant de l'opération", {"2021-02-01": 2000}),
-        ("uk_cash_report.csv", "Bought 25", "Amount", {"2021-02-15": 3000}),
-    ],
-)
-def test_a_brokers_file_is_refused_with_advice_that_works(name, trade, amount, right):
-    with pytest.raises(ra.InputError, match=f"line 3: '{trade}.*only two columns"):
-        checked_flows("flows", FILES / name)
-    table = pd.read_csv(FILES / name)
-    table.loc[:0, [table.columns[0], amount]].to_csv("kept.csv", index=False)
-    assert checked_flows("flows", "kept.csv").rename(lambda d: str(d.date())).to_dict() == right
 
 
 @pytest.mark.parametrize(
@@ -57,7 +38,7 @@ def test_a_brokers_file_is_refused_with_advice_that_works(name, trade, amount, r
     ],
 )
 def test_a_row_that_is_not_known_as_a_flow_is_refused(table):
-    with pytest.raises(ra.InputError, match=r"line 3.*only two columns"):
+    with pytest.raises(ra.InputError, match=r"line 3.*You can say what it means"):
         flows(*table)
 
 

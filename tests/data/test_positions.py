@@ -52,7 +52,8 @@ def read(text):
     ],
 )
 def test_the_fixtures(sample, name, cash, expected):
-    shares, money = checked_holdings(FILES / name, cash, sample.columns, short=False)
+    held = checked_holdings(FILES / name, cash, sample.columns, None, sample.index, short=False)
+    shares, money, _ = held
     assert (shares.AAPL, money, shares.sum()) == (*expected, expected[0])
 
 
@@ -90,8 +91,6 @@ def test_ten_shares_and_cash(text):
         ("asset,position\nAAPL,40\nKO,35\ncash,25\n", "percentages"),
         ("asset,shares\nAAPL,30\nAAPL,10\nAAPL,20\n", "line 2 may be the total"),
         ("asset,shares\nAAPL,30\n,10\n,20\n", "line 3 names no asset"),
-        ("asset,shares,currency\nAAPL,1,USD\nSAP,1,EUR\n", "mixes EUR and USD"),
-        ("asset,shares,currency\nAAPL,1,USD\ncash,1,JPY\n", "mixes JPY and USD"),
         ("asset,shares,side\nAAPL,1,Long\nKO,1,Short\n", "sales or shorts"),
         ("date,asset,shares\n2024-02-22,KO,1\n2024-02-23,KO,1\n", "several dates"),
     ],
@@ -99,6 +98,15 @@ def test_ten_shares_and_cash(text):
 def test_what_is_no_share_count(text, cause):
     with pytest.raises(ra.InputError, match=cause):
         read(text)
+
+
+@pytest.mark.parametrize("row", ["KO,1,EUR", "cash,1,JPY"])
+def test_several_currencies_give_no_orders_without_rates(sample, row):
+    Path("held.csv").write_text(f"asset,shares,currency\nAAPL,1,USD\n{row}\n")
+    with pytest.raises(ra.InputError, match=f"{row[-3:]} and USD"):
+        ra.allocate(
+            sample, "equal-weight", holdings="held.csv", **{"cash": 5} if "KO" in row else {}
+        )
 
 
 def test_a_footnote_does_not_make_shares_cash():

@@ -7,12 +7,13 @@ import pytest
 import rck_alloc as ra
 from rck_alloc.data.bets import read_outcomes
 from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.reader.source import as_file
 from rck_alloc.data.tables.positions import read_positions
 from rck_alloc.data.tables.weights import checked_table
 
 
 def bets(path):
-    returns, chances, *_ = read_outcomes(path, ReadOptions(), None, None, None)
+    returns, chances, *_ = read_outcomes(as_file(path), None, None, None)
     return [*returns.to_numpy().ravel(), *chances]
 
 

@@ -11,6 +11,7 @@ import pytest
 import rck_alloc as ra
 from rck_alloc.data.bets import read_outcomes
 from rck_alloc.data.reader.options import ReadOptions
+from rck_alloc.data.reader.source import as_file
 from rck_alloc.data.tables.positions import read_positions
 from tests.support import ROOT
 
@@ -314,7 +315,7 @@ def test_trades_are_never_holdings(text):
 
 
 def bets(text, *columns):
-    return read_outcomes(source(text), ReadOptions(), None, None, list(columns) or None)
+    return read_outcomes(as_file(source(text)), None, None, list(columns) or None)
 
 
 @pytest.mark.parametrize(

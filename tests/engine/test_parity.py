@@ -239,6 +239,20 @@ def test_they_agree_on_mandates_and_true_costs(seed, allocator, floors, lag, max
     check_account(prices, allocator, options, backtest)
 
 
+@pytest.mark.parametrize(("allocator", "lag"), [("steady-rck", 1), (random_or_hold, 0)])
+def test_they_agree_in_another_currency(allocator, lag):
+    options = {"lag": lag, "commission": 200, "currency": "EUR"}
+    prices, allocator, options = draw_case(1, allocator, False, FLOORS[2], **options)
+    rates = draw_case(2, allocator, False, {})[0][["A", "B"]] / 80
+    rates = rates.set_axis(["EURUSD", "GBPUSD"], axis=1)
+    options |= {"currencies": {"A": "USD", "B": "GBp"}, "exchange_rates": rates}
+    flows = pd.Series([90e3, -150e3], prices.index[[11, 15]])
+    backtest = ra.backtest(prices, allocator, capital=CAPITAL, flows=flows, **options)
+    check_account(prices, allocator, options, backtest)
+    with pytest.raises(ra.InputError, match="currency"):
+        WeighRck(allocator, currency="EUR")
+
+
 @pytest.mark.parametrize("allocator", [constant(A=0.5), lambda context: ra.HOLD])
 def test_allocate_sells_a_leaver_past_the_band(allocator):
     prices = prices_of(A=[10] * 3, B=[10] * 3)

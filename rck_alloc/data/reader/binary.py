@@ -133,7 +133,8 @@ def _from_arrow(table: Any) -> pd.DataFrame:
 def frame_rows(frame: pd.DataFrame, options: ReadOptions) -> tuple[list[list[str]], str | None]:
     """Return a frame as a sheet's rows of text, its labels first, and their decimal mark."""
     if frame.index.dtype.kind != "i":
-        frame = frame.reset_index(names=frame.index.name or "name")
+        names = frame.index.names if frame.index.nlevels > 1 else frame.index.name or "name"
+        frame = frame.reset_index(names=names)
     cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
     return _as_text([list(frame.columns), *cells], options)
 

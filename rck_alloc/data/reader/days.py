@@ -32,7 +32,7 @@ def times(table: Table, time_column: int | None, options: ReadOptions) -> Times:
     codes, texts = pd.factorize(column)
     local, offsets = parse_dates(
         [str(text) for text in texts],
-        options.date_order,
+        options.date_order or table.date_order,
         lambda code: table.where(int(np.argmax(codes == code))),
     ).in_zone(options.timezone)
     return Times(local[codes], offsets[codes])

@@ -13,9 +13,13 @@ from rck_alloc.data.reader.arrange import arrange, merge_columns
 from rck_alloc.data.reader.currencies import currencies_in, joined_currencies
 from rck_alloc.data.reader.files import Paths, as_utf8, check_spread, contents, list_files
 from rck_alloc.data.reader.layout import Layout, find_layout
+from rck_alloc.data.reader.lines import to_text
+from rck_alloc.data.reader.numbers import is_number
 from rck_alloc.data.reader.options import ReadOptions, option
+from rck_alloc.data.reader.rows import sheets_of_file
 from rck_alloc.data.reader.sheets import XLS, XLSX
-from rck_alloc.data.reader.table import Table
+from rck_alloc.data.reader.stated import ASSET_LABEL, Stated, stated_table
+from rck_alloc.data.reader.table import Table, UnclearError
 from rck_alloc.data.reader.text import parse_text
 from rck_alloc.data.reader.vendors import CRSP_PRICES
 from rck_alloc.data.reader.vocabulary import word
@@ -31,7 +35,12 @@ def tables(
     """Yield each table in the files. With `keep_errors`, #N/A stays in the cells."""
     for path in list_files(paths, notices):
         for name, raw in contents(path):
-            if raw.startswith((XLSX, XLS)):
+            if options.is_stated:
+                sheets = sheets_of_file(name, raw, options, with_currencies=True)
+                table = parse_stated(stated_table(sheets, options), options, keep_errors)
+                table.is_sheet = raw.startswith((XLSX, XLS))
+                yield table
+            elif raw.startswith((XLSX, XLS)):
                 yield from binary.parse_workbook(name, raw, options, keep_errors)
             elif raw.startswith(binary.PARQUET):
                 yield from binary.parse_frame(name, binary.parquet_frame(name, raw), options)
@@ -40,6 +49,26 @@ def tables(
                 for table in parse_text(name, text, options, keep_errors=keep_errors):
                     table.guessed_encoding = guessed
                     yield table
+
+
+def parse_stated(stated: Stated, options: ReadOptions, keep_errors: bool = False) -> Table:
+    """Return a stated table with its dates. Each row keeps the number of its line."""
+    first = min(stated.rows)
+    lines = [stated.rows.get(line, []) for line in range(first, max(stated.rows) + 1)]
+    text = to_text([stated.header, *lines])
+    table, *others = parse_text(stated.name, text, options, stated.decimal, keep_errors, first - 1)
+    skipped = [line for line in stated.rows if line < table.lines[0]]
+    for line in (line for line in skipped if any(map(is_number, stated.rows[line]))):
+        raise InputError(f"{stated.name}, line {line} has no date that is understood. Correct it.")
+    if others:
+        raise UnclearError(f"{stated.name} has several columns of dates. Name the one to use.")
+    table.header = [stated.header]
+    table.date_order = stated.date_order
+    table.picked_by = stated.picked_by
+    table.left_out = stated.left_out
+    if "asset" in (options.columns or ()):
+        table.key_column = stated.header.index(ASSET_LABEL)
+    return table
 
 
 class Read(NamedTuple):

@@ -1,13 +1,14 @@
 """Which columns of a table hold which assets: wide, long, one asset, or asset by field."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from rck_alloc.data.reader import columns
 from rck_alloc.data.reader.files import stem
 from rck_alloc.data.reader.headers import assets_and_fields, is_named, naming_rows, padded
 from rck_alloc.data.reader.options import ReadOptions, option
-from rck_alloc.data.reader.table import Table
+from rck_alloc.data.reader.table import Table, UnclearError
 from rck_alloc.data.reader.vendors import HEADERLESS, TICKERS
 from rck_alloc.data.reader.vocabulary import FIELDS, PRICE_RANK, RETURNS, VAGUE, split_label, word
 from rck_alloc.errors import InputError, unknown
@@ -25,6 +26,8 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
     """Return which columns hold which assets. Raises InputError if that cannot be told."""
     if table.assets:
         return Layout(list(range(len(table.assets))), table.assets, set())
+    if options.column is None and "price" in (options.columns or ()):
+        options = replace(options, column="price")
     width = table.cells.shape[1]
     dates = table.date_column
     header = [padded(row, width) for row in table.header]
@@ -51,7 +54,9 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
         del labels[symbol]
         place = _best(table, labels, options)
         layout = Layout([place], [labels[place]], {str(labels[place])}, symbol)
-    elif _is_one_asset(labels) and not _are_tickers(table, labels):
+    elif "price" in (options.columns or ()) or (
+        _is_one_asset(labels) and not _are_tickers(table, labels)
+    ):
         layout = _one_asset(table, labels, options)
     else:
         layout = _wide(table, labels, options)
@@ -74,7 +79,7 @@ def _headerless(table: Table, places: list[int]) -> Layout:
         return Layout(places, [stem(table.name)], set(), time_column=clock)
     vendor, fields = HEADERLESS.get(len(places), ("", ()))
     if not fields or not columns.is_bar(table, places[2], places[1], [places[0], places[3]]):
-        raise InputError(f"{table.name} has no header. Add a first line like Date,AAPL,KO.")
+        raise UnclearError(f"{table.name} has no header. Add a first line like Date,AAPL,KO.")
     table.notices.append(
         f"{table.name} has no header. The columns after the date were assumed to be "
         f"{', '.join(fields[:5])}, as from {vendor}."
@@ -181,7 +186,7 @@ def _chosen(table: Table, labels: dict[int, Any], options: ReadOptions) -> int:
     advice = f"Name it with {option('column', 'NAME')}"
     if any(word(name) in RETURNS for name in names):
         advice += f", or {option('kind', 'returns', 'percent')}"
-    raise InputError(
+    raise UnclearError(
         f"{table.name}: cannot tell which column holds the {options.kind}: {', '.join(names)}. "
         f"{advice}."
     )

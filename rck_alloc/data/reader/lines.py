@@ -30,11 +30,10 @@ def split(line: str, separator: str) -> list[str]:
     return [cell and clean(cell) for cell in row]
 
 
-def head_of(text: bytes) -> Iterator[Line]:
-    """Yield the first lines. A line break within quotes stays in its line."""
-    number = 1
+def lines_of(text: bytes, number: int = 1) -> Iterator[Line]:
+    """Yield the lines, from this `number` on. A line break within quotes stays in its line."""
     for match in _LINE.finditer(text):
-        if number > HEAD_LINES or not match[0]:
+        if not match[0]:
             return
         yield Line(match.start(), number, match[0].decode().rstrip("\n").replace("\n", " "))
         number += match[0].count(b"\n")

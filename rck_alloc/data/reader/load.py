@@ -11,10 +11,13 @@ from rck_alloc._support.notices import warn
 from rck_alloc.data.reader import binary
 from rck_alloc.data.reader.frames import tables
 from rck_alloc.data.reader.options import ReadOptions, advised_option
-from rck_alloc.data.reader.plain import read_rows, table_under
+from rck_alloc.data.reader.plain import read_rows, table_under, without_footer
 from rck_alloc.data.reader.records import NO_DATES, Records
+from rck_alloc.data.reader.rows import Sheet
 from rck_alloc.data.reader.source import TableFile, as_file, read_file
-from rck_alloc.data.reader.table import NoDatesError, Table
+from rck_alloc.data.reader.stated import likely_header
+from rck_alloc.data.reader.table import NoDatesError, Table, UnclearError
+from rck_alloc.data.reader.telling import Kind, told_how
 from rck_alloc.data.reader.vocabulary import names_dates
 from rck_alloc.data.time.dates import moments
 from rck_alloc.errors import InputError
@@ -25,6 +28,7 @@ T = TypeVar("T")
 def read_table(
     name: str,
     source: object,
+    kind: Kind,
     understand: Callable[[Records], T],
     is_undated: Callable[[list[Hashable]], bool] = lambda labels: False,
     *,
@@ -48,7 +52,8 @@ def read_table(
         return read(_from_memory(name, source, is_undated), ReadOptions())
 
     def read_from(each: TableFile) -> T:
-        return read(_from_file(each, is_undated, example), each.options)
+        with told_how(kind, each):
+            return read(_from_file(each, is_undated, example), each.options)
 
     try:
         return read_file(file, read_from)
@@ -75,7 +80,7 @@ def _from_file(
             return _undated(file, is_undated, error)
         raise
     if len(found) != 1:
-        raise InputError(f"{file} holds {len(found)} tables. Give a file with one.")
+        raise UnclearError(f"{file} holds {len(found)} tables. Give a file with one.")
     table = found[0]
     if any(map(is_undated, table.header)):
         return _undated(
@@ -89,10 +94,15 @@ def _undated(
 ) -> Table:
     """Return the rows under the first one that `is_undated` takes for labels."""
     name, rows, mark = read_rows(file, file.options)
-    header_line = next((line for line, row in rows.items() if is_undated(list(row))), None)
-    body = {line: row for line, row in rows.items() if header_line and line > header_line}
-    if header_line is None or not body:
+    headers = [line for line, row in rows.items() if is_undated(list(row))]
+    if not headers or headers[0] == max(rows):
         raise otherwise
+    header_line = headers[0]
+    fullest = likely_header(Sheet(name, rows, mark))
+    if fullest in headers:  # A title such as "Stock,-" could pass for labels too.
+        header_line = fullest
+    body = {line: row for line, row in rows.items() if line > header_line}
+    body = without_footer(name, rows[header_line], body)
     plain = table_under(name, rows[header_line], body, mark, file.options)
     cells = pd.DataFrame(plain.rows.values(), dtype=object)
     return Table(name, [plain.header], cells, np.array(list(body)), NO_DATES, plain.decimal)

@@ -138,9 +138,14 @@ def _named(text: str) -> str | None:
 
 def one_currency(found: Iterable[str]) -> bool:
     """Return whether these can all be the same currency, as $ and USD can, but not GBp and GBP."""
-    names = {_named(each) or each for each in found}
-    meanings = [_SHARED.get(name, {name}) for name in names]
+    meanings = [meanings_of(each) for each in set(found)]
     return not meanings or bool(set.intersection(*meanings))
+
+
+def meanings_of(mark: str) -> set[str]:
+    """Return the currencies that a code or a sign can stand for."""
+    name = _named(mark) or mark
+    return set(_SHARED.get(name, {name}))
 
 
 def clearest(found: Iterable[str]) -> str | None:

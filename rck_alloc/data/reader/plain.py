@@ -1,19 +1,14 @@
 """Tables whose rows need no date: the outcomes of a bet, holdings, a mix, and spans."""
 
 import os
-import re
 from dataclasses import dataclass
-from pathlib import Path
 
-import pandas as pd
-
-from rck_alloc.data.reader.binary import PARQUET, frame_rows, parquet_frame, sheet_rows
-from rck_alloc.data.reader.files import as_utf8, contents, list_files
+from rck_alloc._support.notices import warn
 from rck_alloc.data.reader.headers import padded
-from rck_alloc.data.reader.lines import HEAD_LINES, SEPARATORS, split
 from rck_alloc.data.reader.numbers import decimal_mark, is_number, is_unit
 from rck_alloc.data.reader.options import ReadOptions
-from rck_alloc.data.reader.sheets import XLS, XLSX
+from rck_alloc.data.reader.rows import FileOrFrame, Sheet, sheets_in
+from rck_alloc.data.reader.stated import stated_table
 from rck_alloc.data.reader.table import to_number
 from rck_alloc.data.reader.vocabulary import PERCENT, UNITS, word
 from rck_alloc.errors import InputError
@@ -25,6 +20,7 @@ class PlainTable:
     header: list[str]
     rows: dict[int, list[str]]  # by line number, as wide as the header
     decimal: str | None
+    stated: frozenset[str] = frozenset()  # our names for the columns that the user has stated
 
     def number(self, line: int, place: int) -> float:
         """Return a cell's number. With a percent sign, it becomes a fraction."""
@@ -40,40 +36,22 @@ class PlainTable:
             ) from None
 
 
-def _all_rows(
-    source: "str | os.PathLike[str] | pd.DataFrame", options: ReadOptions
-) -> tuple[str, list[list[str]], str | None]:
-    if isinstance(source, pd.DataFrame):
-        return "the table", *frame_rows(source, options)
-    if Path(source).is_dir():
-        raise InputError(f"{source} is a folder. Give one file.")
-    name, raw = next(contents(list_files(source, [])[0]), (str(source), b""))
-    if raw.startswith((XLSX, XLS)):
-        rows, mark = next(sheet_rows(name, raw, options))[2]
-        return name, rows, mark
-    if raw.startswith(PARQUET):
-        return name, *frame_rows(parquet_frame(name, raw), options)
-    text = as_utf8(name, raw, options.encoding)[0].decode()
-    lines = re.sub(r"\Asep=.", "", text).split("\n")
-    separator = _separator([line for line in lines if line.strip()][-HEAD_LINES:])
-    mark = "." if separator == "," and '"' not in text else None
-    return name, [split(line, separator) for line in lines], mark
-
-
-def read_rows(
-    source: "str | os.PathLike[str] | pd.DataFrame",
-    options: ReadOptions,
-    *,
-    hash_labels: bool = False,
-) -> tuple[str, dict[int, list[str]], str | None]:
-    """Return the table's name, its filled rows by line number, and its decimal mark if it is plain.
+def read_rows(source: FileOrFrame, options: ReadOptions, *, hash_labels: bool = False) -> Sheet:
+    """Return the filled rows of a table. One that is stated has its header first.
 
     A line that starts with # is a comment; with `hash_labels`, only if no later cell is a number.
     """
-    name, rows, mark = _all_rows(source, options)
-    numbered = enumerate(rows, 1)
-    filled = {line: row for line, row in numbered if any(row) and not _is_comment(row, hash_labels)}
-    return name, filled, mark
+    sheets = sheets_in(source, options)
+    if options.is_stated:
+        stated = stated_table(sheets, options)
+        rows = {min(stated.rows) - 1: stated.header} | stated.rows
+        sheet = Sheet(stated.name, rows, stated.decimal)
+    else:
+        sheet = next(sheets)
+    rows = {
+        n: row for n, row in sheet.rows.items() if any(row) and not _is_comment(row, hash_labels)
+    }
+    return sheet._replace(rows=rows)
 
 
 def _is_comment(row: list[str], hash_labels: bool) -> bool:
@@ -84,11 +62,25 @@ def _is_comment(row: list[str], hash_labels: bool) -> bool:
     return not (hash_labels and any(map(is_number, row[1:])))
 
 
-def _separator(lines: list[str]) -> str:
-    """Return the separator of the lines with a digit, since titles and footers have commas too."""
-    data = [line for line in lines if re.search(r"\d", line)]
-    shares = {sep: sum(len(split(line, sep)) > 1 for line in data) for sep in SEPARATORS[:-1]}
-    return next((sep for sep, n in shares.items() if n and 2 * n >= max(shares.values())), ",")
+def is_note(row: list[str], header: list[str]) -> bool:
+    """Return whether a row is a title or a footer: a phrase with no number beside it."""
+    return (
+        " " in row[0]
+        and not any(map(is_number, row))
+        and sum(map(bool, row)) < max(len(header) - 2, 2)
+    )
+
+
+def without_footer(
+    name: str, header: list[str], rows: dict[int, list[str]]
+) -> dict[int, list[str]]:
+    """Return the rows without the notes below the last one, and warn of those."""
+    lines = list(rows)
+    while len(lines) > 1 and is_note(rows[lines[-1]], header):
+        lines.pop()
+    if len(lines) < len(rows):
+        warn([f"{name}: the text below line {lines[-1]} was skipped."])
+    return {line: rows[line] for line in lines}
 
 
 def table_under(
@@ -101,7 +93,8 @@ def table_under(
             raise InputError(f"{name}, line {line} has more cells than the header. Correct it.")
     body = {line: padded(row, len(header)) for line, row in rows.items()}
     cells = (cell for row in body.values() for cell in row)
-    return PlainTable(name, header, body, options.decimal or mark or decimal_mark(cells))
+    decimal = options.decimal or mark or decimal_mark(cells)
+    return PlainTable(name, header, body, decimal, frozenset(options.columns or ()))
 
 
 def read_plain(path: str | os.PathLike[str], options: ReadOptions) -> PlainTable:
@@ -126,4 +119,5 @@ def read_plain(path: str | os.PathLike[str], options: ReadOptions) -> PlainTable
                 f"{name}: lines {lines[first - 2]} and {lines[first - 1]} both look like the "
                 "header. Keep one, and delete a row of units or fill in its numbers."
             )
-    return table_under(name, header, {n: rows[n] for n in lines[first:]}, mark, options)
+    body = without_footer(name, header, {line: rows[line] for line in lines[first:]})
+    return table_under(name, header, body, mark, options)

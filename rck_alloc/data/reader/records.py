@@ -24,7 +24,7 @@ from rck_alloc.data.reader.numbers import (
 )
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.table import NoDatesError, Table
-from rck_alloc.data.reader.vocabulary import PERCENT, REMARKS, TIMES, tokens, word
+from rck_alloc.data.reader.vocabulary import REMARKS, TIMES, says_percent, tokens, word
 from rck_alloc.data.time.dates import with_one_zone
 from rck_alloc.errors import InputError
 
@@ -40,6 +40,10 @@ class Records:
         name: That of the file, or of the setting.
         labels: By place, for each column but those of the date and the time of day.
         is_dated: Whether each row has a date.
+        stated: The place of each column that the user has stated, by our name for it.
+        picked_by: The places of the columns by which the user has picked the rows.
+        has_stated_columns: The user has stated any, be it only the date or an asset's.
+        left_out: The words for which rows were not picked.
     """
 
     def __init__(self, table: Table, options: ReadOptions) -> None:
@@ -48,6 +52,7 @@ class Records:
         self.where = table.where
         self._table = table
         self._options = options
+        self._coded: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         width = table.cells.shape[1]
         header = padded(_label_row(table), width)
         self.date_label = header[table.date_column] if self.is_dated else ""
@@ -59,6 +64,11 @@ class Records:
             for place in others
             if place != self._clock_column and (is_named(header[place]) or any(self.texts(place)))
         }
+        by_word = {word(label): place for place, label in self.labels.items()}
+        self.stated = {name: by_word[name] for name in options.columns or () if name in by_word}
+        self.picked_by = [p for p, label in self.labels.items() if label in table.picked_by]
+        self.has_stated_columns = bool(options.columns)
+        self.left_out = table.left_out
         self._numeric = [dtype.kind in "fiub" for dtype in table.cells.dtypes]
 
     def __len__(self) -> int:
@@ -69,8 +79,8 @@ class Records:
         self._table.notices.append(f"{self.name}: {notice}")
 
     def named(self, names: frozenset[str]) -> list[int]:
-        """Return the columns whose label is one of these words, or has one in it."""
-        return [
+        """Return the columns that are stated as one of these words, or else have one as a label."""
+        return [place for name, place in self.stated.items() if name in names] or [
             place
             for place, label in self.labels.items()
             if word(label) in names or names & tokens(label)
@@ -86,18 +96,36 @@ class Records:
         cells = [cell for cell in cells if is_spreadsheet_error(cell) or not is_missing(cell)]
         return bool(cells) and not any(map(_is_meant_as_number, cells))
 
+    def is_numeric(self, place: int) -> bool:
+        """Return whether a column has plain numbers, with no sign of a unit."""
+        return self._numeric[place]
+
+    def is_empty(self, place: int) -> bool:
+        """Return whether a column has nothing but marks for a missing value."""
+        if self._numeric[place]:
+            return bool(self._table.cells[place].isna().all())
+        cells = self.coded(place)[1]
+        return all(is_missing(cell) and not is_spreadsheet_error(cell) for cell in cells)
+
+    def coded(self, place: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return a code for each row, and the text of each code. That of an empty cell is ""."""
+        if place not in self._coded:
+            column = self._table.cells[place]
+            try:
+                codes, cells = pd.factorize(column)
+            except TypeError:  # Some cells are lists.
+                codes, cells = pd.factorize(column.map(_as_text, na_action="ignore"))
+            self._coded[place] = codes, np.array([*map(_as_text, cells), ""], object)
+        return self._coded[place]
+
     def texts(self, place: int) -> np.ndarray:
         """Return a column's cells as text, with "" for an empty one."""
-        column = self._table.cells[place]
-        try:
-            codes, cells = pd.factorize(column)
-        except TypeError:  # Some cells are lists.
-            codes, cells = pd.factorize(column.map(_as_text, na_action="ignore"))
-        return np.array([*map(_as_text, cells), ""], object)[codes]
+        codes, cells = self.coded(place)
+        return cells[codes]
 
     def says(self, place: int, words: frozenset[str]) -> Flags:
         """Return, for each row, whether its cell in this column is just one of these words."""
-        codes, cells = pd.factorize(self.texts(place))
+        codes, cells = self.coded(place)
         return np.array([word(cell) in words for cell in cells])[codes]
 
     def numbers(self, places: Sequence[int], *, allow_not_available: bool = False) -> Floats:
@@ -175,12 +203,6 @@ class Records:
                     f"{self.where(int((texts == cell).argmax()))}, {self.labels[place]!r}: {cell} "
                     "is a spreadsheet's error. Correct the formula, and save the file again."
                 )
-
-
-def says_percent(label: Hashable) -> bool:
-    return isinstance(label, str) and (
-        "%" in label or bool(PERCENT & tokens(label) and label != "PCT")
-    )
 
 
 def _label_row(table: Table) -> list[Any]:

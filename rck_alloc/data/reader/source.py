@@ -61,10 +61,11 @@ def read_file(file: TableFile, read: Callable[[TableFile], T]) -> T:
     try:
         return read(file)
     except InputError as error:
-        if not file.shared or file.options == ReadOptions():
+        own = ReadOptions(columns=file.options.columns, only=file.options.only)
+        if not file.shared or file.options == own:
             raise
         try:
-            table = read(TableFile(file.path))
+            table = read(TableFile(file.path, own))
         except InputError:
             raise error from None
         warn([f"{file} was read without the options for the other files. With them: {error}"])

@@ -3,7 +3,7 @@
 import calendar
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -28,6 +28,8 @@ _TIME = re.compile(
 )
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}  # places of year, month, day
 _NOT_MONTH_FIRST = re.compile(r"\d+\.\s?\d+\.\s?\d+")
+# "As of" before a date is only a label. After one, it brings a date on which nobody knew yet.
+_AS_OF = re.compile(r"^as (of|at):? | as of .*", re.IGNORECASE)
 _UNIX = re.compile(r"-?\d{1,19}(\.\d+)?")
 FOUR_DIGIT_YEAR = re.compile(r"(1[89]|20)\d\d")
 _TICKS = (1, 10**3, 10**6, 10**9)  # of Unix time in a second
@@ -83,6 +85,7 @@ class _Written:
 
     def __init__(self, text: str) -> None:
         text = unicodedata.normalize("NFKC", clean(text)).lstrip("'")
+        text = _AS_OF.sub("", text)
         self.time = timedelta()
         self.offset: timedelta | None = None
         if compact := re.fullmatch(r"(\d{8})[ T]?(\d\d)(\d\d)(\d\d)(Z?)", text):
@@ -226,6 +229,16 @@ def is_date(text: str, *, bare: bool = True) -> bool:
     if not bare and re.fullmatch(r"[\d.]+", written.text) and len(written.numbers) < 3:
         return len(written.text) in (6, 8) and written.local("ymd") is not None
     return any(written.local(order) for order in _ORDERS)
+
+
+def evident_order(texts: Iterable[str]) -> str | None:
+    """Return "dmy" or "mdy", if the dates with whole years among these texts fit only that."""
+    dates = [
+        each for each in map(_Written, texts) if each.needs_order and len(each.numbers[2]) == 4
+    ]
+    fits = {tuple(order for order in ("dmy", "mdy") if each.local(order)) for each in dates}
+    evident = {orders[0] for orders in fits if len(orders) == 1}
+    return evident.pop() if len(evident) == 1 else None
 
 
 def parse_dates(texts: Sequence[str], order: str | None, where: Callable[[int], str]) -> Times:

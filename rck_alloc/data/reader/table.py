@@ -20,7 +20,11 @@ from rck_alloc.data.reader.options import option
 from rck_alloc.errors import InputError
 
 
-class NoDatesError(InputError):
+class UnclearError(InputError):
+    """What a table's columns or rows mean is not understood. The user can state it."""
+
+
+class NoDatesError(UnclearError):
     """No row of the table has a date."""
 
 
@@ -40,6 +44,9 @@ class Table:
     title: str | None = None  # names a lone asset, in place of the file
     key_column: int | None = None  # names each row's asset, whatever other columns do
     assets: list[Hashable] | None = None  # one for each of the first columns, where that is known
+    date_order: str | None = None  # if rows that were left out have shown it
+    picked_by: list[str] = field(default_factory=list)  # the labels of the columns in `only`
+    left_out: list[str] = field(default_factory=list)  # the words that it did not pick
     notices: list[str] = field(default_factory=list)
 
     @cached_property

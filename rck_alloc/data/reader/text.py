@@ -1,6 +1,7 @@
 """Turns delimited text into tables: a header above cells, with plain numbers parsed."""
 
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from rck_alloc.data.reader.body import dated_rows
 from rck_alloc.data.reader.days import join_date_parts
 from rck_alloc.data.reader.files import check_cells
 from rck_alloc.data.reader.headers import padded
-from rck_alloc.data.reader.lines import HEAD_LINES, head_of, split, to_text
+from rck_alloc.data.reader.lines import HEAD_LINES, lines_of, split, to_text
 from rck_alloc.data.reader.numbers import decimal_mark, is_missing, is_number
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.stamps import is_date_under
@@ -28,12 +29,13 @@ def parse_text(
     options: ReadOptions,
     decimal: str | None = None,
     keep_errors: bool = False,
+    first_line: int = 1,
 ) -> list[Table]:
     """Return the table in the text, or those that stand side by side in it.
 
     `decimal` is the mark, if it is known already. With `keep_errors`, #N/A stays in the cells.
     """
-    head = list(head_of(text))
+    head = list(islice(lines_of(text, first_line), HEAD_LINES))
     lines = [line.text for line in head]
     if across := separator_across(lines):
         turned = parse_text(name, _transposed(text, across), options, decimal, keep_errors)

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _CLOSES = (
     "close closelast closeprice closingprice closing pxlast schluss schlusskurs cloture cierre "
@@ -71,6 +72,10 @@ CURRENCY_LABELS = frozenset(
     "currency ccy cur curr crncy curcd curcdd wahrung devise divisa moneda moeda valuta waluta "
     "通貨 货币 币种".split()
 )
+TYPES = frozenset("type action direction kind activity category art typ tipo".split())
+ACCOUNTS = frozenset("account portfolio konto compte cuenta".split())
+BALANCES = frozenset("balance saldo solde kontostand".split())
+_CASH = re.compile(r"(?i)\b(cash|csh|money (market|mkt|fund)|mmf|sweep|liquidity|trsy oblig\w*)\b")
 REMARKS = frozenset(
     "note notes comment comments remark remarks memo description details reference reason".split()
 )
@@ -81,9 +86,29 @@ def word(label: object) -> str:
     text = str(label)[:80]
     if not text or (text.isascii() and text.isalnum()):  # Most are, and a table may have thousands.
         return text.lower()
-    text = re.sub(r"\(.*?\)|\[.*?\]|^\d\. ", _if_adjusted, text).casefold()
-    letters = (c for c in unicodedata.normalize("NFKD", text) if c.isalnum())
+    text = re.sub(r"\(.*?\)|\[.*?\]|^\d\. ", _if_adjusted, text)
+    return _letters(text)
+
+
+def _letters(text: str) -> str:
+    letters = (c for c in unicodedata.normalize("NFKD", text.casefold()) if c.isalnum())
     return unicodedata.normalize("NFC", "".join(letters))
+
+
+def spelling(text: str) -> str:
+    """Return all of a text, without its case, accents and marks. One of marks alone stays."""
+    return _letters(text) or text.strip()
+
+
+def says_percent(label: object) -> bool:
+    return isinstance(label, str) and (
+        "%" in label or bool(PERCENT & tokens(label) and label != "PCT")
+    )
+
+
+def says_cash(cells: Iterable[str]) -> bool:
+    """Return whether a row's words are like "USD Cash" or "Govt Money Market Fund"."""
+    return any(map(_CASH.search, cells))
 
 
 def tokens(text: object) -> frozenset[str]:

@@ -1,7 +1,8 @@
 """Tells flows from the other rows of an account's activity: trades, income, fees and balances.
 
 No list can hold every broker's words for those. So where a table says what its rows are, each row
-must be known as a flow. Only its owner's own notes may say anything.
+must be known as a flow, or be picked as one by the user. Only its owner's own notes may say
+anything.
 """
 
 import re
@@ -9,14 +10,20 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.data.reader.headers import is_named
 from rck_alloc.data.reader.numbers import is_missing
 from rck_alloc.data.reader.records import Records
-from rck_alloc.data.reader.vocabulary import CURRENCY_LABELS, tokens, word
-from rck_alloc.errors import InputError
+from rck_alloc.data.reader.table import UnclearError
+from rck_alloc.data.reader.vocabulary import (
+    ACCOUNTS,
+    BALANCES,
+    CURRENCY_LABELS,
+    TYPES,
+    tokens,
+    word,
+)
 
 
 def _set(words: str) -> frozenset[str]:
@@ -27,7 +34,7 @@ def _set(words: str) -> frozenset[str]:
 _DEPOSITS = _set(
     "deposit deposits deposited contribution contributions inflow inflows einzahlung einlage "
     "storting versement ingreso deposito aporte aportacion versamento insattning innskudd "
-    "indbetaling talletus wpłata 入金"
+    "indbetaling talletus wpłata 入金 topup"
 )
 _WITHDRAWALS = _set(
     "withdrawal withdrawals withdraw withdrawn outflow outflows auszahlung entnahme opname retrait "
@@ -37,7 +44,7 @@ MONEY_IN = _DEPOSITS | _set("credit credits cr in received subscription haben bi
 MONEY_OUT = _WITHDRAWALS | _set(
     "debit debits dr out redemption redemptions distribution distributions spent spending soll af"
 )
-_FLOWS = _DEPOSITS | _WITHDRAWALS | {"topup"}
+_FLOWS = _DEPOSITS | _WITHDRAWALS
 # Beside a security, these may mean a trade or its income.
 _CASH_FLOWS = _set(
     "transfer transfers wire ach eft sepa bacs directdebit standingorder cardpayment fasterpayment "
@@ -72,25 +79,19 @@ _BALANCE = re.compile(
 _QUANTITY_OR_TICKER = re.compile(r"\b(\d{1,3}|[A-Z]{2,5})\b")
 
 # Words in labels.
-KINDS = _set("type action direction kind activity category art typ tipo")
 _NOTES = _set(
     "note notes comment comments remark remarks reason purpose why label tag goal notiz bemerkung "
     "kommentar commentaire remarque nota notas comentario opmerking"
 )
 _DESCRIPTIONS = _set("description details memo reference ref category text")
-_ACCOUNTS = _set("account portfolio konto compte cuenta")
 _CIRCUMSTANCES = _set(
     "bank broker status state method source from to who owner person investor client id date time "
     "day month year"
-).union(_ACCOUNTS, CURRENCY_LABELS)
+).union(ACCOUNTS, CURRENCY_LABELS)
 _SECURITIES = _set("symbol ticker isin cusip sedol wkn security instrument symbole")
 _QUANTITIES = _set("quantity qty shares units quantite anzahl stuck cantidad aantal antal")
-_BALANCES = _set("balance saldo solde kontostand")
 
-_ADVICE = (
-    "Keep only the rows of money that was paid in or taken out, and only two columns: the date, "
-    "and the amount with a minus for each withdrawal."
-)
+_ADVICE = "Keep only the rows of money that was paid in or taken out."
 
 
 class _Columns(NamedTuple):
@@ -109,27 +110,57 @@ def refuse_other_activity(records: Records, sources: list[int], amounts: Floats)
     """
     has_amount = np.count_nonzero(np.nan_to_num(amounts), axis=1) > 0
     columns = _columns_of(records)
+    if picking := _picking(records, columns):
+        _refuse_unpicked_words(records, columns, picking, has_amount)
+        return
     _refuse_known_words(records, columns, has_amount)
     is_named_flow = _rows_known_by(records, columns, _names_a_flow)
     securities = records.named(_SECURITIES | _QUANTITIES)
-    if found := _first(records, securities, _is_filled, has_amount & ~is_named_flow):
-        raise InputError(f"{found} may show a trade or its income, which is no flow. {_ADVICE}")
+    _refuse_securities(records, has_amount & ~is_named_flow)
     if all(_names_a_flow(str(records.labels[place])) for place in sources):
         return
 
     is_unknown = has_amount & ~is_named_flow & ~_rows_known_by(records, columns, _names_a_cash_flow)
     if found := _first(records, columns.telling, _says_more_than_direction, is_unknown):
-        is_statement = securities or records.named(_BALANCES) or is_named_flow.any()
+        is_statement = securities or records.named(BALANCES) or is_named_flow.any()
         may_be_notes = all(_may_be_notes(records, place, is_unknown) for place in columns.telling)
         if is_statement or not may_be_notes:
-            raise InputError(f"{found} is not known to be a deposit or a withdrawal. {_ADVICE}")
+            raise UnclearError(f"{found} is not known to be a deposit or a withdrawal. {_ADVICE}")
         _tell_of(records, found)
+
+
+def is_known_flow(cell: str) -> bool:
+    """Return whether a row with these words for its type is surely a deposit or a withdrawal."""
+    return (_names_a_flow(cell) or _names_a_cash_flow(cell)) and not _may_be_internal(cell)
+
+
+def _picking(records: Records, columns: _Columns) -> list[int]:
+    """Return the columns that say what a row is, among those by which the user picked the rows."""
+    return [place for place in records.picked_by if place in columns.kinds + columns.telling]
+
+
+def _refuse_unpicked_words(
+    records: Records, columns: _Columns, picking: list[int], has_amount: Flags
+) -> None:
+    """Raise InputError if a column that the user has not spoken for shows a row to be no flow."""
+    others = _Columns(*([p for p in places if p not in picking] for places in columns))
+    _refuse_known_words(records, others._replace(telling=[], notes=[]), has_amount)
+    if not set(picking) & set(columns.kinds):  # That column may name an account, in any language.
+        _refuse_securities(records, has_amount & ~_rows(records, picking, _names_a_flow))
+    for cell in filter(_names_a_flow, records.left_out):
+        if not _may_be_internal(cell):
+            records.tell(f"only leaves out the rows with {cell!r}, which may be flows too.")
+
+
+def _refuse_securities(records: Records, rows: Flags) -> None:
+    if found := _first(records, records.named(_SECURITIES | _QUANTITIES), _is_filled, rows):
+        raise UnclearError(f"{found} may show a trade or its income, which is no flow. {_ADVICE}")
 
 
 def _columns_of(records: Records) -> _Columns:
     texts = [place for place in records.labels if records.is_text(place)]
-    kinds = [place for place in records.named(KINDS) if place in texts]
-    kinds = [place for place in kinds if not tokens(records.labels[place]) & _ACCOUNTS]
+    kinds = [place for place in records.named(TYPES) if place in texts]
+    kinds = [place for place in kinds if not tokens(records.labels[place]) & ACCOUNTS]
     notes = [place for place in records.named(_NOTES) if place in texts and place not in kinds]
     circumstances = [place for place in records.named(_CIRCUMSTANCES) if place not in kinds]
     telling = [place for place in texts if place not in notes + circumstances]
@@ -146,7 +177,7 @@ def _refuse_known_words(records: Records, columns: _Columns, has_amount: Flags) 
         (columns.notes, _notes_a_trade, is_untyped),
     ):
         if found := _first(records, places, is_wrong, rows):
-            raise InputError(f"{found} does not look like a deposit or a withdrawal. {_ADVICE}")
+            raise UnclearError(f"{found} does not look like a deposit or a withdrawal. {_ADVICE}")
     if found := _first(records, columns.notes, _may_be_internal, is_untyped):
         _tell_of(records, found)
 
@@ -167,7 +198,7 @@ def _rows(records: Records, places: Iterable[int], test: Callable[[str], bool]) 
     """Return, for each row, whether a cell in any of these columns passes the test."""
     passes = np.zeros(len(records), bool)
     for place in places:
-        codes, cells = pd.factorize(records.texts(place))
+        codes, cells = records.coded(place)
         passes |= np.array([test(cell) for cell in cells], bool)[codes]
     return passes
 
@@ -191,7 +222,7 @@ def _may_be_notes(records: Records, place: int, rows: Flags) -> bool:
     words = _words(records.labels[place])
     if words & _DESCRIPTIONS or not is_named(records.labels[place]):
         return True
-    return not words & KINDS and len(set(records.texts(place))) == 1
+    return not words & TYPES and len(set(records.texts(place))) == 1
 
 
 def _words(text: object) -> frozenset[str]:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
-from rck_alloc.data.prices import checked
+from rck_alloc.data.prices import PRICES, checked
 from rck_alloc.data.reader.load import as_frame, read_table
 from rck_alloc.data.reader.records import Records
 from rck_alloc.data.reader.source import as_file, read_file
@@ -22,19 +22,23 @@ def checked_benchmark(name: str, value: object) -> "str | pd.Series":
     file = as_file(value)
     if file is None and isinstance(value, str | int):
         return str(value)
-    table = read_file(file, checked).prices if file else as_frame(name, value)
+    data = read_file(file, checked) if file else None
+    table = data.prices if data else as_frame(name, value)
     if table.shape[1] > 1 and not file:  # The reader of prices knows which column is the close.
-        table = checked(table).prices
+        data = checked(table)
+        table = data.prices
     if table.shape[1] > 1:
         raise InputError(
             f"{name} needs the prices of one asset, and has {table.shape[1]}. Keep one column."
         )
-    prices = read_table(name, table, _prices).dropna()
+    prices = read_table(name, table, PRICES, _prices).dropna()
     if prices.empty or not (prices > 0).all():
         raise InputError(
             f"{name} must be prices above zero, not returns. Compound any returns first."
         )
-    return prices.rename("benchmark" if table.columns[0] == 0 else str(table.columns[0]))
+    prices = prices.rename("benchmark" if table.columns[0] == 0 else str(table.columns[0]))
+    prices.attrs = {"currency": data.currency} if data and data.currency else {}
+    return prices
 
 
 def _prices(records: Records) -> pd.Series:

@@ -10,14 +10,22 @@ from rck_alloc.data.reader.headers import is_named
 from rck_alloc.data.reader.numbers import is_number
 from rck_alloc.data.reader.records import Records
 from rck_alloc.data.reader.stamps import is_date
-from rck_alloc.data.reader.vocabulary import SYMBOL_RANK, TOTALS, tokens, word
+from rck_alloc.data.reader.table import UnclearError
+from rck_alloc.data.reader.telling import Kind
+from rck_alloc.data.reader.vocabulary import SYMBOL_RANK, TOTALS, says_cash, tokens, word
 from rck_alloc.data.time.dates import show
 from rck_alloc.errors import InputError, unknown
 
 # These name assets even if the assets are numbers. FUND and TIC are tickers themselves.
 _SURE_SYMBOLS = ("symbol", "ticker", "asset", "permno", "code", "cusip", "sedol", "wkn")
+_NO_NAME = ("", "-", "--")
 _SHORT = frozenset(["short", "sell", "sold"])
 _KNOWN_FROM = frozenset("effective published publication release released available known".split())
+
+
+def kind_by_asset(name: str, value_names: frozenset[str]) -> Kind:
+    """Return the kind of a table by date and asset, whose values `columns` calls by this name."""
+    return Kind(("date", "asset", name), has_assets=True, labels=value_names)
 
 
 def symbol_column(records: Records) -> int | None:
@@ -31,10 +39,13 @@ def symbol_column(records: Records) -> int | None:
 
 
 def symbols(records: Records, place: int) -> np.ndarray:
-    """Return each row's asset. Raises InputError for a row that has none."""
+    """Return each row's asset. Raises InputError for a row that has none, unless it is cash."""
     names = records.texts(place)
-    if (names == "").any():
-        raise InputError(f"{records.where(int((names == '').argmax()))} names no asset. Name it.")
+    for row in np.flatnonzero(np.isin(names, _NO_NAME)).tolist():
+        if says_cash(records.texts(each)[row] for each in records.labels):
+            names[row] = "cash"
+        elif not names[row]:
+            raise UnclearError(f"{records.where(row)} names no asset. Name it.")
     return names
 
 
@@ -42,20 +53,21 @@ def value_column(records: Records, names: frozenset[str], apart_from: int | None
     """Return the one column of numbers or, among several, the one with such a name."""
     numeric = [p for p in records.labels if p != apart_from and not records.is_text(p)]
     named = [place for place in records.named(names) if place != apart_from]
+    numeric = [place for place in numeric if not records.is_empty(place)] or numeric
     candidates = [place for place in named if place in numeric] or named or numeric
     if len(candidates) != 1:
         found = ", ".join(repr(records.labels[place]) for place in candidates) or "none"
-        raise InputError(
-            f"{records.name} needs one column of numbers, and has {found}. "
-            f"Keep one, and name it {min(names, key=lambda name: (-len(name), name))}."
-        )
-    if others := [repr(records.labels[place]) for place in numeric if place not in candidates]:
+        raise UnclearError(f"{records.name} needs one column of numbers, and has {found}.")
+    others = [repr(records.labels[place]) for place in numeric if place not in candidates]
+    if others and candidates[0] not in records.stated.values():
         used = records.labels[candidates[0]]
         records.tell(f"the numbers were read from {used!r}, and not from {', '.join(others)}.")
     return candidates[0]
 
 
-def by_date_and_asset(records: Records, value_names: frozenset[str], absent: float) -> pd.DataFrame:
+def by_date_and_asset(
+    records: Records, value_names: frozenset[str], absent: float, allow_not_available: bool = False
+) -> pd.DataFrame:
     """Return the numbers by date and asset, oldest first, with NaN for an empty cell.
 
     In a long table, the values are in a column with one of `value_names`, and an asset that has
@@ -66,11 +78,13 @@ def by_date_and_asset(records: Records, value_names: frozenset[str], absent: flo
         symbol = next((place for place in records.labels if records.is_text(place)), None)
     numeric = [p for p in records.labels if p != symbol and not records.is_text(p)]
     if symbol is not None and (len(numeric) < 2 or records.named(value_names)):
-        values = records.numbers([value_column(records, value_names, symbol)])
+        place = value_column(records, value_names, symbol)
+        values = records.numbers([place], allow_not_available=allow_not_available)
         refuse_unsigned_shorts(records, symbol, values[:, 0])
         return from_long(records, symbols(records, symbol), values[:, 0], absent)
     places = asset_columns(records, numeric)
-    return from_wide(records, [records.labels[p] for p in places], records.numbers(places))
+    values = records.numbers(places, allow_not_available=allow_not_available)
+    return from_wide(records, [records.labels[p] for p in places], values)
 
 
 def refuse_unsigned_shorts(records: Records, symbol: int, values: Floats) -> None:
@@ -90,7 +104,7 @@ def dates_known(records: Records) -> pd.DatetimeIndex:
     if not _KNOWN_FROM & tokens(records.date_label):
         for place in records.named(_KNOWN_FROM):
             if any(is_date(cell) and not is_number(cell) for cell in records.texts(place)[:20]):
-                raise InputError(
+                raise UnclearError(
                     f"{records.name} has dates under both {records.date_label!r} and "
                     f"{records.labels[place]!r}. Keep only the one from which each row applies."
                 )
@@ -105,7 +119,7 @@ def asset_columns(records: Records, candidates: Sequence[int]) -> list[int]:
         if is_named(label) and (word(label) not in TOTALS or str(label).isupper()):
             places.append(place)
     if not places:
-        raise InputError(
+        raise UnclearError(
             f"{records.name} needs a column of numbers for each asset, under its name."
         )
     kept = set(places)
@@ -128,6 +142,10 @@ def from_wide(records: Records, assets: Sequence[Hashable], values: Floats) -> p
 def from_long(records: Records, assets: np.ndarray, values: Floats, absent: float) -> pd.DataFrame:
     """Return a column for each asset. Raises InputError if two rows disagree."""
     keys = pd.DataFrame({"Date": dates_known(records), "asset": assets})
+    is_cash = assets == "cash"
+    if is_cash.any():  # A fund may list several holdings of cash.
+        sums = pd.Series(values).groupby([keys["Date"], is_cash]).transform("sum")
+        values = np.where(is_cash, sums, values)
     is_first = _first_of_each(records, keys, values[:, None])
     rows, dates = pd.factorize(keys["Date"][is_first], sort=True)
     columns, names = pd.factorize(assets[is_first])
@@ -147,7 +165,7 @@ def _first_of_each(records: Records, keys: pd.DataFrame, values: Floats) -> np.n
     if differs.any():
         row = int(differs.argmax())
         subject = " and ".join([show(keys.iloc[row, 0]), *map(str, keys.iloc[row, 1:])])
-        raise InputError(
+        raise UnclearError(
             f"{records.where(firsts[row], row)}: two different rows for {subject}. "
             "Delete the wrong one."
         )

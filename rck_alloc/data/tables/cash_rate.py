@@ -14,10 +14,12 @@ from rck_alloc.data.events import Event
 from rck_alloc.data.reader import kinds
 from rck_alloc.data.reader.binary import as_pandas
 from rck_alloc.data.reader.load import read_table
-from rck_alloc.data.reader.options import ReadOptions
-from rck_alloc.data.reader.records import Records, says_percent
+from rck_alloc.data.reader.options import Columns, Only, ReadOptions
+from rck_alloc.data.reader.records import Records
 from rck_alloc.data.reader.source import TableFile, as_file, is_file
-from rck_alloc.data.reader.vocabulary import PRICE_RANK, word
+from rck_alloc.data.reader.table import UnclearError
+from rck_alloc.data.reader.telling import Kind
+from rck_alloc.data.reader.vocabulary import PRICE_RANK, says_percent, word
 from rck_alloc.data.tables.by_asset import from_wide
 from rck_alloc.data.time.as_of import rows_known
 from rck_alloc.data.time.dates import show, years_since_first
@@ -25,6 +27,7 @@ from rck_alloc.data.time.periods import closing_dates
 from rck_alloc.errors import InputError, unknown
 
 UNITS = ("yearly", "yearly-percent", "per-bar", "per-bar-percent")
+_KIND = Kind(("date", "rate"))
 LOWEST_RATE = -0.5
 HIGHEST_RATE = 1.0
 HIGH_RATE = 0.2  # A higher one is more likely meant as a percentage.
@@ -45,7 +48,7 @@ def checked_rate(name: str, rate: Any) -> "float | pd.Series":
         return number(name, rate, LOWEST_RATE, HIGHEST_RATE)
     if isinstance(getattr(rate, "index", None), pd.PeriodIndex):
         rate = pd.DataFrame(rate).to_timestamp()  # It is in force from the period's start.
-    rates = read_table(name, rate, partial(_rates, unit="yearly", column=None))
+    rates = read_table(name, rate, _KIND, partial(_rates, unit="yearly", column=None))
     return rates.rename(rate.name) if isinstance(rate, pd.Series) else rates
 
 
@@ -59,6 +62,8 @@ def read_cash_rate(
     encoding: str | None = None,
     sheet: str | None = None,
     timezone: str | None = None,
+    columns: Columns | None = None,
+    only: Only | None = None,
 ) -> pd.Series:
     """Read a file of interest rates into a series for the `cash_rate` setting.
 
@@ -73,6 +78,9 @@ def read_cash_rate(
         encoding: The encoding of text that is neither Unicode nor Windows-1252, such as "cp1250".
         sheet: The name of the workbook's sheet. By default the first that has a table.
         timezone: The market's zone, such as "Asia/Tokyo", by which to date times given in UTC.
+        columns: The file's column for each of our names ("date" and "rate"), as a
+            label or as a number from 1.
+        only: By column, the words of the rows to read. A `*` stands for any text.
 
     Returns:
         The yearly rate in force from each date, oldest first, as a fraction (0.03 is 3%).
@@ -93,7 +101,9 @@ def read_cash_rate(
         >>> rates.tolist()
         [0.005, 0.04]
     """
-    options = ReadOptions("prices", column, date_order, decimal, encoding, sheet, timezone)
+    options = ReadOptions(
+        "prices", column, date_order, decimal, encoding, sheet, timezone, columns, only
+    )
     return read_rates(TableFile(os.fspath(path), options), unit)
 
 
@@ -106,6 +116,7 @@ def read_rates(file: TableFile | None, unit: object) -> pd.Series:
     return read_table(
         "cash_rate",
         file,
+        _KIND,
         partial(_rates, unit=unit, column=file.options.column),
         example="date,rate",
     )
@@ -136,6 +147,8 @@ def _rates(records: Records, unit: str, column: str | None) -> pd.Series:
 
 def _rate_column(records: Records, column: str | None) -> int:
     labels = records.labels
+    if "rate" in records.stated:
+        return records.stated["rate"]
     if column is not None:
         for place, label in labels.items():
             if word(label) == word(column):
@@ -146,7 +159,7 @@ def _rate_column(records: Records, column: str | None) -> int:
     if closes:  # A yield may be quoted like a price, with an open and a close.
         return min(closes, key=lambda place: PRICE_RANK[word(labels[place])])
     if len(numeric) != 1:
-        raise InputError(
+        raise UnclearError(
             f"{records.name} has several columns: {', '.join(str(labels[p]) for p in numeric)}. "
             "Name the rate's with column= (--cash-rate-column)."
         )

@@ -11,9 +11,8 @@ from rck_alloc._support.arrays import Floats
 from rck_alloc._support.checks import number
 from rck_alloc.data.events import Event
 from rck_alloc.data.reader.binary import as_pandas
-from rck_alloc.data.reader.load import read_table
 from rck_alloc.data.reader.source import as_file
-from rck_alloc.data.tables.transfers import flows_in
+from rck_alloc.data.tables.transfers import read_net_flows
 from rck_alloc.data.time.as_of import first_bars
 from rck_alloc.data.time.calendar import last_days, periods_ended, shorter_than_bars
 from rck_alloc.data.time.dates import frequency, show
@@ -40,7 +39,7 @@ def checked_flows(name: str, value: object) -> Flows:
             f'{name} must be sums by date, a file of them, or regular like {{"monthly": -500}} '
             f"(--flows monthly=-500), not {value!r}. The periods are {', '.join(PERIODS)}."
         )
-    return read_table(name, value, flows_in, example="date,amount")
+    return read_net_flows(name, value)
 
 
 def flows_by_bar(

@@ -11,6 +11,9 @@ from rck_alloc.data.reader.headers import is_named
 from rck_alloc.data.reader.load import read_table
 from rck_alloc.data.reader.numbers import is_missing
 from rck_alloc.data.reader.records import Records
+from rck_alloc.data.reader.stated import ASSET_LABEL
+from rck_alloc.data.reader.table import UnclearError
+from rck_alloc.data.reader.telling import Kind
 from rck_alloc.data.reader.vocabulary import REMARKS, SYMBOL_RANK, tokens, word
 from rck_alloc.data.tables import by_asset
 from rck_alloc.data.time.as_of import rows_known
@@ -26,12 +29,15 @@ _STARTS = _ADDS | {"start", "from", "since", "first", "begin", "entry"}
 _ENDS = _REMOVES | {"end", "ending", "to", "until", "thru", "through", "last"}
 _ACTIONS = frozenset("action change status event art aktion side direction".split())
 _FLAGS = frozenset(["member", "included", "active", "flag"])
+_KIND = Kind(("date", "asset"), ("start", "end", "added", "removed", "action", "member"), True)
 ALWAYS = pd.Timestamp("1700-01-01")  # the start of a span that has none
 
 
 def checked_universe(name: str, value: object) -> pd.DataFrame:
     """Return a table by date and asset, oldest first, with 1 for a member and 0 for any other."""
-    table = read_table(name, value, _universe, _are_spans, example="date,tickers").fillna(0.0)
+    table = read_table(name, value, _KIND, _universe, _are_spans, example="date,tickers").fillna(
+        0.0
+    )
     is_wrong = ~np.isin(table.to_numpy(), [0, 1])
     by_asset.refuse_cells(name, table, is_wrong, "Write 1 or True for a member, else 0 or nothing.")
     return table
@@ -44,8 +50,13 @@ def members(universe: pd.DataFrame | None, dates: pd.DatetimeIndex, assets: pd.I
     """
     if universe is None:
         return np.ones((len(dates), len(assets)), bool)
+    known = rows_known(universe.index, dates)
+    is_unpriced = ~universe.columns.map(str).isin(assets.map(str))
+    if is_unpriced.any() and len(known):  # One that left before the first bar needs no prices.
+        has_left = ~universe.iloc[max(known[0], 0) :].any().to_numpy() & universe.any().to_numpy()
+        universe = universe.loc[:, ~(is_unpriced & has_left)]
     rows = by_asset.columns_for("universe", universe, assets, 0.0) > 0
-    return np.vstack([rows, np.zeros_like(rows[:1])])[rows_known(universe.index, dates)]
+    return np.vstack([rows, np.zeros_like(rows[:1])])[known]
 
 
 def _are_spans(labels: list[Hashable]) -> bool:
@@ -66,7 +77,8 @@ def _universe(records: Records) -> pd.DataFrame:
     adds = [place for place in records.named(_ADDS) if _holds_names(records, place)]
     removes = [place for place in records.named(_REMOVES) if _holds_names(records, place)]
     symbol = by_asset.symbol_column(records)
-    lists = records.named(_LISTS) or ([] if symbol is None else [symbol])
+    is_stated = symbol is not None and records.labels[symbol] == ASSET_LABEL
+    lists = ([] if is_stated else records.named(_LISTS)) or ([] if symbol is None else [symbol])
     lists = [place for place in lists if place not in adds + removes]
     if (adds or removes) and not lists:
         return _from_changes(records, _names_in(records, adds), _names_in(records, removes))
@@ -77,7 +89,7 @@ def _universe(records: Records) -> pd.DataFrame:
 
     lists = lists or [place for place in labels if word(labels[place]) not in REMARKS][:1]
     if not lists:
-        raise InputError(f"{records.name} names no members. Add a column named tickers.")
+        raise UnclearError(f"{records.name} names no members. Add a column named tickers.")
     lists += [place for place in labels if place > lists[0] and not is_named(labels[place])]
     names = _names_in(records, lists)
     others = [place for place in labels if place not in lists]
@@ -135,7 +147,7 @@ def _from_actions(records: Records, names: list[list[str]], place: int) -> pd.Da
         is_add = bool(tokens(action) & _ADDS) or action == "+"
         is_removal = bool(tokens(action) & _REMOVES) or action == "-"
         if is_add == is_removal:
-            raise InputError(f"{records.where(row)}: {action!r} is unclear. Write add or remove.")
+            raise UnclearError(f"{records.where(row)}: {action!r} is unclear. Write add or remove.")
         adds.append(own if is_add else [])
         removes.append([] if is_add else own)
     return _from_changes(records, adds, removes)
@@ -166,7 +178,7 @@ def _from_spans(records: Records) -> pd.DataFrame:
     """Return the universe of assets that are members from a start, and no longer from an end."""
     symbol = by_asset.symbol_column(records)
     if symbol is None:
-        raise InputError(f"{records.name} names no members. Add a column named ticker.")
+        raise UnclearError(f"{records.name} names no members. Add a column named ticker.")
     names = by_asset.symbols(records, symbol)
     starts, *others = records.dates_in(records.named(_STARTS)[:1] + records.named(_ENDS)[:1])
     starts = starts.fillna(ALWAYS.tz_localize(starts.tz))

@@ -17,10 +17,12 @@ from rck_alloc.data.reader.load import read_table
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.source import TableFile, as_file, read_file
 from rck_alloc.data.reader.table import Table
+from rck_alloc.data.reader.telling import told_how
 from rck_alloc.data.reader.vocabulary import VOLUMES, split_label, word
-from rck_alloc.data.tables.by_asset import by_date_and_asset, refuse_cells
+from rck_alloc.data.tables.by_asset import by_date_and_asset, kind_by_asset, refuse_cells
 from rck_alloc.errors import InputError
 
+_KIND = kind_by_asset("volume", VOLUMES)
 _MAY_NAME_VOLUMES = re.compile("|".join(VOLUMES), re.IGNORECASE)
 
 
@@ -34,11 +36,14 @@ def checked_volumes(name: str, value: Any) -> object:
         return checked_by_asset(name, value, 0, strict=True)
     table = None
     if file:
-        table = read_file(file, lambda each: volumes_in_files(each, each.options))
+        with told_how(_KIND, file):
+            table = read_file(file, lambda each: volumes_in_files(each, each.options))
     elif not has_rows:
         table = volumes_in_frame(pd.DataFrame(value))
     if table is None:
-        table = read_table(name, value, lambda rows: by_date_and_asset(rows, VOLUMES, np.nan))
+        table = read_table(
+            name, value, _KIND, lambda rows: by_date_and_asset(rows, VOLUMES, np.nan)
+        )
     values = table.to_numpy()
     refuse_cells(name, table, (values < 0) | np.isinf(values), "Give the shares traded, or none.")
     return table

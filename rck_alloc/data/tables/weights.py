@@ -18,6 +18,7 @@ from rck_alloc.data.reader.vocabulary import SYMBOL_RANK, TOTALS, names_dates, t
 from rck_alloc.data.tables.by_asset import (
     asset_columns,
     by_date_and_asset,
+    kind_by_asset,
     refuse_unsigned_shorts,
     symbol_column,
     symbols,
@@ -26,6 +27,8 @@ from rck_alloc.data.tables.by_asset import (
 from rck_alloc.errors import InputError
 
 WEIGHT_NAMES = frozenset(["weight", "weights", "allocation", "target", "percent", "gewicht"])
+_BY_DATE = kind_by_asset("weight", WEIGHT_NAMES)
+_ONE_MIX = _BY_DATE._replace(needs=("asset", "weight"), others=("date",))
 # A sum may miss 100% by the first. One above 100% may by the second, if its decimals explain that.
 ROUNDING = 0.001
 COARSE_ROUNDING = 0.005
@@ -33,7 +36,7 @@ COARSE_ROUNDING = 0.005
 
 def checked_table(name: str, value: object) -> pd.DataFrame:
     """Return weights by date and asset, oldest first, with no empty cell."""
-    table = read_table(name, value, _table, _is_list_of_weights)
+    table = read_table(name, value, _BY_DATE, _table, _is_list_of_weights)
     is_empty = table.isna().to_numpy()
     if is_empty.any():
         notice = f"{name}: empty cells count as 0."
@@ -50,7 +53,7 @@ def checked_table(name: str, value: object) -> pd.DataFrame:
 def checked_mix(name: str, value: object) -> dict[Hashable, float]:
     """Return one weight for each asset. "*" stands for the assets that are not named."""
     if as_file(value) or isinstance(as_pandas(value), pd.DataFrame):
-        value = read_table(name, value, _mix, _has_no_dates, example="ticker,weight")
+        value = read_table(name, value, _ONE_MIX, _mix, _has_no_dates, example="ticker,weight")
     mix = checked_by_asset(name, value)
     if not isinstance(mix, dict):
         return {OTHERS: mix}
@@ -133,9 +136,9 @@ def _mix(records: Records) -> pd.Series:
     for row in np.flatnonzero(~is_total).tolist():
         if np.isnan(weights[row]):
             raise InputError(f"{records.where(row)} has no weight. Fill it in, or delete the row.")
-        if names[row] in names[:row]:
+        if names[row] in names[:row] and names[row] != "cash":
             raise InputError(f"{records.where(row)} names {names[row]!r} again. Give it once.")
-    return pd.Series(weights, names)[~is_total]
+    return pd.Series(weights, names)[~is_total].groupby(level=0, sort=False).sum()
 
 
 def _summing_to_one(name: str, rows: Floats, assets: pd.Index) -> Floats:

@@ -41,6 +41,7 @@ from rck_alloc.trading.account.replay.timeline import Timeline
 from rck_alloc.trading.account.replay.transfers import set_aside
 from rck_alloc.trading.advice import Today, advise
 from rck_alloc.trading.allocation import Allocation, days_since
+from rck_alloc.trading.conversions import CONVERT, LEAVES
 from rck_alloc.trading.day_orders import Day
 from rck_alloc.trading.last_check import Fault
 
@@ -50,7 +51,8 @@ WAY_OUT = 0.15  # the room below today's wealth that is suggested to an account 
 # Events that other notices tell of already.
 _TOLD = (
     *("order missed", "deposit", "withdrawal", "eligible", "not yet eligible"),
-    *("unexpected value", "price revised", "halted", "kept asset sold", CONTRACTS, *KINDS),
+    *("unexpected value", "price revised", "halted", "kept asset sold", "rate carried"),
+    *(CONTRACTS, *KINDS),
 )
 
 
@@ -195,15 +197,17 @@ def _held_back(today: Allocation, day: Day, faults: list[Fault]) -> Allocation:
     assert today.orders is not None
     assert day.positions is not None
     notices = [f"No orders: {fault.what} {fault.remedy}" for fault in faults]
+    others = [notice for notice in today.notices if not notice.startswith((CONVERT, LEAVES))]
     return replace(
         today,
         orders=today.orders.iloc[:0],
         cash_after=day.quotes.brokers_cash(day.positions) - day.owed,
         gain=None,
         tax=None,
+        conversions={},
         trade_today=False,
         reason=HELD_BACK,
-        notices=(*notices, *today.notices),
+        notices=(*notices, *others),
     )
 
 

@@ -32,6 +32,7 @@ SAME_DIFFERENCE = 0.1  # An accepted difference stays accepted while it is withi
 
 # Times
 LONGEST_TRANSFER = pd.Timedelta(days=14)  # between a flow and the statement that shows it
+SAME_TRANSFER = pd.Timedelta(days=5)  # between the dates that its owner and the broker give a flow
 LONGEST_DELAY = pd.Timedelta(days=45)  # before a payout comes, or a movement is told of as a flow
 
 

@@ -39,8 +39,9 @@ def faults_of(
     leverage = limits.max_leverage
     if leverage > 1 and day.close.flow:  # A flow is spread over the holdings as they have drifted.
         leverage = max(leverage, today.weights.sum())
+    last_rates = np.broadcast_to(timeline.rates[-1], len(timeline.assets))
     given = Given(
-        closes=_recent_closes(timeline, day.settings.delist_after + 1),
+        closes=_recent_closes(timeline, day.settings.delist_after + 1) * last_rates,
         jumps=list(_unconfirmed_jumps(timeline, differences)),
         shares=pd.Series(shares, timeline.assets),
         units=pd.Series(units_of(timeline.multipliers), timeline.assets),

@@ -17,6 +17,8 @@ from rck_alloc.trading.account.journal.entries import (
     CodeEntry,
     Entry,
     FlowEntry,
+    FlowsEntry,
+    ReadingEntry,
     SetEntry,
     SourceEntry,
     UndoEntry,
@@ -156,7 +158,7 @@ class AccountState:
         new = timeline or self.timeline_with(entries)
         entries = numbered(entries, self.facts.last_id + 1)
         before = self.derived
-        if all(isinstance(self.root_of(entry), SourceEntry) for entry in entries):
+        if all(isinstance(self.root_of(entry), SourceEntry | ReadingEntry) for entry in entries):
             outcome = Outcome(before.answer, {}, before.reopened)
             return Written(entries, outcome, before._replace(facts=new.facts), [])
 
@@ -204,7 +206,11 @@ class AccountState:
 
 
 def _refuse_deposits_after_ruin(entries: list[Entry], answer: Answer) -> None:
-    deposits = {each.date for each in entries if isinstance(each, FlowEntry) and each.amount > 0}
+    flows = [each for each in entries if isinstance(each, FlowEntry)]
+    flows += [
+        flow for each in entries if isinstance(each, FlowsEntry) for flow in each.one_by_one()
+    ]
+    deposits = {each.date for each in flows if each.amount > 0}
     for question in answer.questions:
         if question.kind == AFTER_RUIN and question.date in deposits:
             raise InputError(

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from rck_alloc.data.exchange import rates_on
 from rck_alloc.data.market_data import Origin
 from rck_alloc.data.sources.request import PriceRequest
 from rck_alloc.data.sources.yahoo import cache
@@ -14,7 +15,6 @@ from rck_alloc.data.time.dates import show
 from rck_alloc.errors import InputError
 
 FRESH_FOR = pd.Timedelta(hours=6)
-RATE_HOLDS_FOR = pd.Timedelta(days=7)
 
 
 def yahoo(
@@ -32,6 +32,8 @@ def yahoo(
         ticker: each.currency or f"{ticker}'s unknown currency" for ticker, each in found.items()
     }
     doubts = {ticker: each.doubt for ticker, each in found.items()}
+    quoted_in = {ticker: each.subunit for ticker, each in found.items() if each.subunit}
+    table = pd.DataFrame()
     if currency is not None:
         for ticker in (ticker for ticker, each in found.items() if not each.currency):
             raise InputError(
@@ -39,15 +41,19 @@ def yahoo(
             )
         pairs = {t: f"{own[t]}{currency.upper()}=X" for t in own if own[t] != currency.upper()}
         rates = _fetched(dict.fromkeys(pairs.values()), request, cache_dir, refresh)
+        table = pd.DataFrame({pair[:6]: each.closes for pair, each in rates.items()})
+        quoted_in = {ticker: own[ticker] for ticker in pairs} | quoted_in
         for ticker, pair in pairs.items():
-            columns[ticker] = _converted(columns[ticker], rates[pair].closes, ticker, pair, request)
+            columns[ticker] = _converted(columns[ticker], table, ticker, pair, request)
             doubts[ticker] = doubts[ticker] or rates[pair].doubt
         own = dict.fromkeys(own, currency.upper())
     request.currencies.update(own)
     prices = pd.concat(columns, axis=1, sort=True)
     in_doubt = {ticker: doubt for ticker, doubt in doubts.items() if doubt}
     volumes = {"tickers": list(request.tickers), "cache_dir": cache_dir and str(cache_dir)}
-    return Origin(doubts=in_doubt, volumes=volumes).put_on(prices)
+    rates_used = table.to_csv() if len(table) else ""
+    origin = Origin(doubts=in_doubt, volumes=volumes, quoted_in=quoted_in, rates=rates_used)
+    return origin.put_on(prices)
 
 
 def yahoo_volumes(tickers: Iterable[str], cache_dir: str | None) -> pd.DataFrame:
@@ -127,12 +133,13 @@ def _usable(ticker: str, closes: pd.Series, request: PriceRequest) -> pd.Series:
 
 
 def _converted(
-    closes: pd.Series, rates: pd.Series, ticker: str, pair: str, request: PriceRequest
+    closes: pd.Series, table: pd.DataFrame, ticker: str, pair: str, request: PriceRequest
 ) -> pd.Series:
-    known = rates[rates > 0].reindex(closes.index, method="ffill", tolerance=RATE_HOLDS_FOR)
-    wanted = known[request.start : request.end]
-    lacking = wanted.isna()
-    carried = ~lacking & ~wanted.index.isin(rates.index)
+    rates = rates_on(table, pair[:3], pair[3:6], closes.index)
+    known = pd.Series(rates.values, closes.index).where(rates.is_usable)
+    wanted = slice(request.start, request.end)
+    lacking = known[wanted].isna()
+    carried = ~lacking & pd.Series(rates.is_carried, closes.index)[wanted]
     notice = f"{ticker} was converted at {pair}."
     if carried.any():
         notice += f" {carried.sum():,} date(s) took an earlier rate."

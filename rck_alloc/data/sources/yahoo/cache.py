@@ -33,6 +33,7 @@ def save(path: Path, download: Download, notices: list[str]) -> None:
         "format": FORMAT,
         "fetched": download.fetched.isoformat(),
         "currency": download.currency,
+        "subunit": download.subunit,
         "notes": download.notes,
         "unfinished": download.unfinished and download.unfinished.isoformat(),
         "doubt": download.doubt and [show(download.doubt.since), download.doubt.reason],
@@ -59,6 +60,7 @@ def load(path: Path, notices: list[str]) -> Download | None:
             unfinished and pd.Timestamp(unfinished),
             _doubt(content, closes),
             None if content.get("volumes") is None else _series(content["volumes"]),
+            content.get("subunit"),
         )
     except (FileNotFoundError, NotADirectoryError):
         return None

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc.data.anomalies import SMALLEST_JUMP, UNIT_IN_DOUBT, Doubt
+from rck_alloc.data.reader.numbers import currency_of
 from rck_alloc.data.reader.vendors import SUBUNITS
 from rck_alloc.data.sources.yahoo.actions import restated
 from rck_alloc.data.sources.yahoo.reply import Failure, RateLimited, Reply, ask, ask_for_repair
@@ -25,6 +26,7 @@ class Download:
     unfinished: pd.Timestamp | None = None  # until when, if today's bar was left out
     doubt: Doubt | None = None
     volumes: pd.Series | None = None  # the money traded, divided by `closes`
+    subunit: str | None = None  # what the market quotes, if that is a fraction such as GBp
 
 
 def download(ticker: str, now: pd.Timestamp) -> Download:
@@ -43,7 +45,9 @@ def download(ticker: str, now: pd.Timestamp) -> Download:
             notes += (f"{ticker} has a jump that could not be repaired ({failure}).",)
     currency, parts = SUBUNITS.get(reply.currency or "", (reply.currency, 1))
     doubt = _doubt(ticker, reply)
-    return Download(closes / parts, now, currency, notes, reply.unfinished, doubt, _volumes(reply))
+    subunit = currency_of(reply.currency or "") or reply.currency if parts > 1 else None
+    volumes = _volumes(reply)
+    return Download(closes / parts, now, currency, notes, reply.unfinished, doubt, volumes, subunit)
 
 
 def _volumes(reply: Reply) -> pd.Series:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -10,6 +10,7 @@ from rck_alloc._support.by_asset import merged_by_asset
 from rck_alloc._support.declaration import Dates
 from rck_alloc._support.json import is_same
 from rck_alloc.data.reader.source import as_file
+from rck_alloc.data.tables.exchange_rates import checked_currencies
 from rck_alloc.data.tables.universe import ALWAYS
 from rck_alloc.data.time.as_of import Clock
 from rck_alloc.data.time.dates import show
@@ -45,7 +46,7 @@ from rck_alloc.trading.account.replay.timeline import Timeline
 from rck_alloc.trading.account.state import AccountState
 from rck_alloc.trading.order_inputs import checked_lots, refuse_unsupported
 
-OPENING_ONLY = ("start", "end", "capital", "allocator", "name", "futures")
+OPENING_ONLY = ("start", "end", "capital", "allocator", "name", "futures", "currency")
 
 
 def change_entry(state: AccountState, options: Mapping[str, Any]) -> Entry:
@@ -168,6 +169,9 @@ def _new_values(
                 f"{name} is fixed when an account opens. To change it, open another account."
             )
     chosen, given = sort_options(options, old["parameters"])
+    if chosen.get("currencies"):  # As with lots, it changes only the assets that it names.
+        named = checked_currencies("currencies", chosen["currencies"])
+        chosen["currencies"] = {**cast(Any, old["settings"].currencies or {}), **named}
     settings = _new_settings(old, hashes, chosen | guard_if_needed(chosen, options), clock)
     refuse_unsupported(settings)
     new = old.copy()

@@ -50,7 +50,7 @@ def with_flow(
 
 def _told_on(facts: Facts, date: pd.Timestamp) -> list[float]:
     """Return the flows that the account was given for this date, or by an update of this date."""
-    flows = facts.in_force(FlowEntry)
+    flows = facts.flows()
     amounts = [each.amount for each in flows if date in (each.date, each.told_on)]
     if date == carried_date(facts) and (backdated := carried_record(facts)["backdated"]):
         amounts.append(backdated)

@@ -1,9 +1,12 @@
 """Checks each thing that a user tells an account, and turns it into an entry."""
 
+from collections.abc import Sequence
+
 import pandas as pd
 
 from rck_alloc._support.checks import whole
-from rck_alloc.data.holdings import basis_in, checked_holdings, read_holdings, refuse_part_contracts
+from rck_alloc.data.exchange import Exchange
+from rck_alloc.data.holdings import checked_holdings, read_holdings, refuse_part_contracts
 from rck_alloc.data.market_data import MarketData
 from rck_alloc.data.reader.vocabulary import word
 from rck_alloc.data.time.as_of import Clock
@@ -29,20 +32,25 @@ from rck_alloc.trading.account.journal.entries import (
 from rck_alloc.trading.account.replay.carried_over import carried_date
 from rck_alloc.trading.account.replay.timeline import Timeline
 from rck_alloc.trading.account.state import AccountState, Written
-from rck_alloc.trading.stated_prices import confirmed_assets
+from rck_alloc.trading.stated_prices import Closes, basis_in, confirmed_assets
 
 
-def recorded(state: AccountState, entry: Entry) -> Written:
-    """Return the account with one more entry, and a first notice that says what it was."""
-    entry_id = state.facts.last_id + 1
+def recorded(
+    state: AccountState, entry: Entry, before: Sequence[Entry] = (), notices: Sequence[str] = ()
+) -> Written:
+    """Return the account with one more entry, and a first notice that says what it was.
+
+    Other entries may come `before` it, and the user is warned of any `notices`.
+    """
+    entry_id = state.facts.last_id + len(before) + 1
     notice = f"Entry {entry_id}, {show(entry.date)}: {entry.summary}."
-    warnings = []
+    warnings = list(notices)
     if entry.date > state.timeline.dates[-1] and not isinstance(entry, UndoEntry):
         warnings.append(
             f"Entry {entry_id} is dated after the account's last prices, of "
             f"{show(state.timeline.dates[-1])}. It counts once an update reaches its date."
         )
-    for other in state.facts.in_force(FlowEntry):
+    for other in state.facts.flows():
         if isinstance(entry, FlowEntry) and (other.date, other.amount) == (
             entry.date,
             entry.amount,
@@ -52,7 +60,7 @@ def recorded(state: AccountState, entry: Entry) -> Written:
                 f"only once, take this one back: {command('undo', entry_id)}"
             )
     undo = f"To take it back: {command('undo', entry_id)}"
-    written = state.written([entry], [f"{notice} {undo}", *warnings])
+    written = state.written([*before, entry], [f"{notice} {undo}", *warnings])
     return written._replace(warnings=warnings + written.warnings)
 
 
@@ -104,33 +112,39 @@ def holdings_entry(
     cash: float | None,
     date: pd.Timestamp,
     new_prices: MarketData | None = None,
+    exchange: Exchange | None = None,
 ) -> HoldingsEntry:
-    """Return the entry of a statement. `new_prices` are those of the same update, if any."""
+    """Return the entry of a statement. `new_prices` and `exchange` are those of the same update."""
     holdings = read_holdings(holdings, timeline.periods[-1].settings.ignore)
     names = list(timeline.listings.columns)
     currency = timeline.facts.closes.currency
     if new_prices is None:
-        closes = timeline.closes_by_name(date)
+        table = timeline.closes_by_name(date)
     else:
-        closes = new_prices.prices
-        names += map(str, closes.columns)
+        table = new_prices.prices.rename(columns=str)
+        names += table.columns.tolist()
         currency = currency or new_prices.currency
-    # Brokers give a contract's value in many ways, such as its gain, so that is not compared.
-    futures = [
-        name for name, place in timeline.listings.columns.items() if timeline.multipliers[place]
-    ]
-    closes = closes.loc[:, ~closes.columns.map(str).isin(futures)]
-    confirmed_assets(holdings, closes, currency, is_later=date > closes.index[-1])
-    shares, cash = checked_holdings(
+    by_name = {name: timeline.multipliers[at] for name, at in timeline.listings.columns.items()}
+    futures = {name: multiplier for name, multiplier in by_name.items() if multiplier}
+    closes = Closes(table, currency, exchange or timeline.exchange, dict(futures.items()))
+    confirmed_assets(holdings, closes, is_later=date > table.index[-1])
+    shares, cash, foreign_cash = checked_holdings(
         holdings,
         cash,
         pd.Index(dict.fromkeys(names)),
+        closes.exchange,
+        table.index,
         short=timeline.periods[-1].settings.limits.allow_short,
         if_unpriced=f" If it has a new ticker, record that: {command('rename', 'OLD', 'NEW')}",
     )
-    refuse_part_contracts(shares[futures])
-    basis = basis_in(holdings, shares.index)
-    return HoldingsEntry(date=date, shares=shares[shares != 0].to_dict(), cash=cash, basis=basis)
+    refuse_part_contracts(shares[list(futures)])
+    return HoldingsEntry(
+        date=date,
+        shares=shares[shares != 0].to_dict(),
+        cash=cash,
+        foreign_cash=foreign_cash or None,
+        basis=basis_in(holdings, closes),
+    )
 
 
 def _asset_name(timeline: Timeline, asset: object) -> str:

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc._support.by_asset import ByAsset
-from rck_alloc.data.holdings import basis_in, notices_in, read_holdings
+from rck_alloc.data.holdings import notices_in, read_holdings
 from rck_alloc.data.market_data import MarketData
 from rck_alloc.data.reader.numbers import one_currency
 from rck_alloc.data.tables.universe import members
-from rck_alloc.data.tables.volumes import checked_volumes
 from rck_alloc.data.time.dates import on_clock_of, show, up_to
-from rck_alloc.engine.costs.by_bar import RECENT_BARS, has_impact
+from rck_alloc.engine.costs.by_bar import RECENT_BARS
 from rck_alloc.engine.eligibility import rows_needed
 from rck_alloc.engine.results.diagnostics import bar_length_notices
 from rck_alloc.engine.schedule import check_history, is_due
@@ -23,7 +22,10 @@ from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.trading.account.calls import revisions
 from rck_alloc.trading.account.calls.changes import renewal_entry
+from rck_alloc.trading.account.calls.imported_flows import flows_entry, is_table
 from rck_alloc.trading.account.calls.late_flows import with_flow
+from rck_alloc.trading.account.calls.readings import Readings
+from rck_alloc.trading.account.calls.renewals import completed_renewals
 from rck_alloc.trading.account.calls.single_entries import holdings_entry
 from rck_alloc.trading.account.commands import command
 from rck_alloc.trading.account.journal.entries import (
@@ -50,8 +52,16 @@ from rck_alloc.trading.account.replay.carried_over import carried_date
 from rck_alloc.trading.account.replay.corporate_actions import is_reused
 from rck_alloc.trading.account.replay.timeline import Timeline
 from rck_alloc.trading.account.state import AccountState, Written, first_written
-from rck_alloc.trading.order_inputs import positions_in, quotes_in, refuse_faults, refuse_unfit
+from rck_alloc.trading.order_inputs import (
+    closes_of,
+    positions_in,
+    quotes_in,
+    refuse_faults,
+    refuse_unfit,
+)
+from rck_alloc.trading.stated_prices import basis_in
 
+RATES_KEPT = 10  # of those by which a download was converted, for the orders' quoted prices
 LEAST_HISTORY = 2520  # bars before the opening that are kept, in case the window is made longer
 
 
@@ -61,9 +71,10 @@ class Update(NamedTuple):
     data: MarketData
     holdings: object
     cash: float | None
-    flow: float
+    flow: Any  # one sum, or a table of them
     renewals: Mapping[str, Any]  # those that were given
     source: Mapping[str, Any] | None
+    readings: Readings
 
 
 def opened(
@@ -73,10 +84,11 @@ def opened(
     cash: float | None,
     lot_size: ByAsset,
     source: Mapping[str, Any] | None,
+    readings: Readings,
 ) -> Written:
     """Return a new account after its first decision."""
     settings = strategy.settings
-    refuse_unfit(data, settings.end)
+    refuse_unfit(data, settings)
     has_positions = cash is not None or holdings is not None
     if not has_positions and settings.capital is None:
         raise InputError(
@@ -97,7 +109,9 @@ def opened(
             "Leave out start."
         )
     holdings = read_holdings(holdings, settings.ignore)
-    held = positions_in(market, settings, holdings, settings.capital or cash)
+    stated = closes_of(data, settings)
+    opening_cash = settings.capital or cash
+    held, foreign_cash = positions_in(market, settings, holdings, opening_cash, stated.exchange)
     shares = {str(asset): count for asset, count in zip(market.assets, held.shares, strict=True)}
 
     volumes = settings.volumes
@@ -113,12 +127,14 @@ def opened(
         code=code_facts(strategy, source_hashes(strategy)),
         shares={asset: count for asset, count in shares.items() if count},
         cash=quotes.brokers_cash(held),
-        basis=basis_in(holdings, market.assets),
+        foreign_cash=foreign_cash or None,
+        basis=basis_in(holdings, stated),
         from_broker=holdings is not None,
     )
     history = prices.iloc[_first_row_kept(settings, prices.index) :]
-    closes = _with_doubts(revisions.prices_entry(history, data.about), data, date, date)
+    closes = _with_origin(revisions.prices_entry(history, data.about), data, settings, date, date)
     entries = [opening, closes, *([SourceEntry(date=date, **source)] if source else [])]
+    entries += readings.entries(date)
     notices = bar_length_notices(market.dates, settings, strategy.unstated)
     notices += notices_in(holdings)
     if len(prices) < len(data.prices):
@@ -138,26 +154,36 @@ def _first_row_kept(settings: Settings, dates: pd.DatetimeIndex) -> int:
     return max(len(dates) - max(needed, LEAST_HISTORY), 0)
 
 
-def _with_doubts(
-    entry: PricesEntry, data: MarketData, first: pd.Timestamp, last: pd.Timestamp
+def _with_origin(
+    entry: PricesEntry,
+    data: MarketData,
+    settings: Settings,
+    first: pd.Timestamp,
+    last: pd.Timestamp,
 ) -> PricesEntry:
     """Return the entry with the file's currency, and what is suspect in it between two dates."""
     doubts = [event for event in data.events if first <= event.date <= last and event.asset]
-    return replace(entry, events=entry.events + doubts, currency=data.currency)
+    exchange = dict(vars(data.exchange)) if data.exchange else None
+    if exchange and isinstance(exchange["table"], pd.DataFrame):
+        exchange["table"] = up_to(exchange["table"], last).iloc[-RATES_KEPT:]
+    currency = settings.currency or data.currency
+    return replace(entry, events=entry.events + doubts, currency=currency, exchange=exchange)
 
 
 def updated(state: AccountState, update: Update) -> tuple[Written | None, list[str]]:
     """Return the account after an update, or None if nothing is new; and the warnings to give."""
     data = update.data
-    refuse_unfit(data, None)
+    old = state.timeline
+    settings = old.periods[-1].settings
+    refuse_unfit(data, settings)
     if update.holdings is None and update.cash is not None:
         raise InputError(
             "cash is the cash that the broker shows, so give the holdings with it. For a deposit, "
             "use flow (--flow)."
         )
-    old = state.timeline
     revisions.check_fit(old.dates, data.prices.index)
-    _refuse_other_currency(old.facts.closes.currency, data.currency)
+    if not settings.currency:
+        _refuse_other_currency(old.facts.closes.currency, data.currency)
     _refuse_lost_columns(state, data.prices.columns)
     date = data.prices.index[-1]
     later = data.prices.index[data.prices.index > old.dates[-1]]
@@ -166,20 +192,30 @@ def updated(state: AccountState, update: Update) -> tuple[Written | None, list[s
     entries: list[Entry] = []
     notices: list[str] = []
     renewal = None
-    if renewals := _with_volumes(update.renewals, old.periods[-1].settings, data):
+    if renewals := completed_renewals(update.renewals, old, data):
         renewal = renewal_entry(old, renewals, data.clock, first_new)
     if closes := _new_closes(old, data, first_new, notices):
         entries.append(closes)
     if renewal:
         entries.append(renewal)
+    is_converted = bool(old.exchange or data.exchange)
+    with_rates = state.timeline_with(entries) if is_converted and entries else old
     if update.holdings is not None:
-        holdings = read_holdings(update.holdings, old.periods[-1].settings.ignore)
+        holdings = read_holdings(update.holdings, settings.ignore)
         notices += notices_in(holdings)
-        statement = holdings_entry(old, holdings, update.cash, date, data)
+        statement = holdings_entry(old, holdings, update.cash, date, data, with_rates.exchange)
         if not _is_known(old, statement):
             entries.append(statement)
-    if entries or update.flow:
+    flow = update.flow
+    warnings: list[str] = []
+    if is_table(flow):
+        imported, warnings = flows_entry(with_rates, flow)
+        entries += [imported] if imported else []
+        notices += ([f"{imported.summary}."] if imported else []) + warnings
+        flow = 0.0
+    if entries or flow:
         entries = _edits(old, first_new, notices) + entries
+    entries = update.readings.entries(date) + entries
     if update.source:
         entries.insert(0, SourceEntry(date=date, **update.source))
 
@@ -189,31 +225,9 @@ def updated(state: AccountState, update: Update) -> tuple[Written | None, list[s
         if postponed := _postponed(old, timeline, first_new, notices):
             entries[entries.index(cause)] = replace(cause, postponed=postponed)
             timeline = None
-    if update.flow:
-        return with_flow(state, entries, update.flow, date, notices)
-    return (state.written(entries, notices, timeline) if entries else None), []
-
-
-def _with_volumes(
-    renewals: Mapping[str, Any], settings: Settings, data: MarketData
-) -> dict[str, Any]:
-    """Return the renewals with the account's volumes made longer, by those given or in the prices.
-
-    A bar's volume stays as it was first told, like the price of a share that goes with it.
-    """
-    known = settings.volumes
-    if not (has_impact(settings) and isinstance(known, pd.DataFrame)):
-        return dict(renewals)
-    new = (
-        checked_volumes("volumes", renewals["volumes"]) if "volumes" in renewals else data.volumes()
-    )
-    if not isinstance(new, pd.DataFrame):
-        return dict(renewals)
-    new = data.clock.restated(new)[: data.prices.index[-1]]
-    is_later = new.index > known.index[-1]
-    new_assets = new.loc[~is_later, ~new.columns.isin(known.columns)].iloc[-2 * RECENT_BARS :]
-    earlier = known.join(new_assets) if new_assets.shape[1] else known
-    return {**renewals, "volumes": pd.concat([earlier, new[is_later]])}
+    if flow:
+        return with_flow(state, entries, flow, date, notices)
+    return (state.written(entries, notices, timeline) if entries else None), warnings
 
 
 def _refuse_other_currency(ours: str | None, theirs: str | None) -> None:
@@ -266,18 +280,20 @@ def _new_closes(
     entry, notices_of_news = revisions.news_in(prices, data.about, old.facts.closes)
     if entry is None:
         return None
-    notices += [
-        f"{asset} is new in the prices, and joins the account's assets."
-        for asset in data.prices.columns
-        if str(asset) not in old.listings.columns
-    ]
+    for asset in data.prices.columns[~data.prices.columns.map(str).isin(old.listings.columns)]:
+        notices.append(f"{asset} is new in the prices, and joins the account's assets.")
+        if old.exchange and asset not in data.origin.currencies:
+            notices[-1] += (
+                f" Its prices count as {old.exchange.of_closes(asset)}. If that is wrong: "
+                f"{command('set', '--currencies', f'{asset}=CODE')}"
+            )
     notices += notices_of_news
     if carried is not None and any(event.date < carried for event in entry.events):
         notices.append(
             f"The record before {show(carried)} stays as it is, since an older version of "
             "rck-alloc kept it."
         )
-    return _with_doubts(entry, data, first_new, dates[-1])
+    return _with_origin(entry, data, old.periods[-1].settings, first_new, dates[-1])
 
 
 def _without_others_history(timeline: Timeline, prices: pd.DataFrame) -> pd.DataFrame:
@@ -308,7 +324,9 @@ def _is_known(timeline: Timeline, entry: HoldingsEntry) -> bool:
         return False
     shares = by_column(np.array([list(held.values())]), list(held), columns, len(timeline.assets))
     shares[:, timeline.listings.closes[-1] == 0] = 0.0
-    same_cash = entry.cash == statements.cash[-1]
+    foreign = {each: list(sums) for each, sums in timeline.foreign_cash(-1).items()}
+    same_foreign = foreign == {k: list(sums) for k, sums in (entry.foreign_cash or {}).items()}
+    same_cash = entry.cash == statements.cash[-1] and same_foreign
     same_basis = (entry.basis or {}) == timeline.facts.statements.basis_of(statements.ids[-1])
     return bool(same_cash and same_basis and (shares[0] == statements.shares[-1]).all())
 

@@ -6,7 +6,7 @@ holdings. *Linked*, it is on the level of the account's first file, and gives th
 """
 
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -41,6 +41,7 @@ class Closes(NamedTuple):
     events: list[Event]  # what was suspect or revised in the files
     about: dict[str, str]  # the latest file's description and hash
     currency: str | None  # if any file has named one
+    exchange: dict[str, Any] | None  # of the latest file, if a download has converted that
 
     @property
     def columns(self) -> dict[str, int]:
@@ -52,7 +53,7 @@ def no_closes() -> Closes:
     """Return the closes of an account that has been shown none."""
     no_dates = np.empty(0, DATES)
     nothing = np.empty((0, 0))
-    return Closes(no_dates, [], nothing, nothing, np.empty(0), no_dates, [], [], {}, None)
+    return Closes(no_dates, [], nothing, nothing, np.empty(0), no_dates, [], [], {}, None, None)
 
 
 def carried_forward(table: Floats) -> Floats:
@@ -91,6 +92,7 @@ def with_prices(known: Closes, entry: PricesEntry) -> Closes:
         events=_with_events(known.events, [Event(*each) for each in entry.events]),
         about=entry.about,
         currency=known.currency or entry.currency,
+        exchange=entry.exchange,
     )
 
 

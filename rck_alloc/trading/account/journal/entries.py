@@ -13,6 +13,7 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats
 from rck_alloc._support.checks import number
+from rck_alloc.data.holdings import ForeignCash
 from rck_alloc.data.time.dates import show
 from rck_alloc.errors import InputError
 
@@ -71,6 +72,7 @@ class OpenEntry(Entry, kind="open"):
     code: dict[str, Any]
     shares: dict[str, float] | None = None
     cash: float = 0.0
+    foreign_cash: ForeignCash | None = None
     basis: dict[str, float] | None = None
     from_broker: bool = False
     carried: dict[str, Any] | None = None
@@ -86,6 +88,7 @@ class PricesEntry(Entry, kind="prices"):
         adjustments: For each past return that has changed: the asset, the date and the factor.
         histories, events: The fields of each `LateHistory` and each `Event`.
         about: The file's description and hash.
+        exchange: If a download has converted the closes, its `Exchange` with the latest rates.
     """
 
     dates: np.ndarray
@@ -97,6 +100,7 @@ class PricesEntry(Entry, kind="prices"):
     events: list[Any]
     about: dict[str, str]
     currency: str | None = None
+    exchange: dict[str, Any] | None = None
     postponed: Postponed | None = None
 
 
@@ -104,11 +108,14 @@ class PricesEntry(Entry, kind="prices"):
 class HoldingsEntry(Entry, kind="holdings"):
     shares: dict[str, float]
     cash: float
+    foreign_cash: ForeignCash | None = None  # the part of `cash` in other currencies
     basis: dict[str, float] | None = None  # what a share has cost
 
     def _in_words(self) -> str:
         held = [f"{count:,.10g} {asset}" for asset, count in self.shares.items()]
-        return f"Holdings of {', '.join([*held, f'{self.cash:,.2f} in cash'])}"
+        foreign = [f"{sums[0]:,.2f} {each}" for each, sums in (self.foreign_cash or {}).items()]
+        cash = f"{self.cash:,.2f} in cash" + (f" (with {', '.join(foreign)})" if foreign else "")
+        return f"Holdings of {', '.join([*held, cash])}"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -123,6 +130,26 @@ class FlowEntry(Entry, kind="flow"):
 
     def _in_words(self) -> str:
         return f"{flow_kind(self.amount).capitalize()} of {abs(self.amount):,.2f}"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FlowsEntry(Entry, kind="flows"):
+    """The flows that one export added: each one's date, amount, and sum as written there."""
+
+    flows: list[tuple[pd.Timestamp, float, float]]
+
+    @property
+    def amount(self) -> float:
+        return sum(amount for _, amount, _ in self.flows)
+
+    def one_by_one(self) -> list[FlowEntry]:
+        """Return each flow under this entry's id, by which they are all taken back together."""
+        return [FlowEntry(id=self.id, date=date, amount=amount) for date, amount, _ in self.flows]
+
+    def _in_words(self) -> str:
+        listed = ", ".join(f"{amount:+,.2f} on {show(date)}" for date, amount, _ in self.flows[:5])
+        more = f", and {len(self.flows) - 5} more" if len(self.flows) > 5 else ""
+        return f"Flows of {self.amount:+,.2f} in all: {listed}{more}"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -203,6 +230,14 @@ class SourceEntry(Entry, kind="source"):
         data = self.data or {}
         where = data.get("files") or data.get("tickers", "the sample")
         return f"Prices come from {where if isinstance(where, str) else ', '.join(where)}"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ReadingEntry(Entry, kind="reading"):
+    tables: dict[str, dict[str, Any]]  # by table: the options to read its next file with
+
+    def _in_words(self) -> str:
+        return f"Noted how to read {' and '.join(self.tables)}"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

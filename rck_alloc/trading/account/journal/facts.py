@@ -9,6 +9,8 @@ from rck_alloc.trading.account.journal.closes import Closes, no_closes, with_pri
 from rck_alloc.trading.account.journal.entries import (
     CodeEntry,
     Entry,
+    FlowEntry,
+    FlowsEntry,
     HoldingsEntry,
     OpenEntry,
     Postponed,
@@ -63,6 +65,11 @@ class Facts(NamedTuple):
     def opening(self) -> OpenEntry:
         assert isinstance(self.entries[0], OpenEntry)
         return self.entries[0]
+
+    def flows(self) -> list[FlowEntry]:
+        """Return each deposit and withdrawal that stands, be it told by hand or by an export."""
+        imported = [flow for entry in self.in_force(FlowsEntry) for flow in entry.one_by_one()]
+        return self.in_force(FlowEntry) + imported
 
     def in_force(self, kind: type[E]) -> list[E]:
         """Return the entries of this kind that have not been undone."""

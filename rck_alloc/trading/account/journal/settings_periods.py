@@ -20,6 +20,8 @@ from rck_alloc.trading.account.journal.entries import (
 # Beside the settings, a change can give these a new value.
 PARAMETERS = "parameters"
 LOT_SIZE = "lot_size"
+# These are facts about the prices, so the latest values count for all the bars.
+TIMELESS = ("currencies", "exchange_rates")
 WEIGHTS = "weights"  # the parameter of a fixed mix or a table
 
 
@@ -139,6 +141,7 @@ def periods_of(
     changes = list(changes)
     bars = first_bars(pd.DatetimeIndex([change.date for change in changes]), dates)
     starts = [int(bar) + change.from_next_bar for bar, change in zip(bars, changes, strict=True)]
+    timeless = {k: each.values[k] for each in changes for k in TIMELESS if k in each.values}
     periods = []
     for start in sorted(set(starts)):
         values: dict[str, Any] = {}
@@ -147,6 +150,7 @@ def periods_of(
             if own_start <= start:
                 values |= change.values
             decides |= own_start == start and change.decides
+        values |= timeless
         periods.append(SettingsPeriod(start=start, decides=decides, values=values, **shared))
     return periods
 

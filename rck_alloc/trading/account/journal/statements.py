@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rck_alloc._support.arrays import Floats, Ints
+from rck_alloc.data.holdings import ForeignCash
 from rck_alloc.trading.account.journal.closes import DATES
 from rck_alloc.trading.account.journal.entries import (
     HoldingsEntry,
@@ -24,6 +25,7 @@ class ToldStatements(NamedTuple):
     cash: Floats
     basis: Floats  # what a share has cost, or NaN; with a row for each of the `basis_ids`
     basis_ids: Ints
+    foreign_cash: dict[int, ForeignCash]  # by id, for those that have any
 
     def basis_of(self, entry_id: int) -> dict[str, float]:
         """Return what a share has cost by name, as far as one statement says."""
@@ -35,7 +37,7 @@ class ToldStatements(NamedTuple):
 def no_statements() -> ToldStatements:
     """Return the statements of an empty journal."""
     ids, table = np.empty(0, np.int64), np.empty((0, 0))
-    return ToldStatements(ids, np.empty(0, DATES), [], table, np.empty(0), table, ids)
+    return ToldStatements(ids, np.empty(0, DATES), [], table, np.empty(0), table, ids, {})
 
 
 def with_statement(told: ToldStatements, entry: OpenEntry | HoldingsEntry) -> ToldStatements:
@@ -57,6 +59,8 @@ def with_statement(told: ToldStatements, entry: OpenEntry | HoldingsEntry) -> To
         cash=np.append(told.cash, entry.cash),
         basis=basis,
         basis_ids=np.append(told.basis_ids, entry.id) if entry.basis else told.basis_ids,
+        foreign_cash=told.foreign_cash
+        | ({entry.id: entry.foreign_cash} if entry.foreign_cash else {}),
     )
 
 

@@ -102,7 +102,7 @@ def _about_deposits_after_ruin(timeline: Timeline, wealth: pd.Series) -> Iterato
     if wealth.iloc[-1] > 0:
         return
     ruin = wealth.index[(wealth <= 0).argmax()]
-    for entry in timeline.facts.in_force(FlowEntry):
+    for entry in timeline.facts.flows():
         bar = timeline.bar_of(entry.date)
         is_settled = bar in timeline.accepted_bars(AFTER_RUIN)
         if entry.amount > 0 and bar >= timeline.bar_of(ruin) and not is_settled:
@@ -127,7 +127,7 @@ def _may_be(transfer: Transfer, movement: Difference) -> bool:
 
 def _entries_of(timeline: Timeline, transfer: Transfer) -> list[FlowEntry]:
     bar = timeline.bar_of(transfer.date)
-    flows = timeline.facts.in_force(FlowEntry)
+    flows = timeline.facts.flows()
     return [entry for entry in flows if timeline.bar_of(entry.date) == bar]
 
 
@@ -183,7 +183,7 @@ def _about_difference(
         )
         causes.append((condition, f"{command('undo', entry.id)}\n    {record_it}"))
     since = int(timeline.statements.bars[row - 1]) if row else bar - 1
-    for entry in timeline.facts.in_force(FlowEntry):
+    for entry in timeline.facts.flows():
         if since < timeline.bar_of(entry.date) <= bar and entry not in mistaken:
             condition = f"entry {entry.id} is wrong ({entry.summary}), take it back"
             causes.append((condition, command("undo", entry.id)))
@@ -225,7 +225,8 @@ def _causes_in_assets(timeline: Timeline, row: int, amount: float) -> Iterator[C
         before, after = statements.shares[row - 1 : row + 1, column]
         linked = listings.linked[since : bar + 1, column]
         if after == 0 and not linked[-1] > 0:
-            price = max(listings.closes[bar, column] + amount / before, 0.0)
+            rate = np.broadcast_to(timeline.rates[bar], len(timeline.assets))[column]
+            price = max(listings.closes[bar, column] + amount / before / rate, 0.0)
             yield (
                 f"{asset} was taken over or wound up, record what was paid for each share",
                 command("cash-out", asset, f"{price:.2f}", date=timeline.dates[bar]),

@@ -319,8 +319,6 @@ def with_halts(market: Market, halts: list[tuple[int, int]], linked: Floats) -> 
 
     The market takes a long gap for a delisting. A holding keeps its last price instead.
     """
-    if not halts:
-        return market
     gross_returns = market.gross_returns.copy()
     retired = market.retired.copy()
     halted = set()

@@ -72,7 +72,7 @@ class OpenItems(NamedTuple):
 def opening_items(timeline: Timeline) -> OpenItems:
     """Return the items before the first bar, with the worth of the first positions as the sum."""
     opening = timeline.facts.opening
-    closes = timeline.listings.closes[timeline.opening] * (timeline.multipliers == 0)
+    closes = timeline.closes[timeline.opening] * (timeline.multipliers == 0)
     columns = timeline.listings.columns
     assert opening.shares is not None
     values = [shares * closes[columns[name]] for name, shares in opening.shares.items()]

@@ -220,6 +220,7 @@ class OrderTracker:
             owed=owed,
             on_paper=on_paper,
             basis=None if on_paper else self._timeline.basis(self.row),
+            desk=self._timeline.desk(bar, None if on_paper else self.row),
             still_to_make=earlier,
         )
 

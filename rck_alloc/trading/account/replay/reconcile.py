@@ -204,6 +204,8 @@ class Reconciler:
         if self._simulation.is_ruined:
             return
         expected = self._simulation.positions()
+        if gain := self._timeline.exchange_gain(row):  # The step holds all its cash at par.
+            expected = expected._replace(cash=expected.cash + gain)
         worth = self._worths[row]
         if self._owed:
             self._collect(bar, expected)

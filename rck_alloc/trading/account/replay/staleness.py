@@ -39,6 +39,7 @@ def first_stale(old: Timeline, new: Timeline, changed_settings: int) -> Stale:
         changed_settings,
         first_change(old.dates.values.view(np.int64), new.dates.values.view(np.int64)),
         first_change(old.listings.linked, new.listings.linked),
+        first_change(old.rates, new.rates),
         first_change(old.due, new.due),
         _first_changed_cash_out(old, new, shift),
     )

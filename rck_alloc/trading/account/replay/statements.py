@@ -44,6 +44,7 @@ def on_bars(
     undone: set[int],
     dates: pd.DatetimeIndex,
     listings: Listings,
+    all_closes: Floats,
     changes: list[FlowEntry | SplitEntry],
     multipliers: Floats,
 ) -> Statements:
@@ -54,13 +55,13 @@ def on_bars(
     is_latest = np.diff(bars, append=len(dates)) > 0
     _refuse_unpriced(told, rows[is_latest], bars[is_latest], listings)
     _refuse_reused(told, rows[is_latest], bars[is_latest], listings)
-    closes = listings.closes[bars]
+    closes = all_closes[bars]
     shares = by_column(told.shares[rows], told.names, listings.columns, closes.shape[1])
     shares[closes == 0] = 0.0  # Worthless shares cannot be traded, and count for nothing.
     statements = Statements(told.ids[rows], bars, shares, shares * closes, told.cash[rows])
     for row in np.flatnonzero(told.dates[rows] > dates.values[bars]).tolist():
         so_far = [each for each in changes if each.date <= told.dates[rows[row]]]
-        _take_back_to_close(statements, row, so_far, dates, listings)
+        _take_back_to_close(statements, row, so_far, dates, listings, closes[row])
     if multipliers.any():  # From here on, a contract counts as if it had been paid for.
         statements.values[:] *= units_of(multipliers)
         statements.cash[:] -= statements.values[:, multipliers > 0].sum(axis=1)
@@ -73,6 +74,7 @@ def _take_back_to_close(
     changes: list[FlowEntry | SplitEntry],
     dates: pd.DatetimeIndex,
     listings: Listings,
+    closes: Floats,
 ) -> None:
     """Take the flows and splits since the close out of a closed day's statement.
 
@@ -83,7 +85,7 @@ def _take_back_to_close(
     for entry in changes:
         if isinstance(entry, SplitEntry) and entry.date > dates[bar]:
             shares[listings.columns[entry.asset]] /= entry.ratio
-    statements.values[row] = shares * listings.closes[bar]
+    statements.values[row] = shares * closes
 
     def flows_after(earlier_bar: int) -> float:
         flows = [each for each in changes if isinstance(each, FlowEntry)]
@@ -94,7 +96,7 @@ def _take_back_to_close(
     if row:
         earlier_bar = statements.bars[row - 1]
         splits = listings.shares_per_first[bar] / listings.shares_per_first[earlier_bar]
-        bought = (shares - statements.shares[row - 1] * splits) @ listings.closes[bar]
+        bought = (shares - statements.shares[row - 1] * splits) @ closes
         unexplained = bought + statements.cash[row] - statements.cash[row - 1]
         unexplained -= flows_after(earlier_bar)
     if not guesses.is_about(flow, -unexplained):

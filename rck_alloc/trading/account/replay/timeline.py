@@ -1,6 +1,7 @@
 """The facts laid out by bar, which is all that a replay reads. Their order of telling is gone."""
 
 import copy
+from collections.abc import Hashable
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -8,14 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Flags, Floats
+from rck_alloc._support.arrays import Flags, Floats, Ints
+from rck_alloc.data.exchange import Exchange
+from rck_alloc.data.holdings import ForeignCash
 from rck_alloc.data.market import Market
 from rck_alloc.data.time.as_of import first_bars
 from rck_alloc.engine.costs.by_bar import bar_costs
 from rck_alloc.engine.costs.model import BarCosts, at_bar
 from rck_alloc.engine.schedule import is_due, is_watched
-from rck_alloc.engine.settings import multipliers
-from rck_alloc.engine.strategy import market_of
+from rck_alloc.engine.settings import exchange_of, multipliers
+from rck_alloc.engine.strategy import quoted_market_of, rates_of
 from rck_alloc.extension.registry import ALLOCATOR
 from rck_alloc.trading.account.guesses import SAME_DIFFERENCE
 from rck_alloc.trading.account.journal.entries import (
@@ -27,8 +30,10 @@ from rck_alloc.trading.account.journal.entries import (
 )
 from rck_alloc.trading.account.journal.facts import Facts
 from rck_alloc.trading.account.journal.settings_periods import SettingsPeriod, periods_of
+from rck_alloc.trading.account.journal.statements import ToldStatements
 from rck_alloc.trading.account.replay.corporate_actions import Listings, with_cash_outs, with_halts
 from rck_alloc.trading.account.replay.statements import on_bars, outliers_among
+from rck_alloc.trading.conversions import Desk
 from rck_alloc.trading.gains import basis_by_asset
 from rck_alloc.trading.order_inputs import quotes_in
 from rck_alloc.trading.share_orders import Quotes, units_of
@@ -41,6 +46,9 @@ class Timeline:
         opening, last: The bars of the first and the last date of the account.
         periods: The settings over time.
         multipliers: By asset, that of a futures contract, and otherwise 0.
+        rates: By bar and asset, what a unit of its closes is worth. With no `currency`, it has one
+            column of ones.
+        closes: Those of the `listings`, at these rates.
         share_values: By bar and asset, what a share or a whole contract is worth.
         flows: By bar, the money that came (positive) or went.
         withdrawals: By bar, the part of that which went, as a negative sum.
@@ -61,11 +69,17 @@ class Timeline:
         self.assets = pd.Index(self.listings.assets)
         self.periods = self._periods()
         self.multipliers = multipliers(self.periods[0].settings, self.assets)
-        self.share_values = self.listings.closes
+        linked = pd.DataFrame(self.listings.linked, self.dates, self.assets, copy=False)
+        self._conversion = rates_of(linked, self.periods[0].settings)
+        self.rates = self._conversion[0] if self._conversion else np.ones((len(self.dates), 1))
+        self.closes = (
+            self.listings.closes * self.rates if self._conversion else self.listings.closes
+        )
+        self.share_values = self.closes
         if self.multipliers.any():
             self.listings.leave_unscaled(self.multipliers > 0)
-            self.share_values = self.listings.closes * units_of(self.multipliers)
-        flows = facts.in_force(FlowEntry)
+            self.share_values = self.closes * units_of(self.multipliers)
+        flows = facts.flows()
         self.flows = self._sums(flows)
         self.withdrawals = self._sums([each for each in flows if each.amount < 0])
         self.plans = self._sums(facts.in_force(WithdrawEntry))
@@ -77,7 +91,13 @@ class Timeline:
         undone = undone_ids(facts.entries)
         changes: list[FlowEntry | SplitEntry] = [*flows, *facts.in_force(SplitEntry)]
         told = on_bars(
-            facts.statements, undone, self.dates, self.listings, changes, self.multipliers
+            self._at_latest_rates(facts.statements, undone),
+            undone,
+            self.dates,
+            self.listings,
+            self.closes,
+            changes,
+            self.multipliers,
         )
         self.outliers = [
             outlier
@@ -92,6 +112,62 @@ class Timeline:
     def bar_of(self, date: pd.Timestamp) -> int:
         """Return the first bar at or after a date. After the last date, that is `last + 1`."""
         return self.listings.bar_of(date)
+
+    @cached_property
+    def exchange(self) -> Exchange | None:
+        """The way into the account's currency, with each asset under every name that it has had."""
+        stored = self.facts.closes.exchange
+        exchange = exchange_of(self.periods[0].settings, Exchange(**stored) if stored else None)
+        if exchange is None:
+            return None
+        by_name = {name: self.assets[place] for name, place in self.listings.columns.items()}
+        names: dict[Hashable, str] = {
+            name: exchange.of_closes(asset) for name, asset in by_name.items()
+        }
+        return replace(exchange, currencies={**names, **exchange.currencies})
+
+    def _foreign_rates(self, currency: str, bars: Ints) -> Floats | None:
+        """Return a currency's rates at these bars, if the account keeps them for all its dates."""
+        if self._conversion is None or self.exchange is None:
+            return None
+        is_needed = np.isin(np.arange(len(self.dates)), bars)
+        return self.exchange.by_bar(currency, self.dates, is_needed).values[bars]
+
+    def _at_latest_rates(self, told: ToldStatements, undone: set[int]) -> ToldStatements:
+        """Return the statements with their foreign cash at the rates as they are now known."""
+        cash = told.cash.copy() if told.foreign_cash else told.cash
+        stands = ~np.isin(told.ids, list(undone)) & (told.dates <= self.dates.values[-1])
+        for currency in {each for sums in told.foreign_cash.values() for each in sums}:
+            own = [told.foreign_cash.get(each, {}).get(currency, (0.0, 0.0)) for each in told.ids]
+            amounts, told_rates = np.transpose(own)
+            rows = np.flatnonzero(stands & (amounts != 0))
+            bars = np.searchsorted(self.dates.values, told.dates[rows], "right") - 1
+            rates = self._foreign_rates(currency, bars)
+            if rates is not None:
+                cash[rows] += amounts[rows] * (rates - told_rates[rows])
+        return told._replace(cash=cash)
+
+    def foreign_cash(self, row: int) -> ForeignCash:
+        """Return the cash in other currencies that one statement shows."""
+        return self.facts.statements.foreign_cash.get(int(self.statements.ids[row]), {})
+
+    def exchange_gain(self, row: int) -> float:
+        """Return what the foreign cash of the statement before this one has gained since."""
+        gain = 0.0
+        for currency, (amount, told_rate) in self.foreign_cash(row - 1).items() if row else ():
+            rates = self._foreign_rates(currency, self.statements.bars[row - 1 : row + 1])
+            if rates is None:  # Only the statements have them.
+                rates = np.array(
+                    [told_rate, self.foreign_cash(row).get(currency, (0, told_rate))[1]]
+                )
+            gain += amount * float(rates[1] - rates[0])
+        return gain
+
+    def desk(self, bar: int, row: int | None) -> Desk | None:
+        """Return the rates of the last bar, with the cash of its statement, if it has one."""
+        if self.exchange is None or bar != self.last:
+            return None
+        return Desk(self.exchange, self.dates, {} if row is None else self.foreign_cash(row))
 
     def statement_bar_from(self, bar: int) -> int | None:
         """Return the bar of the first statement at or after this one, if there is any."""
@@ -190,12 +266,12 @@ class Timeline:
         if period not in self._markets:
             listings = self.listings
             prices = pd.DataFrame(listings.linked, self.dates, self.assets, copy=False)
-            market = with_cash_outs(market_of(prices, period.settings), listings.cash_outs)
+            market = with_cash_outs(quoted_market_of(prices, period.settings), listings.cash_outs)
             self._hide_late_histories(market)
-            self._markets[period] = replace(
-                market,
-                prices=market.prices * listings.latest_levels(),
-                share_prices=listings.closes,
+            latest = market.prices * listings.latest_levels()
+            market = replace(market, prices=latest, share_prices=listings.closes)
+            self._markets[period] = (
+                market.converted(*self._conversion) if self._conversion else market
             )
         return self._markets[period]
 
@@ -237,7 +313,7 @@ class Timeline:
             for bar, column in np.argwhere(market.retired).tolist()
             if (bar, column) not in paid_out and self._is_still_held(bar, column)
         ]
-        return with_halts(market, halts, self.listings.linked)
+        return with_halts(market, halts, self.listings.linked * self.rates) if halts else market
 
     def _is_still_held(self, bar: int, column: int) -> bool:
         """Return whether a statement holds an asset that has no price at this bar."""
