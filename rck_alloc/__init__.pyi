@@ -4,12 +4,13 @@ from .allocators.context import HOLD, Context, Hold
 from .api.account import Account, load_account, open_account
 from .api.allocation import allocate
 from .api.backtests import assess, backtest, compare, fetch_prices, stress, sweep
+from .api.bets import backtest_bets, size_bets
 from .api.options import Options
 from .api.plans import PlanResult, plan
 from .api.results import Comparison, Result, StressResult, SweepResult, load
 from .data.prices import read_prices
 from .data.sources.request import PriceRequest
-from .data.sources.sample import sample_prices
+from .data.sources.sample import sample_bets, sample_prices
 from .data.tables.cash_rate import read_cash_rate
 from .engine.costs.commission import Commission
 from .engine.settings import Settings
@@ -76,6 +77,7 @@ __all__ = [
     "allocator",
     "assess",
     "backtest",
+    "backtest_bets",
     "check_bet",
     "compare",
     "estimator",
@@ -92,8 +94,10 @@ __all__ = [
     "read_cash_rate",
     "read_prices",
     "report_section",
+    "sample_bets",
     "sample_prices",
     "simulate_bet",
+    "size_bets",
     "solve_exclusive",
     "solve_fractional_kelly",
     "solve_kelly",

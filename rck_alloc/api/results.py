@@ -16,6 +16,7 @@ from rck_alloc.engine.results.record import Record
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.extension.registry import SECTION, registry
 from rck_alloc.report import account, backtest, figures, page, tables
+from rck_alloc.report import bets as bets_report
 from rck_alloc.report import stress as stress_report
 from rck_alloc.report import sweep as sweep_report
 from rck_alloc.report.document import colours_of, document
@@ -61,6 +62,11 @@ class Result(Record):
         events: The `date`, `kind`, `asset` and `detail` of everything out of the ordinary.
         paid: The cost of each trade, as dates by assets. If it is None, `trades` works the
             costs out from `cost_bps`.
+        bets: From `backtest_bets`, a row for each bet in the log; otherwise None. It has the
+            `line`, the `date` and when it `settled`, its `name`, its `return` on a stake of 1,
+            and the `stake` and the `profit` in money, with the stake's `share` of the bankroll.
+            Bets at odds also have the columns of `size_bets`, and their `result`. The tables by
+            asset then have one column for all bets, and `bars` has the `trust`.
 
     Examples:
         >>> import rck_alloc as ra
@@ -326,7 +332,8 @@ class Comparison(Mapping[str, Result]):
             name: The figure. "wealth", "balance", "bound" (falls beside the limit),
                 "underwater", "yearly", "rolling-growth" and "rolling-volatility" can show all
                 the strategies. "weights", "monthly", "entries" (outcomes by start date),
-                "guard-floor" and "guard-budget" (the allowance of falls) show one.
+                "guard-floor" and "guard-budget" (the allowance of falls) show one. So do "trust"
+                and "calibration", for a log of bets.
             strategy: The only strategy to show. By default a figure shows all, or the first.
 
         Returns:
@@ -341,8 +348,10 @@ class Comparison(Mapping[str, Result]):
         colours = colours_of(self.results)
         if name in figures.OF_ALL:
             return figures.OF_ALL[name](chosen, colours)
+        if name in bets_report.FIGURES:
+            return bets_report.figure(name, chosen[0], colours)
         if name not in figures.OF_ONE:
-            raise unknown("figure", name, [*figures.OF_ALL, *figures.OF_ONE])
+            raise unknown("figure", name, [*figures.OF_ALL, *figures.OF_ONE, *bets_report.FIGURES])
         if name.startswith("guard") and not chosen[0].settings.guard:
             raise InputError(f"{chosen[0].name!r} ran without the guard, so it has no {name!r}.")
         return figures.OF_ONE[name](chosen[0], colours)

@@ -24,6 +24,7 @@ COMMANDS = {
     "account": ("accounts", "Run a live or paper account, and get each day's orders."),
     "weights": ("allocations", "Get today's weights and orders, without an account."),
     "bet": ("bets", "Size a bet from its outcomes, its odds or past trades."),
+    "bankroll": ("bankrolls", "Replay a log of bets or trades, and write a report."),
     "stress": ("studies", "Rerun strategies on resampled histories."),
     "sweep": ("studies", "Backtest a grid of settings."),
     "plugins": ("plugins", "List the allocators and the other parts."),

@@ -15,7 +15,7 @@ from rck_alloc.cli.options import DEFAULT_OUT, Files, Json, Out, argument, optio
 from rck_alloc.cli.output import emit_json, say, show_blocks, show_table
 from rck_alloc.cli.progress import progress_bars
 from rck_alloc.cli.reading import files_in, reading_of
-from rck_alloc.report import account, allocation, sentences, tables
+from rck_alloc.report import account, allocation, bets, sentences, tables
 from rck_alloc.risk.verdict import BROKEN
 from rck_alloc.storage import runs as storage
 from rck_alloc.storage.accounts import ACCOUNT, is_account
@@ -60,7 +60,7 @@ def backtest(
         comparison = ra.compare(
             inputs.prices, inputs.strategies, progress=progress, **inputs.options
         )
-    _conclude(comparison, save_with_report(comparison, out), as_json)
+    conclude(comparison, save_with_report(comparison, out), as_json)
 
 
 @app.command(cls=Command)
@@ -99,7 +99,7 @@ def report(
         default = Path(f"{run.stem}-report.html")
     if out is not None and out.suffix.lower() not in (".html", ".htm"):
         out = out / REPORT
-    _conclude(comparison, comparison.report(out or default), as_json)
+    conclude(comparison, comparison.report(out or default), as_json)
 
 
 def _saved(folder: Path, shared: dict[str, Any]) -> ra.Comparison:
@@ -126,7 +126,8 @@ def save_with_report(comparison: ra.Comparison, out: Path) -> Path:
     return save_comparison(comparison, out, always_report=True) / REPORT
 
 
-def _conclude(comparison: ra.Comparison, report_path: Path, as_json: bool) -> None:
+def conclude(comparison: ra.Comparison, report_path: Path, as_json: bool) -> None:
+    """Print what the runs came to, and where their report is."""
     if as_json:
         emit_json(_as_json(comparison) | {"report": report_path})
         return
@@ -163,6 +164,8 @@ def _print_comparison(comparison: ra.Comparison) -> None:
     runs = comparison.results
     dates = comparison.wealth.index
     say(f"{dates[0].date()} to {dates[-1].date()}. {sentences.promises(runs)}\n")
+    for sentence in bets.edges(runs):
+        say(f"{sentence}\n")
     show_table(tables.comparison(runs))
     for sentence in sentences.own_figures(tables.promised_depth(runs)):
         say(sentence)

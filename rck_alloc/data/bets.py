@@ -1,34 +1,48 @@
 """A table of bets from its file: outcomes with returns, past trades, or odds."""
 
-import re
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from rck_alloc._support.arrays import Floats
-from rck_alloc._support.notices import warn
 from rck_alloc.data.reader.numbers import is_number
+from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.plain import PlainTable, read_plain
 from rck_alloc.data.reader.source import TableFile
 from rck_alloc.data.reader.table import UnclearError
 from rck_alloc.data.reader.telling import Kind, told_how
 from rck_alloc.data.reader.vocabulary import STATISTICS, tokens, word
 from rck_alloc.data.tables import trade_logs
-from rck_alloc.data.tables.events_with_odds import outcomes_of_odds
+from rck_alloc.data.tables.bet_columns import (
+    CHANCES,
+    MARKET_PRICES,
+    ODDS,
+    date_columns,
+    leaving_out,
+    only_column,
+    result_column,
+    stamps_in,
+    without_last_total,
+)
+from rck_alloc.data.tables.events_with_odds import Terms, Wagers, card_of, fair_books, wagers_in
 from rck_alloc.data.tables.odds import decimal_odds, odds_of_prices
-from rck_alloc.data.tables.outcomes import EVENTS, OUTCOMES, Outcomes, in_fractions, probabilities
+from rck_alloc.data.tables.outcomes import (
+    EVENTS,
+    MOST_OUTCOMES,
+    OUTCOMES,
+    Outcomes,
+    in_fractions,
+    probabilities,
+)
+from rck_alloc.data.tables.trade_logs import TRADE_COLUMNS, open_at_once, r_multiples, worst_loss
 from rck_alloc.errors import InputError, unknown
 
 KINDS = ("gross", "net", "returns", "percent")  # "returns" is "net", as for price files
 BETS = Kind(
     needs=("outcome", "odds", "probability"),
-    others=("event", "price", "commission", "return"),
+    others=("event", "price", "commission", "fee", "return", "date", "settled", *TRADE_COLUMNS),
     has_assets=True,
 )
-_CHANCES = re.compile("prob|chance|likelihood|wahrscheinlich|^pi?$")
-_ODDS = re.compile("odds|^moneyline$|^quote$")
-_MARKET_PRICES = frozenset("price prices ask cost cents".split())
+DRAWS = 20_000  # of a card that is too large to list, for a simulation
 _BESIDE_PRICES = frozenset(
     "bid last mid spread volume liquidity size qty quantity shares contracts edge commission fee "
     "fees".split()
@@ -43,50 +57,81 @@ _LABELS = (
 def read_outcomes(
     file: TableFile,
     kind: str | None,
-    odds_format: str | None,
     columns: list[str] | None,
+    terms: Terms = Terms(),  # noqa: B008
+    trust: float | None = None,
+    seed: int = 0,
 ) -> Outcomes:
     """Return the outcomes in a file. The other arguments are the options of `rck-alloc bet`."""
     if kind not in (None, *KINDS):
         raise unknown("kind of returns", kind, KINDS)
     with told_how(BETS, file):
-        return _outcomes_in(read_plain(file, file.options), kind, odds_format, columns)
+        table = read_plain(file, file.options)
+        if all(map(is_number, table.header)):
+            raise InputError(
+                f"{table.name} has no header. Add a first line like probability,bet1,bet2."
+            )
+        if "return" in table.stated:
+            columns = columns or [label for label in table.header if word(label) == "return"]
+        if wagers := _wagers(table, kind, columns, terms):
+            return _outcomes_of(wagers, 1.0 if trust is None else trust, seed)
+        for name, value in (terms._asdict() | {"trust": trust}).items():
+            if value is not None:
+                option = name.replace("_", "-")
+                raise InputError(f"--{option} needs a column named odds, and {file} has none.")
+        chances = None if _is_log(table) else only_column(table, CHANCES, "probabilities")
+        return _of_returns(_without_totals(table), chances, kind, columns, file.options)
 
 
-def _outcomes_in(
-    table: PlainTable, kind: str | None, odds_format: str | None, columns: list[str] | None
-) -> Outcomes:
-    if all(map(is_number, table.header)):
-        raise InputError(
-            f"{table.name} has no header. Add a first line like probability,bet1,bet2."
-        )
-    if "return" in table.stated:
-        columns = columns or [label for label in table.header if word(label) == "return"]
+def _wagers(
+    table: PlainTable, kind: str | None, columns: list[str] | None, terms: Terms
+) -> Wagers | None:
+    """Return the bets of a table with odds or prices, or None if it has returns."""
     if columns and kind:  # These are returns, whatever else the table has.
-        chances = _only(table, _CHANCES, "probabilities") if not _is_log(table) else None
-        return _of_returns(_without_totals(table), chances, kind, columns)
-    odds, chances = _only(table, _ODDS, "odds"), _only(table, _CHANCES, "probabilities")
+        return None
+    if _is_log(table) and result_column(table) is not None and date_columns(table):
+        raise InputError(
+            f"{table.name} is a log of past bets, with their results. Replay it with `rck-alloc "
+            "bankroll`, or give it as --log beside a card of today's bets."
+        )
+    odds = only_column(table, ODDS, "odds")
+    chances = only_column(table, CHANCES, "probabilities")
     if odds is None:
-        if odds_format:
-            raise InputError(f"--odds-format needs a column named odds, and {table.name} has none.")
         prices = None if kind or columns else _market_prices(table, chances)
-        if prices is not None and chances is not None:
-            table = _without_last_total(table)
-            return outcomes_of_odds(table, odds_of_prices(table, prices), chances)
-        return _of_returns(_without_totals(table), chances, kind, columns)
+        if prices is None or chances is None:
+            return None
+        table = without_last_total(table)
+        return wagers_in(table, odds_of_prices(table, prices), chances, terms)
     if kind:
         raise InputError(f"{table.name} holds odds, so --kind does not apply. Leave it out.")
     if chances is None:
         raise UnclearError(
             f"{table.name} has odds, but no column of your own probability. Add one."
         )
-    table = _without_last_total(table)
-    return outcomes_of_odds(table, decimal_odds(table, odds, odds_format), chances)
+    table = without_last_total(table)
+    return wagers_in(table, decimal_odds(table, odds, terms.odds_format), chances, terms)
+
+
+def _outcomes_of(wagers: Wagers, trust: float, seed: int) -> Outcomes:
+    card = card_of(wagers.rows, trust)
+    has_odds = card.odds > 0
+    is_listed = card.joint_outcomes <= MOST_OUTCOMES
+    returns, chances = (
+        card.enumerated() if is_listed else card.drawn(DRAWS, np.random.default_rng(seed))
+    )
+    return Outcomes(
+        returns=pd.DataFrame(returns[:, has_odds], columns=list(wagers.rows["name"][has_odds])),
+        probabilities=chances,
+        told=f"Read {wagers.told}.",
+        fair_books=fair_books(wagers.rows),
+        notices=tuple(wagers.notices.values()),
+        card=None if is_listed else card.only(has_odds),
+    )
 
 
 def _is_log(table: PlainTable) -> bool:
     """Return whether the rows are past bets, each with its odds, and so no outcomes of one."""
-    return any(_ODDS.search(word(label)) for label in table.header)
+    return any(ODDS.search(word(label)) for label in table.header)
 
 
 def _market_prices(table: PlainTable, chances: int | None) -> int | None:
@@ -95,7 +140,7 @@ def _market_prices(table: PlainTable, chances: int | None) -> int | None:
         return None
     others = [place for place in range(len(table.header)) if place != chances]
     words = {place: tokens(table.header[place]) for place in others}
-    prices = [place for place in others if words[place] & _MARKET_PRICES]
+    prices = [place for place in others if words[place] & MARKET_PRICES]
     bets = [p for p in others if not _is_label(table, p) and not words[p] & _BESIDE_PRICES]
     if not prices or not set(bets) <= set(prices):
         return None
@@ -109,38 +154,21 @@ def _market_prices(table: PlainTable, chances: int | None) -> int | None:
     return asks[0]
 
 
-def _only(table: PlainTable, pattern: re.Pattern[str], what: str) -> int | None:
-    places = [place for place, label in enumerate(table.header) if pattern.search(word(label))]
-    places = [place for place in places if word(table.header[place]) in table.stated] or places
-    if len(places) > 1:
-        names = " and ".join(repr(table.header[place]) for place in places)
-        raise UnclearError(f"{table.name}: {names} both look like {what}. Keep or rename one.")
-    return places[0] if places else None
-
-
 def _without_totals(table: PlainTable) -> PlainTable:
     totals = [line for line, row in table.rows.items() if STATISTICS & set(map(word, row))]
-    return _leaving_out(table, totals)
-
-
-def _without_last_total(table: PlainTable) -> PlainTable:
-    """Return odds without a last row that sums them up. Among other words, Total is a market."""
-    *lines, last = table.rows
-    words = {word(cell) for cell in table.rows[last] if cell and not is_number(cell)}
-    if not lines or not words or not words <= STATISTICS:
-        return table
-    return _leaving_out(table, [last])
-
-
-def _leaving_out(table: PlainTable, totals: list[int]) -> PlainTable:
-    """Return the table without these lines of totals, and warn of each."""
-    warn([f"{table.name}, line {line} sums up the others, and is left out." for line in totals])
-    return replace(table, rows={n: row for n, row in table.rows.items() if n not in totals})
+    return leaving_out(table, totals)
 
 
 def _of_returns(
-    table: PlainTable, chances: int | None, kind: str | None, named: list[str] | None
+    table: PlainTable,
+    chances: int | None,
+    kind: str | None,
+    named: list[str] | None,
+    options: ReadOptions,
 ) -> Outcomes:
+    multiples = None if chances is not None or kind or named else r_multiples(table)
+    if multiples is not None and multiples.min() < 0:
+        return _shared(_of_r_multiples(multiples), table, options)
     others = [place for place in range(len(table.header)) if place != chances]
     for name in named or ():
         if name not in table.header:
@@ -165,7 +193,36 @@ def _of_returns(
     )
     if unused := [repr(table.header[place]) for place in labels if table.header[place]]:
         told += f"; not bets: {', '.join(unused)}"
-    return Outcomes(frame, None if chances is None else probabilities(table, chances), f"{told}.")
+    if chances is not None:
+        return Outcomes(frame, probabilities(table, chances), f"{told}.")
+    return _shared(Outcomes(frame, None, f"{told}."), table, options)
+
+
+def _of_r_multiples(multiples: Floats) -> Outcomes:
+    worst = worst_loss(multiples)
+    return Outcomes(
+        returns=pd.DataFrame({"each trade": 1 + multiples / worst}),
+        probabilities=None,
+        told=f"Read {len(multiples):,} trade(s), as multiples of the sum risked.",
+        notices=("The stake is the share of the bankroll to risk on a trade: its 1R.",),
+        unit=worst,
+    )
+
+
+def _shared(outcomes: Outcomes, table: PlainTable, options: ReadOptions) -> Outcomes:
+    """Return the outcomes of past trades, with the bankroll shared among those that overlapped."""
+    places = date_columns(table)
+    if len(places) < 2 or len(outcomes.returns.columns) > 1:
+        return outcomes
+    most = int(open_at_once(*stamps_in(table, places, options)).max())
+    if most == 1:
+        return outcomes
+    notice = (
+        f"Up to {most} trades were open at once, so they share the bankroll: each gets 1/{most} of "
+        f"the stake of a single one. That keeps the promise even if they move together. A period "
+        f"is a round of {most} trades."
+    )
+    return outcomes._replace(notices=(*outcomes.notices, notice), unit=most * outcomes.unit)
 
 
 def _is_label(table: PlainTable, place: int) -> bool:

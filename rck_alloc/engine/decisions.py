@@ -82,10 +82,7 @@ class Decider:
             target[past.columns] = as_weights(answer, past.assets)
             self._check_limits(target, bar, account)
         except Exception as error:
-            cause = str(error) if isinstance(error, RckError) else _with_place(error)
-            kind = SolverError if isinstance(error, SolverError) else AllocatorError
-            date = show(self.market.dates[bar])
-            raise kind(f"Allocator {self.name!r} on {date}: {cause.rstrip('.')}.") from error
+            raise failure_of(error, self.name, self.market.dates[bar]) from error
         if isinstance(answer, Bet) and answer.reason:
             self.events.append(Event(self.market.dates[bar], NO_CONFIDENCE, "", answer.reason))
         return Decision(target, answer)
@@ -165,6 +162,13 @@ def once_per_spell(events: list[Event], decided: pd.DatetimeIndex) -> list[Event
     before = dict(zip(decided[1:], decided[:-1], strict=True))
     held = {event[:3] for event in events if event.kind in _SPELLS}
     return [each for each in events if (before.get(each.date), *each[1:3]) not in held]
+
+
+def failure_of(error: Exception, allocator: str, date: pd.Timestamp) -> RckError:
+    """Return the error to raise for one that a decision has met."""
+    cause = str(error) if isinstance(error, RckError) else _with_place(error)
+    kind = SolverError if isinstance(error, SolverError) else AllocatorError
+    return kind(f"Allocator {allocator!r} on {show(date)}: {cause.rstrip('.')}.")
 
 
 def _with_place(error: Exception) -> str:

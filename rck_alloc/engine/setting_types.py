@@ -88,3 +88,21 @@ class SettingValues(TypedDict, total=False):
     currency: str | None
     currencies: Currencies | None
     exchange_rates: Dated | None
+
+
+class BetOptions(TypedDict, total=False):
+    """The settings that work with bets, and the parameters of the allocators for them."""
+
+    alpha: float | None
+    beta: float | None
+    lam: float | None
+    seed: int
+    guard: bool
+    max_loss: float | None
+    max_drawdown: float | None
+    start: Moment | None
+    end: Moment | None
+    limits: Limits | None
+    parameters: Mapping[str, object]
+    fraction: float
+    stake: float

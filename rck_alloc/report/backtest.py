@@ -8,8 +8,8 @@ import pandas as pd
 from rck_alloc.data.events import in_words
 from rck_alloc.data.time.dates import show, years_since_first
 from rck_alloc.engine.results.record import Record
-from rck_alloc.report import figures, periods, sentences, tables
-from rck_alloc.report.section import Finding, Group, Note, Picker, Section, Tiles
+from rck_alloc.report import bets, figures, periods, sentences, tables
+from rck_alloc.report.section import Finding, Group, Lead, Note, Picker, Section, Tiles
 from rck_alloc.report.settings_table import settings_table
 from rck_alloc.report.style import Colours
 from rck_alloc.report.tables import Runs
@@ -28,10 +28,12 @@ _BENCHMARK_FIGURES = Note(
     "mean is not compounded, so its sign can differ from that of excess CAGR. All but beta are "
     "yearly."
 )
-_TRADING_FIGURES = Note(
+_OF_RISK = (
     "Realised λ is the highest risk aversion whose promise these returns would have met. The "
-    "p-value is how often luck alone goes so far over the limit. Turnover (purchases plus sales) "
-    "and costs are shares of wealth."
+    "p-value is how often luck alone goes so far over the limit."
+)
+_TRADING_FIGURES = Note(
+    f"{_OF_RISK} Turnover (purchases plus sales) and costs are shares of wealth."
 )
 _LUCK = Note(
     "Start dates overlap, so one bad spell counts many times, and late ones have had little time "
@@ -49,7 +51,7 @@ def _warnings(run: Record) -> list[Note]:
 
 def in_brief(runs: Runs) -> list[object]:
     """Return the promise and each strategy's outcome, in words."""
-    blocks: list[object] = [sentences.promises(runs)]
+    blocks: list[object] = [sentences.promises(runs), *bets.edges(runs)]
     for run in runs:
         blocks += [Finding(run.name, sentences.finding(run)), *_warnings(run)]
     return blocks
@@ -68,6 +70,7 @@ def _outcome(run: Record) -> list[object]:
 def opening(runs: Runs, colours: Colours) -> Section:
     """Return the first screen: the promise, the verdict and the two main charts."""
     blocks: list[object] = [sentences.promises(runs)]
+    blocks += map(Lead, bets.edges(runs))
     if len(runs) > 1:
         blocks.append(Picker([run.name for run in runs]))
     blocks += _panels(runs, _outcome)
@@ -83,8 +86,15 @@ def opening(runs: Runs, colours: Colours) -> Section:
 def body(runs: Runs, colours: Colours) -> Iterator[Section]:
     """Yield the sections between the first screen and the events."""
     yield _comparison(runs)
+    of_bets = [run for run in runs if run.bets is not None]
+    if of_bets:
+        panels = _panels(of_bets, partial(bets.blocks, colours=colours))
+        yield Section("Trust and edge", panels)
     money = tables.money(runs)
-    if money is not None:
+    if money is not None and tables.are_bets(runs):
+        funded = [run for run in runs if "balance" in run.bars]
+        yield Section("The bankroll in money", [figures.balance(funded, colours), money])
+    elif money is not None:
         funded = [run for run in runs if "balance" in run.bars]
         note = Note(
             "Everywhere else, wealth is like the price of a fund's unit: deposits and withdrawals "
@@ -103,7 +113,9 @@ def body(runs: Runs, colours: Colours) -> Iterator[Section]:
     if long_enough:
         panels = _panels(long_enough, partial(_by_start_date, colours=colours))
         yield Section("Outcome by start date and holding time", panels)
-    if any(len(run.weights.columns) for run in runs):
+    if tables.are_bets(runs):
+        yield Section("Stakes", _panels(runs, partial(bets.stake_blocks, colours=colours)))
+    elif any(len(run.weights.columns) for run in runs):
         panels = _panels(runs, partial(_weights, colours=colours))
         caption = Note("Each cell is a mean over its dates. The most held assets come first.")
         yield Section("Weights over time", [*panels, caption])
@@ -117,7 +129,12 @@ def _comparison(runs: Runs) -> Section:
     against_benchmark = tables.against_benchmark(runs)
     if against_benchmark is not None:
         blocks += [against_benchmark, _BENCHMARK_FIGURES]
-    blocks.append(Group("folded", [tables.trading(runs), _TRADING_FIGURES], "Trading and costs"))
+    if tables.are_bets(runs):
+        blocks.append(Group("folded", [tables.trading(runs), Note(_OF_RISK)], "More figures"))
+    else:
+        blocks.append(
+            Group("folded", [tables.trading(runs), _TRADING_FIGURES], "Trading and costs")
+        )
     blocks.append(Group("folded", [tables.bounds(runs), _LUCK], "Each depth against its limit"))
     return Section("Comparison", blocks)
 
@@ -135,7 +152,8 @@ def _drawdowns(runs: Runs, colours: Colours) -> Section:
 def _guard(runs: Runs, colours: Colours) -> Section:
     introduction = (
         "The promise allows a share of start dates to fall: an allowance. The guard works out the "
-        "floor at which that allowance would run out, and sells as wealth comes near it."
+        "floor at which that allowance would run out, and "
+        f"{'stakes less' if tables.are_bets(runs) else 'sells'} as wealth comes near it."
     )
     panels = _panels(runs, partial(_guard_of, colours=colours))
     return Section("The guard", [introduction, *panels])

@@ -106,7 +106,16 @@ FIGURES: Columns = {
     "tax_paid": Column("Tax paid", decimal),
     "balance_after_tax": Column("Balance if sold and taxed", decimal),
     "return_after_tax": Column("Return after tax", percent),
+    "bets": Column("Bets placed", whole_number),
+    "return_on_stakes": Column("Return on stakes", percent),
+    "trust": Column("Trust now", whole_percent),
     "borrowing_costs": Column("Borrowing a year", fine_percent),
+}
+
+# For a log of bets, these have other names.
+STAKES: Columns = {
+    "exposure": Column("Mean at stake", percent),
+    "largest_position": Column("Largest stake", percent),
 }
 
 

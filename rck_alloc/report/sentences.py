@@ -235,6 +235,8 @@ def _span_in_words(settings: Settings) -> str:
 
 def _sudden_losses(run: Record) -> str:
     """Return whether the losses that the guard allows for were ever exceeded."""
+    if run.bets is not None:
+        return _lost_stakes(run, "odds" in run.bets)
     allowed = run.bars.get("stress", pd.Series([run.settings.stress]))
     allowed = allowed[allowed > 0]
     ends = dict.fromkeys([short_percent(allowed.min()), short_percent(allowed.max())])
@@ -251,3 +253,19 @@ def _sudden_losses(run: Record) -> str:
     if (run.events["kind"] == "trade delayed").any():
         sentences.append("Some trades waited for a fresh price, which it does not allow for.")
     return " ".join(sentences)
+
+
+def _lost_stakes(run: Record, has_odds: bool) -> str:
+    if has_odds:
+        return (
+            "It allows for losing every open bet, so its guarantee needs no assumption: it holds "
+            "however wrong the probabilities are, and however the events depend on each other."
+        )
+    allowed = (
+        "It allows for every open trade losing the sum risked, or as many times that as the worst "
+        "trade so far."
+    )
+    count = run.summary().losses_beyond_stress
+    if not count:
+        return f"{allowed} No trade that it staked on lost more."
+    return f"{allowed} {count} trade(s) lost more, which its guarantee does not cover."

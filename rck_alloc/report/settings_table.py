@@ -6,6 +6,7 @@ import pandas as pd
 
 from rck_alloc.data.time.dates import show
 from rck_alloc.engine.results.record import Record
+from rck_alloc.engine.setting_types import BetOptions
 from rck_alloc.engine.settings import DECLARED, is_worth_naming
 from rck_alloc.report.formats import MISSING, percent_range
 from rck_alloc.report.tables import Runs
@@ -39,7 +40,10 @@ def _values_of(run: Record) -> dict[str, object]:
     values["end"] = run.wealth.index[-1]
     if run.weights.columns.empty:  # It is an equity curve, so nothing was traded here.
         values = {name: values[name] for name in _OF_AN_EQUITY_CURVE}
-    rate = values["cash_rate"]
+    if run.bets is not None:
+        names = ("allocator", *BetOptions.__annotations__, "capital", "max_weight", "min_cash")
+        values = {name: values[name] for name in (*names, *run.parameters) if name in values}
+    rate = values.get("cash_rate")
     if isinstance(rate, pd.Series):
         values["cash_rate"] = f"a series, {percent_range((rate.min(), rate.max()), 2)}"
     return {

@@ -9,6 +9,7 @@ from rck_alloc.data.time.dates import show
 from rck_alloc.engine.results.record import Record
 from rck_alloc.report.formats import (
     FIGURES,
+    STAKES,
     Column,
     Columns,
     columns_of,
@@ -34,6 +35,11 @@ def summaries(runs: Runs) -> pd.DataFrame:
     return pd.DataFrame(rows, index=pd.Index([run.name for run in runs], name="strategy"))
 
 
+def are_bets(runs: Runs) -> bool:
+    """Return whether all the runs are of logs of bets or trades."""
+    return all(run.bets is not None for run in runs)
+
+
 def with_benchmarks(runs: Runs) -> Runs:
     """Return the runs, and then each of their benchmarks once."""
     names = {run.name for run in runs}
@@ -56,7 +62,8 @@ def against_benchmark(runs: Runs) -> pd.DataFrame | None:
 
 def money(runs: Runs) -> pd.DataFrame | None:
     """Return the balances and costs, or None if no run has a balance."""
-    keys = ("final_balance", "net_flows", "money_weighted_return", *_COSTS)
+    keys: tuple[str, ...] = ("final_balance", "net_flows", "money_weighted_return", *_COSTS)
+    keys = keys[:1] if are_bets(runs) else keys
     return _for_runs_with("final_balance", runs, columns_of(*keys))
 
 
@@ -106,6 +113,8 @@ def comparison(runs: Runs) -> pd.DataFrame:
 def further_figures(runs: Runs) -> pd.DataFrame:
     """Return the ratios and the sizes of positions, for which `comparison` has no room."""
     columns = columns_of("sortino", "calmar", "exposure", "largest_position")
+    if are_bets(runs):
+        columns = {**columns_of("final_wealth", "bets", "return_on_stakes", "trust"), **STAKES}
     return formatted(summaries(with_benchmarks(runs)), columns)
 
 
@@ -116,6 +125,9 @@ def headline_figures(run: Record) -> dict[str, str]:
         **fell_column(promised_depth([run])),
         **columns_of("worst_ratio", "largest_position"),
     }
+    if run.bets is not None:
+        del columns["volatility"], columns["sharpe"], columns["largest_position"]
+        columns = columns_of("final_wealth") | columns | columns_of("bets", "trust")
     return formatted(summaries([run]), columns).iloc[0].to_dict()
 
 
@@ -123,6 +135,8 @@ def trading(runs: Runs) -> pd.DataFrame:
     """Return what each run traded and paid."""
     rows = summaries(runs)
     keys = ["final_wealth", "realised_lam", "p_value", "turnover", *_COSTS]
+    if are_bets(runs):
+        keys = ["realised_lam", "p_value", "sortino", "calmar"]
     if "borrowing_costs" in rows and rows["borrowing_costs"].any():
         keys.append("borrowing_costs")
     return formatted(rows, columns_of(*keys))

@@ -97,16 +97,19 @@ def write_trades(writer: Writer, file: str, trades: pd.DataFrame) -> dict[str, A
 
 
 def read_trades(
-    folder: Path, entry: dict[str, Any], weights: pd.DataFrame
+    folder: Path, entry: dict[str, Any], weights: pd.DataFrame, *, in_one_column: bool = False
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the value and the cost of each trade, as two tables shaped like `weights`."""
+    """Return the value and the cost of each trade, as two tables shaped like `weights`.
+
+    With `in_one_column`, as for bets, those tables have each date's sum.
+    """
     trades = read_table(folder, entry)
     rows = weights.index.get_indexer(trades["date"])
-    columns = weights.columns.map(str).get_indexer(trades["asset"])
+    columns = 0 if in_one_column else weights.columns.map(str).get_indexer(trades["asset"])
 
     def by_date_and_asset(name: str) -> pd.DataFrame:
         values = np.zeros(weights.shape)
-        values[rows, columns] = trades[name]
+        np.add.at(values, (rows, columns), trades[name].to_numpy())
         return pd.DataFrame(values, weights.index, weights.columns)
 
     return by_date_and_asset("value"), by_date_and_asset("cost")

@@ -69,6 +69,8 @@ def _write_record(writer: Writer, number: int, record: Record) -> dict[str, Any]
     }
     tables["trades"] = write_trades(writer, f"{prefix}trades.csv", record.trades)
     tables["events"] = writer.table(f"{prefix}events.csv", record.events)
+    if record.bets is not None:
+        tables["bets"] = writer.table(f"{prefix}bets.csv", record.bets)
     names = ("name", "allocator", "promises_bound", "parameters", "data", "settings")
     heading = {key: getattr(record, key) for key in names}
     return write_strategy(writer, prefix, heading) | {"tables": tables}
@@ -131,7 +133,8 @@ def _read_record(folder: Path, entry: dict[str, Any]) -> dict[str, Any]:
     bars = read_table(folder, tables["wealth"], dated=True)
     targets = read_table(folder, tables["targets"], dated=True)
     weights = read_table(folder, tables["weights"], dated=True)
-    traded, paid = read_trades(folder, tables["trades"], weights)
+    bets = read_table(folder, tables["bets"]) if "bets" in tables else None
+    traded, paid = read_trades(folder, tables["trades"], weights, in_one_column=bets is not None)
     return read_strategy(folder, entry) | {
         "bars": bars,
         "targets": targets,
@@ -139,6 +142,7 @@ def _read_record(folder: Path, entry: dict[str, Any]) -> dict[str, Any]:
         "traded": traded,
         "paid": paid,
         "events": read_table(folder, tables["events"]),
+        "bets": bets,
     }
 
 

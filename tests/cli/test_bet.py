@@ -126,10 +126,6 @@ def test_a_bet_that_cannot_lose_is_called_a_likely_misread(bet):
         ("outcome,odds,p\nx,0.8,0.5", "line 2: '0.8' cannot be read as odds"),
         ("outcome,odds,p\nx,2,55", "Write 0.55 or 55%"),
         ("outcome,odds,p\nx,2,0.6\ny,2,0.6", "an event column"),
-        (
-            "event,outcome,odds,p\n" + "\n".join(f"e{n},x,2,0.6" for n in range(40)),
-            "most is 100,000",
-        ),
     ],
 )
 def test_what_is_no_bet_gets_no_stake(bet, text, cause):

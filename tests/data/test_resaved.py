@@ -13,7 +13,7 @@ from rck_alloc.data.tables.weights import checked_table
 
 
 def bets(path):
-    returns, chances, *_ = read_outcomes(as_file(path), None, None, None)
+    returns, chances, *_ = read_outcomes(as_file(path), None, None)
     return [*returns.to_numpy().ravel(), *chances]
 
 

@@ -315,7 +315,7 @@ def test_trades_are_never_holdings(text):
 
 
 def bets(text, *columns):
-    return read_outcomes(as_file(source(text)), None, None, list(columns) or None)
+    return read_outcomes(as_file(source(text)), None, list(columns) or None)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 """Tables whose rows need no date: the outcomes of a bet, holdings, a mix, and spans."""
 
-import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from rck_alloc._support.notices import warn
 from rck_alloc.data.reader.headers import padded
@@ -21,6 +20,10 @@ class PlainTable:
     rows: dict[int, list[str]]  # by line number, as wide as the header
     decimal: str | None
     stated: frozenset[str] = frozenset()  # our names for the columns that the user has stated
+    _numbers: dict[str, float] = field(default_factory=dict, init=False, repr=False)  # by cell
+
+    def column(self, place: int) -> list[str]:
+        return [row[place] for row in self.rows.values()]
 
     def number(self, line: int, place: int) -> float:
         """Return a cell's number. With a percent sign, it becomes a fraction."""
@@ -28,7 +31,9 @@ class PlainTable:
         try:
             if not cell:
                 raise InputError("the cell is empty. Fill it in.")
-            return to_number(cell, self.decimal) / (100 if "%" in cell else 1)
+            if cell not in self._numbers:
+                self._numbers[cell] = to_number(cell, self.decimal) / (100 if "%" in cell else 1)
+            return self._numbers[cell]
         except InputError as error:
             problem = str(error).replace(", or leave the cell empty", "")
             raise InputError(
@@ -97,12 +102,12 @@ def table_under(
     return PlainTable(name, header, body, decimal, frozenset(options.columns or ()))
 
 
-def read_plain(path: str | os.PathLike[str], options: ReadOptions) -> PlainTable:
+def read_plain(source: FileOrFrame, options: ReadOptions) -> PlainTable:
     """Return a file's table. Its header is the last line above the first that has a number.
 
     If that line only gives units, it is joined to the one above it.
     """
-    name, rows, mark = read_rows(path, options, hash_labels=True)
+    name, rows, mark = read_rows(source, options, hash_labels=True)
     lines = list(rows)
     first = next((i for i, n in enumerate(lines) if i and any(map(is_number, rows[n]))), None)
     if first is None:

@@ -5,7 +5,6 @@ event's *book*: above 1 with a bookmaker's margin, 1 at fair odds, and below 1 f
 """
 
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,29 +12,19 @@ ROUNDING = 0.005  # Decimal odds are commonly rounded to two places.
 FAIR = 1e-9  # A book is fair if it is this near to 1.
 
 
-class Book(NamedTuple):
-    """The odds to use for one event, by the name of each bet."""
-
-    odds: pd.Series
-    is_fair: bool
-    notice: str | None = None
-
-
-def book_of(odds: pd.Series, chances: pd.Series) -> Book:
-    """Return an event's odds, made fair if only their rounding offers a sure gain.
+def without_rounding_gain(odds: pd.Series, chances: pd.Series) -> tuple[pd.Series, str]:
+    """Return the odds of an arbitrage, made fair if only their rounding offers it, and a notice.
 
     The outcomes must be all that can happen, and each must have odds.
     """
     book = (1 / odds).sum()
-    if book > 1 - FAIR:
-        return Book(odds, is_fair=book < 1 + FAIR)
     names = ", ".join(map(repr, odds.index))
     if (1 / (odds - ROUNDING)).sum() < 1:
         notice = (
             f"A stake on each of {names} gains {1 / book - 1:.2%} whatever happens, so the stakes "
             "may take all your money. Check those odds, and that nothing else can happen."
         )
-        return Book(odds, is_fair=False, notice=notice)
+        return odds, notice
     # The outcome with the least edge is not backed at fair odds, so no stake rests on its change.
     worst = (odds * chances).idxmin()
     fair = odds.copy()
@@ -44,7 +33,7 @@ def book_of(odds: pd.Series, chances: pd.Series) -> Book:
         f"The odds of {names} offer an arbitrage of {1 / book - 1:.4%}, which their rounding "
         f"explains. It is not staked on: {worst!r} counts at fair odds of {fair[worst]:.6g}."
     )
-    return Book(fair, is_fair=True, notice=notice)
+    return fair, notice
 
 
 def without_idle_stakes(stakes: pd.Series, fair_books: Iterable[pd.Series]) -> pd.Series:

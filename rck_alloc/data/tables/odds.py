@@ -19,6 +19,14 @@ class Odds(NamedTuple):
     place: int
     payoffs: list[float]  # by row: what a stake of 1 returns if it wins, or 0 if it has no odds
     written: str  # how the table has them, as in "American odds"
+    are_prices: bool = False
+
+
+def price_in(table: PlainTable, line: int, place: int) -> float:
+    """Return a sum that is written as 0.40 or 40c, or as 40 under a label that says cents."""
+    in_cents = _CENTS.fullmatch(table.rows[line][place])
+    price = float(in_cents[1]) if in_cents else table.number(line, place)
+    return price / 100 if in_cents or "cents" in tokens(table.header[place]) else price
 
 
 def odds_of_prices(table: PlainTable, place: int) -> Odds:
@@ -30,10 +38,7 @@ def odds_of_prices(table: PlainTable, place: int) -> Odds:
         if not cell:
             payoffs.append(0.0)
             continue
-        in_cents = _CENTS.fullmatch(cell)
-        price = float(in_cents[1]) if in_cents else table.number(line, place)
-        if in_cents or "cents" in tokens(label):
-            price /= 100
+        price = price_in(table, line, place)
         if not 0 < price < 1:
             raise InputError(
                 f"{table.name}, line {line}: {label!r} is {cell}. Write the price of a contract "
@@ -41,7 +46,7 @@ def odds_of_prices(table: PlainTable, place: int) -> Odds:
                 "returns, give their --kind."
             )
         payoffs.append(1 / price)
-    return Odds(place, payoffs, "a prediction market's prices (odds of 1 / price)")
+    return Odds(place, payoffs, "a prediction market's prices (odds of 1 / price)", True)
 
 
 def decimal_odds(table: PlainTable, place: int, stated: str | None) -> Odds:
@@ -54,8 +59,10 @@ def decimal_odds(table: PlainTable, place: int, stated: str | None) -> Odds:
         line: _format_of(cell) for line, cell in cells.items() if cell and cell not in _EVENS
     }
     bare = {line: table.number(line, place) for line, own in formats.items() if own is None}
-    for line in bare:
-        formats[line] = stated or _bare_format(table, line, bare, set(formats.values()))
+    others = set(formats.values())
+    lowest = min(bare.values(), default=0.0)
+    for line, value in bare.items():
+        formats[line] = stated or _bare_format(f"{table.name}, line {line}", value, lowest, others)
     payoffs = [
         _payoff(table, line, place, cell, formats[line]) if line in formats else 2.0 * bool(cell)
         for line, cell in cells.items()
@@ -69,17 +76,14 @@ def _format_of(cell: str) -> str | None:
     return "fractional" if _FRACTION.fullmatch(cell) else "american" if cell[0] in "+-" else None
 
 
-def _bare_format(
-    table: PlainTable, line: int, bare: dict[int, float], others: set[str | None]
-) -> str:
+def _bare_format(where: str, value: float, lowest: float, others: set[str | None]) -> str:
     """A spreadsheet drops the plus of +150, and 3 among fractions may stand for 3/1."""
-    value = bare[line]
     if value >= 100 and "american" in others:
         return "american"
-    if min(bare.values()) < 100 and not (value.is_integer() and "fractional" in others):
+    if lowest < 100 and not (value.is_integer() and "fractional" in others):
         return "decimal"
     raise InputError(
-        f"{table.name}, line {line}: odds of {value:g} can be read in two ways. "
+        f"{where}: odds of {value:g} can be read in two ways. "
         f"Give --odds-format: {', '.join(FORMATS)}."
     )
 

@@ -8,8 +8,9 @@ import pandas as pd
 from rck_alloc._support.arrays import Floats
 from rck_alloc.data.reader.plain import PlainTable
 from rck_alloc.errors import InputError
+from rck_alloc.solvers.cards.card import Card
 
-MOST_OUTCOMES = 100_000  # of several events together
+MOST_OUTCOMES = 100_000  # of several events together, that are listed one by one
 EVENTS = ("event", "match", "game", "race", "fixture")
 OUTCOMES = ("outcome", "selection", "pick", "runner", "horse", "team", "name")
 
@@ -18,11 +19,13 @@ class Outcomes(NamedTuple):
     """A table of bets as it was read.
 
     Attributes:
-        returns: Gross returns, as outcomes by bets.
+        returns: Gross returns, as outcomes by bets. If there is a `card`, they are draws from it.
         probabilities: None if the rows are observations.
         told: What was read, in words.
         fair_books: For each event whose odds have no margin, the odds of its bets by name.
         notices: What was assumed of the odds.
+        card: The bets, if they have too many joint outcomes to list.
+        unit: The stake of these `returns` that is a stake of 1 on each of the table's bets.
     """
 
     returns: pd.DataFrame
@@ -30,6 +33,8 @@ class Outcomes(NamedTuple):
     told: str
     fair_books: tuple[pd.Series, ...] = ()
     notices: tuple[str, ...] = ()
+    card: Card | None = None
+    unit: float = 1.0
 
 
 def in_fractions(table: PlainTable, place: int, percent: bool) -> Floats:

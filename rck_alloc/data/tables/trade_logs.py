@@ -2,18 +2,25 @@
 
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+
+from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc._support.notices import warn
 from rck_alloc.data.reader.numbers import has_currency
 from rck_alloc.data.reader.plain import PlainTable
+from rck_alloc.data.reader.table import UnclearError
 from rck_alloc.data.reader.vocabulary import PERCENT, PRICE_RANK, VAGUE, tokens, word
 from rck_alloc.errors import InputError
 
+TRADE_COLUMNS = ("r", "profit", "risk")  # our names for them
 _PRICES = frozenset("price prices open close entry exit bid ask".split())
 _SIZES = frozenset("qty quantity shares contracts size stake amount fee fees commission".split())
 _GAINS = frozenset("profit pnl pl gain".split())
 _RETURNS = frozenset("return returns ret roi".split())
 _RUNNING = frozenset("cum cumulative total running drawdown runup max min".split())
 _TRADE_NUMBERS = ("trade", "tradeid", "tradeno", "tradenumber", "tradenum")
+_NO_RESULT = frozenset("planned plan target expected reward ratio rr mae mfe".split()) | _RUNNING
 
 
 def _words(label: str) -> frozenset[str]:
@@ -109,3 +116,58 @@ def _first_of_each_number(
                 "Give each trade one row."
             )
     return {line: rows[line] for line in sorted(kept.values())}
+
+
+def r_multiples(table: PlainTable) -> Floats | None:
+    """Return each trade's profit as a multiple of the sum risked, or None if nothing says that."""
+    multiples = _sum_column(table, frozenset(["r", "rmultiple", "rmultiples"]), "r")
+    if multiples is not None:
+        rows = {line: [row[multiples].rstrip("Rr ")] for line, row in table.rows.items()}
+        bare = replace(table, header=[table.header[multiples]], rows=rows)
+        return np.array([bare.number(line, 0) for line in rows])
+    risk = _sum_column(table, frozenset(["risk", "risked"]), "risk")
+    profit = None if risk is None else _sum_column(table, _GAINS, "profit")
+    if risk is None or profit is None:
+        return None
+    for line in table.rows:
+        if not table.number(line, risk) > 0:
+            raise InputError(
+                f"{table.name}, line {line}: {table.header[risk]!r} is {table.rows[line][risk]}. "
+                "Give the sum that was risked, as a positive number."
+            )
+    return np.array([table.number(line, profit) / table.number(line, risk) for line in table.rows])
+
+
+def _sum_column(table: PlainTable, words: frozenset[str], our_name: str) -> int | None:
+    """Return the column whose label has one of the words, and that holds no percentages."""
+    if our_name in table.stated:
+        return next(place for place, label in enumerate(table.header) if word(label) == our_name)
+    first_row = next(iter(table.rows.values()))
+    places = [
+        place
+        for place, label in enumerate(table.header)
+        if _words(label) & words
+        and not _words(label) & (_NO_RESULT | PERCENT)
+        and "%" not in label + first_row[place]
+    ]
+    if len(places) > 1:
+        names = " and ".join(repr(table.header[place]) for place in places)
+        raise UnclearError(f"{table.name}: {names} could both be each trade's {our_name}.")
+    return places[0] if places else None
+
+
+def worst_loss(multiples: Floats) -> float:
+    """Return the most that a trade is known to lose, in sums risked. That is at least 1."""
+    return max(1.0, -float(multiples.min(initial=0.0)))
+
+
+def ends_of(opened: pd.DatetimeIndex, closed: pd.DatetimeIndex) -> np.ndarray:
+    """Return when each trade's money is free again. One that closes as it opens takes a moment."""
+    return np.maximum(closed.values, opened.values + np.timedelta64(1, "us"))
+
+
+def open_at_once(opened: pd.DatetimeIndex, closed: pd.DatetimeIndex) -> Ints:
+    """Return, for each trade, how many are open as it opens, itself included."""
+    begun = np.searchsorted(np.sort(opened.values), opened.values, side="right")
+    ended = np.searchsorted(np.sort(ends_of(opened, closed)), opened.values, side="right")
+    return begun - ended

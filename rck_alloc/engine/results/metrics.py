@@ -9,6 +9,7 @@ import pandas as pd
 from rck_alloc._support.arrays import Floats
 from rck_alloc.data.tables.flows import flows_by_date
 from rck_alloc.data.time.dates import show, years_since_first
+from rck_alloc.engine.results.bet_figures import betting_figures
 from rck_alloc.engine.settings import Settings
 from rck_alloc.errors import InputError
 from rck_alloc.risk.bound import bound_ratios, breach_counts, levels_with, realised_lambda
@@ -33,6 +34,8 @@ class Measured(Protocol):
     def traded(self) -> pd.DataFrame: ...
     @property
     def events(self) -> pd.DataFrame: ...
+    @property
+    def bets(self) -> pd.DataFrame | None: ...
     @property
     def wealth(self) -> pd.Series: ...
     @property
@@ -213,7 +216,9 @@ def figures(record: Measured) -> dict[str, object]:
         "realised_lam": realised_lambda(relative_wealth),
         "ruined": record.ruined,
     }
-    if record.weights.shape[1]:  # An equity curve that was read from a file has no positions.
+    if record.bets is not None:
+        found |= betting_figures(record.bets, bars, record.weights.iloc[:, 0])
+    elif record.weights.shape[1]:  # An equity curve that was read from a file has no positions.
         found |= _trading_figures(record, len(wealth), years)
     if "floor" in bars:
         found |= {

@@ -99,6 +99,7 @@ class Record:
     traded: pd.DataFrame
     events: pd.DataFrame
     paid: pd.DataFrame | None = None
+    bets: pd.DataFrame | None = None
 
     def __getstate__(self) -> dict[str, object]:
         return {"bars": self.bars} | vars(self)  # Reading the bars completes them.
@@ -156,8 +157,10 @@ class Record:
         """A row for each trade, with its `date`, `asset`, `value`, `cost` and the `weight` after.
 
         A purchase has a positive value. Values and costs are in units of the starting wealth:
-        multiply them by the opening sum for money.
+        multiply them by the opening sum for money. A log of bets has a row for each stake.
         """
+        if self.bets is not None:
+            return _stake_list(self.bets, self.settings.capital or 1.0)
         paid = _modelled_costs(self.traded, self.settings) if self.paid is None else self.paid
         return trade_list(self.traded, paid, self.weights)
 
@@ -220,6 +223,15 @@ class Record:
         - `borrowing_costs`: The fees on loans and short positions, as a share of wealth a year.
         - `orders_per_year`: The orders a year. Each asset traded on a date is one.
 
+        A log of bets or trades has these in their place:
+
+        - `bets`: The number of stakes.
+        - `exposure`, `largest_position`: The mean share at stake on a day, and the largest stake.
+        - `return_on_stakes`: The profit, divided by all that was staked.
+        - `trust`: The trust after the last day.
+        - `edge`, `edge_low`, `edge_high`: What the bets that your probabilities favoured returned
+          on their Kelly stakes, with its 95% interval. For trades, it is the mean R-multiple.
+
         With the guard:
 
         - `time_cut_back`: The share of dates on which it cut the position.
@@ -227,7 +239,7 @@ class Record:
         - `peak_budget_used`: The highest share of its allowance of falls that was used.
         - `losses_beyond_stress`: The number of dates with a loss larger than it allows for.
         - `time_locked`: With `max_loss` or `max_drawdown`, the share of dates on which they
-          let under 5% be invested.
+          let under 5% be invested, or under 0.5% be staked on bets.
 
         With `capital`, in an account, or from `assess` with flows:
 
@@ -315,6 +327,19 @@ def trade_list(traded: pd.DataFrame, paid: pd.DataFrame, weights: pd.DataFrame) 
             "value": traded.to_numpy()[rows, columns],
             "cost": paid.to_numpy()[rows, columns],
             "weight": weights.to_numpy()[rows, columns],
+        }
+    )
+
+
+def _stake_list(bets: pd.DataFrame, opening_sum: float) -> pd.DataFrame:
+    placed = bets[bets["stake"] > 0].reset_index(drop=True)
+    return pd.DataFrame(
+        {
+            "date": placed["date"].dt.normalize(),
+            "asset": placed["name"],
+            "value": placed["stake"] / opening_sum,
+            "cost": 0.0,
+            "weight": placed["share"],
         }
     )
 

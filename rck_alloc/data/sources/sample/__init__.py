@@ -1,4 +1,4 @@
-"""Real prices for examples. See README.md in this folder for their source and licence."""
+"""Real prices and invented bets, for examples. README.md in this folder has their sources."""
 
 from importlib.resources import files
 
@@ -7,6 +7,8 @@ import pandas as pd
 from rck_alloc.data.anomalies import find_anomalies
 from rck_alloc.data.market_data import Origin
 from rck_alloc.data.prices import digest_of
+
+SAMPLE_MARK = "rck_alloc.sample_bets"  # in the `attrs` of the invented log
 
 
 def sample_prices() -> pd.DataFrame:
@@ -33,3 +35,23 @@ def sample_prices() -> pd.DataFrame:
     warned = digest_of([event.detail for event in find_anomalies(prices)])
     source = "the sample (survivors only, which flatters every strategy)"
     return Origin(source, warned=warned).put_on(prices)
+
+
+def sample_bets() -> pd.DataFrame:
+    """Return an invented log of 1,560 matches over three years, for `backtest_bets`.
+
+    The bettor has a real edge, and overrates it.
+
+    Returns:
+        A new DataFrame with a row for each side of each match, and the columns `date`, `event`,
+            `outcome`, `odds`, `probability` and `won`.
+
+    Examples:
+        >>> import rck_alloc as ra
+        >>> ra.sample_bets().shape
+        (3120, 6)
+    """
+    with (files(__name__) / "bets.csv.gz").open("rb") as file:
+        log = pd.read_csv(file, compression="gzip", parse_dates=["date"])
+    log.attrs[SAMPLE_MARK] = True
+    return log
