@@ -111,8 +111,8 @@ def reading_of(
             parse(rest, stated.setdefault(table, {}).setdefault(option, {}))
     if unnamed := stated.pop(_ANY, None):
         options = ReadOptions(**given(spelling, SPELLING), **unnamed)
-        table = _table_with(options, {k: v for k, v in present.items() if k not in stated})
-        stated[table] = unnamed
+        free = {k: v for k, v in present.items() if unnamed.keys().isdisjoint(stated.get(k, ()))}
+        stated.setdefault(_table_with(options, free), {}).update(unnamed)
     for table in stated.keys() - present.keys():
         raise InputError(f"--columns or --only is for {table}, which no file is given for.")
     return Reading(spelling, stated)
@@ -142,6 +142,13 @@ def _table_with(options: ReadOptions, files: Mapping[str, Path]) -> str:
     if not files:
         raise InputError("--columns and --only apply only with a file.")
     fitting = [table for table, path in files.items() if len(files) == 1 or _fits(path, options)]
+    if not fitting:  # The reader of the likeliest file then names the column that it lacks.
+        single = [
+            replace(options, columns={k: v}, only=None) for k, v in (options.columns or {}).items()
+        ]
+        counts = {table: sum(_fits(path, each) for each in single) for table, path in files.items()}
+        fitting = [table for table in files if counts[table] == max(counts.values()) > 0]
+        fitting = fitting if len(fitting) == 1 else []
     if len(fitting) == 1:
         return fitting[0]
     tables = fitting or list(files)

@@ -197,7 +197,11 @@ class Exchange:
         currencies = dict(self.currencies)
         for asset, mark in marks.items():
             stated = currencies.get(asset)
-            if stated and not one_currency([whole_unit(stated), whole_unit(mark)]):
+            # A file may say pounds for pence, but never pence for pounds.
+            is_too_large = bool(stated) and _parts(mark) > _parts(stated or "")
+            if stated and (
+                is_too_large or not one_currency([whole_unit(stated), whole_unit(mark)])
+            ):
                 raise InputError(
                     f"The prices of {asset} are marked as {mark}, but currencies has {stated} for "
                     "it. Correct one of them."

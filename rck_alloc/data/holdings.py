@@ -20,6 +20,9 @@ from rck_alloc.data.tables.positions import POSITIONS, PositionsFile, read_posit
 from rck_alloc.errors import InputError
 
 ForeignCash = dict[str, tuple[float, float]]  # by currency: the sum, and the rate that it counts at
+_OTHER_COLUMN = (
+    " If its ticker is in another column, name that in columns (--columns asset=COLUMN)."
+)
 
 
 class Held(NamedTuple):
@@ -87,7 +90,8 @@ def checked_holdings(
         elif currency or word(name) == "cash":
             balances.append((currency or "", number("cash", amount)))
         elif amount:
-            raise _unpriced(name, if_unpriced)
+            advice = _OTHER_COLUMN if isinstance(holdings, PositionsFile) else ""
+            raise _unpriced(name, if_unpriced + advice)
     if isinstance(holdings, PositionsFile) and not exchange:
         _refuse_mixed(holdings)
     rows_of_cash = len(holdings.cash) if isinstance(holdings, PositionsFile) else 0

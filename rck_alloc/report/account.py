@@ -149,7 +149,7 @@ def _in_money(run: Record) -> str:
         flows = f", net {kind} of {decimal(abs(net_flows))}"
     outcome = "gain" if gain >= 0 else "loss"
     # The head of the statement has the balance before today's orders, which is a little more.
-    after_costs = ", after today's trading costs" if run.bars["costs"].iloc[-1] > 0 else ""
+    after_costs = ", after the costs of today's fills" if run.bars["costs"].iloc[-1] > 0 else ""
     return (
         f"The opening sum of {decimal(opening_sum)}{flows} and a {outcome} of "
         f"{decimal(abs(gain))} make today's balance of {decimal(balance)}{after_costs}."

@@ -281,3 +281,39 @@ def test_a_log_of_even_bets_that_win_six_in_ten(arguments, cli):
     name, *options = arguments.split()
     stakes = json.loads(cli("bet", TABLES / "bets" / name, *options, "--json")[1])["weights"]
     assert list(stakes.values()) == pytest.approx([0.0543], abs=5e-5)
+
+
+def test_a_line_break_in_a_quoted_cell_loses_no_row():
+    text = (
+        'Date,Note,Type,Amount\n2021-02-01,a,Deposit,1500\n2021-05-03,"Wire\nout",Withdrawal,-400\n'
+    )
+    assert ra.Settings(capital=1, flows=written(text)).flows.tolist() == [1500, -400]
+    with pytest.raises(ra.InputError, match="line 5"):
+        ra.Settings(capital=1, flows=written(text + "2021-06-01,a,Deposit,4OO\n"))
+
+
+def test_the_advice_leaves_out_what_failed_and_names_what_else_it_leaves_out():
+    rows = ["Deposit,1500,Done", "Deposit,900,Failed", "Buy,-900,Done", "Withdrawal,400,Done"]
+    path = written("\n".join(["Date,Type,Amount,Status", *(f"2021-02-15,{row}" for row in rows)]))
+    with pytest.raises(ra.InputError, match="It leaves out 'Buy'") as refused:
+        ra.Settings(capital=1, flows=path)
+    advice = json.loads(re.search(r"with (\{.*\}) \(", str(refused.value))[1])
+    assert ra.Settings(capital=1, flows=advice).flows.sum() == 1100
+
+
+@pytest.mark.parametrize(
+    ("columns", "outcome"),
+    [("flows:date=Nap,amount=Sum", '"net_flows": 7.0'), ("date=Nap,amount=Sun", "no column 'Sun'")],
+)
+def test_an_option_with_no_table_finds_its_file(cli, columns, outcome):
+    FLAT.to_csv("p.csv")
+    path = written("Nap,Fajta,Sum\n2021-03-01,Be,7\n2021-03-02,Vétel,-5\n")
+    options = ("--flows", path, "--capital", 10, "--columns", columns, "--only", "Fajta=Be")
+    _, out, err = cli("backtest", "p.csv", "-a", "equal-weight", "--window", 2, "--json", *options)
+    assert outcome in out + err
+
+
+def test_a_value_with_no_asset_is_not_left_out_in_silence():
+    path = written("Name,Symbol,Quantity,Value\nAlpha,AAA,100,10000\nCash,,,1000\nBond,,,5000\n")
+    now = ra.allocate(FLAT, "fixed-mix", weights={"AAA": 1}, holdings=path)
+    assert "line 4 has a value of 5000 but names no asset" in " ".join(now.notices)

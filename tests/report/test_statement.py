@@ -59,7 +59,9 @@ def test_it_says_why_two_balances_differ_on_a_day_with_orders(cost):
     account.update(PRICES[:4], {HOSTILE: 100, "cash": 6000}, flow=1000)
     text = text_of(account)
     assert "Balance 11,000.00" in text
-    assert re.search(r"today's balance of 10,99[45]\.\d\d, after today's trading costs\.", text)
+    assert re.search(
+        r"today's balance of 10,99[45]\.\d\d, after the costs of today's fills\.", text
+    )
 
 
 def test_the_opening_sum_is_before_the_first_day_s_costs_and_deposit():

@@ -276,3 +276,34 @@ def test_a_converted_download_still_shows_the_brokers_quotes(replies):  # noqa: 
             "GBp",
         )
         assert list(now.conversions) == ["GBP"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Symbol,Quantity,Whg\nUS,1,USD\nCash,2000,USD\nCash,900,EUR",
+        "Symbol,Description,Quantity\nUS,A fund,1\nCash,USD,2000\nCash,EUR,900",
+        "Symbol,Description,Quantity\nUS,A fund,1\nCash,US Dollar,2000\nCash,Euro,900",
+    ],
+)
+def test_foreign_cash_is_known_under_any_label(text):
+    Path("held.csv").write_text(text)
+    now = ra.allocate(FLAT, "fixed-mix", holdings="held.csv", **FIXED | {"weights": {"EU": 1}})
+    assert now.balance == pytest.approx(2000)
+
+
+@pytest.mark.parametrize("stated", [{}, {"columns": {"date": "Date", "amount": "Amount"}}])
+def test_a_title_gives_the_currency_of_flows(stated):
+    options = FIXED | {"weights": {"EU": 0.5}}
+    account = ra.open_account("a", FLAT[:3], "fixed-mix", cash=1000, **options)
+    Path("f.csv").write_text("All amounts in USD\n\nDate,Amount\n2021-01-08,1000\n")
+    assert account.update(FLAT, flow={"file": "f.csv", **stated}).balance == pytest.approx(
+        1500, abs=1
+    )
+
+
+def test_prices_that_are_marked_as_pence_are_never_taken_for_pounds():
+    Path("p.csv").write_text("date,UK\n2021-01-04,3600p\n2021-01-05,3610p\n")
+    options = FIXED | {"currencies": {"UK": "GBP"}, "weights": {"UK": 1}}
+    with pytest.raises(ra.InputError, match="marked as GBp"):
+        ra.allocate("p.csv", "fixed-mix", cash=1000, **options)

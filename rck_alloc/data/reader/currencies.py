@@ -41,7 +41,7 @@ def currencies_in(table: Table, layout: Layout, values: Floats) -> dict[Hashable
     written = {place for place, dtype in enumerate(table.cells.dtypes) if dtype.kind not in "fiu"}
     headings = _headings(header, table.date_column, layout)
     listed = _currency_columns(table, header, layout, written)
-    title = _in_title(header)
+    title = title_currency(table)
     found: dict[Hashable, dict[str, int]] = defaultdict(dict)  # each with its first row
     for column, place in enumerate(layout.columns):
         telling = {}
@@ -132,9 +132,9 @@ def _headings(header: list[list[Any]], date_column: int, layout: Layout) -> list
     return [clearest(own) for own in marks]
 
 
-def _in_title(header: list[list[Any]]) -> str | None:
+def title_currency(table: Table) -> str | None:
     """Return the currency of a line above the labels, like "Prices in EUR" or "Currency,EUR"."""
-    for row in header[:-1]:
+    for row in [*table.titles, *table.header[:-1]]:
         cells = [str(cell) for cell in row if is_named(cell)]
         line = " ".join(cells)
         if len(cells) <= 2 and tokens(line) & {"in", *CURRENCY_LABELS}:

@@ -13,7 +13,7 @@ from rck_alloc.data.reader.arrange import arrange, merge_columns
 from rck_alloc.data.reader.currencies import currencies_in, joined_currencies
 from rck_alloc.data.reader.files import Paths, as_utf8, check_spread, contents, list_files
 from rck_alloc.data.reader.layout import Layout, find_layout
-from rck_alloc.data.reader.lines import to_text
+from rck_alloc.data.reader.lines import to_text, with_whole_rows
 from rck_alloc.data.reader.numbers import is_number
 from rck_alloc.data.reader.options import ReadOptions, option
 from rck_alloc.data.reader.rows import sheets_of_file
@@ -46,7 +46,9 @@ def tables(
                 yield from binary.parse_frame(name, binary.parquet_frame(name, raw), options)
             else:
                 text, guessed = as_utf8(name, raw, options.encoding)
-                for table in parse_text(name, text, options, keep_errors=keep_errors):
+                for table in parse_text(
+                    name, with_whole_rows(text), options, keep_errors=keep_errors
+                ):
                     table.guessed_encoding = guessed
                     yield table
 
@@ -63,6 +65,7 @@ def parse_stated(stated: Stated, options: ReadOptions, keep_errors: bool = False
     if others:
         raise UnclearError(f"{stated.name} has several columns of dates. Name the one to use.")
     table.header = [stated.header]
+    table.titles = stated.titles
     table.date_order = stated.date_order
     table.picked_by = stated.picked_by
     table.left_out = stated.left_out

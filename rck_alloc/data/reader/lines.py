@@ -6,11 +6,14 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from rck_alloc.data.reader.numbers import clean
 
 SEPARATORS = ("\t", ";", "|", ",", " ")  # On a tie the earlier wins: 1,5;2,5 has two cells.
 HEAD_LINES = 200
 _LINE = re.compile(rb'(?:[^"\n]+|"[^"\n]*\n?[^"\n]{0,80}"|")*+\n?')
+_QUOTED = re.compile(rb'(?<![^,;|\t\n])"(?:[^"]|""){0,500}+"(?![^,;|\t\n])')  # a whole cell
 
 
 class Line(NamedTuple):
@@ -37,6 +40,19 @@ def lines_of(text: bytes, number: int = 1) -> Iterator[Line]:
             return
         yield Line(match.start(), number, match[0].decode().rstrip("\n").replace("\n", " "))
         number += match[0].count(b"\n")
+
+
+def with_whole_rows(text: bytes) -> bytes:
+    """Return the text with no line break inside a quoted cell. Empty lines keep the count."""
+    if b'"' not in text:
+        return text
+    codes = np.frombuffer(text, np.uint8)
+    quotes_before = np.searchsorted(np.flatnonzero(codes == 34), np.flatnonzero(codes == 10))
+    if not (quotes_before % 2).any():
+        return text
+    marked = _QUOTED.sub(lambda cell: cell[0].replace(b"\n", b"\0"), text)
+    lines = (line.replace(b"\0", b" ") + b"\n" * line.count(0) for line in marked.split(b"\n"))
+    return b"\n".join(lines)
 
 
 def to_text(rows: list[list[str]]) -> bytes:

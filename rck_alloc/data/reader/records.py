@@ -13,6 +13,7 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Floats
 from rck_alloc.data.reader.columns import is_clock
+from rck_alloc.data.reader.currencies import title_currency
 from rck_alloc.data.reader.days import times
 from rck_alloc.data.reader.headers import is_named, padded
 from rck_alloc.data.reader.numbers import (
@@ -40,6 +41,7 @@ class Records:
         name: That of the file, or of the setting.
         labels: By place, for each column but those of the date and the time of day.
         is_dated: Whether each row has a date.
+        title_currency: The one that a line above the table names, if any.
         stated: The place of each column that the user has stated, by our name for it.
         picked_by: The places of the columns by which the user has picked the rows.
         has_stated_columns: The user has stated any, be it only the date or an asset's.
@@ -50,6 +52,7 @@ class Records:
         self.name = table.name
         self.is_dated = table.date_column != NO_DATES
         self.where = table.where
+        self.title_currency = title_currency(table)
         self._table = table
         self._options = options
         self._coded: dict[int, tuple[np.ndarray, np.ndarray]] = {}

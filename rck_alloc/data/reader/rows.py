@@ -10,7 +10,7 @@ import pandas as pd
 
 from rck_alloc.data.reader.binary import PARQUET, frame_rows, parquet_frame, sheet_rows
 from rck_alloc.data.reader.files import as_utf8, contents, list_files
-from rck_alloc.data.reader.lines import HEAD_LINES, SEPARATORS, lines_of, split
+from rck_alloc.data.reader.lines import HEAD_LINES, SEPARATORS, lines_of, split, with_whole_rows
 from rck_alloc.data.reader.numbers import is_number
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.reader.sheets import XLS, XLSX
@@ -49,7 +49,9 @@ def sheets_of_file(
         yield _numbered(name, *frame_rows(parquet_frame(name, raw), options))
     else:
         text = re.sub(rb"\Asep=.", b"", as_utf8(name, raw, options.encoding)[0])
-        lines = {line.number: line.text for line in lines_of(text) if line.text.strip()}
+        lines = {
+            line.number: line.text for line in lines_of(with_whole_rows(text)) if line.text.strip()
+        }
         separator = _separator(list(lines.values()))
         rows_by_line = {number: split(line, separator) for number, line in lines.items()}
         mark = "." if separator == "," and b'"' not in text else None

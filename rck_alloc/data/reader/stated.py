@@ -35,6 +35,7 @@ class Stated(NamedTuple):
         picked_by: The labels of the columns in `only`.
         left_out: The words for which a row was not picked.
         decimal, date_order: As all the rows show them, for the picked ones may be too few to tell.
+        titles: The rows above the header.
     """
 
     name: str
@@ -44,6 +45,7 @@ class Stated(NamedTuple):
     left_out: list[str]
     decimal: str | None
     date_order: str | None
+    titles: list[list[str]]
 
 
 class NoRowsError(InputError):
@@ -169,6 +171,7 @@ def _applied(sheet: Sheet, header_line: int, options: ReadOptions) -> Stated:
         left_out=left_out,
         decimal=sheet.decimal or decimal_mark(cell for row in body.values() for cell in row),
         date_order=evident_order(dates),
+        titles=[row for line, row in sheet.rows.items() if line < header_line],
     )
 
 
@@ -257,7 +260,8 @@ def _picked(
             for line, row in rows.items()
             if row[place] in meanings
         }
-        _warn_of_near_misses(name, words, [cell for cell in cells if cell not in meanings])
+        idle = set(words) - {each for each in words if spelling(each) in map(spelling, meanings)}
+        _warn_of_near_misses(name, sorted(idle), [cell for cell in cells if cell not in meanings])
     if left_out:
         counts = listed([f"{cell!r} ({count:,})" for cell, count in left_out.most_common()])
         _log.info("%s: only picks %s row(s), and leaves out %s.", name, f"{len(rows):,}", counts)

@@ -45,6 +45,7 @@ class Table:
     key_column: int | None = None  # names each row's asset, whatever other columns do
     assets: list[Hashable] | None = None  # one for each of the first columns, where that is known
     date_order: str | None = None  # if rows that were left out have shown it
+    titles: list[list[Any]] = field(default_factory=list)  # those that are not in the `header`
     picked_by: list[str] = field(default_factory=list)  # the labels of the columns in `only`
     left_out: list[str] = field(default_factory=list)  # the words that it did not pick
     notices: list[str] = field(default_factory=list)

@@ -42,6 +42,7 @@ class Kind(NamedTuple):
         has_assets: It may have a column for each asset, so any other name is an asset's.
         labels: Words for the column of its numbers.
         is_wanted: If it is given, only the rows whose words it knows belong in the table.
+        void_words: Those that mark a row as one that never took effect.
     """
 
     needs: tuple[str, ...]
@@ -49,6 +50,7 @@ class Kind(NamedTuple):
     has_assets: bool = False
     labels: frozenset[str] = frozenset()
     is_wanted: Callable[[str], bool] | None = None
+    void_words: frozenset[str] = frozenset()
 
 
 @contextmanager
@@ -87,6 +89,7 @@ def _advice(kind: Kind, file: TableFile) -> str:
     columns = _Columns(padded(header, width), [padded(row, width) for row in rows])
     sentences = [columns_in_words(header)]
     only = dict(file.options.only or {})
+    left_out: list[str] = []
     place = columns.of_types(kind.is_wanted)
     if place is not None:
         words = columns.distinct(place)
@@ -94,9 +97,22 @@ def _advice(kind: Kind, file: TableFile) -> str:
         if kind.is_wanted and str(columns.name(place)) not in only:
             wanted = list(filter(kind.is_wanted, words))
             only[str(columns.name(place))] = dict.fromkeys(wanted or [WORD])
+            left_out = [each for each in words if wanted and each not in wanted]
             columns = columns.with_rows(place, wanted or words)
+    for place in range(width):
+        words = columns.distinct(place)
+        valid = [each for each in words if each.casefold() not in kind.void_words]
+        if valid and valid != words:
+            only.setdefault(str(columns.name(place)), dict.fromkeys(valid))
     proposed = {name: columns.likely(name, kind) for name in kind.needs}
-    sentences.append(_to_paste(file, proposed | dict(file.options.columns or {}), only))
+    proposed |= file.options.columns or {}
+    sentences.append(_to_paste(file, proposed, only))
+    if left_out:
+        sentences.append(
+            f"It leaves out {listed(list(map(repr, left_out)))}: add any of those that belongs."
+        )
+    if COLUMN in proposed.values() and kind.others:
+        sentences.append(f"If no one column fits, the other names are {', '.join(kind.others)}.")
     return " ".join(sentences)
 
 

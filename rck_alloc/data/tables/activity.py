@@ -71,7 +71,7 @@ _DEALS_AND_FEES = _set(
     "gebuhren steuer achat vente frais compra venta venda comision acquisto vendita koop aankoop "
     "verkoop kosten kop salj avgift"
 )
-_NOT_PAID = _set("cancelled canceled failed rejected declined reversed void pending")
+NOT_PAID = _set("cancelled canceled failed rejected declined reversed void pending")
 _BALANCE = re.compile(
     r"(?i)\W*((opening|closing|starting|ending|beginning|previous|final) )?balance"
     r"( (brought |carried )?forward| [bc]/f)?\W*"
@@ -239,7 +239,7 @@ def _names_a_cash_flow(cell: str) -> bool:
 
 def _is_no_payment(cell: str) -> bool:
     is_trade = cell.casefold() in ("buy", "bought", "sell", "sold")
-    return is_trade or cell.casefold() in _NOT_PAID or bool(_BALANCE.fullmatch(cell))
+    return is_trade or cell.casefold() in NOT_PAID or bool(_BALANCE.fullmatch(cell))
 
 
 def _may_be_internal(cell: str) -> bool:

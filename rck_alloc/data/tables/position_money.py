@@ -29,6 +29,11 @@ _COSTS_PER_SHARE = (
     "averagecostbasis costbasispershare averagecost avgcost costpershare costshare unitcost "
     "costprice averageprice avgprice purchaseprice einstandskurs"
 ).split()
+_BY_NAME = {
+    **{"usdollar": "USD", "canadiandollar": "CAD", "australiandollar": "AUD", "dollar": "$"},
+    **{"euro": "EUR", "swissfranc": "CHF", "yen": "JPY", "japaneseyen": "JPY"},
+    **dict.fromkeys(("pound", "britishpound", "poundsterling", "sterling"), "GBP"),
+}
 
 
 class PerShare(NamedTuple):
@@ -73,7 +78,7 @@ def lots_in(table: PlainTable, columns: Columns) -> list[Lot]:
             lot = Lot(
                 asset=row[columns.name],
                 shares=shares,
-                listed=_listed(table, line),
+                listed=_listed(table, line, columns.name),
                 value=value if value and value.amount else None,
                 price=price if price and price.amount else None,
                 total_cost=total_cost,
@@ -108,10 +113,26 @@ def _written(table: PlainTable, line: int, place: int) -> str | None:
     return (currency_of(cell) if is_number(cell) else None) or currency_of(table.header[place])
 
 
-def _listed(table: PlainTable, line: int) -> str | None:
+def _has_codes(table: PlainTable, place: int) -> bool:
+    cells = (row[place] for row in table.rows.values() if not is_missing(row[place]))
+    return all(map(_is_code, cells))
+
+
+def _is_code(cell: str) -> bool:
+    return len(cell) == 3 and currency_of(cell) == cell
+
+
+def _described(row: list[str]) -> str | None:
+    """Return the currency that a row of cash has in a cell of its own, as a code or by name."""
+    found = (cell if _is_code(cell) else _BY_NAME.get(word(cell).rstrip("s")) for cell in row)
+    return next(filter(None, found), None)
+
+
+def _listed(table: PlainTable, line: int, name: int) -> str | None:
     """Return a row's currency, from a column of those."""
     places = [place for place, label in enumerate(table.header) if word(label) in CURRENCY_LABELS]
     places.sort(key=lambda place: word(table.header[place]) not in table.stated)
+    places = places or [p for p in range(len(table.header)) if p != name and _has_codes(table, p)]
     cells = [table.rows[line][place] for place in places]
     return next((currency_of(cell) or cell for cell in cells if not is_missing(cell)), None)
 
@@ -122,7 +143,8 @@ def cash_in(table: PlainTable, columns: Columns, lots: list[Lot]) -> dict[str, d
     for line, row in table.rows.items():
         if is_cash(row, columns):
             place = cash_place(row, columns)
-            own = currency_of_cash(row[columns.name]) or _listed(table, line)
+            own = currency_of_cash(row[columns.name]) or _listed(table, line, columns.name)
+            own = own or _described(row)
             if place != columns.shares and _are_values_converted(lots):
                 own = None
             currency = _written(table, line, place) or own

@@ -93,7 +93,7 @@ def read_positions(
     if positions.cash:
         positions["cash"] = sum(positions.cash.values())
     positions.currencies = _currencies(positions)
-    positions.notices = _about_accounts(table, columns, rows)
+    positions.notices = _about_accounts(table, columns, rows) + _about_nameless(table, columns)
     warn(positions.notices)
     return positions
 
@@ -225,6 +225,20 @@ def _about_accounts(table: PlainTable, columns: Columns, rows: dict[int, list[st
     ]
 
 
+def _about_nameless(table: PlainTable, columns: Columns) -> list[str]:
+    """Return a notice of each row that has a value, but no asset and no shares."""
+    if columns.value is None:
+        return []
+    return [
+        f"{table.name}, line {line} has a value of {row[columns.value]} but names no asset, so it "
+        f"is left out. If it is cash, write cash under {table.header[columns.name]!r}."
+        for line, row in table.rows.items()
+        if not (row[columns.name] or is_cash(row, columns) or is_sum(row, columns))
+        and is_number(row[columns.value])
+        and table.number(line, columns.value)
+    ]
+
+
 def _summed(table: PlainTable, columns: Columns) -> dict[str, float]:
     """An asset's own total stands in for its lots. Totals of several assets are passed over."""
     lots: dict[str, dict[int, float]] = defaultdict(dict)
@@ -241,7 +255,7 @@ def _summed(table: PlainTable, columns: Columns) -> dict[str, float]:
         elif name:
             lots[name][line] = table.number(line, columns.shares)
         elif counted:
-            raise UnclearError(f"{table.name}, line {line} names no asset. Name it, or delete it.")
+            raise InputError(f"{table.name}, line {line} names no asset. Name it, or delete it.")
     for name in lots.keys() - totals.keys():
         _refuse_hidden_total(table, name, lots[name])
     return {name: sum(own.values()) for name, own in lots.items()} | totals

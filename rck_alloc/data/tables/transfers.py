@@ -15,7 +15,13 @@ from rck_alloc.data.reader.records import Records
 from rck_alloc.data.reader.table import UnclearError
 from rck_alloc.data.reader.telling import Kind
 from rck_alloc.data.reader.vocabulary import CURRENCY_LABELS, TYPES, tokens, word
-from rck_alloc.data.tables.activity import MONEY_IN, MONEY_OUT, is_known_flow, refuse_other_activity
+from rck_alloc.data.tables.activity import (
+    MONEY_IN,
+    MONEY_OUT,
+    NOT_PAID,
+    is_known_flow,
+    refuse_other_activity,
+)
 from rck_alloc.data.tables.by_asset import value_column
 from rck_alloc.errors import InputError
 
@@ -25,6 +31,7 @@ _KIND = Kind(
     others=("deposit", "withdrawal", "type", "currency"),
     labels=_AMOUNTS,
     is_wanted=is_known_flow,
+    void_words=NOT_PAID,
 )
 
 
@@ -74,7 +81,7 @@ def _direction(text: Hashable) -> int:
 
 
 def _currencies(records: Records, places: list[int]) -> pd.Categorical:
-    """Return each row's currency, or "": by its sum's sign, that column's label, or a column."""
+    """Return each row's currency, or "": by its sum's sign, a label, a column or the title."""
     listing = [place for place in records.named(CURRENCY_LABELS) if records.is_text(place)]
     listing += [place - 1 for place in places if _lists_currencies(records, place - 1)]
     listing += [place + 1 for place in places if _lists_currencies(records, place + 1)]
@@ -87,6 +94,8 @@ def _currencies(records: Records, places: list[int]) -> pd.Categorical:
         if not records.is_numeric(place):
             signs = np.array([re.sub(r"\d+", "1", cell) for cell in records.texts(place)], object)
             _fill(found, signs, currency_of)
+    if records.title_currency:
+        found[found == ""] = records.title_currency
     if not listing and not any(found):  # Most tables name none, and this is far quicker.
         return pd.Categorical.from_codes(np.zeros(len(found), np.int8), [""])
     return pd.Categorical(found)
