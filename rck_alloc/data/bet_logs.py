@@ -20,14 +20,14 @@ from rck_alloc.data.reader.plain import PlainTable, read_plain
 from rck_alloc.data.reader.source import TableFile, as_file, read_file
 from rck_alloc.data.reader.table import UnclearError
 from rck_alloc.data.reader.telling import Kind, told_how
-from rck_alloc.data.reader.vocabulary import tokens
+from rck_alloc.data.reader.vocabulary import tokens, word
 from rck_alloc.data.sources.sample import SAMPLE_MARK
 from rck_alloc.data.tables import bet_columns as columns
 from rck_alloc.data.tables.bet_columns import LOST, WON
 from rck_alloc.data.tables.events_with_odds import Terms, Wagers, event_columns, wagers_in
 from rck_alloc.data.tables.odds import Odds, decimal_odds, odds_of_prices
 from rck_alloc.data.tables.outcomes import probabilities
-from rck_alloc.data.tables.trade_logs import TRADE_COLUMNS, r_multiples
+from rck_alloc.data.tables.trade_logs import TRADE_COLUMNS, r_multiples, refuse_other_profits
 from rck_alloc.data.time.dates import show
 from rck_alloc.errors import InputError
 
@@ -39,6 +39,8 @@ _CARD = Kind(("odds", "probability"), (*_OF_ANY_BETS, "date", "won"))
 _NOT_OWN = frozenset("implied market book bookie bookmaker breakeven closing close".split())
 _NOT_TAKEN = frozenset("implied fair true closing close opening exit".split())
 _PRICES = re.compile("|".join(columns.MARKET_PRICES))
+_CHARGES = frozenset("commission commissions comm fee fees".split())
+_SIZES = frozenset("stake contracts quantity qty shares size amount".split())
 _MUST_HAPPEN = 0.995  # If an event's probabilities sum to this, one of its outcomes must have won.
 _log = logging.getLogger("rck_alloc")
 
@@ -83,6 +85,7 @@ def read_log(source: object, terms: Terms) -> BetLog:
     """Return the log in a file or a frame. Raises InputError, with the line, for a fault in it."""
 
     def read(table: PlainTable, options: ReadOptions) -> BetLog:
+        table = columns.with_times(table)
         places = columns.date_columns(table)
         if not places:
             raise UnclearError(f"{table.name} needs one column that clearly has each bet's date.")
@@ -146,7 +149,23 @@ def _wagers(table: PlainTable, terms: Terms, days: Ints | None, taken: list[int]
         odds = odds_of_prices(table, place)
     else:
         raise UnclearError(f"{table.name} has no column of odds or prices. Add one.")
+    _refuse_charges_in_money(table)
     return wagers_in(table, odds, chances, terms, days=days, taken=taken)
+
+
+def _refuse_charges_in_money(table: PlainTable) -> None:
+    """Beside the size of each bet, a charge may be the sum that was paid on all of it."""
+    if not any(tokens(label) & _SIZES for label in table.header):
+        return
+    for place, label in enumerate(table.header):
+        cells = {cell for cell in table.column(place) if cell.strip("0.,")}
+        is_rate = tokens(label) & {"rate", "per"} or "%" in label + "".join(cells)
+        if tokens(label) & _CHARGES and cells and not is_rate and word(label) not in table.stated:
+            raise InputError(
+                f"{table.name}: {label!r} may be the money that was paid on each bet. If so, "
+                "delete it, and give --commission as a share of the winnings, or --fee for each "
+                "contract. If it has those rates, name it commission rate, or fee per contract."
+            )
 
 
 def _odds_in(table: PlainTable, place: int, stated: str | None) -> Odds:
@@ -177,11 +196,13 @@ def _of_bets(table: PlainTable, stamps: pd.DataFrame, terms: Terms, dated: list[
     wagers = _wagers(table, terms, pd.factorize(days)[0], [*dated, place])
     rows = wagers.rows.join(stamps)
     rows["result"] = pd.Series(_results(table, place), stamps.index)
+    _heed_resolutions(table, place, rows)
     _refuse_contradictions(table.name, rows)
     for line in rows.index[rows.groupby("group")["odds"].transform("max") == 0][:1]:
         raise InputError(f"{table.name}, line {line} has no odds. Fill them in, or delete it.")
     gains = {WON: rows["odds"] - 1, LOST: -1.0}
     rows["return"] = np.select([rows["result"] == each for each in gains], [*gains.values()], 0.0)
+    refuse_other_profits(table, np.sign(rows["return"][list(table.rows)].to_numpy()))
     rows = rows.iloc[np.argsort(days[rows.index].to_numpy(), kind="stable")]
     _log.info("Read %s.", wagers.told)
     events = [Event(days[line], "notice", "", text) for line, text in wagers.notices.items()]
@@ -198,9 +219,24 @@ def _results(table: PlainTable, place: int) -> list[str]:
             found = "is missing" if is_missing(cell) else f"is {cell!r}"
             raise InputError(
                 f"{table.name}, line {line}: the result {found}. Write 1 for a bet that won, 0 for "
-                "one that lost, or void. Delete the row of one that is still open."
+                "one that lost, or void. A bet that is open, cashed out or half won cannot be "
+                "replayed: give the result that it would have had, or delete its row."
             )
     return [known[cell] for cell in cells]
+
+
+def _heed_resolutions(table: PlainTable, place: int, rows: pd.DataFrame) -> None:
+    """Where the results are how each market resolved, let a bet on No win if that was no."""
+    label = table.header[place]
+    cells = pd.Series(table.column(place), list(table.rows)).str.lower()[rows.index]
+    is_no = (rows["outcome"].str.lower() == "no") & cells.isin(["yes", "no"])
+    if is_no.any() and not tokens(label) & {"won", "win", "hit"}:
+        rows.loc[is_no, "result"] = np.where(cells[is_no] == "no", WON, LOST)
+        notice = (
+            f"{label!r} is taken to say how each market resolved, so a bet on No won where it is "
+            "no. If it says whether you won, name it won."
+        )
+        warn([notice])
 
 
 def _refuse_contradictions(file: str, rows: pd.DataFrame) -> None:
@@ -232,6 +268,9 @@ def _of_trades(table: PlainTable, stamps: pd.DataFrame, terms: Terms, lasts: boo
     for name, value in terms._asdict().items():
         if value is not None:
             raise InputError(f"{name} is for odds, and {table.name} has trades. Remove it.")
+    refuse_other_profits(table, np.sign(multiples) * (np.abs(multiples) > 0.5))
+    for label in (label for label in table.header if tokens(label) & _CHARGES):
+        warn([f"{label!r} is not used, so give each trade's result after all of its costs."])
     if len(multiples) >= 20 and multiples.min() >= 0:
         warn([f"No trade in {table.name} lost. Check that losses have their minus sign."])
     rows = stamps.assign(name=[f"line {line}" for line in table.rows], **{"return": multiples})

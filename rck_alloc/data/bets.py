@@ -21,6 +21,7 @@ from rck_alloc.data.tables.bet_columns import (
     only_column,
     result_column,
     stamps_in,
+    with_times,
     without_last_total,
 )
 from rck_alloc.data.tables.events_with_odds import Terms, Wagers, card_of, fair_books, wagers_in
@@ -211,6 +212,7 @@ def _of_r_multiples(multiples: Floats) -> Outcomes:
 
 def _shared(outcomes: Outcomes, table: PlainTable, options: ReadOptions) -> Outcomes:
     """Return the outcomes of past trades, with the bankroll shared among those that overlapped."""
+    table = with_times(table)
     places = date_columns(table)
     if len(places) < 2 or len(outcomes.returns.columns) > 1:
         return outcomes

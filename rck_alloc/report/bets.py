@@ -180,5 +180,8 @@ def why_less(stakes: NextStakes) -> list[str]:
             f"to keep the bankroll above its floor of {stakes.floor:,.2f}."
         )
     if stakes.too_small:
-        sentences.append(f"{stakes.too_small} stake(s) below min_stake are left out.")
+        sentences.append(
+            f"{stakes.too_small} stake(s) below min_stake are left out. If the guard has cut "
+            "them, a card of only your best bets leaves more for each."
+        )
     return sentences

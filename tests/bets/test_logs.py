@@ -178,3 +178,35 @@ def test_the_commands_agree_with_the_library(cli, bet):
     stakes = ra.size_bets(card, log=log[:390], **keywords).stake
     assert bet(card, "--log", "log.csv", *options)["stakes"] == stakes.to_dict()
     assert "rck-alloc bankroll" in bet(log)
+
+
+@pytest.mark.parametrize(
+    ("label", "returns"), [("result", [1.5, -1, 1.5]), ("won", [-1, 1.5, 1.5])]
+)
+def test_a_bet_on_no_wins_if_the_market_resolved_so(label, returns):
+    rows = ["a,no,0.4,0.55,no", "b,No,0.4,0.55,yes", "c,yes,0.4,0.55,yes"]
+    text = "\n".join([f"date,market,side,price,p,{label}", *(f"2021-01-04,{x}" for x in rows)])
+    assert ra.backtest_bets(written(text), **FLAT).bets["return"].tolist() == returns
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("date,odds,p,won,stake,commission\n2021-01-04,2,0.6,1,4,0.2", "may be the money"),
+        ("date,price,p,won,contracts,fees\n2021-01-04,0.5,0.6,1,10,0.17", "fee per contract"),
+        ("date,odds,p,won,profit\n2021-01-04,2,0.6,1,-10", "line 2: 'profit' is -10, which contra"),
+        ("date,R,profit\n2021-01-04,2R,-200", "line 2: 'profit' is -200, which contradicts"),
+    ],
+)
+def test_other_columns_can_put_a_log_in_doubt(text, message):
+    with pytest.raises(ra.InputError, match=message):
+        ra.backtest_bets(written(text))
+
+
+@pytest.mark.parametrize(("exits", "at_once"), [(["9:50", "10:50"], 1), (["11:00", "11:00"], 2)])
+def test_times_in_their_own_columns_show_the_overlap(bet, exits, at_once):
+    log = trades([1, -1, 1, -1, 1] * 2, 0).drop(columns=["opened", "closed"])
+    log["Date"] = np.repeat(pd.date_range("2021-01-04", periods=5), 2)
+    log = log.assign(**{"Entry Time": ["9:00", "10:00"] * 5, "Exit Time": exits * 5})
+    log["R"] = log["R"].astype(str) + "R"
+    assert bet(log)["weights"] == {"each trade": pytest.approx(COIN / at_once)}

@@ -61,7 +61,7 @@ def test_the_examples_use_options_that_exist(cli, command):
 @pytest.mark.parametrize(
     ("typed", "offered"),
     [
-        ("rck-alloc b", ["backtest", "bet"]),
+        ("rck-alloc b", ["backtest", "bet", "bankroll"]),
         ("rck-alloc account u", ["update", "undo"]),
         ("rck-alloc backtest --max-d", ["--max-drawdown"]),
         ("rck-alloc backtest --fraction 0.3 -a ad", ["adaptive-rck"]),

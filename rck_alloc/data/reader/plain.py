@@ -102,6 +102,10 @@ def table_under(
     return PlainTable(name, header, body, decimal, frozenset(options.columns or ()))
 
 
+def _is_figure(cell: str) -> bool:
+    return is_number(cell.removesuffix("R"))  # as in 2.5R, a multiple of the sum risked
+
+
 def read_plain(source: FileOrFrame, options: ReadOptions) -> PlainTable:
     """Return a file's table. Its header is the last line above the first that has a number.
 
@@ -109,7 +113,7 @@ def read_plain(source: FileOrFrame, options: ReadOptions) -> PlainTable:
     """
     name, rows, mark = read_rows(source, options, hash_labels=True)
     lines = list(rows)
-    first = next((i for i, n in enumerate(lines) if i and any(map(is_number, rows[n]))), None)
+    first = next((i for i, n in enumerate(lines) if i and any(map(_is_figure, rows[n]))), None)
     if first is None:
         raise InputError(f"{name} needs a header, and at least one row of numbers under it.")
     header = rows[lines[first - 1]]

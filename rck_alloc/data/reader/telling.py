@@ -181,6 +181,8 @@ class _Columns(NamedTuple):
 
     def likely(self, name: str, kind: Kind) -> str | int:
         """Return the column that has this role, or COLUMN if several could."""
+        if self.header.count(name) == 1 and name != "date":
+            return name
         if name in ("date", "start"):
             places = self._of_dates()
             places = sorted(places, key=lambda p: DATE_RANK.get(word(self.header[p]), 99))[:1]

@@ -21,7 +21,11 @@ MARKET_PRICES = frozenset("price prices ask cost cents".split())
 WON, LOST, VOID = "won", "lost", "void"
 
 _OPENINGS = frozenset("open opened opening entry entered placed bought start".split())
-_CLOSINGS = frozenset("close closed closing exit exited settle settled resolved sold end".split())
+_CLOSINGS = frozenset(
+    "close closed closing exit exited settle settled settlement resolved resolution sold "
+    "end".split()
+)
+_CLOCK = re.compile(r"(?i)\d{1,2}:\d\d(:\d\d)?( ?[ap]m)?")
 _OF_RESULTS = frozenset("won win result status wl hit winner".split())
 _PLAIN_RESULTS = {
     WON: "w win won wins winner",
@@ -97,6 +101,31 @@ def date_columns(table: PlainTable) -> list[int]:
     closings = closings or others  # Beside the date of a bet, that of its event settles it.
     is_clear = len(openings) <= 1 and len(closings) <= 1
     return openings + closings if is_clear else []
+
+
+def with_times(table: PlainTable) -> PlainTable:
+    """Return the table with any columns of times of opening and closing joined to their dates."""
+    clocks = [
+        place
+        for words in (_OPENINGS, _CLOSINGS)
+        for place, label in enumerate(table.header)
+        if tokens(label) & words and all(map(_CLOCK.fullmatch, table.column(place)))
+    ]
+    dates = date_columns(table) if len(clocks) == 2 else []
+    if not dates:
+        return table
+    kept = [place for place in range(len(table.header)) if place not in dates + clocks]
+    pairs = [(dates[0], clocks[0]), (dates[-1], clocks[1])]
+    rows = {
+        line: [*(f"{row[day]} {row[time]}" for day, time in pairs), *(row[p] for p in kept)]
+        for line, row in table.rows.items()
+    }
+    return replace(
+        table,
+        header=["date", "settled", *(table.header[p] for p in kept)],
+        rows=rows,
+        stated=table.stated | {"date", "settled"},
+    )
 
 
 def stamps_in(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc._support.notices import warn
-from rck_alloc.data.reader.numbers import has_currency
+from rck_alloc.data.reader.numbers import has_currency, is_number
 from rck_alloc.data.reader.plain import PlainTable
 from rck_alloc.data.reader.table import UnclearError
 from rck_alloc.data.reader.vocabulary import PERCENT, PRICE_RANK, VAGUE, tokens, word
@@ -136,6 +136,25 @@ def r_multiples(table: PlainTable) -> Floats | None:
                 "Give the sum that was risked, as a positive number."
             )
     return np.array([table.number(line, profit) / table.number(line, risk) for line in table.rows])
+
+
+def refuse_other_profits(table: PlainTable, signs: Floats) -> None:
+    """Raise InputError for a row whose profit has the opposite of its result's sign."""
+    try:
+        place = _sum_column(table, _GAINS, "profit")
+    except UnclearError:
+        return
+    if place is None:
+        return
+    profits = {n: table.number(n, place) for n, row in table.rows.items() if is_number(row[place])}
+    if min(profits.values(), default=0) >= 0:  # It may be what each bet stood to win.
+        return
+    for line, sign in zip(table.rows, signs, strict=True):
+        if sign * profits.get(line, 0.0) < 0:
+            raise InputError(
+                f"{table.name}, line {line}: {table.header[place]!r} is {table.rows[line][place]}, "
+                "which contradicts its result. Correct one of them."
+            )
 
 
 def _sum_column(table: PlainTable, words: frozenset[str], our_name: str) -> int | None:
