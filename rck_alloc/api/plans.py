@@ -7,24 +7,27 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from rck_alloc._support.files import write_atomically
-from rck_alloc.api.options import Allocator, Options, PathLike, Prices
+from rck_alloc.api.options import Allocator, Options, PathLike, Prices, Strategies
 from rck_alloc.data.prices import checked
 from rck_alloc.engine.settings import Settings, with_parameters
 from rck_alloc.engine.simulation import Progress
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError, unknown
 from rck_alloc.extension.assembly import is_table_of_weights
-from rck_alloc.extension.ladder import assemble_ladder, options_of
+from rck_alloc.extension.ladder import assemble_ladder, assemble_rivals, options_of
 from rck_alloc.extension.options import SortedOptions, sort_options
 from rck_alloc.extension.registry import BUILT_IN, registry
 from rck_alloc.report import page
 from rck_alloc.report import plan as report
 from rck_alloc.report.commands import Arguments, arguments_of
+from rck_alloc.report.plan_choice import choice
 from rck_alloc.report.plan_figures import FIGURES
+from rck_alloc.report.plan_words import Wishes
 from rck_alloc.report.section import Section
 from rck_alloc.report.style import Colours
 from rck_alloc.studies.cells import Execution
-from rck_alloc.studies.plan import Plan, Request, run_plan
+from rck_alloc.studies.plan import Plan, is_own
+from rck_alloc.studies.planning import Request, run_plan
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -32,21 +35,22 @@ if TYPE_CHECKING:
 DEFAULT_ALLOCATOR = "adaptive-rck"
 
 # These belong to one run or one account, and not to the strategy that is chosen.
-_NOT_CHOSEN = ("alpha", "beta", "lam", "capital", "flows", "start", "end")
+_NOT_CHOSEN = ("alpha", "beta", "lam", "capital", "flows", "inflation", "start", "end")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PlanResult(Plan):
     """What `plan` returns: the futures of each α, and the means to choose among them.
 
-    Nothing is taken off for inflation or tax. With no `capital`, the start is 1.
+    With `inflation`, sums are in today's money. With no `capital`, the start is 1. Wherever the
+    tables have an `alpha`, the rows of `against` have a name in its place.
 
     Attributes:
         about: The request, the data, the strategy's name and β, and any `notices`.
         histories: A row for each `alpha` and future (`history`). It has the CAGR (`growth`),
             the `final_balance`, the `max_drawdown` and the longest `years_under_water`; whether
             wealth fell `below_alpha` of its start, relative to cash; and whether the money
-            `ran_out`.
+            `ran_out`. `spending` is the largest regular withdrawal that the future bears.
         fan: For each `alpha`, the quantiles `p10`, `p25`, `p50`, `p75` and `p90` of the
             balance, against `years` from today.
         weights: What each α would buy today: a row for each α, and a column for each asset.
@@ -69,23 +73,33 @@ class PlanResult(Plan):
     parameters: dict[str, Any]
     arguments: Arguments
 
-    def choose(self, max_drawdown: float, chance: float = 0.1) -> Settings:
-        """Choose the α that grows fastest with falls that you can stand, and print its commands.
+    def choose(
+        self,
+        max_drawdown: float | None = None,
+        chance: float = 0.1,
+        *,
+        ran_out: float | None = None,
+    ) -> Settings:
+        """Choose the α that grows fastest with risks that you can stand, and print its commands.
+
+        It also names any row that runs out of money clearly less often.
 
         Args:
             max_drawdown: The fall from a peak that you could not stand: 0.25 is 25%.
             chance: The most that you allow for the chance of it, within the plan's years.
+            ran_out: The most that you allow for the chance that the money runs out.
 
         Returns:
             That α with the plan's β and other settings, for `settings=` of `backtest` or
             `open_account` with the same allocator. They bring the parameters that the plan was
-            given, and leave out `capital`, `flows`, `start` and `end`.
+            given, and leave out `capital`, `flows`, `inflation`, `start` and `end`.
 
         Raises:
-            InputError: No α of the plan qualifies. The message says which came closest.
+            InputError: Neither limit is given, or no α of the plan qualifies. The message then says
+                which came closest.
         """
-        alpha = self.best_alpha(max_drawdown, chance)
-        blocks = report.choice(self, max_drawdown, chance, self.arguments)
+        alpha = self.best_alpha(max_drawdown, chance, ran_out=ran_out)
+        blocks = choice(self, Wishes(max_drawdown, chance, ran_out), self.arguments)
         if alpha is None:
             raise InputError(" ".join(blocks))
         print("\n".join(blocks))
@@ -108,12 +122,17 @@ class PlanResult(Plan):
         """
         if name not in FIGURES:
             raise unknown("figure", name, FIGURES)
-        if alpha is not None and alpha not in self.weights.index:
-            raise unknown("alpha", alpha, map(str, self.weights.index))
+        if alpha is not None and alpha not in (alphas := self.weights.index[is_own(self)]):
+            raise unknown("alpha", alpha, map(str, alphas))
         return FIGURES[name](self, alpha or report.middle_alpha(self))
 
     def report(
-        self, path: PathLike, max_drawdown: float | None = None, chance: float = 0.1
+        self,
+        path: PathLike,
+        max_drawdown: float | None = None,
+        chance: float = 0.1,
+        *,
+        ran_out: float | None = None,
     ) -> Path:
         """Write the page, with a slider for α, as one HTML file that opens offline.
 
@@ -122,6 +141,7 @@ class PlanResult(Plan):
             max_drawdown: The fall from a peak that you could not stand: 0.25 is 25%. The page
                 then opens on the α that `choose` would give.
             chance: The most that you allow for the chance of that fall.
+            ran_out: The most that you allow for the chance that the money runs out.
 
         Returns:
             The path of the file.
@@ -129,13 +149,15 @@ class PlanResult(Plan):
         Raises:
             InputError: The file cannot be written, or an argument is not between 0 and 1.
         """
-        return write_atomically(path, report.document(self, self.arguments, max_drawdown, chance))
+        wishes = Wishes(max_drawdown, chance, ran_out)
+        return write_atomically(path, report.document(self, self.arguments, wishes))
 
     def __repr__(self) -> str:
         return "\n\n".join(table.to_string() for table in report.ladder_tables(self))
 
     def _repr_html_(self) -> str:
-        blocks = [*report.warnings(self), *report.ladder_tables(self), report.method(self)]
+        blocks = [*report.running_out(self), *report.warnings(self), *report.ladder_tables(self)]
+        blocks += [report.evidence(self), report.method(self)]
         return page.fragment(Section("", blocks), Colours())
 
 
@@ -147,6 +169,7 @@ def plan(
     alphas: Iterable[float] | None = None,
     histories: int = 400,
     goal: float | None = None,
+    against: Strategies | None = None,
     block: int | str = "1y",
     estimation_error: bool = True,
     workers: int | None = None,
@@ -164,7 +187,11 @@ def plan(
         years: How far ahead to plan, up to 100.
         alphas: The values of α to compare. By default eight, from 0.95 to 0.5.
         histories: How many futures to draw. Every α meets the same ones.
-        goal: A final balance in money, whose chance is wanted. It needs `capital`.
+        goal: A final balance in money, whose chance is wanted. It needs `capital`. With
+            `inflation`, it is in today's money.
+        against: Other strategies to run through the same futures, as for `compare`. By name, a
+            dict of weights is a fixed mix. They share the money and the costs, but not the guard,
+            the limits or the estimator.
         block: The mean length of the pieces of history that make up a future: bars, or a time.
         estimation_error: Whether to allow for not knowing the true mean returns. If not, every
             future has those of the history, which is too sure of itself.
@@ -172,7 +199,7 @@ def plan(
         scheduler: The address of a Dask scheduler, to use in place of local processes.
         checkpoint: A folder that keeps finished work, so that the same call resumes.
         progress: A function that is called with a label, the steps done and the steps in all.
-        **options: Settings and parameters as for `backtest`, such as `beta`, `capital` and `flows`.
+        **options: Settings and parameters as for `backtest`, such as `capital` and `flows`.
 
     Returns:
         The futures of each α. See its `summary`, `choose` and `report`.
@@ -194,7 +221,9 @@ def plan(
     data = checked(prices)
     ladder = assemble_ladder(allocator, alphas, options, data)
     request = Request(years, histories, goal, block, estimation_error)
-    done = run_plan(ladder, data, request, Execution(workers, scheduler, checkpoint, progress))
+    rivals = assemble_rivals(against, ladder, options_of(allocator, options), data)
+    execution = Execution(workers, scheduler, checkpoint, progress)
+    done = run_plan([ladder, *rivals], data, request, execution)
     given = sort_options(options_of(allocator, options), ladder[0].parameters)
     arguments = _as_command(prices, ladder[0], given)
     return PlanResult(

@@ -54,7 +54,7 @@ class Result(Record):
             `capital` adds the `units` held, and the `flow` and the `balance` in money. A
             `commission` adds the `commissions` among the costs, and `impact` and `yearly_fee` their
             own columns. `tax_rate` adds the `tax` paid, and the `tax_owed` if all were sold, in
-            money. A `benchmark` adds its wealth.
+            money. A `benchmark` adds its wealth, and `inflation` the `price_level`.
         targets: The allocator's weights before the guard, as decision dates by assets. A
             decision to hold has no row.
         weights: The weights held at each close after trading, as dates by assets.

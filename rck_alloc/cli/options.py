@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple, get_args
 
 import typer
 
-from rck_alloc._support.declaration import Support, Topic
+from rck_alloc._support.declaration import Dates, Support, Topic
 from rck_alloc.allocators.standard import steady_rck
 from rck_alloc.data.reader.options import ReadOptions
 from rck_alloc.data.tables.cash_rate import UNITS
@@ -100,7 +100,7 @@ def _with_default(about: str, default: object) -> str:
 def _setting_option(field: Field[object]) -> Option:
     declaration = DECLARED[field.name]
     kind: object = str
-    if declaration.by_asset or declaration.lists_assets:
+    if declaration.by_asset or declaration.lists_assets or declaration.by_date is Dates.SUMS:
         kind = list[str]
     elif field.type in (int, float, bool) and not stays_text(field):
         kind = field.type

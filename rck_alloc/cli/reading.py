@@ -66,6 +66,8 @@ class Reading:
                 values[name] = replace(value, options=options)
             elif is_file(value):
                 values[name] = self.file(table, value)
+            elif name == "flows" and isinstance(value, list):
+                values[name] = [self.with_files({name: entry})[name] for entry in value]
         if "weights" in values.get("parameters", ()):
             values["parameters"] = self.with_files(values["parameters"])
         return values
@@ -87,9 +89,11 @@ def files_in(values: Mapping[str, Any]) -> dict[str, Path]:
     """Return the file of each table among settings or a strategy's keys."""
     files = files_in(values["parameters"]) if "weights" in values.get("parameters", ()) else {}
     for name in values.keys() & MAY_BE_FILES:
-        path = values[name].get("file") if isinstance(values[name], dict) else values[name]
-        if is_file(path):
-            files[_table_of(name)] = path
+        is_list = name == "flows" and isinstance(values[name], list)
+        for value in values[name] if is_list else [values[name]]:
+            path = value.get("file") if isinstance(value, dict) else value
+            if is_file(path):
+                files[_table_of(name)] = path
     return files
 
 

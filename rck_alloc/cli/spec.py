@@ -25,7 +25,10 @@ _TABLES = {
     ),
     "stress": ("histories", "block", "haircut"),
     "sweep": ("grid", "split"),
-    "plan": ("years", "alphas", "histories", "goal", "block", "estimation_error"),
+    "plan": (
+        *("years", "alphas", "histories", "goal", "block", "estimation_error", "against"),
+        *("worst_fall", "chance", "runs_out"),
+    ),
 }
 
 MOST_NESTED = 50
@@ -106,6 +109,8 @@ def _settings(name: str, value: Any, folder: Path) -> dict[str, Any]:
 
 def _with_path(key: str, value: Any, folder: Path) -> object:
     """Return a setting with its file found in the folder. One that names no file is unchanged."""
+    if key == "flows" and isinstance(value, list):
+        return [_with_path(key, entry, folder) for entry in value]
     if isinstance(value, dict) and "file" in value:
         path = _paths(f"The file of {key}", value["file"], folder)[0]
         described = value | {"file": str(path)}

@@ -58,7 +58,9 @@ def setting_values(shared: Mapping[str, Any]) -> dict[str, Any]:
             text = values[field.name]
             if DECLARED[field.name].by_asset or DECLARED[field.name].lists_assets:
                 text = ",".join(text)
-            values[field.name] = Typed(text)
+            elif isinstance(text, list):  # Flows that are repeated are a list of phases.
+                text = text[0] if len(text) == 1 else text
+            values[field.name] = text if isinstance(text, list) else Typed(text)
 
     _warn_if_alpha_may_be_the_fall(values.get("alpha"))
 

@@ -1,13 +1,16 @@
 """Runs a strategy over the whole history."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
+
+import pandas as pd
 
 from rck_alloc._support.arrays import Flags, Floats, Ints
 from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
-from rck_alloc.data.tables.flows import flows_by_bar
+from rck_alloc.data.tables.flows import after_the_end, dated_by_bar, periods_since, regular_by_bar
+from rck_alloc.data.tables.inflation import price_levels
 from rck_alloc.data.time.calendar import periods_ended
 from rck_alloc.engine.allocator_state import can_remember, from_bytes, is_built_in, to_bytes
 from rck_alloc.engine.decisions import Decider
@@ -33,17 +36,39 @@ class Money(NamedTuple):
     flows: Floats | float  # as shares of the opening sum
     opening_sum: Floats | float  # the money that a wealth of 1 stands for
     pays_tax: Flags | bool = False
+    shares: Floats | float = 0.0  # further flows, as shares of the balance
 
 
-def money_of(settings: Settings, market: Market, first: int) -> tuple[Money, list[Event]]:
-    """Return the money of a run that starts at this bar, and any events about its flows."""
+def money_of(
+    settings: Settings, market: Market, first: int, ended: Callable[[str], Ints] | None = None
+) -> tuple[Money, list[Event]]:
+    """Return the money of a run that starts at this bar, and any events about its flows.
+
+    `ended` counts the periods that have ended since then, if the calendar is not to.
+    """
     require_capital(settings)
     capital = settings.capital or 1.0
-    flows, events = flows_by_bar(settings.flows, market.dates, first, settings.calendar)
+    dates = market.dates
+    ended = ended or partial(periods_since, dates, first, settings.calendar)
+    regular, shares = regular_by_bar(settings.flows, dates[first:], ended)
+    dated, events = dated_by_bar(settings.flows, dates, first)
+    if settings.inflation is not None:
+        levels, of_index = price_levels(settings.inflation, dates, first)
+        regular *= levels
+        events += of_index
     pays_tax: Flags | bool = False
     if settings.tax_rate:
-        pays_tax = periods_ended(market.dates, "yearly", settings.calendar)[first:] > 0
-    return Money(flows / capital, capital, pays_tax), events
+        pays_tax = periods_ended(dates, "yearly", settings.calendar)[first:] > 0
+    return Money((regular + dated) / capital, capital, pays_tax, shares), events
+
+
+def _flows_to_come(settings: Settings, dates: pd.DatetimeIndex) -> list[Event]:
+    """Return an event if dated sums come after the prices end. With `end`, that is meant."""
+    later = after_the_end(settings.flows, dates)
+    if later.empty or settings.end is not None:
+        return []
+    detail = f"{len(later)} flow(s), {later.sum():+,.2f} in all, come later, and are left out."
+    return [Event(dates[-1], "flows to come", "", detail)]
 
 
 def simulate(
@@ -77,7 +102,7 @@ def _whole_history(market: Market, settings: Settings, bars: Ints, money: Money)
     first = int(bars[0])
     driver = Driver(settings, market.dates[: first + 1])
     simulation = driver.start(market, slice(first, None), bars)
-    simulation.set_money(money.opening_sum, money.flows)
+    simulation.set_money(money.opening_sum, money.flows, money.shares)
     simulation.pay_tax_at(money.pays_tax)
     return simulation
 
@@ -104,6 +129,7 @@ def run(
 
     for notice in bar_length_notices(market.dates, settings, strategy.unstated):
         events.append(Event(simulation.dates[0], "bar length", "", notice))
+    events += _flows_to_come(settings, market.dates)
     events += calendar_events(settings, simulation.dates[-1])
     events += simulation.events()
     events = [*data_events, *market.events, *events]
@@ -119,7 +145,7 @@ def run(
 
     without_guard = strategy.with_settings(guard=False)
     unguarded = partial(
-        _replayed, without_guard.settings, market, bars, money, simulation.decisions()
+        _wealth_replayed, without_guard.settings, market, bars, money, simulation.decisions()
     )
     if decider.history.showed_account:
         unguarded = partial(_asked_anew, without_guard, market, bars, money, unused_parts)
@@ -136,9 +162,16 @@ def _asked_anew(
     return simulate(decider, bars, money).wealth
 
 
-def _replayed(
+def replay(
     settings: Settings, market: Market, bars: Ints, money: Money, decisions: tuple[Floats, Flags]
-) -> Floats:
+) -> Simulation:
+    """Run like `simulate`, with the decisions of another run in place of the allocator's."""
     simulation = _whole_history(market, settings, bars, money)
     simulation.repeat_decisions(*decisions)
-    return simulation.finish().wealth
+    return simulation.finish()
+
+
+def _wealth_replayed(
+    settings: Settings, market: Market, bars: Ints, money: Money, decisions: tuple[Floats, Flags]
+) -> Floats:
+    return replay(settings, market, bars, money, decisions).wealth

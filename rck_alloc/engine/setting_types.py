@@ -1,7 +1,7 @@
 """The types of the settings, for type checkers and editors."""
 
 import os
-from collections.abc import Callable, Collection, Hashable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from datetime import date
 from typing import Literal, Protocol, TypeAlias, TypedDict
 
@@ -28,6 +28,7 @@ WatchPeriod: TypeAlias = Literal["daily", "weekly", "monthly"]
 Watch: TypeAlias = int | WatchPeriod
 Commissions: TypeAlias = ByAsset | Commission | Mapping[str, Commission | float]
 Currencies: TypeAlias = str | Mapping[str, str] | Mapping[Hashable, str] | Labelled
+FlowsOrPhases: TypeAlias = Dated | Sequence[object]
 Names: TypeAlias = Collection[Hashable]
 Moment: TypeAlias = str | int | date | np.datetime64
 Span: TypeAlias = int | str  # bars, or a time like "5y"
@@ -63,7 +64,7 @@ class SettingValues(TypedDict, total=False):
     band: float | None
     max_turnover: float | None
     capital: float | None
-    flows: Dated | None
+    flows: FlowsOrPhases | None
     benchmark: str | Labelled | os.PathLike[str] | None
     universe: Dated | None
     forecasts: ByAsset | Dated | None
@@ -88,6 +89,7 @@ class SettingValues(TypedDict, total=False):
     currency: str | None
     currencies: Currencies | None
     exchange_rates: Dated | None
+    inflation: float | Dated | None
 
 
 class BetOptions(TypedDict, total=False):

@@ -29,6 +29,7 @@ from rck_alloc.data.tables.exchange_rates import (
     checked_exchange_rates,
 )
 from rck_alloc.data.tables.flows import checked_flows
+from rck_alloc.data.tables.inflation import checked_inflation
 from rck_alloc.data.tables.universe import checked_universe
 from rck_alloc.data.tables.volumes import checked_volumes
 from rck_alloc.data.time.as_of import Clock
@@ -42,6 +43,7 @@ from rck_alloc.engine.setting_checks import AUTO, EXPANDING, GRADUAL, UNDERWEIGH
 from rck_alloc.engine.setting_types import (
     Commissions,
     Currencies,
+    FlowsOrPhases,
     FlowsTo,
     GuardRule,
     HistoryRule,
@@ -149,7 +151,9 @@ class Settings(_Stated):
         capital: The opening sum, in money. A backtest needs it for `flows`, `commission` and
             `min_order`.
         flows: Deposits (positive) and withdrawals, in money: a dict or a Series by date, a
-            file, or regular ones like `{"monthly": -500}`.
+            file, or regular ones like `{"monthly": -500}`. Or a list of those, in which regular
+            ones follow each other: `[{"monthly": 1500, "years": 7}, {"yearly": "-4%"}]`. A
+            percentage is a share of the balance.
         benchmark: What to compare with: the name of one of the assets, a Series of prices by
             date, or a file of them.
         universe: A table by date, or a file, of the assets that may be held.
@@ -192,6 +196,8 @@ class Settings(_Stated):
             is pence. By default it is what their files say, or else `currency`.
         exchange_rates: A table or a file by date, with columns like `EURUSD`: the dollars that a
             euro buys. A pair may be either way round, or lead through a third currency.
+        inflation: A yearly rate (0.025 is 2.5%), or for a backtest a price index by date. Regular
+            flows rise with it. A backtest adds real growth, and a plan counts in today's money.
 
     Attributes:
         alpha: As given, or 0.7. It is never None.
@@ -408,9 +414,10 @@ class Settings(_Stated):
         placeholder="SUM",
         in_hosts=Support.REFUSED,
     )
-    flows: Dated | None = setting(
+    flows: FlowsOrPhases | None = setting(
         None,
-        "Money in (+) or out (-): monthly=-500, or a file.",
+        "Money in (+) or out (-): monthly=-500, yearly=-4%, 2031-06-01=-900 or a file. Repeat it "
+        "for phases, as monthly=200,years=7.",
         checked_flows,
         topic=Topic.MONEY,
         placeholder="FLOWS",
@@ -664,6 +671,18 @@ class Settings(_Stated):
         in_hosts=Support.REFUSED,
         in_stress=Support.USED,
         in_accounts=Support.RENEWABLE,
+    )
+    inflation: float | Dated | None = setting(
+        None,
+        "Regular flows rise with it: a yearly rate, as 0.025, or a file of a price index.",
+        checked_inflation,
+        topic=Topic.MONEY,
+        placeholder="RATE",
+        by_date=Dates.SERIES,
+        in_hosts=Support.REFUSED,
+        in_stress=Support.USED,
+        in_accounts=Support.REFUSED,
+        account_refusal="inflation is for backtests and plans. An account counts money as it is.",
     )
     _original: InitVar[object] = _Itself()
 

@@ -147,10 +147,16 @@ class Simulation:
 
     # Telling it what really happened
 
-    def set_money(self, opening_sum: Floats | float, flows: Floats | float = 0.0) -> None:
-        """Set the money that a wealth of 1 stands for, and the flows as shares of it, by bar."""
+    def set_money(
+        self, opening_sum: Floats | float, flows: Floats | float = 0.0, shares: Floats | float = 0.0
+    ) -> None:
+        """Set the money that a wealth of 1 stands for, and the flows as shares of it, by bar.
+
+        `shares` are further flows, as shares of the balance at their bar.
+        """
         self._step.moves.opening_sum[:] = opening_sum
         self._step.moves.flows[:] = flows
+        self._step.moves.flow_shares[:] = shares
 
     def pay_tax_at(self, is_year_end: Flags | bool) -> None:
         """Have the tax on each year's gains withdrawn at these bars. Otherwise none is paid."""
@@ -248,6 +254,11 @@ class Simulation:
         return read_only(self._step.log.wealth)
 
     @property
+    def weights(self) -> Floats:
+        """The shares of wealth held at each close, as bars by assets."""
+        return read_only(self._step.log.weights)
+
+    @property
     def cash_index(self) -> Floats:
         """The value at each close of 1 that was left in cash."""
         return read_only(self._step.moves.cash_index)
@@ -263,13 +274,13 @@ class Simulation:
         log = self._step.log
         return bool((log.units == 0).any() or (log.flows > self._step.moves.flows).any())
 
-    def taxes(self) -> Taxes | None:
-        """Return the tax of a finished run, or None if it has no `tax_rate`."""
+    def taxes(self, price_levels: Floats) -> Taxes | None:
+        """Return the tax of a finished run in its opening's money, or None without `tax_rate`."""
         log, moves = self._step.log, self._step.moves
         if not self._step.rules.tax_rate:
             return None
-        paid = tax_paid(log, moves) @ moves.opening_sum
-        return Taxes(float(paid), float(log.tax_owed[-1] * moves.opening_sum[-1]))
+        money = moves.opening_sum / price_levels
+        return Taxes(float(tax_paid(log, moves) @ money), float(log.tax_owed[-1] * money[-1]))
 
     def positions(self) -> Valuation:
         scale = self._scale

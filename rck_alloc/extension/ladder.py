@@ -1,17 +1,25 @@
-"""Builds one strategy at several values of α, for a plan."""
+"""Builds a plan's strategies, each at several values of α."""
 
 from collections.abc import Iterable, Mapping
+from numbers import Real
 from typing import Any
 
+import pandas as pd
+
 from rck_alloc._support.checks import number
+from rck_alloc._support.declaration import Topic
 from rck_alloc.data.market_data import MarketData
+from rck_alloc.engine.settings import DECLARED
 from rck_alloc.engine.strategy import Strategy
 from rck_alloc.errors import InputError
 from rck_alloc.extension.assembly import assemble, entries
 from rck_alloc.extension.options import merged, sort_options
+from rck_alloc.extension.registry import ALLOCATOR, registry
 
 ALPHAS = (0.95, 0.9, 0.85, 0.8, 0.75, 0.7, 0.6, 0.5)
 MOST_ALPHAS = 50
+_SHARED_TOPICS = (Topic.MONEY, Topic.PRICES, Topic.TRADING, Topic.RUNNING)
+_OF_THE_PLAN = ("alpha", "beta", "lam", "capital", "flows", "inflation", "seed")
 
 
 def options_of(allocator: object, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -41,3 +49,58 @@ def assemble_ladder(
         assemble(named, merged(options, {"alpha": alpha}), data)[0]
         for alpha in sorted(levels, reverse=True)
     ]
+
+
+def assemble_rivals(
+    against: object, ladder: list[Strategy], options: Mapping[str, Any], data: MarketData
+) -> list[list[Strategy]]:
+    """Return each of the other strategies at the ladder's α.
+
+    They share the market, the money and the costs, but not the guard, the limits or the estimates.
+    """
+    if against is None:
+        return []
+    settings = sort_options(options, ladder[0].parameters).settings
+    shared = {name: value for name, value in settings.items() if _is_shared(name)}
+    shared["beta"] = ladder[0].settings.beta
+    alphas = [strategy.settings.alpha for strategy in ladder]
+    rivals = []
+    for entry in entries(_with_mixes(against)):
+        for name in sort_options(entry.options).settings:
+            if DECLARED[name].shapes_market or name in _OF_THE_PLAN:
+                raise InputError(f"The strategies of a plan share {name}. Take it out of against.")
+        listed = {"allocator": entry.allocator, "name": entry.name, **entry.options}
+        rivals.append(assemble_ladder(listed, alphas, shared, data))
+    names = [each[0].name for each in (ladder, *rivals)]
+    for name in (name for name in names if names.count(name) > 1):
+        raise InputError(f"Two strategies are named {name!r}. In against, give each its own name.")
+    return rivals
+
+
+def _is_shared(name: str) -> bool:
+    is_own = name in ("holding_period", "benchmark")
+    return DECLARED[name].topic in _SHARED_TOPICS and not is_own
+
+
+def _with_mixes(against: object) -> object:
+    """Return the strategies, with each dict of weights by asset as a fixed mix."""
+    if not isinstance(against, Mapping):
+        return against
+    if all(isinstance(value, Real) for value in against.values()):
+        against = {", ".join(f"{w:.0%} {asset}" for asset, w in against.items()): against}
+
+    def is_mix(listed: object) -> bool:
+        if not isinstance(listed, Mapping | pd.Series) or "allocator" in listed:
+            return False
+        return all(isinstance(w, Real) and key not in DECLARED for key, w in listed.items())
+
+    return {
+        name: {"allocator": "fixed-mix", "weights": listed}
+        if is_mix(listed) and name not in _allocators()
+        else listed
+        for name, listed in against.items()
+    }
+
+
+def _allocators() -> set[str]:
+    return {part.name for part in registry().parts(ALLOCATOR)}

@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from rck_alloc._support.shell import quoted
+from rck_alloc.data.tables.phases import YEARS
 from rck_alloc.data.time.periods import PERIODS
 from rck_alloc.solvers.limits import Limits
 
+MOST_TYPED = 12  # dated sums in one option
 _PROMISE = ("alpha", "beta", "lam")
-_ONLY_IN_BACKTESTS = ("flows", "start", "end", "capital")
+_ONLY_IN_BACKTESTS = ("flows", "start", "end", "capital", "inflation")
 _TO_FILL_IN = re.compile(r"SUM|[A-Z_]+\.(csv|py)")
 
 
@@ -69,11 +71,18 @@ def _words(name: str, value: object) -> list[str]:
         return [f"--{flag}" if value else f"--no-{flag}"]
     values = [value]
     if isinstance(value, list) and name != "rebalance":  # The option is repeated for each.
-        values = value
+        values = [_pairs(each) if name == "flows" else each for each in value]
     words = []
     for each in values:
         words += [f"--{flag}", _text(name, each)]
     return words
+
+
+def _pairs(entry: object) -> object:
+    """Return a phase of flows, or a few dated sums, as it is typed."""
+    if not isinstance(entry, Mapping) or "file" in entry or len(entry) > MOST_TYPED:
+        return entry
+    return ",".join(f"{str(key)[:10]}={_text('flows', each)}" for key, each in entry.items())
 
 
 def _text(name: str, value: object) -> str:
@@ -96,7 +105,7 @@ def _text(name: str, value: object) -> str:
 def _can_be_typed(name: str, mapping: Mapping[Any, Any]) -> bool:
     """Return whether an option takes this mapping as KEY=VALUE, and not only as a file."""
     if name == "flows":
-        return mapping.keys() <= PERIODS.keys()
+        return mapping.keys() <= {*PERIODS, YEARS}
     return not any(isinstance(value, Iterable) for value in mapping.values())
 
 
@@ -128,6 +137,8 @@ def remarks(arguments: Arguments, lines: Iterable[str]) -> list[str]:
         found.append(f"First take {' and '.join(overriding)} out of the spec's strategy.")
     if "flows" in arguments.in_spec:
         found.append("For the account, take flows out of the spec, and record each as it happens.")
+    if "inflation" in arguments.in_spec:
+        found.append("For the account, take inflation out of the spec.")
     if "end" in arguments.options:
         found.append("The account opens on the latest prices, so its weights are not the plan's.")
     return found

@@ -93,6 +93,8 @@ FIGURES: Columns = {
     "tracking_error": Column("Tracking error", percent),
     "information_ratio": Column("Information ratio", decimal),
     "final_balance": Column("Final balance", decimal),
+    "real_growth": Column("Real CAGR", percent),
+    "real_final_balance": Column("In the start's money", decimal),
     "net_flows": Column("Net deposits", decimal),
     "money_weighted_return": Column("Money-weighted return", percent),
     "final_wealth": Column("Final wealth", multiple),

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 Prepared = dict[str, Any]  # A section or a block, as the templates take it.
 
 SIGNATURE = '<meta name="generator" content="rck-alloc">'
+PLAN_TITLE = "A plan for"  # By this start of its title, a plan's page is told from a run's.
 _PARAGRAPHS = Note | Alert | Lead | Code
 _NUMBER_STARTS = tuple("0123456789-+–≤∞")
 _LONGEST_NUMBER = 21  # characters, as in a range of two percentages

@@ -1,24 +1,27 @@
 """A plan in words and tables, and its page."""
 
+from functools import partial
+
 import pandas as pd
 
 from rck_alloc.report import page
-from rck_alloc.report.commands import Arguments, commands, remarks
+from rck_alloc.report import plan_words as words
+from rck_alloc.report.commands import Arguments
 from rck_alloc.report.failed_cells import left_out
 from rck_alloc.report.formats import (
     Column,
     depth_of,
     formatted,
     percent,
-    percent_range,
     short_percent,
     whole_percent,
 )
+from rck_alloc.report.plan_choice import choice, command_blocks
 from rck_alloc.report.plan_figures import fan, growth_against_fall, weights
-from rck_alloc.report.section import Alert, Code, Group, Lead, Note, Section, Slider, Tiles
-from rck_alloc.report.sentences import promise_in_words
+from rck_alloc.report.plan_words import NO_WISHES, Wishes, chance_in, name_of
+from rck_alloc.report.section import Alert, Group, Lead, Note, Section, Slider, Tiles
 from rck_alloc.report.style import Colours
-from rck_alloc.studies.plan import Plan
+from rck_alloc.studies.plan import Plan, is_own
 
 _WITHOUT_FLOWS = (
     "Growth and falls count gains and losses only. Deposits and withdrawals change the balance on "
@@ -28,30 +31,35 @@ _WITHOUT_FLOWS = (
 
 def middle_alpha(plan: Plan) -> float:
     """Return the α that is shown until the user picks one."""
-    return float(plan.weights.index[(len(plan.weights) - 1) // 2])
+    alphas = words.own_alphas(plan)
+    return alphas[(len(alphas) - 1) // 2]
 
 
-def _years(plan: Plan) -> str:
-    years = plan.about["years"]
-    return "1 year" if years == 1 else f"{years:g} years"
+def running_out(plan: Plan) -> list[str]:
+    """Return how often the money runs out, if any is withdrawn."""
+    if not plan.about["has_withdrawals"]:
+        return []
+    rows = words.shown(plan, plan.summary())["ran_out"]
+    strategies = pd.Series(plan.about["rows"], plan.weights.index).loc[rows.index]
+    parts = []
+    for strategy, chances in rows.groupby(strategies.to_numpy(), sort=False):
+        ends = dict.fromkeys(map(whole_percent, (chances.min(), chances.max())))
+        least = name_of(plan, chances.idxmin()).removeprefix(f"{strategy}, ")
+        where = f" (least at {least})" if len(ends) > 1 else ""
+        parts.append(f"{' to '.join(ends)} with {strategy}{where}")
+    lead = f"The chance that the money runs out within {words.years_in_words(plan)}"
+    return [Lead(f"{lead} is {', and '.join(parts)}.")]
 
 
-def _money(plan: Plan, value: float) -> str:
-    """Return a sum to three digits, since the futures support no more; or a multiple."""
-    if plan.about["capital"] is None:
-        return f"{value:,.2f}×"
-    rounded = float(f"{value:.3g}")
-    return f"{rounded:,.0f}"
-
-
-def _chance(row: pd.Series, name: str) -> str:
-    """Return a chance, with its sampling interval in brackets."""
-    interval = percent_range((row[f"{name}_low"], row[f"{name}_high"]), 0)
-    return f"{whole_percent(row[name])} ({interval})"
-
-
-def _promise(plan: Plan, alpha: float) -> str:
-    return f"{promise_in_words(alpha, plan.about['beta'])} from the start"
+def evidence(plan: Plan) -> str:
+    """Return how many independent periods of the plan's length the history holds."""
+    about = plan.about
+    count = about["pool_years"] / about["years"]
+    doubt = " That is little evidence, however many futures are drawn." if count < 5 else ""
+    return (
+        f"The {about['pool_years']:.1f} years of history hold {count:.1f} independent periods of "
+        f"{words.years_in_words(plan)}.{doubt}"
+    )
 
 
 def warnings(plan: Plan) -> list[object]:
@@ -71,40 +79,81 @@ def method(plan: Plan) -> Note:
         )
     flows = f" {_WITHOUT_FLOWS} The past figures are without them." if about["has_flows"] else ""
     sums = "in money" if about["capital"] else "multiples of the opening sum"
-    taken_off = "with nothing taken off for inflation or tax."
+    if about["inflation"] is not None:
+        sums = (
+            f"in today's money, at {short_percent(about['inflation'])} inflation a year. Regular "
+            "flows rise with it, and dated ones are paid as written. CAGR is before inflation"
+        )
+    else:
+        sums += ", with nothing taken off for inflation"
+    tax = "Nothing is taken off for tax."
     if about.get("tax_rate"):
-        taken_off = (
-            f"with nothing taken off for inflation. A tax of {short_percent(about['tax_rate'])} on "
+        tax = (
+            f"A tax of {short_percent(about['tax_rate'])} on "
             "realised gains is withdrawn each year, and growth and falls are before it. After tax "
             "is as if all were sold at the end. This is an estimate, and no country's rule."
         )
+    falls = " A fall below α is relative to cash." if words.against_cash(plan) else ""
     return Note(
         f"{about['strategy']} was run from {about['today']} through {about['histories']:,} futures "
-        f"of {_years(plan)}, with its costs. They are pieced together from "
-        f"{about['pool_years']:.1f} years of history. {means} Sums are {sums}, {taken_off} "
-        f"Cash earns {percent(about['cash_rate'])} a year. A bad or "
+        f"of {words.years_in_words(plan)}, with its costs. They are pieced together from the "
+        f"history. {means} Sums are {sums}. {tax} "
+        f"Cash earns {percent(about['cash_rate'])} a year.{falls} A bad or "
         "good case is one that a tenth of the futures go beyond. Brackets after a chance hold its "
         f"95% sampling interval.{flows}"
     )
 
 
-def ladder_tables(plan: Plan) -> list[pd.DataFrame]:
-    """Return a table of growth and falls, and one of sums and chances, with a row for each α."""
+def _named(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows that are shown, under the names that a table gives them."""
+    is_blind = plan.about["ignores_alpha"]
+    if is_own(plan).all() and not is_blind:
+        return table.rename(index="{:g}".format)
+    return words.shown(plan, table).rename(index=partial(name_of, plan)).rename_axis("row")
+
+
+def full_table(plan: Plan, wishes: Wishes) -> pd.DataFrame:
+    """Return the summary, with any `spending`, and the chances of the user's worst fall."""
     rows = plan.summary()
-    for name in ("below_alpha", "ran_out", "reached_goal"):
+    if words.shows_spending(plan):
+        rows["spending"] = plan.spending(wishes.spending_chance)
+    if wishes.max_drawdown is not None:
+        falls = plan.chance_of_fall(wishes.max_drawdown)
+        falls = falls.rename(columns=lambda name: name.replace("chance", "worst_fall"))
+        rows = pd.concat([rows, falls], axis=1)
+    return rows
+
+
+def _spending_label(plan: Plan, wishes: Wishes) -> str:
+    return f"Can spend {words.each_period(plan)}, at {short_percent(wishes.spending_chance)} risk"
+
+
+def _fall_label(wishes: Wishes) -> str:
+    return f"Falls {short_percent(wishes.max_drawdown or 0)} from a peak"
+
+
+def ladder_tables(plan: Plan, wishes: Wishes = NO_WISHES) -> list[pd.DataFrame]:
+    """Return a table of growth and falls, and one of sums and chances.
+
+    With withdrawals, the second comes first, and leads with the chance of running out.
+    """
+    rows = full_table(plan, wishes)
+    for name in ("below_alpha", "ran_out", "reached_goal", "worst_fall"):
         if name in rows:
-            rows[name] = [_chance(row, name) for _, row in rows.iterrows()]
-    rows = rows.rename(index="{:g}".format).rename_axis("alpha")
-
-    def money(value: float) -> str:
-        return _money(plan, value)
-
+            rows[name] = [chance_in(row, name) for _, row in rows.iterrows()]
+    if plan.about["ignores_alpha"]:
+        rows["below_alpha"] = rows["below_alpha"].where(~is_own(plan), "–")
+    if (rows["below_alpha"] == "–").all():
+        del rows["below_alpha"]
+    rows = _named(plan, rows)
+    money = partial(words.money, plan)
     growth = {
         "growth_p10": Column("CAGR: bad", percent),
         "growth_p50": Column("Typical", percent),
         "growth_p90": Column("Good", percent),
         "max_drawdown_p50": Column("Max drawdown: typical", percent),
         "max_drawdown_p90": Column("Bad", percent),
+        "worst_fall": Column(_fall_label(wishes), str),
         "years_under_water_p90": Column("Years under water: bad", "{:.1f}".format),
         "exposure": Column("Invested today", whole_percent),
     }
@@ -115,10 +164,15 @@ def ladder_tables(plan: Plan) -> list[pd.DataFrame]:
         "tax_paid_p50": Column("Tax paid: typical", money),
         "balance_after_tax_p50": Column("After tax: typical", money),
         "below_alpha": Column("Falls below α", str),
-        "ran_out": Column("Runs out", str),
         "reached_goal": Column("Reaches the goal", str),
     }
-    return [formatted(rows, growth), formatted(rows, sums)]
+    if not plan.about["has_withdrawals"]:
+        return [formatted(rows, growth), formatted(rows, sums)]
+    sums["below_alpha"] = Column("Falls below α, flows aside", str)
+    lasting = {"ran_out": Column("Runs out", str)}
+    if words.shows_spending(plan):
+        lasting["spending"] = Column(_spending_label(plan, wishes), money)
+    return [formatted(rows, lasting | sums), formatted(rows, growth)]
 
 
 def past_table(plan: Plan) -> pd.DataFrame:
@@ -128,88 +182,55 @@ def past_table(plan: Plan) -> pd.DataFrame:
         "max_drawdown": Column("Past max drawdown", percent),
         "breach_share": Column("Start dates that fell below α", percent),
     }
-    return formatted(plan.past.rename(index="{:g}".format), columns)
+    if plan.about["ignores_alpha"]:
+        del columns["breach_share"]
+    return formatted(_named(plan, plan.past), columns)
 
 
-def choice(plan: Plan, max_drawdown: float, chance: float, arguments: Arguments) -> list[str]:
-    """Return which α suits this fall and chance, with its commands; or that none does."""
-    alpha = plan.best_alpha(max_drawdown, chance)
-    chances = plan.chance_of_fall(max_drawdown)
-    fall = f"a fall of {short_percent(max_drawdown)} from a peak within {_years(plan)}"
-    if alpha is None:
-        closest = chances["chance"].idxmin()
-        return [
-            f"No α of this plan keeps the chance of {fall} to {short_percent(chance)}. The closest "
-            f"is α = {closest:g}, at {_chance(chances.loc[closest], 'chance')}. Add a stricter one "
-            "to alphas (--alphas), allow more, or set a hard floor with max_drawdown."
-        ]
-    row = plan.summary().loc[alpha]
-    sentences = [
-        f"Choose α = {alpha:g}: {_promise(plan, alpha)}.",
-        f"Its chance of {fall} is {_chance(chances.loc[alpha], 'chance')}, and you allow "
-        f"{short_percent(chance)}.",
-        f"It typically grows {percent(row.growth_p50)} a year, and no other α that qualifies grows "
-        "faster.",
-        *_drawbacks(plan, row),
+def _start(plan: Plan) -> str:
+    """Return a sentence on the opening sum, the deposits and the withdrawals."""
+    about = plan.about
+    parts = ["It starts today" + (f" with {about['capital']:,.0f}" if about["capital"] else "")]
+    if about["deposits"]:
+        parts.append(f"{about['deposits']:,.0f} is to be paid in")
+    taken = [f"{about['withdrawals']:,.0f}"] if about["withdrawals"] else []
+    taken += [
+        f"{short_percent(share)} of the balance {period}"
+        for period, share in about["withdrawn_shares"]
     ]
-    if chances.loc[alpha, "chance_high"] > chance:
-        sentences.append(
-            f"With {plan.about['histories']:,} futures, it is not sure that it qualifies: more "
-            "(--histories) would narrow the range in brackets."
-        )
-    return [" ".join(sentences), *_commands(plan, alpha, arguments)]
-
-
-def _drawbacks(plan: Plan, row: pd.Series) -> list[str]:
-    """Return the reasons for which the best α may still be a poor choice."""
-    found = []
-    cash_rate = plan.about["cash_rate"]
-    if row.growth_p50 < cash_rate - 1e-9:
-        found.append(f"That is less than the {percent(cash_rate)} that cash earns.")
-    if row.below_alpha > plan.about["beta"]:
-        found.append(
-            f"Its chance of being {depth_of(row.name)} below the start is "
-            f"{_chance(row, 'below_alpha')}, which is more than β."
-        )
-    if row.get("ran_out", 0) > 0:
-        found.append(f"The chance that the money runs out is {_chance(row, 'ran_out')}.")
-    return found
-
-
-def _commands(plan: Plan, alpha: float, arguments: Arguments) -> list[str]:
-    lines = commands(arguments, alpha, plan.about["beta"])
-    lead = "The first command backtests this promise, and the second opens an account with it."
-    return [" ".join([lead, *remarks(arguments, lines)]), *map(Code, lines)]
+    if taken:
+        parts.append(f"{' and '.join(taken)} is to be taken out")
+    *first, last = parts
+    in_money = ", all in today's money" if about["inflation"] is not None else ""
+    return f"{', '.join(first)}{', and ' if first else ''}{last}{in_money}."
 
 
 def _story(plan: Plan, row: pd.Series) -> list[str]:
     """Return a few sentences on one α."""
     about = plan.about
-    bad, typical, good = (_money(plan, row[f"final_balance_p{q}"]) for q in (10, 50, 90))
-    start = "It starts today"
-    if about["capital"]:
-        start += f" with {about['capital']:,.0f}"
-    if about["net_flows"]:
-        direction = "paid in" if about["net_flows"] > 0 else "taken out"
-        start += f", and {abs(about['net_flows']):,.0f} is to be {direction}"
+    bad, typical, good = (words.money(plan, row[f"final_balance_p{q}"]) for q in (10, 50, 90))
     outcome = (
-        f"{start}. After {_years(plan)} it typically has {typical}. In eight futures of "
-        f"ten it has {bad} to {good}, and grows {percent(row.growth_p10)} to "
+        f"{_start(plan)} After {words.years_in_words(plan)} it typically has {typical}. In eight "
+        f"futures of ten it has {bad} to {good}, and grows {percent(row.growth_p10)} to "
         f"{percent(row.growth_p90)} a year."
     )
     if "reached_goal" in row:
-        reached = _chance(row, "reached_goal")
+        reached = chance_in(row, "reached_goal")
         outcome += f" The chance of ending with {about['goal']:,.0f} or more is {reached}."
-    if "ran_out" in row:
-        outcome += f" The chance that the money runs out is {_chance(row, 'ran_out')}."
+    if about["has_withdrawals"]:
+        outcome += f" The chance that the money runs out is {chance_in(row, 'ran_out')}."
     falls = (
         "Its max drawdown, the deepest fall from a peak, is "
         f"typically {whole_percent(row.max_drawdown_p50)}, and "
         f"{whole_percent(row.max_drawdown_p90)} in a bad case. The longest wait for a new peak is "
         f"typically {row.years_under_water_p50:.1f} years, and {row.years_under_water_p90:.1f} in "
-        f"a bad case. The chance of ever being {depth_of(row.name)} below the start is "
-        f"{_chance(row, 'below_alpha')}."
+        "a bad case."
     )
+    if not about["ignores_alpha"]:
+        falls += (
+            f" The chance of ever being {depth_of(row.name)} below the start"
+            f"{words.against_cash(plan).replace(',', '')} is {chance_in(row, 'below_alpha')}."
+        )
     if pd.notna(row.past_growth):
         falls += (
             f" In the last {row.past_years:.0f} real years it grew {percent(row.past_growth)} a "
@@ -220,41 +241,70 @@ def _story(plan: Plan, row: pd.Series) -> list[str]:
     return [outcome, falls]
 
 
-def _panel(plan: Plan, row: pd.Series, arguments: Arguments) -> Group:
+def _tiles(plan: Plan, row: pd.Series, wishes: Wishes) -> Tiles:
+    tiles = {}
+    if plan.about["has_withdrawals"]:
+        tiles["Runs out"] = whole_percent(row.ran_out)
+    if "spending" in row:
+        tiles[_spending_label(plan, wishes)] = words.money(plan, row.spending)
+    if "worst_fall" in row:
+        tiles[_fall_label(wishes)] = whole_percent(row.worst_fall)
+    return Tiles(
+        tiles
+        | {
+            "Typical CAGR": percent(row.growth_p50),
+            "Bad-case CAGR": percent(row.growth_p10),
+            "Typical max drawdown": whole_percent(row.max_drawdown_p50),
+            "Bad-case max drawdown": whole_percent(row.max_drawdown_p90),
+            "Invested today": whole_percent(row.exposure),
+        }
+    )
+
+
+def _panel(
+    plan: Plan, row: pd.Series, wishes: Wishes, best: float | None, arguments: Arguments
+) -> Group:
     alpha = float(row.name)
-    tiles = {
-        "Typical CAGR": percent(row.growth_p50),
-        "Bad-case CAGR": percent(row.growth_p10),
-        "Typical max drawdown": whole_percent(row.max_drawdown_p50),
-        "Bad-case max drawdown": whole_percent(row.max_drawdown_p90),
-        "Invested today": whole_percent(row.exposure),
-    }
+    against_fall = growth_against_fall(plan, alpha, wishes.max_drawdown, best)
     blocks = [
-        Tiles(tiles),
-        Group("row", [fan(plan, alpha), growth_against_fall(plan, alpha)]),
+        _tiles(plan, row, wishes),
+        Group("row", [fan(plan, alpha), against_fall]),
         *_story(plan, row),
         weights(plan, alpha),
-        *_commands(plan, alpha, arguments),
+        *command_blocks(plan, alpha, arguments),
     ]
-    heading = f"α = {alpha:g} promises {_promise(plan, alpha)}"
+    heading = f"α = {alpha:g} promises {words.promise(plan, alpha)}"
+    if plan.about["ignores_alpha"]:
+        heading = f"{plan.about['strategy']} makes no promise, and ignores α"
+    elif alpha == best:
+        heading = f"★ Recommended: {heading}"
     return Group("panel", [Lead(heading), *blocks], heading)
 
 
-def document(plan: Plan, arguments: Arguments, max_drawdown: float | None, chance: float) -> str:
-    """Return the page as HTML. With `max_drawdown`, it opens on the α that suits that."""
-    opening: list[object] = warnings(plan)
-    alpha = middle_alpha(plan)
-    if max_drawdown is not None:
-        opening.append(Lead(choice(plan, max_drawdown, chance, arguments)[0]))
-        alpha = plan.best_alpha(max_drawdown, chance) or float(plan.weights.index[0])
-    panels = [_panel(plan, row, arguments) for _, row in plan.summary().iterrows()]
-    names = [panel.label for panel in panels]
-    slider = Slider(names, plan.weights.index.get_loc(alpha), "Safer", "Bolder")
+def document(plan: Plan, arguments: Arguments, wishes: Wishes) -> str:
+    """Return the page as HTML. With wishes, it opens on the α that suits them."""
+    opening: list[object] = [*running_out(plan), *warnings(plan)]
+    alphas = words.own_alphas(plan)
+    best = wishes.best_alpha(plan)
+    start = middle_alpha(plan)
+    if wishes.are_given:
+        opening.append(Lead(choice(plan, wishes, arguments)[0]))
+        start = best or alphas[0]
+    if best is None and wishes.ran_out is not None:
+        start = plan.summary()["ran_out"].loc[alphas].idxmin()
+    opening.append(Note(evidence(plan)))
+    rows = full_table(plan, wishes)
+    panels = [_panel(plan, rows.loc[alpha], wishes, best, arguments) for alpha in alphas]
+    if len(alphas) > 1:
+        names = [panel.label for panel in panels]
+        mark = None if best is None else alphas.index(best)
+        opening.append(Slider(names, alphas.index(start), "Safer", "Bolder", mark))
+    title = "Every α" if len(alphas) > 1 and is_own(plan).all() else "Side by side"
     sections = [
-        Section("", [*opening, slider, *panels]),
-        Section("Every α", [*ladder_tables(plan), past_table(plan), method(plan)]),
+        Section("", [*opening, *panels]),
+        Section(title, [*ladder_tables(plan, wishes), past_table(plan), method(plan)]),
     ]
     about = plan.about
     subtitle = f"{about['strategy']}, from {about['today']}. Data: {about['data']['description']}."
     prepared = [page.prepared(section, Colours()) for section in sections]
-    return page.render(f"A plan for {_years(plan)}", subtitle, prepared)
+    return page.render(f"{page.PLAN_TITLE} {words.years_in_words(plan)}", subtitle, prepared)

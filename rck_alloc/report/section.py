@@ -87,9 +87,11 @@ class Slider:
         start: The place of the one that is shown first.
         left: What the left end stands for.
         right: What the right end stands for.
+        mark: The place of the one that is recommended, if any is.
     """
 
     names: list[str]
     start: int
     left: str
     right: str
+    mark: int | None = None

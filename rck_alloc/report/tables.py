@@ -62,8 +62,9 @@ def against_benchmark(runs: Runs) -> pd.DataFrame | None:
 
 def money(runs: Runs) -> pd.DataFrame | None:
     """Return the balances and costs, or None if no run has a balance."""
-    keys: tuple[str, ...] = ("final_balance", "net_flows", "money_weighted_return", *_COSTS)
-    keys = keys[:1] if are_bets(runs) else keys
+    keys: tuple[str, ...] = ("final_balance", "real_final_balance")
+    if not are_bets(runs):
+        keys += ("net_flows", "money_weighted_return", *_COSTS)
     return _for_runs_with("final_balance", runs, columns_of(*keys))
 
 
@@ -112,7 +113,7 @@ def comparison(runs: Runs) -> pd.DataFrame:
 
 def further_figures(runs: Runs) -> pd.DataFrame:
     """Return the ratios and the sizes of positions, for which `comparison` has no room."""
-    columns = columns_of("sortino", "calmar", "exposure", "largest_position")
+    columns = columns_of("real_growth", "sortino", "calmar", "exposure", "largest_position")
     if are_bets(runs):
         columns = {**columns_of("final_wealth", "bets", "return_on_stakes", "trust"), **STAKES}
     return formatted(summaries(with_benchmarks(runs)), columns)

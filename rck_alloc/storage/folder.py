@@ -34,7 +34,7 @@ from rck_alloc._support.files import (
 )
 from rck_alloc._support.json import dumps
 from rck_alloc.errors import InputError
-from rck_alloc.report.page import SIGNATURE
+from rck_alloc.report.page import PLAN_TITLE, SIGNATURE
 from rck_alloc.storage.lock import LOCK, locked
 
 T = TypeVar("T")
@@ -263,3 +263,11 @@ def is_our_report(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         return SIGNATURE.encode() in file.read(500)
+
+
+def is_plan_page(path: Path) -> bool:
+    """Return whether this is the page of a plan."""
+    if not is_our_report(path):
+        return False
+    with path.open("rb") as file:
+        return f"<title>{PLAN_TITLE}".encode() in file.read(1000)

@@ -12,11 +12,20 @@ from rck_alloc._support.files import check_drive, exists, reading_from, write_at
 from rck_alloc.engine.results.record import Record
 from rck_alloc.errors import InputError
 from rck_alloc.storage.entries import read_strategy, read_trades, write_strategy, write_trades
-from rck_alloc.storage.folder import REPORT, Format, Writer, is_left_over, is_our_report, read_table
+from rck_alloc.storage.folder import (
+    REPORT,
+    Format,
+    Writer,
+    is_left_over,
+    is_our_report,
+    is_plan_page,
+    read_table,
+)
 from rck_alloc.storage.lock import locked
 
 RUN = Format("run", 1, "Run it again.")
 CELLS = "cells"
+PLAN_TABLE = "plan.csv"
 
 SavedRun = tuple[list[dict[str, Any]], dict[str, dict[str, Any]]]
 
@@ -35,8 +44,8 @@ def _is_ours(entry: Path) -> bool:
     return is_left_over(entry)
 
 
-def check_destination(folder: Path) -> None:
-    """Raise InputError unless the folder is new, is empty or holds an earlier run."""
+def check_destination(folder: Path, *, for_plan: bool = False) -> None:
+    """Raise InputError unless the folder is new, is empty or holds an earlier run, or plan."""
     if not exists(folder):
         check_drive(folder)
         return
@@ -48,6 +57,14 @@ def check_destination(folder: Path) -> None:
         # Listed first, or a manifest that another save has just added would look foreign.
         entries = sorted(folder.iterdir())
         manifest = RUN.manifest(folder)
+        has_plan = is_plan_page(folder / REPORT)
+        if manifest if for_plan else has_plan and not manifest:
+            held = "a run" if for_plan else "a plan"
+            raise InputError(
+                f"{folder} holds {held}, whose report would be lost. Choose another folder (--out)."
+            )
+        if has_plan:
+            entries = [entry for entry in entries if entry.name != PLAN_TABLE]
         if manifest:
             RUN.check_version(folder, manifest)
             entries = [entry for entry in entries if entry.name == REPORT]

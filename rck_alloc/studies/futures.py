@@ -1,6 +1,7 @@
 """Draws futures that go on from the last real bar. docs/plan.md gives the reasons for each step."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.market import Market
+from rck_alloc.data.tables.flows import periods_since
 from rck_alloc.data.tables.universe import members
 from rck_alloc.data.time.calendar import coming_bars, periods_ended
 from rck_alloc.data.time.dates import YEAR, frequency, show, up_to
@@ -22,6 +24,7 @@ from rck_alloc.estimators.window import Window
 from rck_alloc.studies.resampling import FEWEST_BLOCKS, pool_of_returns, stationary_rows
 
 FEWEST_YEARS = 3.0
+CRASH = (0.5, 0.75)  # Between these, a year's loss counts more and more as a crash.
 _MONTHS_IN = {"monthly": 1, "quarterly": 3, "yearly": 12}
 
 
@@ -74,12 +77,20 @@ def futures_of(
     years: float,
     block: int | str,
     has_estimation_error: bool,
+    others: Sequence[Settings] = (),
 ) -> tuple[Futures, list[str]]:
-    """Return the futures of these prices, and what the user should know of them."""
+    """Return the futures of these prices, and what the user should know of them.
+
+    They also have the assets and the window that the `others` need.
+    """
     real = market_of(prices, settings)
     dates = _dates_ahead(real, years)
-    is_wanted = members(settings.universe, real.dates.append(dates), real.assets)[-len(dates) - 1 :]
-    columns = np.flatnonzero((real.age[-1] >= 0) & is_wanted.any(axis=0))
+    everyone = [settings, *others]
+    all_dates = real.dates.append(dates)
+    wanted = [
+        members(each.universe, all_dates, real.assets)[-len(dates) - 1 :] for each in everyone
+    ]
+    columns = np.flatnonzero((real.age[-1] >= 0) & np.any(wanted, axis=(0, 1)))
     pool_years = _years_with_every_asset(real, columns)
     pool, notices = pool_of_returns(_only(real, columns), 1, 0.0)
     if pool_years < years:
@@ -91,7 +102,7 @@ def futures_of(
     shrinkage = None
     if has_estimation_error:
         means = pool.mean(axis=0)
-        pool = np.ascontiguousarray(shrunk(Window(pool, real.assets[columns], pool_years)).returns)
+        pool = _with_modest_means(pool, real.assets[columns], pool_years)
         shrinkage = pool.mean(axis=0) - means
     bars = block if isinstance(block, int) else years_in(block) * len(pool) / pool_years
     bars = max(min(bars, len(pool) / FEWEST_BLOCKS), 1)
@@ -99,7 +110,7 @@ def futures_of(
     known = up_to(prices, settings.end)
     if rates := rates_of(known, settings):  # The drawn returns have the currencies' moves in them.
         known = known * rates[0]
-    window = known.iloc[rows_needed(settings, real.dates)]
+    window = max((known.iloc[rows_needed(each, real.dates)] for each in everyone), key=len)
     still = pd.DataFrame(np.tile(real.prices[-1], (len(dates), 1)), dates, real.assets)
     rate = settings.cash_rate
     if isinstance(rate, pd.Series):  # A later rate would look ahead.
@@ -107,6 +118,28 @@ def futures_of(
     blank = quoted_market_of(pd.concat([window, still]), settings.replace(end=None, cash_rate=rate))
     today = len(window) - 1
     return Futures(blank, today, pool, columns, pool_years, bars, shrinkage), notices
+
+
+def _with_modest_means(pool: Floats, assets: pd.Index, years: float) -> Floats:
+    """Return the pool with its means shrunk, but not lifted on account of a crash.
+
+    Shrinking adds one number to all of an asset's returns. After a crash that is large, and turns
+    every other year into a boom. So such an asset gets what it would without its worst year.
+    """
+    moved = np.array(shrunk(Window(pool, assets, years)).returns, order="C")
+    lifts = moved.mean(axis=0) - pool.mean(axis=0)
+    year = round(len(pool) / years)
+    log_returns = np.log(pool.clip(1e-9))
+    for asset in np.flatnonzero(lifts > 0):
+        yearly = np.convolve(log_returns[:, asset], np.ones(year), "valid")
+        worst = int(yearly.argmin())
+        severity = np.interp(-np.expm1(yearly[worst]), CRASH, (0.0, 1.0))
+        if severity:
+            calm = np.delete(pool, slice(worst, worst + year), axis=0)
+            calm_lifts = (shrunk(Window(calm, assets, years - 1)).returns - calm).mean(axis=0)
+            lift = np.clip(calm_lifts[asset], (1 - 2 * severity) * lifts[asset], lifts[asset])
+            moved[:, asset] = (pool[:, asset] + lift).clip(0)
+    return moved
 
 
 def _dates_ahead(real: Market, years: float) -> pd.DatetimeIndex:
@@ -122,25 +155,20 @@ def _dates_ahead(real: Market, years: float) -> pd.DatetimeIndex:
     return coming[kept[::-1]].as_unit("us")  # Those left out stand for holidays.
 
 
-def regular_flows(
-    sums: dict[str, float], dates: pd.DatetimeIndex, today: int, years: float
-) -> Floats:
-    """Return the flow of each bar from `today` on, for sums by period such as {"monthly": -500}.
+def periods_ahead(dates: pd.DatetimeIndex, today: int, years: float, period: str) -> Ints:
+    """Return, for each bar from `today` on, how many such periods have ended after that one.
 
     The last bar is only the nearest to the plan's end, so it may fall just short of the end of a
     month, or just reach one more. A plan of whole months has the flows of those months all the
     same: its last bar pays one that is still due, and none that is one too many.
     """
     months = _months_ahead(dates, today, years)
-    flows = np.zeros(len(dates) - today)
-    for period, amount in sums.items():
-        paid_so_far = periods_ended(dates, period, None)[today + 1 :].cumsum()
-        if months is not None and period in _MONTHS_IN:
-            due = np.count_nonzero(months % _MONTHS_IN[period] == 0)
-            paid_so_far = paid_so_far.clip(max=due)
-            paid_so_far[-1] = due
-        flows[1:] += amount * np.diff(paid_so_far, prepend=0)
-    return flows
+    ended = periods_since(dates, today, None, period)
+    if months is not None and period in _MONTHS_IN:
+        due = np.count_nonzero(months % _MONTHS_IN[period] == 0)
+        ended = ended.clip(max=due)
+        ended[-1] = due
+    return ended
 
 
 def _months_ahead(dates: pd.DatetimeIndex, today: int, years: float) -> Ints | None:

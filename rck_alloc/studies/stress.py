@@ -235,7 +235,7 @@ def _money_over_cash(strategy: Strategy, real: Market, first: int, notices: list
     if not np.any(money.flows) and not sums_of_money(settings):
         return money
     cash_index = cash_returns(settings, real, slice(first, None), is_opening=True).cumprod()
-    return Money(money.flows / cash_index, money.opening_sum * cash_index)
+    return Money(money.flows / cash_index, money.opening_sum * cash_index, shares=money.shares)
 
 
 def _describe(strategy: Strategy) -> dict[str, object]:

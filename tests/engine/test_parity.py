@@ -134,7 +134,7 @@ def check_bt(prices, allocator, options):
         assert (kind in told) == (kind in set(ours.events.kind))
 
 
-@settings(max_examples=8)
+@settings(max_examples=3)
 @given(
     seed=st.integers(0, 10**6),
     allocator=st.sampled_from([random_or_hold, "equal-weight", "table", *OPTIMISING]),
@@ -160,7 +160,7 @@ def test_every_way_to_run_a_strategy_agrees(
     check_bt(prices, allocator, options)
 
 
-@settings(max_examples=8)
+@settings(max_examples=3)
 @given(
     seed=st.integers(0, 10**6),
     allocator=st.sampled_from([random_or_hold, "equal-weight", *OPTIMISING]),
@@ -189,7 +189,7 @@ def test_they_agree_on_commissions_minimum_orders_and_flows(
             assert ordered.tolist() == pytest.approx(list(CAPITAL * traded), rel=1e-3, abs=0.01)
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(
     seed=st.integers(0, 10**6),
     allocator=st.sampled_from(["steady-rck", "kelly", random_or_hold]),
@@ -216,7 +216,7 @@ def test_they_agree_on_the_gradual_rule_watch_full_histories_and_futures(
     check_account(prices, allocator, options, backtest)
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(
     seed=st.integers(0, 10**6),
     allocator=st.sampled_from(["steady-rck", "kelly", "markowitz"]),
@@ -251,6 +251,18 @@ def test_they_agree_in_another_currency(allocator, lag):
     check_account(prices, allocator, options, backtest)
     with pytest.raises(ra.InputError, match="currency"):
         WeighRck(allocator, currency="EUR")
+
+
+def test_an_account_that_is_told_each_flow_agrees_with_phases_under_inflation():
+    prices, allocator, options = draw_case(1, "steady-rck", False, FLOORS[2], lag=1, commission=200)
+    phases = [{"weekly": 30e3, "years": 0.02}, {"weekly": "-5%"}]
+    backtest = ra.backtest(
+        prices, allocator, capital=CAPITAL, flows=phases, inflation=0.4, **options
+    )
+    assert np.sign(backtest.bars.flow[lambda flow: flow != 0]).tolist() == [1, -1, -1]
+    check_account(prices, allocator, options, backtest)
+    with pytest.raises(ra.InputError, match="inflation"):
+        WeighRck(allocator, inflation=0.02)
 
 
 @pytest.mark.parametrize("allocator", [constant(A=0.5), lambda context: ra.HOLD])

@@ -1,17 +1,27 @@
-"""Deposits (positive) and withdrawals: on dates, or at the end of every period."""
+"""Deposits (positive) and withdrawals: on dates, at the end of every period, or in phases."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from rck_alloc._support.arrays import Floats
-from rck_alloc._support.checks import number
+from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.events import Event
 from rck_alloc.data.reader.binary import as_pandas
 from rck_alloc.data.reader.source import as_file
+from rck_alloc.data.tables.phases import (
+    YEARS,
+    Phases,
+    checked_phases,
+    dated_in,
+    is_phase,
+    payments,
+    regulars_in,
+    share_taken,
+)
 from rck_alloc.data.tables.transfers import read_net_flows
 from rck_alloc.data.time.as_of import first_bars
 from rck_alloc.data.time.calendar import last_days, periods_ended, shorter_than_bars
@@ -19,17 +29,44 @@ from rck_alloc.data.time.dates import frequency, show
 from rck_alloc.data.time.periods import PERIODS, dating_of
 from rck_alloc.errors import InputError
 
-Flows: TypeAlias = "dict[str, float] | pd.Series"  # sums by period, or by date
+Flows: TypeAlias = "dict[str, float] | pd.Series | Phases"  # sums by period or by date, or a list
 
 _REGULAR = re.compile(r"([-+]?[\d.]+)[ /:]+([a-z]+)|([a-z]+)[=:]([-+]?[\d.]+)")
 
 
 def checked_flows(name: str, value: object) -> Flows:
-    """Return sums by period, such as {"monthly": -500}, or one sum for each date, oldest first."""
-    if isinstance(value, str) and (match := _REGULAR.fullmatch(value.strip().lower())):
-        value = {match[2] or match[3]: float(match[1] or match[4])}
-    if isinstance(value, Mapping) and value and value.keys() <= PERIODS.keys():
-        return {period: number(f"The {period} flow", sum_) for period, sum_ in value.items()}
+    """Return sums by period, such as {"monthly": -500}; one sum for each date; or `Phases`."""
+    value = _from_text(value)
+    if isinstance(value, list | tuple):
+        entries = [_from_text(entry) for entry in value]
+        return checked_phases(entries, partial(_dated_sums, name))
+    if not is_phase(value):
+        return _dated_sums(name, value)
+    phases = checked_phases([value], partial(_dated_sums, name))
+    is_plain = not any(key == YEARS or isinstance(each, str) for key, each in phases[0].items())
+    return phases[0] if is_plain else phases
+
+
+def _from_text(value: object) -> object:
+    """Return text like "monthly=1500,years=7" as a dict, and anything else as it is."""
+    if not isinstance(value, str) or as_file(value):
+        return value
+    if match := _REGULAR.fullmatch(value.strip().lower()):
+        return {match[2] or match[3]: float(match[1] or match[4])}
+    pairs = [part.strip().partition("=") for part in value.lower().split(",")]
+    if not all(key and text for key, _, text in pairs):
+        return value
+    return {key.strip(): _number_or_text(text) for key, _, text in pairs}
+
+
+def _number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
+def _dated_sums(name: str, value: object) -> pd.Series:
     is_table = as_file(value) or isinstance(as_pandas(value), pd.Series | pd.DataFrame)
     if isinstance(value, Mapping):
         is_mistyped = any(str(key).isalpha() and np.ndim(each) == 0 for key, each in value.items())
@@ -42,21 +79,47 @@ def checked_flows(name: str, value: object) -> Flows:
     return read_net_flows(name, value)
 
 
-def flows_by_bar(
-    flows: object, dates: pd.DatetimeIndex, first: int, calendar: str | None
-) -> tuple[Floats, list[Event]]:
-    """Return the sum for each bar from `first` on, and an event if some come before it."""
+def periods_since(dates: pd.DatetimeIndex, first: int, calendar: str | None, period: str) -> Ints:
+    """Return, for each bar from `first` on, how many such periods have ended after that one."""
+    return np.append(0, periods_ended(dates, period, calendar)[first + 1 :].cumsum())
+
+
+def regular_by_bar(
+    flows: object, dates: pd.DatetimeIndex, ended: Callable[[str], Ints]
+) -> tuple[Floats, Floats]:
+    """Return each bar's regular sums, and the share of its balance that it withdraws.
+
+    The first of the `dates` is the opening, and `ended` counts the periods since then.
+    """
+    sums, shares = np.zeros((2, len(dates)))
+    for regular in regulars_in(flows):
+        count = payments(regular, ended(regular.period), dates)
+        if regular.is_share:
+            shares = (1 + shares) * (1 + share_taken(regular, count)) - 1
+        else:
+            sums += regular.amount * count
+    return sums, shares
+
+
+def dated_by_bar(flows: object, dates: pd.DatetimeIndex, first: int) -> tuple[Floats, list[Event]]:
+    """Return the dated sum of each bar from `first` on, and an event if some come before it."""
     sums = np.zeros(len(dates))
-    if isinstance(flows, Mapping):
-        for period, amount in flows.items():
-            sums[first + 1 :] += amount * periods_ended(dates, period, calendar)[first + 1 :]
-    if not isinstance(flows, pd.Series):
+    dated = dated_in(flows)
+    if dated is None:
         return sums[first:], []
-    bars = first_bars(flows.index, dates)
-    is_early = flows.index < _start_of(dates, first)
+    bars = first_bars(dated.index, dates)
+    is_early = dated.index < _start_of(dates, first)
     is_due = ~is_early & (bars < len(dates))  # Later ones have not happened yet.
-    np.add.at(sums, bars[is_due].clip(first), flows.to_numpy()[is_due])
-    return sums[first:], _left_out(flows[is_early], dates[first])
+    np.add.at(sums, bars[is_due].clip(first), dated.to_numpy()[is_due])
+    return sums[first:], _left_out(dated[is_early], dates[first])
+
+
+def after_the_end(flows: object, dates: pd.DatetimeIndex) -> pd.Series:
+    """Return the dated sums that come after the last bar."""
+    dated = dated_in(flows)
+    if dated is None:
+        return pd.Series([], dtype=float)
+    return dated[first_bars(dated.index, dates) >= len(dates)]
 
 
 def _start_of(dates: pd.DatetimeIndex, bar: int) -> pd.Timestamp:
@@ -82,7 +145,8 @@ def flows_by_date(flows: object, dates: pd.DatetimeIndex) -> tuple[pd.Series, li
     if isinstance(flows, pd.Series):
         is_early = flows.index < dates[0].normalize()
         return flows[~is_early & (flows.index <= dates[-1])], _left_out(flows[is_early], dates[0])
-    assert isinstance(flows, Mapping)
+    if not isinstance(flows, Mapping):
+        raise InputError("An equity curve takes no phases of flows. Give each flow with its date.")
     parts = []
     for period, amount in flows.items():
         if shorter_than_bars(period, dates):

@@ -87,6 +87,7 @@ class Moves(NamedTuple):
     borrow_fee: Floats  # for each unit borrowed
     after_fee: Floats  # the share of wealth that `yearly_fee` leaves
     flows: Floats  # money in (positive) or out, as a share of the opening sum
+    flow_shares: Floats  # of the balance, which the step adds to `flows`
     pays_tax: Flags
     opening_sum: Floats  # the money that 1 stands for, which commissions and `min_order` need
     oldest_peak: Ints  # the account's age at the oldest wealth that still counts as a peak

@@ -256,6 +256,9 @@ def run_phases(step: Step, start: int, stop: int, by_order: bool | None) -> None
                 log.yearly_fees[bar] = _charge_yearly_fee(state, moves.after_fee[bar])
             if rules.guarded:
                 check_fall(state, guard_log, bar)
+        if phase == LOOK and moves.flow_shares[bar] != 0.0:
+            balance = (totals.cash + net(state.holdings)) * totals.units
+            moves.flows[bar] += moves.flow_shares[bar] * balance
         if by_order is not None and phase == LOOK and moves.pays_tax[bar]:
             tax.assess(state, rules, moves, log, bar)
 

@@ -239,6 +239,10 @@ def figures(record: Measured) -> dict[str, object]:
             "net_flows": bars["flow"].sum(),
             "money_weighted_return": money_weighted_return(bars["balance"], flows),
         }
+    if "price_level" in bars:
+        found["real_growth"] = yearly_growth(record.wealth / bars["price_level"])
+        if "balance" in bars:
+            found["real_final_balance"] = bars["balance"].iloc[-1] / bars["price_level"].iloc[-1]
     if "tax" in bars:
         after_tax = bars["balance"].copy()
         after_tax.iloc[-1] = max(after_tax.iloc[-1] - bars["tax_owed"].iloc[-1], 0.0)

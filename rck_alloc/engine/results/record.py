@@ -38,7 +38,7 @@ class DeferredBars(NamedTuple):
             events = event_table([*events_in(events), failure])
         bars = self.table.copy()
         later_columns = bars.columns.isin(
-            ["units", "flow", "tax", "tax_owed", "balance", "benchmark"]
+            ["units", "flow", "tax", "tax_owed", "balance", "benchmark", "price_level"]
         )
         bars.insert(int((~later_columns).sum()), "unguarded", wealth)
         return bars, events
@@ -253,6 +253,11 @@ class Record:
         - `tax_paid`: The money that was withdrawn for tax. It is not in `net_flows`.
         - `balance_after_tax`: The final balance if all were sold, and the tax on that paid too.
         - `return_after_tax`: The money-weighted return up to that balance. `growth` is before tax.
+
+        With `inflation`:
+
+        - `real_growth`: The CAGR of wealth divided by the price level.
+        - `real_final_balance`: With `capital`, the final balance in the money of the first date.
 
         With a benchmark:
 

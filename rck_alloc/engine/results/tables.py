@@ -9,6 +9,7 @@ from rck_alloc._support.arrays import Floats
 from rck_alloc.data.events import Event, event_table
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.benchmark import benchmark_wealth
+from rck_alloc.data.tables.inflation import price_levels
 from rck_alloc.engine.costs.model import parts_paid
 from rck_alloc.engine.guard.failures import failure_events
 from rck_alloc.engine.kernel.state import Log, Moves
@@ -124,6 +125,9 @@ def record_tables(
         bars = bars.assign(**in_money, balance=balance)
     if benchmark is not None:
         bars = bars.assign(benchmark=benchmark)
+    if settings.inflation is not None:
+        levels, _ = price_levels(settings.inflation, market.dates, len(market.dates) - len(bars))
+        bars = bars.assign(price_level=levels)
     all_events = event_table(events + _before_ruin(gaps, bars))
     return Tables(bars, steps.targets, steps.weights, steps.traded, all_events, steps.paid)
 
