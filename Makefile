@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv-lowest
-PYTEST := -m pytest -q -n 2 --dist worksteal
+PYTEST := -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 BENCHMARKS := first_run monthly_windows large_problems limits mandates confidence hard_problems engine plans accounts reading bets false_alarms
 
 .PHONY: demo docs test test-lowest bench clean

@@ -1,3 +1,5 @@
+import gc
+
 import pytest
 from hypothesis import settings
 
@@ -14,6 +16,12 @@ settings.load_profile("seeded")
 def pytest_xdist_setupnodes():
     compile_for_workers()
     kernel(True)
+
+
+def pytest_collection_finish():
+    """The libraries that are loaded by now are large, and need not be searched for garbage."""
+    gc.freeze()
+    gc.set_threshold(20_000, 20, 20)
 
 
 @pytest.fixture(scope="session")

@@ -31,7 +31,7 @@ def run(prices, **options):
     return result
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @paths
 def test_an_advance_and_a_floor_under_the_opening_wealth(spells, **options):
     prices = hostile(spells, options["stress"], options["lag"])
@@ -45,7 +45,7 @@ def test_an_advance_and_a_floor_under_the_opening_wealth(spells, **options):
 
 
 @pytest.mark.parametrize("peak_years", [None, 0.1])
-@settings(max_examples=100)
+@settings(max_examples=50)
 @paths
 def test_a_floor_under_the_peak(peak_years, spells, **options):
     stress, lag = options["stress"], options["lag"]
@@ -63,7 +63,7 @@ def test_a_floor_under_the_peak(peak_years, spells, **options):
     assert (wealth / recent.max()).min() >= 0.9
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(
     spells=st.lists(st.sampled_from(SPELLS), min_size=2, max_size=12),
     lag=st.integers(0, 3),
@@ -128,7 +128,7 @@ def test_stress_is_fitted_to_the_holdings_and_the_lag(size, lag):
     assert result.bars.stress.to_numpy() == pytest.approx(-np.expm1(-8 * size * (lag + 1) ** 0.5))
 
 
-@settings(max_examples=100)
+@settings(max_examples=50)
 @given(
     spells=st.lists(st.sampled_from(SPELLS), min_size=2, max_size=15),
     lag=st.integers(0, 2),

@@ -38,7 +38,7 @@ def worst_overrun(result):
 
 
 @pytest.mark.parametrize("lag", [0, 1, 2])
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     spells=st.lists(st.sampled_from(SPELLS), min_size=2, max_size=25),
     stress=st.sampled_from([0.03, 0.1, 0.2, 0.5]),

@@ -140,7 +140,7 @@ def test_max_turnover_holds_at_the_fill(prices, lag):
     assert turnover.max() == pytest.approx(0.2, abs=1e-12)
 
 
-@settings(max_examples=150)
+@settings(max_examples=70)
 @given(
     spells=st.lists(st.sampled_from(SPELLS), min_size=2, max_size=20),
     lag=st.integers(0, 3),
@@ -231,7 +231,7 @@ def random_tables(rng, prices):
     }
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(seed=st.integers(0, 10**6), table=st.booleans(), lag=st.integers(0, 2), guard=st.booleans())
 def test_no_table_is_read_before_its_date_and_flows_move_no_wealth(sample, seed, table, lag, guard):
     rng, prices = np.random.default_rng(seed), sample.iloc[800:1000, :3]

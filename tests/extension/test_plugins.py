@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import subprocess
 import sys
 from functools import partial
@@ -158,6 +159,13 @@ def test_the_wheel_and_the_example_package_outside_the_checkout(tmp_path):
 
     offline = ("--no-index", "--no-deps", "--no-build-isolation", "--no-compile")
     python("-m", "pip", "install", *offline, "--target", "site", ROOT, example)
+    # With the checkout's compiled code and its files' times, the copy need not compile again.
+    for source in (ROOT / "rck_alloc").rglob("*.py"):
+        installed = Path("site", source.relative_to(ROOT))
+        shutil.copystat(source, installed)
+        for compiled in source.parent.glob(f"__pycache__/{source.stem}.*.nb?"):
+            (installed.parent / "__pycache__").mkdir(exist_ok=True)
+            shutil.copy(compiled, installed.parent / "__pycache__")
     assert str(tmp_path) in python("-c", "import rck_alloc; print(rck_alloc.__file__)")
     assert "risk-parity  [rck-risk-parity 0.1.0" in python("-m", "rck_alloc", "plugins")
     python("-m", "rck_alloc", "backtest", "-a", "risk-parity", "--start", "2022")

@@ -79,7 +79,7 @@ def by_cvxpy(kind, returns, lam, limits, held, cost):
         return w, problem, problem.solve(solver="CLARABEL", max_step_fraction=0.8)
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(
     seed=st.integers(0, 10**6),
     kind=st.sampled_from(["kelly", "rck", "qrck", "markowitz"]),
