@@ -206,6 +206,11 @@ def _of_bets(table: PlainTable, stamps: pd.DataFrame, terms: Terms, dated: list[
     rows = rows.iloc[np.argsort(days[rows.index].to_numpy(), kind="stable")]
     _log.info("Read %s.", wagers.told)
     events = [Event(days[line], "notice", "", text) for line, text in wagers.notices.items()]
+    for line in (without_odds := rows.index[rows["odds"] == 0])[:1]:
+        detail = (
+            f"{len(without_odds):,} outcome(s) have no odds, from line {line} on, and get no stake."
+        )
+        events.append(Event(days[line], "notice", "", detail))
     warn([event.detail for event in events])
     names_events = bool(event_columns(table, is_log=True, taken=[*dated, place]))
     return BetLog(rows[rows["odds"] > 0], table.name, events, len(dated) > 1, names_events)

@@ -75,6 +75,14 @@ def test_rounded_probabilities_are_scaled_with_a_notice():
     assert result.bets.probability.tolist() == pytest.approx([34 / 101, 34 / 101, 33 / 101])
 
 
+def test_an_outcome_with_no_odds_gets_no_stake_and_a_notice():
+    with pytest.warns(ra.RckWarning, match="no odds, from line 2"):
+        result = ra.backtest_bets(
+            written(HEADER + "2021-01-04,e,a,,0.4,1\n2021-01-04,e,b,2,0.6,0"), **FLAT
+        )
+    assert result.wealth.tolist() == [1, 0.9]
+
+
 def test_a_log_can_be_told_what_it_means():
     path = written("Nap;Szorzó;Esély;Vége\n2021-01-04;2,0;0,6;nyert\n2021-01-05;2,0;0,6;vesztett")
     with pytest.raises(ra.InputError, match="You can say what it means"):
