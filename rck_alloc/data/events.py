@@ -15,7 +15,7 @@ SERIOUS = (
     *("unexpected value", "ticker reused", "left in cash", "off course", "rebalance stalled"),
     *("money ran out", "flows left out", "too small for fees", "orders too small", "fees high"),
     *("window cut", "limits come first", "kept asset sold", "volumes missing"),
-    *("price index ended", "flows to come"),
+    *("price index ended", "flows to come", "tiny flow"),
 )
 
 # Programs read the kinds, so they stay. People are shown these words for the ones that are terse.

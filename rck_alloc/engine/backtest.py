@@ -11,6 +11,7 @@ from rck_alloc.data.events import Event
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.flows import after_the_end, dated_by_bar, periods_since, regular_by_bar
 from rck_alloc.data.tables.inflation import price_levels
+from rck_alloc.data.tables.phases import regulars_in
 from rck_alloc.data.time.calendar import periods_ended
 from rck_alloc.engine.allocator_state import can_remember, from_bytes, is_built_in, to_bytes
 from rck_alloc.engine.decisions import Decider
@@ -52,6 +53,7 @@ def money_of(
     ended = ended or partial(periods_since, dates, first, settings.calendar)
     regular, shares = regular_by_bar(settings.flows, dates[first:], ended)
     dated, events = dated_by_bar(settings.flows, dates, first)
+    events += _meant_as_shares(settings, dates[first])
     if settings.inflation is not None:
         levels, of_index = price_levels(settings.inflation, dates, first)
         regular *= levels
@@ -60,6 +62,18 @@ def money_of(
     if settings.tax_rate:
         pays_tax = periods_ended(dates, "yearly", settings.calendar)[first:] > 0
     return Money((regular + dated) / capital, capital, pays_tax, shares), events
+
+
+def _meant_as_shares(settings: Settings, date: pd.Timestamp) -> list[Event]:
+    """Return an event for each regular withdrawal so small that a share was probably meant."""
+    least = min((settings.capital or 1.0) / 10_000, 1.0)
+    details = [
+        f"The {each.period} flow of {each.amount:g} is a sum of money. For a share of the balance, "
+        f'write "{100 * each.amount:g}%".'
+        for each in regulars_in(settings.flows)
+        if -least < each.amount < 0 and not each.is_share
+    ]
+    return [Event(date, "tiny flow", "", detail) for detail in details]
 
 
 def _flows_to_come(settings: Settings, dates: pd.DatetimeIndex) -> list[Event]:

@@ -56,7 +56,7 @@ def assemble_rivals(
 ) -> list[list[Strategy]]:
     """Return each of the other strategies at the ladder's α.
 
-    They share the market, the money and the costs, but not the guard, the limits or the estimates.
+    They share the market, money, costs and window, but not the guard, limits or estimator.
     """
     if against is None:
         return []
@@ -78,28 +78,36 @@ def assemble_rivals(
 
 
 def _is_shared(name: str) -> bool:
-    is_own = name in ("holding_period", "benchmark")
-    return DECLARED[name].topic in _SHARED_TOPICS and not is_own
+    if name in ("holding_period", "benchmark"):
+        return False
+    return DECLARED[name].topic in _SHARED_TOPICS or name in ("window", "min_window")
 
 
 def _with_mixes(against: object) -> object:
     """Return the strategies, with each dict of weights by asset as a fixed mix."""
+    if _is_mix(against):
+        against = [against]
+    if isinstance(against, list | tuple):
+        return [_mix(each) if _is_mix(each) else each for each in against]
     if not isinstance(against, Mapping):
         return against
-    if all(isinstance(value, Real) for value in against.values()):
-        against = {", ".join(f"{w:.0%} {asset}" for asset, w in against.items()): against}
-
-    def is_mix(listed: object) -> bool:
-        if not isinstance(listed, Mapping | pd.Series) or "allocator" in listed:
-            return False
-        return all(isinstance(w, Real) and key not in DECLARED for key, w in listed.items())
-
     return {
-        name: {"allocator": "fixed-mix", "weights": listed}
-        if is_mix(listed) and name not in _allocators()
+        name: _mix(listed) | {"name": name}
+        if _is_mix(listed) and name not in _allocators()
         else listed
         for name, listed in against.items()
     }
+
+
+def _is_mix(listed: object) -> bool:
+    if not isinstance(listed, Mapping | pd.Series) or not len(listed):
+        return False
+    return all(isinstance(weight, Real) and key not in DECLARED for key, weight in listed.items())
+
+
+def _mix(weights: Any) -> dict[str, object]:
+    name = ", ".join(f"{weight:.0%} {asset}" for asset, weight in weights.items())
+    return {"allocator": "fixed-mix", "name": name, "weights": weights}
 
 
 def _allocators() -> set[str]:

@@ -125,7 +125,9 @@ def full_table(plan: Plan, wishes: Wishes) -> pd.DataFrame:
 
 
 def _spending_label(plan: Plan, wishes: Wishes) -> str:
-    return f"Can spend {words.each_period(plan)}, at {short_percent(wishes.spending_chance)} risk"
+    beside = " beside the share" if plan.about["withdrawn_shares"] else ""
+    chance = short_percent(wishes.spending_chance)
+    return f"Can spend {words.each_period(plan)}{beside}, at {chance} risk"
 
 
 def _fall_label(wishes: Wishes) -> str:

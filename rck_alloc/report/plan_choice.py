@@ -84,12 +84,14 @@ def _none_suits(plan: Plan, wishes: Wishes) -> list[str]:
         most = plan.spending(wishes.spending_chance).loc[closest]
         sentences.append(
             f"At a {short_percent(wishes.spending_chance)} chance of running out, it can bear a "
-            f"withdrawal of {words.money(plan, most)} {words.each_period(plan)}."
+            f"withdrawal of {words.money(plan, most)} {words.each_period(plan)}, beside "
+            "its other flows."
         )
+    lasting = _lasting_longer(plan, closest, wishes)
     others = plan.weights.index[qualifying(plan, *wishes)]
     if len(others):
-        sentences.append(f"What does qualify: {'; '.join(others)}.")
-    return sentences + _lasting_longer(plan, closest, wishes)
+        return [*sentences, *lasting, f"What does qualify: {'; '.join(others)}."]
+    return sentences + lasting
 
 
 def _drawbacks(plan: Plan, row: pd.Series, wishes: Wishes) -> list[str]:

@@ -83,6 +83,7 @@ def test_no_later_price_index_moves_a_flow():
         ({"flows": [{"monthly": 1}, {"monthly": -1}]}, "needs its years"),
         ({"flows": [{"monthly": 1, "yeras": 2}]}, "yeras"),
         ({"flows": {"yearly": "4%"}}, "must be a withdrawal"),
+        ({"flows": {"1995-01-01": "-10%"}}, "Only a regular flow"),
         ({"flows": []}, "empty list"),
         ({"inflation": 2.5}, "0.025 means 2.5%"),
         ({"inflation": pd.Series([2.0, 3.5, 1.0], MONTHS[:3])}, "not its rates of change"),
@@ -92,6 +93,18 @@ def test_no_later_price_index_moves_a_flow():
 def test_faults_in_phases_and_inflation(options, message):
     with pytest.raises(ra.InputError, match=message):
         ra.backtest(RISKLESS, capital=1, **ALL_IN, **options)
+
+
+def test_a_fraction_is_no_share_and_a_warning_says_so():
+    with pytest.warns(ra.RckWarning, match='write "-4%"'):
+        ra.backtest(RISKLESS, capital=10_000, flows={"yearly": -0.04}, **ALL_IN)
+
+
+def test_others_may_be_a_list_and_get_the_window(lognormal):
+    against = ["equal-weight", {"A": 0.5, "B": 0.5}, lambda context: [0.5, 0.5]]
+    plan = ra.plan(lognormal[:60], "kelly", window="2y", years=1, against=against, **QUICK)
+    growth = plan.summary().growth_p50.iloc[2:]
+    assert (len(growth), growth.nunique(), growth.index[1]) == (3, 1, "50% A, 50% B")
 
 
 def test_where_they_are_refused():

@@ -67,6 +67,9 @@ def _number_or_text(text: str) -> float | str:
 
 
 def _dated_sums(name: str, value: object) -> pd.Series:
+    sums = value.values() if isinstance(value, Mapping) and not as_file(value) else ()
+    if any(isinstance(each, str) and "%" in each for each in sums):
+        raise InputError("Only a regular flow can be a share of the balance. Give a date a sum.")
     is_table = as_file(value) or isinstance(as_pandas(value), pd.Series | pd.DataFrame)
     if isinstance(value, Mapping):
         is_mistyped = any(str(key).isalpha() and np.ndim(each) == 0 for key, each in value.items())
