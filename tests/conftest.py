@@ -1,11 +1,12 @@
 import gc
+import subprocess
+import sys
 
 import pytest
 from hypothesis import settings
 
 import rck_alloc as ra
 from rck_alloc.cli import main
-from rck_alloc.engine.driver import kernel
 from rck_alloc.studies.cells import compile_for_workers
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -14,8 +15,10 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_setupnodes():
-    compile_for_workers()
-    kernel(True)
+    """Compile once for all the workers, with the two entries to the step side by side."""
+    code = "from rck_alloc.engine.driver import kernel; kernel(True)"
+    with subprocess.Popen([sys.executable, "-c", code]):
+        compile_for_workers()
 
 
 def pytest_collection_finish():

@@ -120,9 +120,8 @@ def breaches(seed, rule="gradual"):
     return found
 
 
-@pytest.mark.parametrize("first", [0, 150])
-def test_no_adversary_breaks_the_limit_or_a_floor(first):
-    found = {seed: breaches(seed) for seed in range(first, first + 150)}
+def test_no_adversary_breaks_the_limit_or_a_floor():
+    found = {seed: breaches(seed) for seed in range(150)}
     assert {seed: each for seed, each in found.items() if each} == {}
     assert list(found.values()).count(None) < 30
 

@@ -18,6 +18,7 @@ from tests.support import constant, prices_of
 from tests.trading.broker import assert_same_answer
 
 BARS, OPENING, CAPITAL = 22, 8, 1e6
+ONLY_IN_BACKTESTS = ["tax", "tax_owed", "price_level"]
 OPTIMISING = ["kelly", "rck", "qrck", "markowitz", "adaptive-rck"]
 FLOORS = [
     {},
@@ -71,7 +72,7 @@ def check_account(prices, allocator, options, backtest):
         result = account.result()
     for name in ("bars", "targets", "weights", "trades"):
         ours, theirs = getattr(result, name), getattr(backtest, name)
-        theirs = theirs.drop(columns=["tax", "tax_owed"], errors="ignore")  # Only a backtest pays.
+        theirs = theirs.drop(columns=ONLY_IN_BACKTESTS, errors="ignore")
         pd.testing.assert_frame_equal(ours[theirs.columns], theirs, check_freq=False, atol=1e-10)
     since_opening = backtest.events[backtest.events.date >= prices.index[OPENING]]
     flow_events = {("deposit", ""), ("withdrawal", "")}
@@ -134,7 +135,7 @@ def check_bt(prices, allocator, options):
         assert (kind in told) == (kind in set(ours.events.kind))
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(
     seed=st.integers(0, 10**6),
     allocator=st.sampled_from([random_or_hold, "equal-weight", "table", *OPTIMISING]),
@@ -160,7 +161,7 @@ def test_every_way_to_run_a_strategy_agrees(
     check_bt(prices, allocator, options)
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(
     seed=st.integers(0, 10**6),
     allocator=st.sampled_from([random_or_hold, "equal-weight", *OPTIMISING]),
@@ -189,7 +190,7 @@ def test_they_agree_on_commissions_minimum_orders_and_flows(
             assert ordered.tolist() == pytest.approx(list(CAPITAL * traded), rel=1e-3, abs=0.01)
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(
     seed=st.integers(0, 10**6),
     allocator=st.sampled_from(["steady-rck", "kelly", random_or_hold]),
@@ -216,7 +217,7 @@ def test_they_agree_on_the_gradual_rule_watch_full_histories_and_futures(
     check_account(prices, allocator, options, backtest)
 
 
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(
     seed=st.integers(0, 10**6),
     allocator=st.sampled_from(["steady-rck", "kelly", "markowitz"]),

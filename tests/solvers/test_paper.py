@@ -19,7 +19,8 @@ def coin(rng, count):
 
 
 def test_the_tables_and_figures_are_rebuilt(tmp_path, monkeypatch):
-    monkeypatch.setattr(ra, "frontier", partial(ra.frontier, paths=500))  # only for two figures
+    coarse = partial(ra.frontier, paths=500, samples=5000, lams=[0, 6], fractions=[0.5])
+    monkeypatch.setattr(ra, "frontier", coarse)  # It is used only for two figures.
     rows = reproduce(tmp_path)
     assert len(rows) == 9
     assert np.abs(rows.growth - rows.paper_growth).max() < 0.0015

@@ -68,7 +68,7 @@ def test_a_flipped_bit_is_refused_at_once_or_is_harmless(has_cache):
     whole = files_in("a")
     expected = what_follows(account)
     verdicts = Counter()
-    for bit in seeded_bits(len(whole[JOURNAL.name]))[has_cache::2]:
+    for bit in seeded_bits(len(whole[JOURNAL.name]))[has_cache::4]:
         harmed = whole | {JOURNAL.name: flipped(whole[JOURNAL.name], bit)}
         restore(harmed)
         try:

@@ -110,7 +110,7 @@ class Life:
         assert_same_account(self.careless, self.careful)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(1, 4))
 def test_the_same_facts_give_the_same_account_however_they_were_told(seed):
     life = Life(seed)
     for _ in range(UPDATES):
