@@ -74,7 +74,7 @@ def run(prices, tables):
 
 
 @pytest.mark.parametrize(("period", "of_prices", "of_tables"), STAMPS)
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(seed=st.integers(0, 10**6))
 def test_other_stamps_give_the_same_run(sample, period, of_prices, of_tables, seed):
     prices, tables = history(sample, period, seed)

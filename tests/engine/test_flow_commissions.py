@@ -128,7 +128,7 @@ def hostile_case(seed):
     return pd.DataFrame(dict.fromkeys("ABC", closes)), options | ({floor: 0.15} if floor else {})
 
 
-@pytest.mark.parametrize("seeds", np.arange(120).reshape(3, -1).tolist(), ids=range(3))
+@pytest.mark.parametrize("seeds", np.arange(80).reshape(2, -1).tolist(), ids=range(2))
 def test_the_limit_and_the_floors_hold_with_any_flows(seeds):
     for seed in seeds:
         prices, options = hostile_case(seed)

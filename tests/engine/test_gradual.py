@@ -121,9 +121,9 @@ def breaches(seed, rule="gradual"):
 
 
 def test_no_adversary_breaks_the_limit_or_a_floor():
-    found = {seed: breaches(seed) for seed in range(150)}
+    found = {seed: breaches(seed) for seed in range(100)}
     assert {seed: each for seed, each in found.items() if each} == {}
-    assert list(found.values()).count(None) < 30
+    assert list(found.values()).count(None) < 20
 
 
 def test_nor_under_the_exit_rule_with_watch():

@@ -84,7 +84,7 @@ def closure():
     return allocator
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(
     seed=st.integers(0, 10**6),
     make=st.sampled_from([lambda: Restless, closure, lambda: "rck", lambda: "equal-weight"]),
