@@ -164,7 +164,9 @@ def stake_after_log(
         terms_in(shared),
         shared["capital"],
         trust_in(shared, AUTO),
-        *(shared.get("min_stake"), shared.get("max_stake"), settings),
+        shared.get("min_stake"),
+        shared.get("max_stake"),
+        settings,
     )
     assert past is not None
     notices = [*bets.why_less(stakes), bets.edge_in_words(past.rows)]

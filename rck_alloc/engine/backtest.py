@@ -45,7 +45,7 @@ def money_of(
 ) -> tuple[Money, list[Event]]:
     """Return the money of a run that starts at this bar, and any events about its flows.
 
-    `ended` counts the periods that have ended since then, if the calendar is not to.
+    `ended` counts, by bar, the periods that have ended since then. By default, the calendar does.
     """
     require_capital(settings)
     capital = settings.capital or 1.0

@@ -11,7 +11,7 @@ from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc.data.market import Market
 from rck_alloc.data.tables.flows import periods_since
 from rck_alloc.data.tables.universe import members
-from rck_alloc.data.time.calendar import coming_bars, periods_ended
+from rck_alloc.data.time.calendar import MONTHS_IN, coming_bars, periods_ended
 from rck_alloc.data.time.dates import YEAR, frequency, show, up_to
 from rck_alloc.data.time.periods import covered_until
 from rck_alloc.data.time.spans import years_in
@@ -25,7 +25,6 @@ from rck_alloc.studies.resampling import FEWEST_BLOCKS, pool_of_returns, station
 
 FEWEST_YEARS = 3.0
 CRASH = (0.5, 0.75)  # Between these, a year's loss counts more and more as a crash.
-_MONTHS_IN = {"monthly": 1, "quarterly": 3, "yearly": 12}
 
 
 @dataclass(frozen=True, eq=False)
@@ -164,8 +163,8 @@ def periods_ahead(dates: pd.DatetimeIndex, today: int, years: float, period: str
     """
     months = _months_ahead(dates, today, years)
     ended = periods_since(dates, today, None, period)
-    if months is not None and period in _MONTHS_IN:
-        due = np.count_nonzero(months % _MONTHS_IN[period] == 0)
+    if months is not None and period in MONTHS_IN:
+        due = np.count_nonzero(months % MONTHS_IN[period] == 0)
         ended = ended.clip(max=due)
         ended[-1] = due
     return ended

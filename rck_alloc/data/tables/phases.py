@@ -14,13 +14,13 @@ import pandas as pd
 
 from rck_alloc._support.arrays import Floats, Ints
 from rck_alloc._support.checks import number
+from rck_alloc.data.time.calendar import MONTHS_IN
 from rck_alloc.data.time.dates import years_since_first
 from rck_alloc.data.time.periods import PERIODS
 from rck_alloc.errors import InputError, unknown
 
 YEARS = "years"
 Phases: TypeAlias = list[dict[str, Any]]
-_IN_A_YEAR = {"monthly": 12, "quarterly": 4, "yearly": 1}
 _SHARE = re.compile(r"\s*([-+−]?)\s*(\d*\.?\d+)\s*%\s*")
 
 
@@ -111,8 +111,9 @@ def payments(regular: Regular, ended: Ints, dates: pd.DatetimeIndex) -> Ints:
 
     `ended` counts the periods that have ended since then. Seven years pay just 84 monthly sums.
     """
-    if regular.period in _IN_A_YEAR:
-        limits = _IN_A_YEAR[regular.period] * np.array([regular.start, regular.end])
+    if regular.period in MONTHS_IN:
+        periods_a_year = 12 // MONTHS_IN[regular.period]
+        limits = periods_a_year * np.array([regular.start, regular.end])
         first, last = np.floor(limits + 1e-9)
     else:
         bars = np.searchsorted(years_since_first(dates), [regular.start, regular.end], "right")

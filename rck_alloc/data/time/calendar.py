@@ -14,7 +14,7 @@ from rck_alloc.errors import InputError, unknown
 
 RECENT = 64  # bars that show the spacing
 LONGEST_CLOSURE = pd.Timedelta(days=12)  # holidays such as the lunar new year
-_MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
+MONTHS_IN = {"monthly": 1, "quarterly": 3, "yearly": 12}
 
 
 def checked_calendar(code: object) -> str:
@@ -41,8 +41,8 @@ def coming_bars(dates: pd.DatetimeIndex, count: int, calendar: str | None) -> pd
                 "calendar of their own exchange, or leave calendar out."
             )
         return coming
-    if spacing in _MONTHS:
-        step = pd.DateOffset(months=_MONTHS[spacing])
+    if spacing in MONTHS_IN:
+        step = pd.DateOffset(months=MONTHS_IN[spacing])
         months = pd.DatetimeIndex([last + step * n for n in range(1, count + 1)])
         return months + pd.offsets.MonthEnd(0) if last.day > 24 else months
     step = pd.Series(recent).diff().median()
@@ -106,7 +106,7 @@ def fewest_bars_a_year(dates: pd.DatetimeIndex) -> float:
         return len(dates) / len(days) * fewest_bars_a_year(days)
     if spacing == "daily":
         return 365 if recent.day_of_week.nunique() == 7 else 240
-    return 52 if spacing == "weekly" else 12 / _MONTHS[spacing]
+    return 52 if spacing == "weekly" else 12 / MONTHS_IN[spacing]
 
 
 def missing_bars(dates: pd.DatetimeIndex, first: int, calendar: str | None) -> list[Event]:

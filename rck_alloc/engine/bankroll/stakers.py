@@ -17,7 +17,7 @@ from rck_alloc.data.tables.trade_logs import ends_of, open_at_once, worst_loss
 from rck_alloc.engine.bankroll.bettor import Bettor, Occasion, ask, scenarios_of, seed_of
 from rck_alloc.engine.bankroll.trust import Trust
 from rck_alloc.engine.decisions import Part
-from rck_alloc.solvers.cards.card import NO_EDGE, Card
+from rck_alloc.solvers.cards.card import Card, has_edge
 from rck_alloc.solvers.cards.solve import within_risk
 from rck_alloc.solvers.confidence import MIN_OBSERVATIONS
 from rck_alloc.solvers.scenarios import Scenarios
@@ -106,7 +106,7 @@ class BetStaker:
 
     def settle(self, rows: Ints) -> None:
         """Learn from those of these bets that looked favourable, whether staked on or not."""
-        looked_good = self._own[rows] * self._odds[rows] > 1 + NO_EDGE
+        looked_good = has_edge(self._odds[rows], self._own[rows])
         rows = rows[looked_good & (self._results[rows] != VOID)]
         implied = self._implied[rows]
         deviations = np.sqrt(implied * (1 - implied))
@@ -138,13 +138,13 @@ class TradeStaker:
     def wanted(self, rows: Ints, purse: Purse, stakes: Floats) -> Floats:
         bettor = self._mind.bettor
         past = self._past
-        has_edge = len(past) >= MIN_OBSERVATIONS and past.min() < 0 < past.mean()
-        if has_edge:
+        shows_gain = len(past) >= MIN_OBSERVATIONS and past.min() < 0 < past.mean()
+        if shows_gain:
             self._claimed[rows] = past.mean()
             self._deviations[rows] = past.std()
         if bettor.flat_stake is not None:
             return np.full(len(rows), min(bettor.flat_stake, purse.most))
-        if not (has_edge and self._mind.trust.value):
+        if not (shows_gain and self._mind.trust.value):
             return np.zeros(len(rows))
         whole = purse.wealth * self._share_for_one(purse)
         wanted: dict[int, float] = {}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rck_alloc.data.tables.bet_columns import VOID, WON
-from rck_alloc.solvers.cards.card import NO_EDGE
+from rck_alloc.solvers.cards.card import has_edge
 
 _Z = 1.959964  # for a 95% interval
 
@@ -29,7 +29,8 @@ class Edge(NamedTuple):
 
 def favoured(bets: pd.DataFrame) -> pd.DataFrame:
     """Return the bets that looked favourable at face value, and were not void."""
-    return bets[(bets["probability"] * bets["odds"] > 1 + NO_EDGE) & (bets["result"] != VOID)]
+    looked_good = has_edge(bets["odds"].to_numpy(), bets["probability"].to_numpy())
+    return bets[looked_good & (bets["result"] != VOID)]
 
 
 def edge_of(bets: pd.DataFrame) -> Edge:

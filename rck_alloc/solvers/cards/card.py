@@ -12,6 +12,11 @@ CERTAIN = 1e-6  # If an event's chances leave less than this over, one of its ou
 NO_EDGE = 1e-9  # A smaller edge is rounding.
 
 
+def has_edge(odds: Floats, chances: Floats) -> Flags:
+    """Return whether each bet is expected to gain."""
+    return odds * chances > 1 + NO_EDGE
+
+
 @dataclass(frozen=True, eq=False)
 class Card:
     """Bets on the outcomes of independent events. Each array has an entry for each bet.
@@ -51,7 +56,7 @@ class Card:
 
     @property
     def is_favourable(self) -> Flags:
-        return self.odds * self.chances > 1 + NO_EDGE
+        return has_edge(self.odds, self.chances)
 
     @property
     def in_favourable_event(self) -> Flags:
